@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/cdds/frame_layout.h>
+
+#include <optional>
+
+namespace gr::cdds {
+
+enum class gain_law {
+    rayleigh,      ///< a complex Gaussian gain and one Doppler shift
+    jakes,         ///< Rayleigh fading with the classical Doppler spectrum
+    line_of_sight, ///< a fixed amplitude, a random phase and one Doppler shift
+    fixed          ///< the given gains and one Doppler shift
+};
+
+struct path_model {
+    gain_law law = gain_law::rayleigh;
+    double power = 1;
+    double delay_samples = 0;
+    double delay_range_samples = 0; ///< each draw adds a uniform share of this
+    double doppler_offset_hz = 0;   ///< the part that does not follow the speed
+    /// Cosine of the angle of arrival, which scales the largest Doppler; drawn if unset.
+    std::optional<double> arrival_cosine;
+    std::vector<std::complex<double>> gains; ///< for gain_law::fixed, as [tx][rx]
+};
+
+/// The law that channels are drawn from. Python's `cdds.Channel` derives it.
+struct channel_model {
+    std::size_t tx_antennas = 1;
+    std::size_t rx_antennas = 1;
+    double sample_rate_hz = 1;
+    double carrier_hz = 1;
+    double max_doppler_hz = 0;
+    std::vector<path_model> paths;
+
+    std::uint64_t redraw_samples = 0; ///< 0 keeps the first draw for ever
+    /// If positive, Dopplers are rounded to multiples of it and delays to whole samples.
+    double grid_hz = 0;
+    std::size_t latency_samples = 0; ///< room for a fractional delay's precursors
+    double tx_correlation = 0;       ///< of neighbours; it falls geometrically
+    double rx_correlation = 0;
+
+    /// Returns itself, or throws std::invalid_argument.
+    const channel_model& checked() const;
+};
+
+} // namespace gr::cdds

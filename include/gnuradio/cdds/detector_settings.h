@@ -1,0 +1,17 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <cstddef>
+
+namespace gr::cdds {
+
+enum class detector_kind { mp, ep, ml };
+
+struct detector_settings {
+    detector_kind kind = detector_kind::mp;
+    unsigned max_iterations = 30;
+    float damping = 0.7f;        ///< the weight of a new message; 1 is undamped
+    std::size_t max_paths = 128; ///< per receive antenna; weaker ones count as noise
+};
+
+} // namespace gr::cdds

@@ -1,0 +1,92 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/messages.h"
+#include "blocks/ports.h"
+#include "dsp/channel/emulator.h"
+
+#include "dsp/random.h"
+
+#include <gnuradio/cdds/test_blocks.h>
+
+namespace gr::cdds {
+namespace {
+
+io_signature::sptr antenna_streams(std::size_t count)
+{
+    return io_signature::make(int(count), int(count), sizeof(sample));
+}
+
+class channel_emulator_impl : public channel_emulator {
+public:
+    channel_emulator_impl(const channel_model& channel, double snr_db, std::uint64_t seed,
+                          double signal_power, bool reveal)
+        : channel_emulator("channel_emulator", antenna_streams(channel.tx_antennas),
+                           antenna_streams(channel.rx_antennas)),
+          d_emulator(channel, snr_db, signal_power, seed),
+          d_reveal(reveal)
+    {
+        // Every antenna carries the transmitter's tags, and one copy is enough.
+        set_tag_propagation_policy(TPP_DONT);
+        for (std::size_t rx = 0; rx < channel.rx_antennas; ++rx)
+            set_min_output_buffer(int(rx), roomy_buffer_items(sizeof(sample), 1));
+    }
+
+    void set_snr_db(double snr_db) override { change(&dsp::emulator::set_snr_db, snr_db); }
+    void set_speed_kmh(double kmh) override { change(&dsp::emulator::set_speed_kmh, kmh); }
+    void set_max_doppler_hz(double hz) override { change(&dsp::emulator::set_max_doppler_hz, hz); }
+
+    int work(int noutput_items, gr_vector_const_void_star& in, gr_vector_void_star& out) override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        const auto count = std::size_t(noutput_items);
+        const std::uint64_t period = d_emulator.model().redraw_samples;
+        for (std::size_t done = 0, take = 0; done < count; done += take) {
+            take = count - done;
+            if (d_reveal && period)
+                take = std::min<std::uint64_t>(take, period - d_emulator.samples_into_draw());
+            if (d_reveal && d_emulator.samples_into_draw() == 0) {
+                d_emulator.list_rays(d_rays);
+                add_item_tag(0, nitems_written(0) + done + latency(), channel_tag(),
+                             channel_to_pmt(d_emulator.noise_power(), d_rays));
+            }
+            std::array<const sample*, max_tx_antennas> from{};
+            std::array<sample*, max_rx_antennas> to{};
+            for (std::size_t tx = 0; tx < in.size(); ++tx)
+                from[tx] = static_cast<const sample*>(in[tx]) + done;
+            for (std::size_t rx = 0; rx < out.size(); ++rx)
+                to[rx] = static_cast<sample*>(out[rx]) + done;
+            d_emulator.process(from.data(), to.data(), take);
+        }
+
+        get_tags_in_window(d_tags, 0, 0, count);
+        for (const tag_t& tag : d_tags)
+            for (unsigned rx = 0; rx < out.size(); ++rx)
+                add_item_tag(rx, tag.offset + latency(), tag.key, tag.value, tag.srcid);
+        return noutput_items;
+    }
+
+private:
+    std::size_t latency() const { return d_emulator.model().latency_samples; }
+
+    void change(void (dsp::emulator::*setter)(double), double value)
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        (d_emulator.*setter)(value);
+    }
+
+    dsp::emulator d_emulator;
+    const bool d_reveal;
+    std::vector<dsp::ray> d_rays;
+    std::vector<tag_t> d_tags;
+};
+
+} // namespace
+
+channel_emulator::sptr channel_emulator::make(const channel_model& channel, double snr_db,
+                                              std::optional<std::uint64_t> seed,
+                                              double signal_power, bool reveal)
+{
+    return gnuradio::make_block_sptr<channel_emulator_impl>(
+        channel.checked(), snr_db, seed ? *seed : dsp::fresh_seed(), signal_power, reveal);
+}
+
+} // namespace gr::cdds

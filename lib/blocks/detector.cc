@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/detection/detector.h"
+#include "blocks/ports.h"
+#include "dsp/estimation/path_estimate.h"
+#include "dsp/waveform/constellation.h"
+
+#include <gnuradio/cdds/receive_blocks.h>
+
+#include <atomic>
+#include <chrono>
+
+namespace gr::cdds {
+namespace {
+
+/// A graph can only stop between calls, and a buffer of hard frames can take seconds.
+constexpr std::chrono::milliseconds longest_call(50);
+
+std::vector<std::size_t> detector_inputs(const frame_layout& frame, std::size_t rx_antennas)
+{
+    auto ports = sample_ports(rx_antennas, frame.size);
+    ports.push_back(rx_antennas * dsp::path_estimate::length(frame) * sizeof(sample));
+    return ports;
+}
+
+class detector_impl : public detector {
+public:
+    detector_impl(const frame_layout& frame, std::size_t rx_antennas,
+                  const detector_settings& settings)
+        : detector("detector", { detector_inputs(frame, rx_antennas) },
+                   { { 1, sizeof(float) }, frame.data_bits(), 1 }, tag_route::from_first),
+          d_size(frame.size),
+          d_estimate_length(rx_antennas * dsp::path_estimate::length(frame)),
+          d_detector(dsp::make_detector(frame, rx_antennas, settings)),
+          d_llr(frame.data_bits())
+    {
+    }
+
+    double mean_iterations() const override
+    {
+        return double(d_iterations) / double(std::max<std::uint64_t>(d_frames, 1));
+    }
+
+private:
+    int process(int frames, const gr_vector_const_void_star& in,
+                const gr_vector_void_star& out) override
+    {
+        const auto deadline = std::chrono::steady_clock::now() + longest_call;
+        const bool soft = out.size() > 1;
+        const std::size_t bits = d_llr.size();
+        int frame = 0;
+        do {
+            std::array<const sample*, max_rx_antennas> symbols{};
+            for (std::size_t rx = 0; rx + 1 < in.size(); ++rx)
+                symbols[rx] = frame_at(in[rx], frame, d_size);
+            float* llr = soft ? frame_at<float>(out[1], frame, bits) : d_llr.data();
+            d_iterations += d_detector->detect(
+                symbols.data(), frame_at(in.back(), frame, d_estimate_length), soft, llr);
+            ++d_frames;
+            dsp::harden(llr, bits, frame_at<std::uint8_t>(out[0], frame, bits));
+        } while (++frame < frames && std::chrono::steady_clock::now() < deadline);
+        return frame;
+    }
+
+    const std::size_t d_size;
+    const std::size_t d_estimate_length;
+    const std::unique_ptr<dsp::detector> d_detector;
+    std::vector<float> d_llr;
+    std::atomic<std::uint64_t> d_frames = 0;
+    std::atomic<std::uint64_t> d_iterations = 0;
+};
+
+} // namespace
+
+detector::sptr detector::make(const frame_layout& frame, std::size_t rx_antennas,
+                              const detector_settings& settings)
+{
+    return gnuradio::make_block_sptr<detector_impl>(
+        frame.checked(), dsp::checked_rx_antennas(rx_antennas), settings);
+}
+
+} // namespace gr::cdds

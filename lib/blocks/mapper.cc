@@ -1,0 +1,39 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/ports.h"
+#include "dsp/waveform/constellation.h"
+
+#include <gnuradio/cdds/transmit_blocks.h>
+
+namespace gr::cdds {
+namespace {
+
+/// Its "frame" is one symbol, so it takes any number of them.
+class mapper_impl : public mapper {
+public:
+    explicit mapper_impl(const frame_layout& frame)
+        : mapper("mapper", { { 1 }, frame.bits_per_symbol }, { sample_ports(1) },
+                 tag_route::per_port),
+          d_constellation(frame.bits_per_symbol)
+    {
+    }
+
+private:
+    int process(int symbols, const gr_vector_const_void_star& in,
+                const gr_vector_void_star& out) override
+    {
+        d_constellation.map(static_cast<const std::uint8_t*>(in[0]), std::size_t(symbols),
+                            static_cast<sample*>(out[0]));
+        return symbols;
+    }
+
+    const dsp::constellation d_constellation;
+};
+
+} // namespace
+
+mapper::sptr mapper::make(const frame_layout& frame)
+{
+    return gnuradio::make_block_sptr<mapper_impl>(frame.checked());
+}
+
+} // namespace gr::cdds

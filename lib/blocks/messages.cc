@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/messages.h"
+
+namespace gr::cdds {
+namespace {
+
+constexpr std::size_t values_per_ray = 6;
+constexpr const char* steps_form = "steps must be [[doppler, delay], ...], in whole numbers.";
+
+void collect_numbers(const pmt::pmt_t& value, int depth, std::vector<double>& numbers)
+{
+    dsp::require(depth <= 2 && numbers.size() <= 2 * max_tx_antennas, steps_form);
+    const auto append = [&](const auto& more) {
+        numbers.insert(numbers.end(), more.begin(), more.end());
+    };
+    if (pmt::is_integer(value) || pmt::is_real(value)) {
+        numbers.push_back(pmt::to_double(value));
+    } else if (pmt::is_s32vector(value)) {
+        append(pmt::s32vector_elements(value));
+    } else if (pmt::is_s64vector(value)) {
+        append(pmt::s64vector_elements(value));
+    } else if (pmt::is_f32vector(value)) {
+        append(pmt::f32vector_elements(value));
+    } else if (pmt::is_f64vector(value)) {
+        append(pmt::f64vector_elements(value));
+    } else {
+        const bool is_tuple = pmt::is_tuple(value);
+        dsp::require(is_tuple || pmt::is_vector(value), steps_form);
+        for (std::size_t i = 0; i < pmt::length(value); ++i)
+            collect_numbers(is_tuple ? pmt::tuple_ref(value, i) : pmt::vector_ref(value, i),
+                            depth + 1, numbers);
+    }
+}
+
+} // namespace
+
+const pmt::pmt_t& steps_tag()
+{
+    static const pmt::pmt_t key = pmt::mp("cdds_steps");
+    return key;
+}
+
+const pmt::pmt_t& channel_tag()
+{
+    static const pmt::pmt_t key = pmt::mp("cdds_channel");
+    return key;
+}
+
+pmt::pmt_t steps_to_pmt(const std::vector<cell>& steps)
+{
+    std::vector<std::int32_t> numbers;
+    for (const cell step : steps)
+        numbers.insert(numbers.end(), { step.doppler, step.delay });
+    return pmt::init_s32vector(numbers.size(), numbers);
+}
+
+std::vector<cell> steps_from_pmt(const pmt::pmt_t& message)
+{
+    std::vector<double> numbers;
+    collect_numbers(pmt::is_pair(message) ? pmt::cdr(message) : message, 0, numbers);
+    dsp::require(numbers.size() % 2 == 0, steps_form);
+    for (const double number : numbers)
+        dsp::require(number == std::round(number) && std::abs(number) < 1e9, steps_form);
+
+    std::vector<cell> steps;
+    for (std::size_t i = 0; i < numbers.size(); i += 2)
+        steps.push_back({ int(numbers[i]), int(numbers[i + 1]) });
+    return steps;
+}
+
+pmt::pmt_t channel_to_pmt(double noise_power, const std::vector<dsp::ray>& rays)
+{
+    std::size_t length = 1 + values_per_ray * rays.size();
+    const pmt::pmt_t value = pmt::make_f64vector(length, noise_power);
+    double* next = pmt::f64vector_writable_elements(value, length) + 1;
+    for (const dsp::ray& ray : rays)
+        for (const double number :
+             { double(ray.tx), double(ray.rx), ray.delay_samples, ray.doppler_cycles_per_sample,
+               ray.gain.real(), ray.gain.imag() })
+            *next++ = number;
+    return value;
+}
+
+double channel_from_pmt(const pmt::pmt_t& value, std::vector<dsp::ray>& rays)
+{
+    dsp::require(pmt::is_f64vector(value) && pmt::length(value) % values_per_ray == 1,
+                 "a cdds_channel tag must hold the noise power, then six numbers for each ray.");
+    std::size_t length = 0;
+    const double* numbers = pmt::f64vector_elements(value, length);
+    rays.clear();
+    for (const double* at = numbers + 1; at != numbers + length; at += values_per_ray)
+        rays.push_back({ std::size_t(dsp::in_range("a ray's tx", at[0], 0, max_tx_antennas)),
+                         std::size_t(dsp::in_range("a ray's rx", at[1], 0, max_rx_antennas)),
+                         at[2],
+                         at[3],
+                         { at[4], at[5] } });
+    return numbers[0];
+}
+
+} // namespace gr::cdds

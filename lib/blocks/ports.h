@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/common.h"
+
+#include <gnuradio/cdds/frame_block.h>
+
+#include <array>
+
+namespace gr::cdds {
+
+/// The item sizes of `count` ports that each carry vectors of `length` samples.
+inline std::vector<std::size_t> sample_ports(std::size_t count, std::size_t length = 1)
+{
+    return std::vector(dsp::in_range("antennas", count, 1, max_tx_antennas),
+                       length * sizeof(sample));
+}
+
+/// The start of frame `frame` on a port that carries `per_frame` values of T for each.
+template <class T = sample>
+const T* frame_at(const void* port, int frame, std::size_t per_frame)
+{
+    return static_cast<const T*>(port) + std::size_t(frame) * per_frame;
+}
+
+template <class T = sample>
+T* frame_at(void* port, int frame, std::size_t per_frame)
+{
+    return static_cast<T*>(port) + std::size_t(frame) * per_frame;
+}
+
+/// Calls step(in, out) for every frame of every antenna.
+template <class Step>
+int for_each_antenna_frame(int frames, const gr_vector_const_void_star& in, std::size_t in_samples,
+                           const gr_vector_void_star& out, std::size_t out_samples, Step step)
+{
+    for (std::size_t antenna = 0; antenna < in.size(); ++antenna)
+        for (int frame = 0; frame < frames; ++frame)
+            step(frame_at(in[antenna], frame, in_samples),
+                 frame_at(out[antenna], frame, out_samples));
+    return frames;
+}
+
+} // namespace gr::cdds

@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/channel/channel_draw.h"
+#include "dsp/channel/delay_filter.h"
+
+namespace gr::cdds::dsp {
+
+/// The emulator's loops over samples, for one SIMD target.
+///
+/// A "span" is up to span_samples complex values, real parts first. Loops run on to the next
+/// few vectors' end, and every sample meets the same arithmetic wherever a call starts.
+struct fading_kernels {
+    static constexpr std::size_t span_samples = 256;
+    static constexpr std::size_t span_floats = 2 * span_samples;
+    /// How far a Jakes sinusoid may turn between a span's middle and its ends.
+    static constexpr double max_half_span_radians = 2.5;
+
+    /// span[n] = exp(j2π·cycles_per_sample·n)
+    void (*tone)(double cycles_per_sample, std::size_t count, float* span);
+    /// out[n] = factor · in[n]
+    void (*scale)(const float* in, sample factor, std::size_t count, float* out);
+    /// The sum of a link's sinusoids, as its Taylor series about the span's middle.
+    void (*jakes)(const channel_draw::link& link, std::size_t count, float* span);
+    /// span[n] = correlation · neighbour[n] + √(1 − correlation²) · span[n]
+    void (*correlate)(const float* neighbour, float correlation, std::size_t count, float* span);
+
+    /// sums[rx][n] += gains[rx][n] · (filter * line)[n] for n in [begin, end). The line's
+    /// imaginary parts lie line_stride floats after the real ones.
+    void (*add_path)(const float* line, std::size_t line_stride, const delay_filter& filter,
+                     const float* gains, std::size_t rx_antennas, std::size_t begin,
+                     std::size_t end, float* sums);
+
+    void (*split)(const sample* in, std::size_t count, float* re, std::size_t stride);
+    void (*join)(const float* re, std::size_t stride, std::size_t count, sample* out);
+};
+
+fading_kernels best_fading_kernels();
+
+} // namespace gr::cdds::dsp

@@ -1,0 +1,86 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/cdds/frame_layout.h>
+
+#include <cmath>
+#include <new>
+#include <sstream>
+#include <stdexcept>
+
+namespace gr::cdds::dsp {
+
+/// Aligned for every SIMD target.
+template <class T>
+struct simd_allocator {
+    using value_type = T;
+    bool operator==(const simd_allocator&) const { return true; }
+    bool operator!=(const simd_allocator&) const { return false; }
+    T* allocate(std::size_t count)
+    {
+        return static_cast<T*>(::operator new(count * sizeof(T), std::align_val_t(64)));
+    }
+    void deallocate(T* memory, std::size_t) noexcept
+    {
+        ::operator delete(memory, std::align_val_t(64));
+    }
+};
+
+template <class T>
+using aligned_vector = std::vector<T, simd_allocator<T>>;
+
+constexpr double two_pi = 6.283185307179586476925;
+
+/// exp(j2π·cycles). Chirp phases reach 1e9 cycles, so the whole turns go first.
+inline std::complex<double> turn(double cycles)
+{
+    return std::polar(1.0, two_pi * (cycles - std::floor(cycles)));
+}
+
+/// `value` modulo `period`, never negative.
+inline std::size_t wrap(std::int64_t value, std::size_t period)
+{
+    const std::int64_t rest = value % std::int64_t(period);
+    return std::size_t(rest < 0 ? rest + std::int64_t(period) : rest);
+}
+
+constexpr std::size_t round_up(std::size_t value, std::size_t multiple)
+{
+    return (value + multiple - 1) / multiple * multiple;
+}
+
+/// Throws std::invalid_argument with the parts as its message, unless `ok`.
+template <class... Parts>
+void require(bool ok, const Parts&... parts)
+{
+    if (ok)
+        return;
+    std::ostringstream message;
+    (message << ... << parts);
+    throw std::invalid_argument(message.str());
+}
+
+/// Returns `value` if it lies in [least, most]; NaN does not.
+template <class T>
+T in_range(const char* name, T value, double least, double most)
+{
+    require(double(value) >= least && double(value) <= most, name, " = ", value,
+            " is out of range: use ", least, " to ", most, ".");
+    return value;
+}
+
+inline bool all_finite(const sample* values, std::size_t count)
+{
+    const float* parts = reinterpret_cast<const float*>(values);
+    unsigned bad = 0;
+    for (std::size_t i = 0; i < 2 * count; ++i)
+        bad |= !(std::abs(parts[i]) < 1e18f); // beyond this, powers overflow
+    return !bad;
+}
+
+inline std::size_t checked_rx_antennas(std::size_t count)
+{
+    return in_range("rx_antennas", count, 1, max_rx_antennas);
+}
+
+} // namespace gr::cdds::dsp

@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/common.h"
+
+#include <gnuradio/cdds/detector_settings.h>
+
+#include <memory>
+
+namespace gr::cdds::dsp {
+
+/// From demodulated frames and their channel estimate to the data bits.
+class detector {
+public:
+    virtual ~detector() = default;
+
+    /// Takes one frame for each receive antenna and writes ln P(1)/P(0) for each data bit.
+    /// Unless `soft`, only their signs need be right. Returns the iterations spent.
+    virtual unsigned detect(const sample* const* symbols, const sample* estimates, bool soft,
+                            float* llr) = 0;
+};
+
+using detector_factory = std::unique_ptr<detector>(const frame_layout& frame,
+                                                   std::size_t rx_antennas,
+                                                   const detector_settings& settings);
+detector_factory make_message_passing;
+detector_factory make_maximum_likelihood;
+
+inline std::unique_ptr<detector> make_detector(const frame_layout& frame, std::size_t rx_antennas,
+                                               const detector_settings& settings)
+{
+    checked_rx_antennas(rx_antennas);
+    in_range("receiver.max_iterations", settings.max_iterations, 1, 1000);
+    in_range("receiver.damping", settings.damping, 0.01f, 1);
+    in_range("receiver.max_paths", settings.max_paths, 1, 1024);
+    if (settings.kind == detector_kind::ml)
+        return make_maximum_likelihood(frame.checked(), rx_antennas, settings);
+    return make_message_passing(frame.checked(), rx_antennas, settings);
+}
+
+/// The disturbance that a detector should assume: never so small beside the signal that
+/// single precision gives out.
+inline float working_noise_power(float noise_power, float signal_power)
+{
+    return std::max(noise_power, 1e-5f * signal_power);
+}
+
+} // namespace gr::cdds::dsp

@@ -1,0 +1,29 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/estimation/path_estimate.h"
+
+namespace gr::cdds::dsp {
+
+/// The paper's embedded-pilot estimator: each cell of the pilot's window that stands
+/// `threshold` noise amplitudes high is a path on the grid.
+///
+/// The noise is measured in the same frame. The lower quartile of the cells' powers gives a
+/// first value that paths cannot disturb; the mean of the cells below the threshold refines it.
+class threshold_estimator {
+public:
+    threshold_estimator(const frame_layout& frame, float threshold);
+
+    /// One antenna's demodulated frame to its path_estimate.
+    void estimate(const sample* symbols, sample* estimate);
+
+private:
+    float noise_power();
+
+    float d_threshold_squared;
+    std::vector<std::size_t> d_cells;   ///< the window, then the cells that hold only noise
+    std::vector<sample> d_echo_to_gain; ///< for each cell of the window
+    std::vector<float> d_powers;
+};
+
+} // namespace gr::cdds::dsp

@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/common.h"
+
+#include <algorithm>
+
+namespace gr::cdds {
+
+const frame_layout& frame_layout::checked() const
+{
+    using dsp::in_range;
+    using dsp::require;
+    in_range("frame.size", size, 1, max_frame_size);
+    in_range("frame.prefix", prefix, 0, max_frame_size);
+    in_range("the number of steps", steps.size(), 1, max_tx_antennas);
+    in_range("the window's Doppler", window.doppler, 0, 2 * max_frame_size);
+    in_range("the window's delay", window.delay, 0, 2 * max_frame_size);
+    in_range("the number of data symbols", data_indices.size(), 1, double(size));
+    require(bits_per_symbol == 1 || bits_per_symbol == 2 || bits_per_symbol == 4 ||
+                bits_per_symbol == 6,
+            "a symbol carries 1, 2, 4 or 6 bits, not ", bits_per_symbol);
+    require(waveform != waveform_kind::otfs || (doppler_bins && size % doppler_bins == 0),
+            "frame.doppler_bins = ", doppler_bins, " does not divide frame.size = ", size);
+
+    const auto inside = [&](std::size_t index) { return index < size; };
+    require(pilot.size() == size && inside(pilot_index) &&
+                std::all_of(data_indices.begin(), data_indices.end(), inside) &&
+                std::all_of(noise_indices.begin(), noise_indices.end(), inside),
+            "the pilot, data and noise cells must lie inside the frame");
+    return *this;
+}
+
+} // namespace gr::cdds

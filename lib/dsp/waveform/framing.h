@@ -1,0 +1,22 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/common.h"
+
+namespace gr::cdds::dsp {
+
+/// Places a frame's data symbols around its pilot and guard.
+void insert_pilot(const frame_layout& frame, const sample* data, sample* symbols);
+
+/// Puts the waveform's own continuation before a frame: chirp-periodic for AFDM, else cyclic.
+class prefixer {
+public:
+    explicit prefixer(const frame_layout& frame);
+    void add(const sample* samples, sample* with_prefix) const;
+
+private:
+    std::size_t d_size;
+    std::vector<sample> d_factors;
+};
+
+} // namespace gr::cdds::dsp

@@ -1,0 +1,56 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Cyclic delay-Doppler shift (CDDS) transmit diversity for AFDM and OTFS.
+
+Classes with capitals describe a link; those in lower case are GNU Radio blocks. `dsp` runs the
+same C++ on numpy arrays, `reference` holds the equations in plain numpy, and `numpy_blocks`
+wraps those as blocks.
+"""
+
+from . import dsp, numpy_blocks, reference
+from ._loader import native as _native
+from ._version import __version__
+from .errors import SettingError
+from .flowgraphs.transceiver import receiver, transmitter
+from .scenario.channel import Channel
+from .scenario.frame import Frame
+from .scenario.scenario import Scenario
+
+bit_source = _native.bit_source
+mapper = _native.mapper
+pilot_inserter = _native.pilot_inserter
+modulator = _native.modulator
+precoder = _native.precoder
+prefix_adder = _native.prefix_adder
+channel_emulator = _native.channel_emulator
+prefix_remover = _native.prefix_remover
+demodulator = _native.demodulator
+threshold_estimator = _native.threshold_estimator
+perfect_estimator = _native.perfect_estimator
+detector = _native.detector
+error_counter = _native.error_counter
+
+__all__ = [
+    "Channel",
+    "Frame",
+    "Scenario",
+    "SettingError",
+    "__version__",
+    "bit_source",
+    "channel_emulator",
+    "demodulator",
+    "detector",
+    "dsp",
+    "error_counter",
+    "mapper",
+    "modulator",
+    "numpy_blocks",
+    "perfect_estimator",
+    "pilot_inserter",
+    "precoder",
+    "prefix_adder",
+    "prefix_remover",
+    "receiver",
+    "reference",
+    "threshold_estimator",
+    "transmitter",
+]

@@ -1,0 +1,34 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Imports the compiled module, and explains the two ways in which that commonly fails."""
+
+import importlib
+from typing import Any
+
+
+def explain(error: Exception) -> str | None:
+    text = str(error)
+    if "unknown base type" in text:
+        return (
+            "gr-cdds was built with another pybind11 than GNU Radio was, so the two cannot share "
+            "blocks. Uninstall any pybind11 that came from pip, install the one that came with "
+            "GNU Radio (Debian: pybind11-dev), and build gr-cdds again."
+        )
+    if "numpy" in text.lower() or "_ARRAY_API" in text:
+        return (
+            "GNU Radio was built with another NumPy than the one that Python finds. Uninstall the "
+            "NumPy that came from pip, so that the one that came with GNU Radio is used."
+        )
+    return None
+
+
+def load() -> Any:
+    try:
+        importlib.import_module("gnuradio.gr")
+        return importlib.import_module("._native", __package__)
+    except (ImportError, AttributeError) as error:
+        if cause := explain(error):
+            raise ImportError(f"{cause} ({error})") from error
+        raise
+
+
+native = load()

@@ -1,0 +1,78 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""This module's blocks, in a process with GNU Radio's default settings."""
+
+import math
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from .. import dsp
+from .._loader import native
+from ..flowgraphs import running
+from ..flowgraphs.frame_link import FrameLink
+from ..scenario.channel import Channel
+from ..scenario.scenario import Scenario
+from .harness import (
+    DOPPLER_HZ,
+    SAMPLE_RATE_HZ,
+    Measurement,
+    cpu_seconds,
+    looping_source,
+    stream_cost,
+)
+
+
+def measure_link(scenario: Scenario, seed: int) -> Measurement:
+    link = FrameLink(scenario, min(math.ceil(8e6 / scenario.frame.samples), 50_000), seed)
+    results = link.results(running.run(link))
+    check = f"BER {results['ber']:.1e}, {results['realtime_factor_per_core']:.2g} x real time"
+    return Measurement(results["symbols"], results["cpu_seconds"], check)
+
+
+def measure_detector(kind: str, seed: int) -> Measurement:
+    """Two antennas over two paths each, QPSK at 14 dB, from estimated channels."""
+    scenario = Scenario.load("paper", {"channel.snr_db": 14})
+    frame, distinct_frames, repeats = scenario.frame, 2000, 6
+    bits = np.random.default_rng(seed).integers(2, size=(distinct_frames, frame.data_bits))
+    modem = dsp.Modem(frame)
+    shifted = dsp.Precoder(frame).apply(modem.modulate(modem.insert_pilot(modem.map(bits))))
+    sent = modem.add_prefix(shifted).swapaxes(0, 1).reshape(frame.tx_antennas, -1)
+    received = dsp.Emulator(scenario.channel, 14, seed).process(sent)
+    symbols = modem.demodulate(received.reshape(distinct_frames, -1)[:, frame.prefix :])
+    estimates = dsp.ThresholdEstimator(frame).estimate(symbols)
+
+    frames = distinct_frames * repeats
+    graph, detector = gr.top_block(), native.detector(frame, 1, kind)
+    graph.connect(*looping_source(symbols, frames), (detector, 0))
+    graph.connect(*looping_source(estimates, frames), (detector, 1))
+    graph.connect(detector, blocks.null_sink(1))
+    seconds = cpu_seconds(graph)
+    llr = dsp.Detector(frame, 1, kind).detect(symbols[:, None], estimates[:, None])
+    check = f"BER {np.mean((llr > 0) != bits):.1e}, {detector.mean_iterations():.1f} iterations"
+    return Measurement(detector.nitems_read(0) * frame.size, seconds, check)
+
+
+def emulator_error_db(channel: Channel, seed: int) -> float:
+    """Against exact delays and sinusoids, for a signal within 0.3125 of the sample rate."""
+    size = 8192
+    frequencies = np.fft.fftfreq(size)
+    phases = np.random.default_rng(seed).uniform(size=size)
+    spectrum = np.exp(2j * np.pi * phases) * (abs(frequencies) <= 0.3125)
+    emulator = dsp.Emulator(channel, math.inf, seed)
+    signal = np.fft.ifft(spectrum)[None]
+    emulator.process(signal)  # the signal is periodic, so this fills the delay line
+    exact = np.zeros(size, complex)
+    for _, _, delay, doppler, gain in emulator.rays().tolist():
+        delay += channel.latency_samples
+        delayed = np.fft.ifft(spectrum * np.exp(-2j * np.pi * frequencies * delay))
+        exact += gain * np.exp(2j * np.pi * doppler * np.arange(size)) * delayed
+    return 10 * math.log10(np.var(emulator.process(signal)[0] - exact) / np.var(exact))
+
+
+def measure_emulator(seed: int) -> Measurement:
+    channel = Channel(
+        profile="eva", fading="jakes", sample_rate_hz=SAMPLE_RATE_HZ, max_doppler_hz=DOPPLER_HZ
+    )
+    samples = 30_000_000
+    seconds = stream_cost(native.channel_emulator(channel, math.inf, seed), samples)
+    return Measurement(samples, seconds, f"error {emulator_error_db(channel, seed):.0f} dB")

@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Drives a DSP class over the leading axes of numpy arrays, without the GIL.
+#pragma once
+
+#include "casters.h"
+
+#include "dsp/common.h"
+
+#include <mutex>
+
+namespace gr::cdds::bindings {
+
+using shape = std::vector<std::size_t>;
+
+/// The axes of `values` before its last ones, which must be `item`.
+inline shape leading_axes(const char* name, const py::array& values, const shape& item)
+{
+    shape axes(values.shape(), values.shape() + values.ndim());
+    if (axes.size() < item.size() || !std::equal(item.rbegin(), item.rend(), axes.rbegin())) {
+        std::string wanted = "(...";
+        for (const std::size_t length : item)
+            wanted += ", " + std::to_string(length);
+        throw py::value_error(std::string(name) + " has the shape " +
+                              std::string(py::str(values.attr("shape"))) + ": give " + wanted +
+                              ").");
+    }
+    axes.resize(axes.size() - item.size());
+    return axes;
+}
+
+inline std::size_t element_count(const shape& axes)
+{
+    std::size_t count = 1;
+    for (const std::size_t length : axes)
+        count *= length;
+    return count;
+}
+
+/// Makes `T` safe to call from several Python threads, which the GIL no longer does.
+template <class T>
+struct guarded {
+    frame_layout frame;
+    T dsp;
+    std::unique_ptr<std::mutex> mutex = std::make_unique<std::mutex>();
+
+    /// Calls step(in, out) for each item of `in`.
+    template <class Out, class In, class Step>
+    array<Out> map(const char* name, const array<In>& in, const shape& in_item,
+                   const shape& out_item, Step step)
+    {
+        shape axes = leading_axes(name, in, in_item);
+        const std::size_t items = element_count(axes);
+        axes.insert(axes.end(), out_item.begin(), out_item.end());
+        array<Out> out(axes);
+        const In* from = in.data();
+        Out* to = out.mutable_data();
+        {
+            const py::gil_scoped_release release;
+            const std::lock_guard lock(*mutex);
+            for (std::size_t i = 0; i < items; ++i)
+                step(from + i * element_count(in_item), to + i * element_count(out_item));
+        }
+        return out;
+    }
+};
+
+} // namespace gr::cdds::bindings

@@ -1,0 +1,248 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "batch.h"
+
+#include "dsp/channel/emulator.h"
+#include "dsp/detection/detector.h"
+#include "dsp/diversity/precoder.h"
+#include "dsp/estimation/perfect_estimator.h"
+#include "dsp/estimation/threshold_estimator.h"
+#include "dsp/random.h"
+#include "dsp/waveform/constellation.h"
+#include "dsp/waveform/framing.h"
+
+namespace gr::cdds::bindings {
+namespace {
+
+using namespace py::literals;
+using samples = array<sample>;
+
+struct modem_parts {
+    dsp::constellation constellation;
+    std::unique_ptr<dsp::waveform> waveform;
+    dsp::prefixer prefixer;
+};
+
+void bind_modem(py::module_& module)
+{
+    using modem = guarded<modem_parts>;
+    py::class_<modem>(module, "Modem", "A frame's mapping, pilot, transform and prefix.")
+        .def(py::init([](const frame_layout& frame) {
+                 return modem{ frame,
+                               { dsp::constellation(frame.bits_per_symbol),
+                                 dsp::make_waveform(frame), dsp::prefixer(frame) } };
+             }),
+             "frame"_a)
+        .def(
+            "map",
+            [](modem& self, const array<std::uint8_t>& bits) {
+                const std::size_t count = self.frame.data_indices.size();
+                return self.map<sample>(
+                    "bits", bits, { self.frame.data_bits() }, { count },
+                    [&](auto in, auto out) { self.dsp.constellation.map(in, count, out); });
+            },
+            "bits"_a, "(..., data_bits) to (..., data_symbols)")
+        .def(
+            "insert_pilot",
+            [](modem& self, const samples& data) {
+                return self.map<sample>(
+                    "data", data, { self.frame.data_indices.size() }, { self.frame.size },
+                    [&](auto in, auto out) { dsp::insert_pilot(self.frame, in, out); });
+            },
+            "data"_a, "(..., data_symbols) to (..., size)")
+        .def(
+            "modulate",
+            [](modem& self, const samples& symbols) {
+                return self.map<sample>(
+                    "symbols", symbols, { self.frame.size }, { self.frame.size },
+                    [&](auto in, auto out) { self.dsp.waveform->modulate(in, out); });
+            },
+            "symbols"_a, "(..., size) to (..., size)")
+        .def(
+            "add_prefix",
+            [](modem& self, const samples& frames) {
+                return self.map<sample>("samples", frames, { self.frame.size },
+                                        { self.frame.samples() },
+                                        [&](auto in, auto out) { self.dsp.prefixer.add(in, out); });
+            },
+            "samples"_a, "(..., size) to (..., prefix + size)")
+        .def(
+            "demodulate",
+            [](modem& self, const samples& frames) {
+                return self.map<sample>(
+                    "samples", frames, { self.frame.size }, { self.frame.size },
+                    [&](auto in, auto out) { self.dsp.waveform->demodulate(in, out); });
+            },
+            "samples"_a, "(..., size), without the prefix, to (..., size)");
+}
+
+void bind_precoder(py::module_& module)
+{
+    using precoder = guarded<dsp::precoder>;
+    py::class_<precoder>(module, "Precoder", "CDDS in the time or the modulation domain.")
+        .def(py::init([](const frame_layout& frame, const std::string& domain, bool compensation) {
+                 return precoder{ frame, { frame, domain_named(domain), compensation } };
+             }),
+             "frame"_a, "domain"_a = "time", "phase_compensation"_a = true)
+        .def(
+            "apply",
+            [](precoder& self, const samples& frames) {
+                const std::size_t size = self.frame.size, antennas = self.frame.steps.size();
+                return self.map<sample>("frames", frames, { size }, { antennas, size },
+                                        [&](auto in, auto out) {
+                                            for (std::size_t tx = 0; tx < antennas; ++tx)
+                                                self.dsp.apply(tx, in, out + tx * size);
+                                        });
+            },
+            "frames"_a, "(..., size) to (..., tx_antennas, size)");
+}
+
+void bind_emulator(py::module_& module)
+{
+    struct emulator {
+        dsp::emulator dsp;
+        std::unique_ptr<std::mutex> mutex = std::make_unique<std::mutex>();
+    };
+    const auto setter = [](void (dsp::emulator::*set)(double)) {
+        return [set](emulator& self, double value) {
+            const std::lock_guard lock(*self.mutex);
+            (self.dsp.*set)(value);
+        };
+    };
+    PYBIND11_NUMPY_DTYPE(dsp::ray, tx, rx, delay_samples, doppler_cycles_per_sample, gain);
+    py::class_<emulator>(module, "Emulator",
+                         "A fading channel with noise. Each call goes on where the last one ended.")
+        .def(py::init([](const channel_model& channel, double snr_db,
+                         std::optional<std::uint64_t> seed, double signal_power) {
+                 return emulator{ { channel, snr_db, signal_power,
+                                    seed ? *seed : dsp::fresh_seed() } };
+             }),
+             "channel"_a, "snr_db"_a, "seed"_a = py::none(), "signal_power"_a = 1)
+        .def(
+            "process",
+            [](emulator& self, const samples& in) {
+                const channel_model& model = self.dsp.model();
+                dsp::require(in.ndim() == 2 && std::size_t(in.shape(0)) == model.tx_antennas,
+                             "samples must have the shape (", model.tx_antennas,
+                             ", n): a row for each antenna.");
+                const auto count = std::size_t(in.shape(1));
+                samples out(shape{ model.rx_antennas, count });
+                std::array<const sample*, max_tx_antennas> from{};
+                std::array<sample*, max_rx_antennas> to{};
+                for (std::size_t tx = 0; tx < model.tx_antennas; ++tx)
+                    from[tx] = in.data() + tx * count;
+                for (std::size_t rx = 0; rx < model.rx_antennas; ++rx)
+                    to[rx] = out.mutable_data() + rx * count;
+                {
+                    const py::gil_scoped_release release;
+                    const std::lock_guard lock(*self.mutex);
+                    self.dsp.process(from.data(), to.data(), count);
+                }
+                return out;
+            },
+            "samples"_a, "(tx_antennas, n) to (rx_antennas, n)")
+        .def(
+            "rays",
+            [](emulator& self) {
+                std::vector<dsp::ray> rays;
+                {
+                    const std::lock_guard lock(*self.mutex);
+                    self.dsp.list_rays(rays);
+                }
+                return py::array_t<dsp::ray>(py::ssize_t(rays.size()), rays.data());
+            },
+            "The true channel from the next sample until the next draw.")
+        .def("set_snr_db", setter(&dsp::emulator::set_snr_db), "snr_db"_a)
+        .def("set_speed_kmh", setter(&dsp::emulator::set_speed_kmh), "speed_kmh"_a)
+        .def("set_max_doppler_hz", setter(&dsp::emulator::set_max_doppler_hz), "max_doppler_hz"_a);
+}
+
+void bind_estimators(py::module_& module)
+{
+    using threshold = guarded<dsp::threshold_estimator>;
+    py::class_<threshold>(module, "ThresholdEstimator",
+                          "The paths and the noise that the embedded pilot shows.")
+        .def(py::init([](const frame_layout& frame, float level) {
+                 return threshold{ frame, { frame, level } };
+             }),
+             "frame"_a, "threshold"_a = 3)
+        .def(
+            "estimate",
+            [](threshold& self, const samples& symbols) {
+                return self.map<sample>("symbols", symbols, { self.frame.size },
+                                        { dsp::path_estimate::length(self.frame) },
+                                        [&](auto in, auto out) { self.dsp.estimate(in, out); });
+            },
+            "symbols"_a, "(..., size) to (..., estimate_length)");
+
+    module.def(
+        "perfect_estimate",
+        [](const frame_layout& frame, const array<dsp::ray>& rays, double noise_power,
+           std::size_t rx_antennas, const std::string& domain) {
+            const dsp::perfect_estimator estimator(frame, rx_antennas, domain_named(domain));
+            samples estimate(shape{ rx_antennas, dsp::path_estimate::length(frame) });
+            estimator.estimate({ rays.data(), rays.data() + rays.size() }, 0, frame.steps,
+                               noise_power, estimate.mutable_data());
+            return estimate;
+        },
+        "frame"_a, "rays"_a, "noise_power"_a, "rx_antennas"_a = 1, "domain"_a = "time",
+        "Rays listed at the start of a frame's prefix to (rx_antennas, estimate_length).");
+}
+
+struct detector_parts {
+    std::size_t rx_antennas;
+    std::unique_ptr<dsp::detector> detector;
+};
+
+void bind_detector(py::module_& module)
+{
+    using detector = guarded<detector_parts>;
+    const detector_settings usual;
+    py::class_<detector>(module, "Detector",
+                         "Message passing, expectation propagation or maximum likelihood.")
+        .def(
+            py::init([](const frame_layout& frame, std::size_t rx_antennas, const std::string& kind,
+                        unsigned max_iterations, float damping, std::size_t max_paths) {
+                const auto settings = detector_named(kind, max_iterations, damping, max_paths);
+                return detector{
+                    frame, { rx_antennas, dsp::make_detector(frame, rx_antennas, settings) }
+                };
+            }),
+            "frame"_a, "rx_antennas"_a = 1, "kind"_a = "mp",
+            "max_iterations"_a = usual.max_iterations, "damping"_a = usual.damping,
+            "max_paths"_a = usual.max_paths)
+        .def(
+            "detect",
+            [](detector& self, const samples& symbols, const samples& estimates, bool soft) {
+                const std::size_t antennas = self.dsp.rx_antennas, size = self.frame.size;
+                const std::size_t length = dsp::path_estimate::length(self.frame);
+                dsp::require(leading_axes("symbols", symbols, { antennas, size }) ==
+                                 leading_axes("estimates", estimates, { antennas, length }),
+                             "symbols and estimates must hold the same number of frames.");
+                const sample* estimate = estimates.data();
+                return self.map<float>("symbols", symbols, { antennas, size },
+                                       { self.frame.data_bits() }, [&](auto in, auto llr) {
+                                           std::array<const sample*, max_rx_antennas> frames{};
+                                           for (std::size_t rx = 0; rx < antennas; ++rx)
+                                               frames[rx] = in + rx * size;
+                                           self.dsp.detector->detect(frames.data(), estimate, soft,
+                                                                     llr);
+                                           estimate += antennas * length;
+                                       });
+            },
+            "symbols"_a, "estimates"_a, "soft"_a = true,
+            "(..., rx_antennas, size) and (..., rx_antennas, estimate_length) to ln P(1)/P(0), "
+            "(..., data_bits). Unless `soft`, ml gives only the signs, which is much faster.");
+}
+
+} // namespace
+
+void bind_dsp(py::module_& module)
+{
+    bind_modem(module);
+    bind_precoder(module);
+    bind_emulator(module);
+    bind_estimators(module);
+    bind_detector(module);
+}
+
+} // namespace gr::cdds::bindings

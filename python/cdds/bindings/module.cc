@@ -1,0 +1,87 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "casters.h"
+
+#include "dsp/simd/targets.h"
+
+namespace gr::cdds::bindings {
+namespace {
+
+template <class T>
+void read(py::handle source, const char* name, T& field)
+{
+    field = source.attr(name).cast<T>();
+}
+
+template <class T>
+void read_array(py::handle source, const char* name, std::vector<T>& field)
+{
+    const auto values = source.attr(name).cast<array<T>>();
+    field.assign(values.data(), values.data() + values.size());
+}
+
+} // namespace
+
+frame_layout read_frame(py::handle frame)
+{
+    frame_layout layout;
+    layout.waveform = frame.attr("waveform").cast<std::string>() == "otfs" ? waveform_kind::otfs
+                                                                           : waveform_kind::afdm;
+    read(frame, "size", layout.size);
+    read(frame, "prefix", layout.prefix);
+    read(frame, "bits_per_symbol", layout.bits_per_symbol);
+    read(frame, "c1", layout.c1);
+    read(frame, "c2", layout.c2);
+    read(frame, "doppler_bins", layout.doppler_bins);
+    read(frame, "phase_rotation", layout.phase_rotation);
+    read(frame, "steps", layout.steps);
+    read(frame, "step_room", layout.step_room);
+    read(frame, "window", layout.window);
+    read(frame, "pilot_index", layout.pilot_index);
+    read_array(frame, "pilot_symbols", layout.pilot);
+    read_array(frame, "data_indices", layout.data_indices);
+    read_array(frame, "noise_indices", layout.noise_indices);
+    return layout.checked();
+}
+
+channel_model read_channel(py::handle channel)
+{
+    channel_model model;
+    read(channel, "tx_antennas", model.tx_antennas);
+    read(channel, "rx_antennas", model.rx_antennas);
+    read(channel, "sample_rate_hz", model.sample_rate_hz);
+    read(channel, "carrier_hz", model.carrier_hz);
+    read(channel, "max_doppler_hz", model.max_doppler_hz);
+    read(channel, "redraw_samples", model.redraw_samples);
+    read(channel, "grid_hz", model.grid_hz);
+    read(channel, "latency_samples", model.latency_samples);
+    read(channel, "tx_correlation", model.tx_correlation);
+    read(channel, "rx_correlation", model.rx_correlation);
+    for (const py::handle source : channel.attr("path_models")) {
+        path_model& path = model.paths.emplace_back();
+        path.law = choose<gain_law>("law", source.attr("law").cast<std::string>(),
+                                    { "rayleigh", "jakes", "line_of_sight", "fixed" });
+        read(source, "power", path.power);
+        read(source, "delay_samples", path.delay_samples);
+        read(source, "delay_range_samples", path.delay_range_samples);
+        read(source, "doppler_offset_hz", path.doppler_offset_hz);
+        read(source, "arrival_cosine", path.arrival_cosine);
+        read_array(source, "gains", path.gains);
+    }
+    return model.checked();
+}
+
+} // namespace gr::cdds::bindings
+
+PYBIND11_MODULE(_native, module)
+{
+    using namespace gr::cdds;
+    py::module_::import("gnuradio.gr"); // registers the blocks' base classes
+
+    module.def("simd_targets", &dsp::simd_targets,
+               "The SIMD targets that this CPU runs, best first.");
+    module.def("simd_target", &dsp::simd_target, "The SIMD target that new blocks will use.");
+    module.def("set_simd_target", &dsp::set_simd_target, py::arg("name"),
+               "Chooses the SIMD target of blocks made from now on.");
+    bindings::bind_blocks(module);
+    bindings::bind_dsp(module);
+}

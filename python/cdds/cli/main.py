@@ -1,0 +1,79 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Parses the command line, runs one command and prints its report."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from .. import dsp
+from .._version import __version__
+from ..scenario.settings import PRESETS
+from . import bench, link
+from .output import stdout_kept_clear
+
+COMMANDS = {"link": link, "bench": bench}
+LAUNCHER_HELP = """in a checkout, also:
+  test                 run all checks and tests
+  setup                only install and build
+  python ARGS          Python, with the module in reach
+  companion [FILE]     GNU Radio Companion, with the blocks in reach"""
+EXIT_BAD_INPUT = 2
+EXIT_INTERRUPTED = 130
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="gr-cdds",
+        description="Cyclic delay-Doppler shift transmit diversity for AFDM and OTFS.",
+        epilog=LAUNCHER_HELP if os.environ.get("GR_CDDS_LAUNCHER") else None,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"gr-cdds {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in COMMANDS.items():
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        command.add_argument(
+            "scenario",
+            nargs="?",
+            metavar="SCENARIO",
+            help=f"a TOML file or a preset: {', '.join(PRESETS)}",
+        )
+        command.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="change a setting, as in channel.snr_db=12; repeatable",
+        )
+        command.add_argument(
+            "--seed",
+            type=int,
+            default=0,
+            metavar="N",
+            help="of the data, the channel and the noise (default: 0)",
+        )
+        command.add_argument(
+            "--simd", metavar="TARGET", help=f"force one of {', '.join(dsp.simd_targets())}"
+        )
+        command.add_argument("--json", action="store_true", help="print one JSON object")
+        module.add_arguments(command)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = make_parser().parse_args(argv)
+    try:
+        with stdout_kept_clear():
+            if arguments.simd:
+                dsp.set_simd_target(arguments.simd)
+            report = COMMANDS[arguments.command].run(arguments)
+    except ValueError as error:  # SettingError, and C++'s std::invalid_argument
+        print(f"gr-cdds: {error}", file=sys.stderr)
+        return EXIT_BAD_INPUT
+    except KeyboardInterrupt:
+        return EXIT_INTERRUPTED
+    print(report.as_json() if arguments.json else report.as_table())
+    return report.exit_status

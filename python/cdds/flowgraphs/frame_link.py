@@ -1,0 +1,83 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The paper's link: frames back to back, known timing, errors counted bit by bit."""
+
+import math
+from typing import Any
+
+from gnuradio import blocks, gr
+
+from .._loader import native
+from ..scenario.scenario import Scenario
+from .running import Timing
+from .transceiver import receiver, transmitter
+from .wiring import connect_antennas
+
+
+class FrameLink(gr.top_block):
+    def __init__(self, scenario: Scenario, frames: int, seed: int) -> None:
+        super().__init__("cdds_link")
+        frame, channel = scenario.frame, scenario.channel
+        self.scenario = scenario
+        self.receiver = receiver(
+            frame,
+            channel.rx_antennas,
+            scenario["receiver.estimator"],
+            scenario["receiver.detector"],
+            threshold=scenario["receiver.threshold"],
+            max_iterations=scenario["receiver.max_iterations"],
+            damping=scenario["receiver.damping"],
+            max_paths=scenario["receiver.max_paths"],
+            domain=scenario["diversity.domain"],
+        )
+        sender = transmitter(
+            frame, scenario["diversity.domain"], scenario["diversity.phase_compensation"]
+        )
+        emulator = native.channel_emulator(
+            channel,
+            scenario["channel.snr_db"],
+            seed,
+            scenario.signal_power,
+            reveal=scenario["receiver.estimator"] == "perfect",
+        )
+        self.counter = native.error_counter(frame)
+
+        # The emulator's latency holds back the end of the last frame until more follows.
+        spare_frames = math.ceil(channel.latency_samples / frame.samples)
+        self.connect(native.bit_source(frame, frames + spare_frames, seed), sender)
+        connect_antennas(self, frame.tx_antennas, sender, emulator)
+        for port in range(channel.rx_antennas):
+            self.connect(
+                (emulator, port), *self._skipper(channel.latency_samples), (self.receiver, port)
+            )
+        self.connect(native.bit_source(frame, frames, seed), (self.counter, 0))
+        self.connect(self.receiver, (self.counter, 1))
+
+    def _skipper(self, samples: int) -> list[gr.basic_block]:
+        if not samples:
+            return []
+        skipper = blocks.skiphead(gr.sizeof_gr_complex, samples)
+        skipper.set_min_output_buffer(native.roomy_buffer_items(gr.sizeof_gr_complex, 1))
+        return [skipper]
+
+    def results(self, timing: Timing) -> dict[str, Any]:
+        counts = self.counter.counts()
+        symbols = counts.frames * self.scenario.frame.samples
+        signal_seconds = symbols / self.scenario.symbol_rate_hz
+        # Errors come in bursts, so the frames are the independent trials, not the bits.
+        scatter = counts.squared_bit_errors - counts.bit_errors**2 / max(counts.frames, 1)
+        return {
+            "frames": counts.frames,
+            "frame_errors": counts.frame_errors,
+            "bits": counts.bits,
+            "bit_errors": counts.bit_errors,
+            "ber": counts.bit_errors / counts.bits if counts.bits else None,
+            "ber_standard_error": math.sqrt(max(scatter, 0)) / counts.bits if counts.bits else None,
+            "mean_iterations": self.receiver.detector.mean_iterations(),
+            "symbols": symbols,
+            "symbol_rate_hz": self.scenario.symbol_rate_hz,
+            "wall_seconds": timing.wall_seconds,
+            "cpu_seconds": timing.cpu_seconds,
+            "realtime_factor": signal_seconds / timing.wall_seconds,
+            "realtime_factor_per_core": signal_seconds / timing.cpu_seconds,
+            "interrupted": timing.interrupted,
+        }

@@ -1,0 +1,14 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The functions of `reference` as blocks, with the ports and arguments of their C++ twins."""
+
+from .emulator import channel_emulator
+from .stages import demodulator, detector, modulator, precoder, threshold_estimator
+
+__all__ = [
+    "channel_emulator",
+    "demodulator",
+    "detector",
+    "modulator",
+    "precoder",
+    "threshold_estimator",
+]

@@ -1,0 +1,128 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+from collections.abc import Sequence
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from .. import dsp, reference
+from .._loader import native
+from ..errors import one_of
+from ..scenario.frame import Frame
+from .frame_block import FrameBlock, vectors
+
+# Each block first makes its C++ twin's DSP, so that both refuse the same settings.
+
+
+class modulator(FrameBlock):
+    """Frames of symbols to frames of time samples."""
+
+    def __init__(self, frame: Frame, antennas: int = 1) -> None:
+        ports = vectors(antennas, frame.size)
+        super().__init__("numpy_modulator", ports, ports, tags_per_port=True)
+        self._frame = frame
+
+    def process(self, inputs: list[NDArray]) -> Sequence[NDArray]:
+        return [reference.modulate(self._frame, symbols) for symbols in inputs]
+
+
+class demodulator(FrameBlock):
+    """Frames of time samples to frames of symbols."""
+
+    def __init__(self, frame: Frame, antennas: int = 1) -> None:
+        ports = vectors(antennas, frame.size)
+        super().__init__("numpy_demodulator", ports, ports, tags_per_port=True)
+        self._frame = frame
+
+    def process(self, inputs: list[NDArray]) -> Sequence[NDArray]:
+        return [reference.demodulate(self._frame, samples) for samples in inputs]
+
+
+class precoder(FrameBlock):
+    """CDDS: one frame to a shifted frame for each antenna."""
+
+    def __init__(self, frame: Frame, domain: str = "time", phase_compensation: bool = True) -> None:
+        self._twin = native.precoder(frame, domain, phase_compensation)
+        super().__init__(
+            "numpy_precoder", vectors(1, frame.size), vectors(frame.tx_antennas, frame.size)
+        )
+        self._frame, self._domain, self._phase_compensation = frame, domain, phase_compensation
+        self._steps_in_use = self.steps()
+        self._refused_messages = 0
+        self.message_port_register_in(pmt.intern("steps"))
+        self.set_msg_handler(pmt.intern("steps"), self._take_steps)
+
+    def steps(self) -> list[tuple[int, int]]:
+        return self._twin.steps()
+
+    def set_steps(self, steps: Sequence[Sequence[int]]) -> None:
+        self._twin.set_steps(steps)
+
+    def refused_messages(self) -> int:
+        return self._refused_messages
+
+    def _take_steps(self, message: pmt.pmt_base) -> None:
+        try:
+            self.set_steps(native.steps_from_pmt(message))
+        except ValueError as error:
+            self._refused_messages += 1
+            gr.logger(self.alias()).error(f"kept the old steps: {error}")
+
+    def process(self, inputs: list[NDArray]) -> Sequence[NDArray]:
+        if (steps := self.steps()) != self._steps_in_use:
+            self._steps_in_use = steps
+            value = pmt.init_s32vector(2 * len(steps), np.ravel(steps).tolist())
+            for port in range(len(steps)):
+                self.add_item_tag(port, self.nitems_written(port), pmt.intern("cdds_steps"), value)
+        shifted = reference.precode(
+            self._frame, inputs[0], self._domain, self._phase_compensation, steps
+        )
+        return list(shifted.swapaxes(0, 1))
+
+
+class threshold_estimator(FrameBlock):
+    """Demodulated frames to the paths and the noise that the pilot shows."""
+
+    def __init__(self, frame: Frame, rx_antennas: int = 1, threshold: float = 3) -> None:
+        dsp.ThresholdEstimator(frame, threshold)
+        super().__init__(
+            "numpy_threshold_estimator",
+            vectors(rx_antennas, frame.size),
+            vectors(1, rx_antennas * frame.estimate_length),
+        )
+        self._frame, self._threshold = frame, threshold
+
+    def process(self, inputs: list[NDArray]) -> Sequence[NDArray]:
+        return [reference.threshold_estimate(self._frame, np.stack(inputs, 1), self._threshold)]
+
+
+class detector(FrameBlock):
+    """Demodulated frames and their estimate to bits and, optionally, log-likelihood ratios."""
+
+    frames_per_call = 1
+
+    def __init__(
+        self,
+        frame: Frame,
+        rx_antennas: int = 1,
+        kind: str = "mp",
+        max_iterations: int = 30,
+        damping: float = 0.7,
+    ) -> None:
+        kind = one_of("the Python detector's kind", kind, ["mp", "ep"])
+        dsp.Detector(frame, rx_antennas, kind, max_iterations, damping)
+        super().__init__(
+            "numpy_detector",
+            vectors(rx_antennas, frame.size) + vectors(1, rx_antennas * frame.estimate_length),
+            [np.uint8, np.float32],
+            frame.data_bits,
+            optional_outputs=1,
+        )
+        self._frame, self._settings = frame, (kind, max_iterations, damping)
+
+    def process(self, inputs: list[NDArray]) -> Sequence[NDArray]:
+        symbols = np.concatenate(inputs[:-1])
+        estimate = inputs[-1].reshape(len(symbols), -1)
+        llr = reference.message_passing(self._frame, symbols, estimate, *self._settings)
+        return [llr > 0, llr]

@@ -1,0 +1,168 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A whole link, derived from its settings and checked before anything runs."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+from ..errors import SettingError, number
+from .channel import Channel
+from .frame import Frame, rounded_up
+from .settings import FORMAT_VERSION, SETTINGS, read_scenario, stacked
+
+#: Close together, so that the guard grows little.
+COMPACT_STEPS = [[0, 0], [1, 0], [-1, 0], [0, 1], [1, 1], [-1, 1], [0, 2], [1, 2]]
+#: At a high SNR a pilot of fixed SNR would sink below the data, and its error would dominate.
+LEAST_PILOT_BOOST_DB = 10
+
+
+class Scenario:
+    """A link's settings (docs/scenarios.md), with the frame and the channel that they give."""
+
+    def __init__(self, settings: Mapping[str, Any] | None = None, name: str = "custom") -> None:
+        self.name = name
+        given = {
+            key: value for key, value in stacked({}, settings or {}).items() if value is not None
+        }
+        self._settings = {**{key: each.default for key, each in SETTINGS.items()}, **given}
+        self.symbol_rate_hz: float = self["frame.symbol_rate_hz"]
+        self.bin_hz: float = self.symbol_rate_hz / self["frame.size"]
+        channel = self._channel()
+        self.frame = self._frame(channel)
+        redraw_samples = 0 if channel.fading == "jakes" else self.frame.samples
+        self.channel: Channel = channel.replace(redraw_samples=redraw_samples)
+        self._check_receiver()
+
+    @classmethod
+    def load(cls, source: str | Path, overrides: Mapping[str, Any] | None = None) -> "Scenario":
+        """From a preset's name or a TOML file; overrides are like {"channel.snr_db": 12}."""
+        return cls(stacked(read_scenario(source), overrides or {}), name=str(source))
+
+    def __getitem__(self, key: str) -> Any:
+        return self._settings[key]
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """Everything that is set, defaults included; Scenario(settings) gives the same link."""
+        given = {key: value for key, value in self._settings.items() if value is not None}
+        return MappingProxyType({"version": FORMAT_VERSION, **given})
+
+    @property
+    def signal_power(self) -> float:
+        """The power that channel.snr_db refers to."""
+        return self.frame.mean_power if self["channel.snr_reference"] == "total" else 1.0
+
+    def _first_given(self, *keys: str, otherwise: float) -> float:
+        return next((self[key] for key in keys if self[key] is not None), otherwise)
+
+    def _channel(self) -> Channel:
+        half_band = self["frame.size"] / 2
+        doppler_hz = self["channel.max_doppler_hz"]
+        if doppler_hz is None and self["channel.speed_kmh"] is None:
+            bins = self._first_given("channel.max_doppler", "frame.max_doppler", otherwise=0)
+            doppler_hz = number("channel.max_doppler", bins, 0, half_band) * self.bin_hz
+        max_delay = self._first_given("channel.max_delay", "frame.max_delay", otherwise=4)
+        if self["channel.max_delay_ns"] is not None:
+            max_delay = self["channel.max_delay_ns"] * 1e-9 * self.symbol_rate_hz
+        paths = self["channel.paths"] and [
+            (number("a Doppler in channel.paths", bins, -half_band, half_band) * self.bin_hz, l, db)
+            for bins, l, db in self["channel.paths"]
+        ]
+        on_grid = self._first_given("channel.on_grid", otherwise=self["channel.fading"] != "jakes")
+        return Channel(
+            profile=self["channel.profile"],
+            paths=paths,
+            tx_antennas=self["diversity.tx_antennas"],
+            rx_antennas=self["channel.rx_antennas"],
+            sample_rate_hz=self.symbol_rate_hz,
+            fading=self["channel.fading"],
+            max_doppler_hz=doppler_hz,
+            speed_kmh=self["channel.speed_kmh"],
+            carrier_hz=self["channel.carrier_hz"],
+            path_count=self["channel.path_count"],
+            max_delay_samples=max_delay,
+            delay_spread_ns=self["channel.delay_spread_ns"],
+            rice_k_db=self["channel.rice_k_db"],
+            grid_hz=self.bin_hz if on_grid else 0,
+            tx_correlation=self["channel.tx_correlation"],
+            rx_correlation=self["channel.rx_correlation"],
+        )
+
+    def _steps(self) -> list[list[int]]:
+        steps = self["diversity.steps"] or COMPACT_STEPS
+        if isinstance(steps, dict):
+            steps = steps["otfs" if self["frame.waveform"] == "otfs" else "afdm"]
+        antennas = self["diversity.tx_antennas"]
+        if len(steps) < antennas:
+            raise SettingError(
+                f"diversity.steps = {steps} has {len(steps)} steps for diversity.tx_antennas = "
+                f"{antennas}: give one for each antenna, or auto."
+            )
+        return steps[:antennas]
+
+    def _covering(self, key: str, needed: float) -> float:
+        """The frame's range, which is the channel's unless it is set."""
+        if self[key] is None:
+            return needed
+        if rounded_up(self[key]) < rounded_up(needed):
+            raise SettingError(
+                f"{key} = {self[key]:g} does not cover the channel, which reaches {needed:.3g}: "
+                f"use at least {rounded_up(needed)} or auto, or make the channel smaller."
+            )
+        return self[key]
+
+    def _frame(self, channel: Channel) -> Frame:
+        own_keys = {"afdm": ("c1", "c2"), "otfs": ("doppler_bins", "phase_rotation")}
+        boost_db = self["frame.pilot_snr_db"] - self["channel.snr_db"]
+        frame = Frame(
+            waveform=self["frame.waveform"],
+            size=self["frame.size"],
+            modulation=self["frame.modulation"],
+            max_delay=self._covering("frame.max_delay", channel.longest_delay_samples),
+            max_doppler=self._covering(
+                "frame.max_doppler", channel.largest_doppler_hz / self.bin_hz
+            ),
+            steps=self._steps(),
+            pilot=self["frame.pilot"],
+            pilot_boost_db=max(boost_db, min(LEAST_PILOT_BOOST_DB, self["frame.pilot_snr_db"])),
+            prefix=self["frame.prefix"],
+            **{key: self[f"frame.{key}"] for key in own_keys.get(self["frame.waveform"], ())},
+        )
+        # The noise is measured where no path lies, so at least half the cells must be free.
+        paths = min(frame.tx_antennas * len(channel.path_models), frame.window_cells)
+        if frame.pilot == "impulse" and 2 * paths > frame.window_cells + len(frame.noise_indices):
+            return frame.replace(noise_cells=2 * paths - frame.window_cells)
+        return frame
+
+    def _is_on_grid(self) -> bool:
+        paths = self["channel.paths"] or []
+        return self.channel.fading != "jakes" and (
+            self.channel.profile == "awgn"
+            or self.channel.grid_hz > 0
+            or (bool(paths) and all(bins % 1 == 0 == delay % 1 for bins, delay, _ in paths))
+        )
+
+    def _check_receiver(self) -> None:
+        if self["receiver.estimator"] == "threshold" and self.frame.pilot == "none":
+            raise SettingError(
+                "receiver.estimator = threshold needs a pilot: set frame.pilot = impulse, or use "
+                "receiver.estimator = perfect."
+            )
+        if not self["diversity.phase_compensation"] and self["diversity.domain"] == "time":
+            raise SettingError(
+                "diversity.phase_compensation = false has no meaning in the time domain: "
+                "set diversity.domain = modulation."
+            )
+        if self["receiver.estimator"] != "perfect":
+            return
+        if not self._is_on_grid():
+            raise SettingError(
+                "receiver.estimator = perfect describes paths on the grid: use whole numbers in "
+                "channel.paths, or channel.on_grid = true with fading = block."
+            )
+        if not self["diversity.phase_compensation"]:
+            raise SettingError(
+                "receiver.estimator = perfect describes shifted paths, which "
+                "diversity.phase_compensation = false does not give: use threshold."
+            )

@@ -1,0 +1,176 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The keys of a scenario file, their defaults, and how files and overrides stack."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..errors import SettingError, flag, nearest, number, one_of, whole
+from . import channel, frame
+from .toml import read_file
+
+FORMAT_VERSION = 1
+PRESET_FOLDER = Path(__file__).with_name("presets")
+PRESETS = sorted(path.stem for path in PRESET_FOLDER.glob("*.toml"))
+
+Check = Callable[[str, Any], Any]
+
+HERTZ = {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
+NANOSECONDS = {"ns": 1, "us": 1e3, "µs": 1e3, "μs": 1e3, "ms": 1e6}
+SPEEDS = {"km/h": 1, "m/s": 3.6, "mph": 1.609344}
+DECIBELS = {"dB": 1}
+
+
+def word(choices: Collection[str]) -> Check:
+    return partial(one_of, choices=choices)
+
+
+def count(least: int, most: int) -> Check:
+    return partial(whole, least=least, most=most)
+
+
+def quantity(least: float, most: float, units: Mapping[str, float] | None = None) -> Check:
+    """A number, or text such as "5.9 GHz"."""
+
+    def check(name: str, value: Any) -> float:
+        if value == "inf":  # as JSON reports write it
+            value = math.inf
+        elif units and isinstance(value, str):
+            match = re.fullmatch(r"\s*([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)\s*(\S+)\s*", value)
+            if not match or match[2] not in units:
+                raise SettingError(
+                    f"{name} = {value!r} is not a number: write one with a decimal point, "
+                    f"alone or with one of {', '.join(units)}."
+                )
+            value = float(match[1]) * units[match[2]]
+        return number(name, value, least, most)
+
+    return check
+
+
+def or_auto(check: Check) -> Check:
+    return lambda name, value: None if str(value).lower() == "auto" else check(name, value)
+
+
+def steps(name: str, value: Any) -> Any:
+    """A list of steps, or a table that holds one list for afdm and one for otfs."""
+    if isinstance(value, dict) and sorted(value) == ["afdm", "otfs"]:
+        return {waveform: steps(name, each) for waveform, each in value.items()}
+    checked = frame.checked_steps(name, value)
+    if checked[0] != (0, 0):
+        raise SettingError(f"{name} = {value} must start with [0, 0], the first antenna's step.")
+    return [list(step) for step in checked]
+
+
+@dataclass(frozen=True)
+class Setting:
+    check: Check
+    default: Any = None
+
+
+# A file that leaves a key out relies on its default, so a default never changes.
+SETTINGS = {
+    "frame.waveform": Setting(word(frame.WAVEFORMS), "afdm"),
+    "frame.size": Setting(count(2, frame.MAX_SIZE), 1024),
+    "frame.doppler_bins": Setting(or_auto(count(1, frame.MAX_SIZE))),
+    "frame.symbol_rate_hz": Setting(quantity(1, 1e10, HERTZ), 6.144e6),
+    "frame.max_delay": Setting(or_auto(quantity(0, frame.MAX_SIZE))),
+    "frame.max_doppler": Setting(or_auto(quantity(0, frame.MAX_SIZE))),
+    "frame.modulation": Setting(word(frame.BITS_PER_SYMBOL), "qpsk"),
+    "frame.code": Setting(word(["none"]), "none"),
+    "frame.c1": Setting(or_auto(quantity(-1e3, 1e3))),
+    "frame.c2": Setting(or_auto(quantity(-1e3, 1e3))),
+    "frame.phase_rotation": Setting(flag, False),
+    "frame.pilot": Setting(word(frame.PILOTS), "impulse"),
+    "frame.pilot_snr_db": Setting(quantity(0, 80, DECIBELS), 40.0),
+    "frame.prefix": Setting(or_auto(count(0, frame.MAX_SIZE))),
+    "diversity.scheme": Setting(word(["cdds"]), "cdds"),
+    "diversity.domain": Setting(word(["time", "modulation"]), "time"),
+    "diversity.phase_compensation": Setting(flag, True),
+    "diversity.tx_antennas": Setting(count(1, frame.MAX_TX_ANTENNAS), 2),
+    "diversity.steps": Setting(or_auto(steps)),
+    "channel.profile": Setting(word(channel.PROFILES), "random"),
+    "channel.paths": Setting(lambda _, paths: channel.checked_paths(paths, frame.MAX_SIZE)),
+    "channel.path_count": Setting(count(1, channel.MAX_PATHS), 2),
+    "channel.max_delay": Setting(quantity(0, frame.MAX_SIZE)),
+    "channel.max_delay_ns": Setting(quantity(0, 1e9, NANOSECONDS)),
+    "channel.delay_spread_ns": Setting(quantity(0, 1e9, NANOSECONDS), 100.0),
+    "channel.max_doppler": Setting(quantity(0, frame.MAX_SIZE)),
+    "channel.max_doppler_hz": Setting(quantity(0, 1e10, HERTZ)),
+    "channel.speed_kmh": Setting(quantity(0, 1e6, SPEEDS)),
+    "channel.carrier_hz": Setting(quantity(1, 1e15, HERTZ), 5.9e9),
+    "channel.on_grid": Setting(or_auto(flag)),
+    "channel.fading": Setting(word(channel.FADINGS), "block"),
+    "channel.rice_k_db": Setting(quantity(-200, 200, DECIBELS)),
+    "channel.tx_correlation": Setting(quantity(0, 1), 0.0),
+    "channel.rx_correlation": Setting(quantity(0, 1), 0.0),
+    "channel.rx_antennas": Setting(count(1, channel.MAX_RX_ANTENNAS), 1),
+    "channel.snr_db": Setting(quantity(-50, math.inf, DECIBELS), 20.0),
+    "channel.snr_reference": Setting(word(["total", "data"]), "data"),
+    "receiver.estimator": Setting(word(["threshold", "perfect"]), "threshold"),
+    "receiver.threshold": Setting(quantity(0, 100), 3.0),
+    "receiver.detector": Setting(word(["mp", "ep", "ml"]), "mp"),
+    "receiver.max_iterations": Setting(count(1, 1000), 30),
+    "receiver.damping": Setting(quantity(0.01, 1), 0.7),
+    "receiver.max_paths": Setting(count(1, 1024), 128),
+}
+
+#: Keys that say one thing in different units; a later one replaces an earlier one.
+ALTERNATIVES = [
+    {"channel.max_delay", "channel.max_delay_ns"},
+    {"channel.max_doppler", "channel.max_doppler_hz", "channel.speed_kmh"},
+]
+
+
+def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in table.items():
+        name = prefix + key.strip().lower()
+        if isinstance(value, dict) and name not in SETTINGS:
+            flat.update(flattened(value, name + "."))
+        else:
+            flat[name] = value
+    return flat
+
+
+def stacked(below: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:
+    """`below` with the checked values of `layer` on top."""
+    values = flattened(layer)
+    if (version := values.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise SettingError(
+            f"version = {version!r} is not a scenario format that this release reads: "
+            f"use {FORMAT_VERSION}, or a newer gr-cdds."
+        )
+    result = dict(below)
+    for group in ALTERNATIVES:
+        if len(given := sorted(group & set(values))) > 1:
+            raise SettingError(f"{' and '.join(given)} say the same thing: give only one.")
+        if given:
+            result = {key: value for key, value in result.items() if key not in group}
+    if "channel.profile" in values:
+        result.pop("channel.paths", None)
+
+    for key, value in values.items():
+        if key not in SETTINGS:
+            same_end = [known for known in SETTINGS if known.endswith("." + key.split(".")[-1])]
+            hint = f" Did you mean {' or '.join(same_end)}?" if same_end else nearest(key, SETTINGS)
+            raise SettingError(f"{key} is not a setting.{hint} docs/scenarios.md lists them all.")
+        result[key] = None if value is None else SETTINGS[key].check(key, value)
+    return result
+
+
+def read_scenario(source: str | Path) -> dict[str, Any]:
+    """The settings of a preset or a file, on top of the preset that it names as its `base`."""
+    path = PRESET_FOLDER / f"{source}.toml" if source in PRESETS else Path(source)
+    if not path.exists():
+        raise SettingError(
+            f"{source} is neither a file nor a preset ({', '.join(PRESETS)})."
+            + nearest(str(source), PRESETS)
+        )
+    table = flattened(read_file(path))
+    base = read_scenario(one_of("base", table.pop("base"), PRESETS)) if "base" in table else {}
+    return stacked(base, table)
