@@ -37,6 +37,12 @@ inline std::complex<double> turn(double cycles)
     return std::polar(1.0, two_pi * (cycles - std::floor(cycles)));
 }
 
+/// A phase in units of 2⁻³² cycles, which wraps by itself.
+inline std::uint32_t phase_word(double cycles)
+{
+    return std::uint32_t(std::llround((cycles - std::floor(cycles)) * 0x1p32));
+}
+
 /// `value` modulo `period`, never negative.
 inline std::size_t wrap(std::int64_t value, std::size_t period)
 {

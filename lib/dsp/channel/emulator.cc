@@ -19,19 +19,19 @@ std::size_t history_samples(const channel_model& model)
     return round_up(std::size_t(longest) + model.latency_samples + delay_filter::max_taps, 16);
 }
 
-/// The longest span over which the Taylor series of every Jakes path converges quickly.
-std::size_t span_limit(const channel_model& model, double max_doppler_hz)
+/// The longest span that cubics can draw every Jakes path over, or 0 if there is none.
+std::size_t smooth_span(const channel_model& model, double max_doppler_hz)
 {
     double fastest_hz = 0;
     for (const path_model& path : model.paths)
         if (path.law == gain_law::jakes)
             fastest_hz = std::max(fastest_hz, std::abs(path.doppler_offset_hz) + max_doppler_hz +
                                                   model.grid_hz);
-    std::size_t limit = span_samples;
-    while (limit > 1 && M_PI * fastest_hz / model.sample_rate_hz * double(limit - 1) >
-                            fading_kernels::max_half_span_radians)
-        limit /= 2;
-    return limit;
+    for (std::size_t span = span_samples; span >= fading_kernels::least_smooth_span; span /= 2)
+        if (M_PI * fastest_hz / model.sample_rate_hz * double(span) <=
+            fading_kernels::max_half_span_radians)
+            return span;
+    return 0;
 }
 
 } // namespace
@@ -108,7 +108,8 @@ void emulator::begin_span()
         else
             d_draw.set_max_doppler(d_max_doppler_hz);
         d_speed_changed = false;
-        d_span_limit = span_limit(model(), d_max_doppler_hz);
+        d_smooth_span = smooth_span(model(), d_max_doppler_hz);
+        d_span_limit = d_smooth_span ? d_smooth_span : span_samples;
         if (period)
             d_span_limit = std::min<std::uint64_t>(d_span_limit, period);
         for (std::size_t path = 0; path < d_filters.size(); ++path) {
@@ -155,8 +156,10 @@ void emulator::render_gains(std::size_t path)
         for (std::size_t rx = 0; rx < model().rx_antennas; ++rx) {
             const channel_draw::link& link = d_draw.at(path, tx, rx);
             float* span = gains(path, tx, rx);
-            if (link.sinusoids > 1)
-                d_kernels.jakes(link, count, span);
+            if (link.sinusoids > 1 && d_smooth_span)
+                d_kernels.jakes(link, d_smooth_span, span);
+            else if (link.sinusoids > 1)
+                d_kernels.jakes_exact(link, count, span);
             else
                 d_kernels.scale(&d_tones[path * span_floats],
                                 sample(link.amplitude * turn(link.phase_cycles[0])), count, span);

@@ -45,6 +45,7 @@ private:
 
     std::uint64_t d_draws = 0;
     std::uint64_t d_samples_into_draw = 0; ///< at the start of the span
+    std::size_t d_smooth_span = 0;
     std::size_t d_span_limit = 0;
     std::size_t d_span_length = 0; ///< 0 between spans
     std::size_t d_span_used = 0;

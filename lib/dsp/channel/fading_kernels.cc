@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/channel/fading_kernels.h"
 
+#include "dsp/channel/taylor_pieces.h"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "dsp/channel/fading_kernels.cc"
 #include <hwy/foreach_target.h>
@@ -14,13 +16,11 @@ namespace {
 constexpr std::size_t stride = fading_kernels::span_samples;
 /// Vectors in flight, which hide the latency of a chain of multiply-adds.
 constexpr std::size_t unroll = 4;
-constexpr std::size_t max_taylor_terms = 14;
-/// The error at a span's ends, for the fastest sinusoid; the mean is 20 dB lower.
-constexpr float taylor_tolerance = 1e-3f;
+constexpr taylor_pieces pieces;
 
 void tone(double cycles_per_sample, std::size_t count, float* span)
 {
-    const auto step = std::uint32_t(std::llround(cycles_per_sample * 0x1p32));
+    const auto step = phase_word(cycles_per_sample);
     words phase = Iota(du, 0) * Set(du, step);
     for (std::size_t n = 0; n < count; n += lanes) {
         store_split(phasor(phase), span + n, stride);
@@ -34,53 +34,67 @@ void scale(const float* in, sample factor, std::size_t count, float* out)
         store_split(times(load_split(in + n, stride), all(factor)), out + n, stride);
 }
 
-void jakes(const channel_draw::link& link, std::size_t count, float* span)
+/// Adds up the sinusoids at every sample.
+void jakes_exact(const channel_draw::link& link, std::size_t count, float* span)
+{
+    for (std::size_t n = 0; n < count; n += lanes) {
+        complexes sum = zeros();
+        for (std::size_t i = 0; i < link.sinusoids; ++i) {
+            const words step = Set(du, phase_word(link.doppler_cycles_per_sample[i]));
+            const words start = Set(du, phase_word(link.phase_cycles[i]));
+            sum = plus(sum, phasor(start + step * Iota(du, std::uint32_t(n))));
+        }
+        store_split(scaled(sum, all(float(link.amplitude))), span + n, stride);
+    }
+}
+
+/// Expands the sinusoids' sum about the span's middle, and draws it as a few cubics.
+void jakes(const channel_draw::link& link, std::size_t length, float* span)
 {
     constexpr std::size_t sinusoids = channel_draw::jakes_sinusoids;
-    const double middle = double(count - 1) / 2;
-    HWY_ALIGN std::int32_t half_phase[sinusoids];
+    constexpr std::size_t cubic_floats = 4 * taylor_pieces::count;
+    const double half_length = double(length) / 2;
+    HWY_ALIGN std::int32_t quarter_phase[sinusoids];
     HWY_ALIGN float radians[sinusoids];
     for (std::size_t i = 0; i < sinusoids; ++i) {
-        const double cycles = link.doppler_cycles_per_sample[i] * middle;
-        half_phase[i] = std::int32_t((link.phase_cycles[i] + cycles) * 0x1p30);
+        const double cycles = link.doppler_cycles_per_sample[i] * half_length;
+        quarter_phase[i] = std::int32_t((link.phase_cycles[i] + cycles) * 0x1p30);
         radians[i] = float(two_pi * cycles);
     }
 
-    // Term q of the series in t ∈ [−1, 1] is Σ phasor · (j·radians)^q / q!.
+    // Term q of the series in t ∈ [−1, 1] is Σ phasor · (j·radians·t)^q / q!.
     complexes term[sinusoids / lanes];
-    floats fastest = Zero(df);
-    for (std::size_t v = 0; v < sinusoids / lanes; ++v) {
-        term[v] = phasor(ShiftLeft<2>(BitCast(du, Load(di, half_phase + v * lanes))));
-        fastest = Max(fastest, Abs(Load(df, radians + v * lanes)));
-    }
-    const float reach = GetLane(MaxOfLanes(df, fastest));
-    sample series[max_taylor_terms];
-    std::size_t terms = 0;
-    for (float size = 1, weight = float(link.amplitude);
-         size > taylor_tolerance && terms < max_taylor_terms;) {
+    for (std::size_t v = 0; v < sinusoids / lanes; ++v)
+        term[v] = phasor(ShiftLeft<2>(BitCast(du, Load(di, quarter_phase + v * lanes))));
+    complexes cubics[cubic_floats / lanes];
+    for (complexes& each : cubics)
+        each = zeros();
+    for (const auto& cubics_of_term : pieces.cubics) {
         complexes sum = zeros();
         for (std::size_t v = 0; v < sinusoids / lanes; ++v) {
             sum = plus(sum, term[v]);
             term[v] = scaled({ Neg(term[v].im), term[v].re }, Load(df, radians + v * lanes));
         }
-        series[terms++] = weight * sample(sum_of(sum.re), sum_of(sum.im));
-        size *= reach / float(terms);
-        weight /= float(terms);
+        sum = { SumOfLanes(df, sum.re), SumOfLanes(df, sum.im) };
+        for (std::size_t v = 0; v < cubic_floats / lanes; ++v)
+            cubics[v] = scaled_plus(sum, LoadU(df, cubics_of_term + v * lanes), cubics[v]);
     }
+    HWY_ALIGN float coefficients[2 * cubic_floats];
+    for (std::size_t v = 0; v < cubic_floats / lanes; ++v)
+        store_split(scaled(cubics[v], all(float(link.amplitude))), coefficients + v * lanes,
+                    cubic_floats);
 
-    const floats per_sample = all(count > 1 ? float(1 / middle) : 0.f);
-    for (std::size_t n = 0; n < count; n += unroll * lanes) {
-        floats t[unroll];
-        complexes gain[unroll];
-        for (std::size_t u = 0; u < unroll; ++u) {
-            t[u] = MulSub(Iota(df, 0) + all(float(int(n + u * lanes))), per_sample, all(1.f));
-            gain[u] = all(series[terms - 1]);
-        }
-        for (std::size_t q = terms - 1; q-- > 0;)
-            for (std::size_t u = 0; u < unroll; ++u)
-                gain[u] = scaled_plus(gain[u], t[u], all(series[q]));
-        for (std::size_t u = 0; u < unroll; ++u)
-            store_split(gain[u], span + n + u * lanes, stride);
+    const std::size_t piece_length = length / taylor_pieces::count;
+    const float per_sample = 2 / float(piece_length);
+    for (std::size_t piece = 0; piece < taylor_pieces::count; ++piece, span += piece_length) {
+        complexes c[4];
+        for (std::size_t i = 0; i < 4; ++i)
+            c[i] = all(
+                sample(coefficients[4 * piece + i], coefficients[4 * piece + i + cubic_floats]));
+        floats u = MulSub(Iota(df, 0), all(per_sample), all(1.f));
+        for (std::size_t n = 0; n < piece_length; n += lanes, u = u + all(per_sample * lanes))
+            store_split(scaled_plus(scaled_plus(scaled_plus(c[3], u, c[2]), u, c[1]), u, c[0]),
+                        span + n, stride);
     }
 }
 
@@ -93,27 +107,48 @@ void correlate(const float* neighbour, float correlation, std::size_t count, flo
                     span + n, stride);
 }
 
-void add_path(const float* line, std::size_t line_stride, const delay_filter& filter,
-              const float* gains, std::size_t rx_antennas, std::size_t begin, std::size_t end,
-              float* sums)
+/// One part, real or imaginary, of `unroll` vectors of filter * line. With the length known,
+/// the compiler sees that neighbouring vectors share some of their loads.
+template <std::size_t Length>
+HWY_INLINE void filter_part(const float* newest, const float* taps, floats* out)
+{
+    for (std::size_t u = 0; u < unroll; ++u)
+        out[u] = Zero(df);
+    constexpr std::size_t distinct_loads = std::min(lanes, Length);
+#pragma GCC unroll 16
+    for (std::size_t first = 0; first < distinct_loads; ++first)
+#pragma GCC unroll 16
+        for (std::size_t i = first; i < Length; i += lanes)
+            for (std::size_t u = 0; u < unroll; ++u)
+                out[u] = MulAdd(LoadU(df, newest + u * lanes - i), all(taps[i]), out[u]);
+}
+
+template <std::size_t Length>
+void add_filtered(const float* line, std::size_t line_stride, const delay_filter& filter,
+                  const float* gains, std::size_t rx_antennas, std::size_t begin, std::size_t end,
+                  float* sums)
 {
     for (std::size_t n = begin - begin % (unroll * lanes); n < end; n += unroll * lanes) {
         const float* newest = line + n - filter.first_lag;
-        complexes delayed[unroll];
-        for (std::size_t u = 0; u < unroll; ++u)
-            delayed[u] = scaled(load_split(newest + u * lanes, line_stride), all(filter.taps[0]));
-        for (std::size_t i = 1; i < filter.length; ++i)
-            for (std::size_t u = 0; u < unroll; ++u)
-                delayed[u] = scaled_plus(load_split(newest + u * lanes - i, line_stride),
-                                         all(filter.taps[i]), delayed[u]);
+        floats re[unroll], im[unroll];
+        filter_part<Length>(newest, filter.taps.data(), re);
+        filter_part<Length>(newest + line_stride, filter.taps.data(), im);
         for (std::size_t rx = 0; rx < rx_antennas; ++rx)
             for (std::size_t u = 0; u < unroll; ++u) {
                 const std::size_t at = rx * fading_kernels::span_floats + n + u * lanes;
-                store_split(times_plus(load_split(gains + at, stride), delayed[u],
+                store_split(times_plus(load_split(gains + at, stride), { re[u], im[u] },
                                        load_split(sums + at, stride)),
                             sums + at, stride);
             }
     }
+}
+
+void add_path(const float* line, std::size_t line_stride, const delay_filter& filter,
+              const float* gains, std::size_t rx_antennas, std::size_t begin, std::size_t end,
+              float* sums)
+{
+    const auto add = filter.length == 1 ? add_filtered<1> : add_filtered<delay_filter::max_taps>;
+    add(line, line_stride, filter, gains, rx_antennas, begin, end, sums);
 }
 
 void split(const sample* in, std::size_t count, float* re, std::size_t im_offset)
@@ -138,7 +173,10 @@ void join(const float* re, std::size_t im_offset, std::size_t count, sample* out
 
 } // namespace
 
-fading_kernels fading_table() { return { tone, scale, jakes, correlate, add_path, split, join }; }
+fading_kernels fading_table()
+{
+    return { tone, scale, jakes_exact, jakes, correlate, add_path, split, join };
+}
 
 } // namespace gr::cdds::dsp::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

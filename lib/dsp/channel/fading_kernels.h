@@ -13,6 +13,7 @@ namespace gr::cdds::dsp {
 struct fading_kernels {
     static constexpr std::size_t span_samples = 256;
     static constexpr std::size_t span_floats = 2 * span_samples;
+    static constexpr std::size_t least_smooth_span = 64;
     /// How far a Jakes sinusoid may turn between a span's middle and its ends.
     static constexpr double max_half_span_radians = 2.5;
 
@@ -20,8 +21,10 @@ struct fading_kernels {
     void (*tone)(double cycles_per_sample, std::size_t count, float* span);
     /// out[n] = factor · in[n]
     void (*scale)(const float* in, sample factor, std::size_t count, float* out);
-    /// The sum of a link's sinusoids, as its Taylor series about the span's middle.
-    void (*jakes)(const channel_draw::link& link, std::size_t count, float* span);
+    /// The sum of a link's sinusoids.
+    void (*jakes_exact)(const channel_draw::link& link, std::size_t count, float* span);
+    /// The same, much faster, for a length that is a power of two and not too long for them.
+    void (*jakes)(const channel_draw::link& link, std::size_t length, float* span);
     /// span[n] = correlation · neighbour[n] + √(1 − correlation²) · span[n]
     void (*correlate)(const float* neighbour, float correlation, std::size_t count, float* span);
 

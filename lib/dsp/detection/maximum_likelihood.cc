@@ -33,8 +33,10 @@ public:
             for (const std::uint32_t m : frame.data_indices)
                 d_taps.push_back({ Eigen::Index(shape->destination(frame.window_cell(i), m)),
                                    shape->response(frame.window_cell(i), m) });
-        for (unsigned i = 0; i < d_constellation.levels(); ++i)
-            d_constellation.demap_axis(float(level(i)), 1, d_level_llr[i].data());
+        for (unsigned i = 0; i < d_constellation.levels(); ++i) {
+            const float belief[] = { float(level(i)), 0, 1 };
+            d_constellation.demap(belief, 1, { 0 }, d_level_llr[i].data());
+        }
     }
 
     unsigned detect(const sample* const* symbols, const sample* estimates, bool soft,

@@ -11,6 +11,11 @@ namespace {
 
 /// Give up once the share of confident axes is this far below its best.
 constexpr double max_confidence_loss = 0.2;
+/// Or once it has not risen for this many iterations.
+constexpr unsigned patience = 5;
+/// The decisions have settled when at most one in so many changes. Waiting for none at all
+/// takes an eighth more iterations for 2 % fewer errors.
+constexpr std::size_t axes_per_change = 1024;
 
 /// Message passing with Gaussian interference, or expectation propagation, on the sparse graph
 /// of paths on the grid. Symbols are updated in turn, which converges sooner than flooding.
@@ -42,6 +47,8 @@ public:
             d_offsets.push_back(d_waveform->offset(frame.window_cell(i)));
         for (std::size_t m = 0; m < frame.size; ++m)
             d_slots.push_back(std::uint32_t(slot(m, factor_graph::cell_record)));
+        for (const std::uint32_t m : frame.data_indices)
+            d_data_slots.push_back(std::uint32_t(slot(m, factor_graph::belief_record)));
         tabulate_phases();
     }
 
@@ -53,15 +60,7 @@ public:
             load_antenna(rx, symbols[rx], estimates + rx * d_estimate_length);
         const unsigned iterations = iterate(build_graph());
 
-        static_assert(factor_graph::belief_record == factor_graph::cell_record,
-                      "they share d_slots");
-        const std::size_t lanes = d_kernels.lanes;
-        for (const std::uint32_t index : d_frame.data_indices) {
-            const float* belief = &d_best_beliefs[d_slots[index]];
-            for (unsigned axis = 0; axis < d_constellation.axes(); ++axis)
-                d_constellation.demap_axis(belief[axis * lanes], belief[2 * lanes], llr + axis);
-            llr += d_frame.bits_per_symbol;
-        }
+        d_constellation.demap(d_best_beliefs.data(), d_kernels.lanes, d_data_slots, llr);
         return iterations;
     }
 
@@ -175,13 +174,16 @@ private:
     {
         const std::size_t axes = d_frame.data_indices.size() * d_constellation.axes();
         std::size_t best = 0;
+        unsigned best_iteration = 0;
         for (unsigned iteration = 1;; ++iteration) {
             const sweep_tally tally = d_kernels.sweep(graph, d_settings.damping, d_beliefs.data());
             if (tally.confident_axes >= best) {
+                best_iteration = tally.confident_axes > best ? iteration : best_iteration;
                 best = tally.confident_axes;
                 d_beliefs.swap(d_best_beliefs);
             }
-            const bool settled = iteration > 1 && tally.changed_axes == 0;
+            const bool settled = (iteration > 1 && tally.changed_axes <= axes / axes_per_change) ||
+                                 iteration >= best_iteration + patience;
             const bool diverged =
                 double(best - tally.confident_axes) > max_confidence_loss * double(axes);
             if (best == axes || settled || diverged || iteration == d_settings.max_iterations)
@@ -200,8 +202,9 @@ private:
     const std::size_t d_floats; ///< in one vector-wide copy of the frame
     const std::size_t d_max_diagonals;
 
-    std::vector<std::size_t> d_offsets; ///< of each cell of the window
-    std::vector<std::uint32_t> d_slots; ///< of each symbol, among cells and among beliefs
+    std::vector<std::size_t> d_offsets;      ///< of each cell of the window
+    std::vector<std::uint32_t> d_slots;      ///< of each received cell
+    std::vector<std::uint32_t> d_data_slots; ///< of each data symbol's belief
     aligned_vector<float> d_delay_phases;
     aligned_vector<float> d_doppler_phases;
 

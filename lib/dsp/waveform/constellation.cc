@@ -15,6 +15,45 @@ void look_up(const sample* points, const std::uint8_t* bits, std::size_t symbols
     }
 }
 
+template <unsigned Bits>
+void demap_symbols(const float* beliefs, std::size_t stride,
+                   const std::vector<std::uint32_t>& slots, float* llr)
+{
+    constexpr unsigned axes = Bits == 1 ? 1 : 2;
+    for (const std::uint32_t slot : slots) {
+        const float precision = beliefs[slot + 2 * stride];
+        for (unsigned axis = 0; axis < axes; ++axis) {
+            // Each further bit sees the axis folded about the last bit's boundary.
+            float match = beliefs[slot + axis * stride];
+            for (unsigned bit = axis, half = 1 << (Bits / axes - 1); half; half /= 2, bit += axes) {
+                const float distance = std::abs(match);
+                float margin = distance;
+                for (unsigned level = 1; level < half; ++level)
+                    margin += std::max(distance - 2 * float(level) * precision, 0.f);
+                llr[bit] = std::copysign(4 * margin, -match);
+                match = float(half) * precision - distance;
+            }
+        }
+        llr += Bits;
+    }
+}
+
+/// Calls step with `bits` as a compile-time constant.
+template <class Step>
+void with_constant(unsigned bits, Step step)
+{
+    switch (bits) {
+    case 1:
+        return step(std::integral_constant<unsigned, 1>());
+    case 2:
+        return step(std::integral_constant<unsigned, 2>());
+    case 4:
+        return step(std::integral_constant<unsigned, 4>());
+    default:
+        return step(std::integral_constant<unsigned, 6>());
+    }
+}
+
 } // namespace
 
 constellation::constellation(unsigned bits_per_symbol)
@@ -34,16 +73,15 @@ constellation::constellation(unsigned bits_per_symbol)
 
 void constellation::map(const std::uint8_t* bits, std::size_t symbols, sample* out) const
 {
-    switch (bits_per_symbol()) {
-    case 1:
-        return look_up<1>(d_points.data(), bits, symbols, out);
-    case 2:
-        return look_up<2>(d_points.data(), bits, symbols, out);
-    case 4:
-        return look_up<4>(d_points.data(), bits, symbols, out);
-    default:
-        return look_up<6>(d_points.data(), bits, symbols, out);
-    }
+    with_constant(bits_per_symbol(),
+                  [&](auto count) { look_up<count()>(d_points.data(), bits, symbols, out); });
+}
+
+void constellation::demap(const float* beliefs, std::size_t stride,
+                          const std::vector<std::uint32_t>& slots, float* llr) const
+{
+    with_constant(bits_per_symbol(),
+                  [&](auto count) { demap_symbols<count()>(beliefs, stride, slots, llr); });
 }
 
 void harden(const float* llr, std::size_t count, std::uint8_t* bits)

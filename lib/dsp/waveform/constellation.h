@@ -22,20 +22,11 @@ public:
     /// Reads the lowest bit of each byte.
     void map(const std::uint8_t* bits, std::size_t symbols, sample* out) const;
 
-    /// The max-log ratios ln P(1)/P(0) of one axis, whose odd level x has the
-    /// log-likelihood 2·match·x − precision·x². They go to llr[0], llr[axes()], ...
-    void demap_axis(float match, float precision, float* llr) const
-    {
-        // Each further bit sees the axis folded about the last bit's boundary.
-        for (unsigned half = levels() / 2; half >= 1; half /= 2, llr += d_axes) {
-            const float distance = std::abs(match);
-            float margin = distance;
-            for (unsigned level = 1; level < half; ++level)
-                margin += std::max(distance - 2 * float(level) * precision, 0.f);
-            *llr = std::copysign(4 * margin, -match);
-            match = float(half) * precision - distance;
-        }
-    }
+    /// The max-log ratios ln P(1)/P(0) of the symbols whose beliefs start at `slots`. A belief
+    /// is the real match, the imaginary match and the precision, `stride` floats apart: an
+    /// axis's odd level x has the log-likelihood 2·match·x − precision·x².
+    void demap(const float* beliefs, std::size_t stride, const std::vector<std::uint32_t>& slots,
+               float* llr) const;
 
 private:
     unsigned d_axes;

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
-from .._loader import native
 from ..flowgraphs import running
+from ..flowgraphs.wiring import with_roomy_buffer
 
 SAMPLE_RATE_HZ = 6.144e6
 DOPPLER_HZ = 18e3
@@ -27,12 +27,6 @@ class Measurement:
 def cpu_seconds(graph: gr.top_block) -> float:
     """Of every thread: the scheduler, the sources and the sinks are charged too."""
     return running.run(graph).cpu_seconds
-
-
-def with_roomy_buffer(block: gr.basic_block) -> gr.basic_block:
-    item_bytes = block.output_signature().sizeof_stream_item(0)
-    block.set_min_output_buffer(native.roomy_buffer_items(item_bytes, 1))
-    return block
 
 
 def looping_source(items: NDArray, count: int) -> list[gr.basic_block]:

@@ -55,7 +55,7 @@ def measure_detector(kind: str, seed: int) -> Measurement:
 def emulator_error_db(channel: Channel, seed: int) -> float:
     """Against exact delays and sinusoids, for a signal within 0.3125 of the sample rate."""
     size = 8192
-    frequencies = np.fft.fftfreq(size)
+    frequencies = np.fft.fftfreq(size, 1.0)
     phases = np.random.default_rng(seed).uniform(size=size)
     spectrum = np.exp(2j * np.pi * phases) * (abs(frequencies) <= 0.3125)
     emulator = dsp.Emulator(channel, math.inf, seed)

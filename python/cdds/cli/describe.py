@@ -19,6 +19,7 @@ def scenario_rows(scenario: Scenario) -> list[tuple[str, str]]:
     grid = f"N = {frame.size}"
     if frame.waveform == "otfs":
         grid = f"{frame.doppler_bins} x {frame.size // frame.doppler_bins}"
+    snr_meaning = SNR_MEANINGS[scenario["channel.snr_reference"]]
     steps = " ".join(f"[{doppler}, {delay}]" for doppler, delay in frame.steps)
     return [
         ("Scenario", scenario.name),
@@ -40,7 +41,7 @@ def scenario_rows(scenario: Scenario) -> list[tuple[str, str]]:
         ),
         (
             "SNR",
-            f"{scenario['channel.snr_db']:g} dB ({SNR_MEANINGS[scenario['channel.snr_reference']]})",
+            f"{scenario['channel.snr_db']:g} dB ({snr_meaning})",
         ),
         (
             "Receiver",

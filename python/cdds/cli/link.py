@@ -37,6 +37,7 @@ def frame_count(arguments: argparse.Namespace, scenario: Scenario) -> int:
 
 
 def result_rows(results: dict[str, Any]) -> list[tuple[str, str]]:
+    speed = rate(results["symbols"] / results["cpu_seconds"], "symbol")
     errors = f"{results['bit_errors']} of {results['bits']}"
     if results["bit_errors"]:
         errors += f", BER {results['ber']:.2e} +/- {results['ber_standard_error']:.1e}"
@@ -50,7 +51,7 @@ def result_rows(results: dict[str, Any]) -> list[tuple[str, str]]:
         (
             "Speed",
             f"{results['realtime_factor']:.3g} x real time; "
-            f"{rate(results['symbols'] / results['cpu_seconds'], 'symbol')} per CPU-second on {results['simd_target']}",
+            f"{speed} per CPU-second on {results['simd_target']}",
         ),
     ]
 

@@ -10,7 +10,7 @@ from .._loader import native
 from ..scenario.scenario import Scenario
 from .running import Timing
 from .transceiver import receiver, transmitter
-from .wiring import connect_antennas
+from .wiring import connect_antennas, with_roomy_buffer
 
 
 class FrameLink(gr.top_block):
@@ -53,11 +53,9 @@ class FrameLink(gr.top_block):
         self.connect(self.receiver, (self.counter, 1))
 
     def _skipper(self, samples: int) -> list[gr.basic_block]:
-        if not samples:
-            return []
-        skipper = blocks.skiphead(gr.sizeof_gr_complex, samples)
-        skipper.set_min_output_buffer(native.roomy_buffer_items(gr.sizeof_gr_complex, 1))
-        return [skipper]
+        return (
+            [with_roomy_buffer(blocks.skiphead(gr.sizeof_gr_complex, samples))] if samples else []
+        )
 
     def results(self, timing: Timing) -> dict[str, Any]:
         counts = self.counter.counts()

@@ -4,6 +4,15 @@ from typing import Any
 
 from gnuradio import gr
 
+from .._loader import native
+
+
+def with_roomy_buffer(block: gr.basic_block) -> gr.basic_block:
+    """Gives one of GNU Radio's own blocks an output buffer as large as this module's."""
+    item_bytes = block.output_signature().sizeof_stream_item(0)
+    block.set_min_output_buffer(0, native.roomy_buffer_items(item_bytes, 1))
+    return block
+
 
 def ports(count: int, item_bytes: int = gr.sizeof_gr_complex) -> gr.io_signature:
     return gr.io_signature(count, count, item_bytes)

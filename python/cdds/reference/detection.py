@@ -88,8 +88,8 @@ def message_passing(
     if groups is None:
         groups = [np.arange(first, frame.data_symbols, 16) for first in range(16)]
 
-    best, best_confidence, decisions = np.zeros(0), -1.0, np.zeros(0)
-    for _ in range(max_iterations):
+    best, best_confidence, best_iteration, decisions = np.zeros(0), 0.0, 0, np.zeros(0)
+    for iteration in range(1, max_iterations + 1):
         for m in groups:
             trust = 1 / np.maximum(spread[cells[:, m]] - variance[:, m], 1)
             heard = h[:, m].conj() * (residual[cells[:, m]] + mean[:, m]) * trust
@@ -116,13 +116,13 @@ def message_passing(
         llr = np.stack([score[:, b == 1].max(1) - score[:, b == 0].max(1) for b in labels.T], 1)
         weakest = [abs(llr[:, axis::2]).min(axis=1) for axis in range(min(2, len(labels.T)))]
         confidence = float(np.mean(np.greater(weakest, CONFIDENT_LLR)))
+        if confidence > best_confidence:
+            best_iteration = iteration
         if confidence >= best_confidence:
             best, best_confidence = llr, confidence
-        if (
-            confidence == 1
-            or confidence < best_confidence - 0.2
-            or np.array_equal(llr > 0, decisions)
-        ):
+        settled = iteration > 1 and np.sum((llr > 0) != decisions) <= np.size(weakest) // 1024
+        stuck = confidence < best_confidence - 0.2 or iteration >= best_iteration + 5
+        if confidence == 1 or settled or stuck:
             break
         decisions = llr > 0
     return best.ravel()

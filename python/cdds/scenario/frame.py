@@ -115,6 +115,9 @@ class Frame(Frozen):
             self.pilot_symbols[self.pilot_index] = 10 ** (boost_db / 20)
         self._freeze(arguments)
 
+    def __str__(self) -> str:
+        return f"{self.waveform.upper()} {self.size}, {self.tx_antennas} TX"
+
     @property
     def tx_antennas(self) -> int:
         return len(self.steps)
@@ -243,7 +246,8 @@ class Frame(Frozen):
         cure = f"Use frame.size = {size}" if size <= MAX_SIZE else "No frame is large enough"
         if self.waveform == "otfs" and size <= MAX_SIZE:
             cure += f" with frame.doppler_bins = {self._best_grid(size)}"
+        fault = "is too small" if guard >= self.size else "has no fitting grid"
         return (
-            f"frame.size = {self.size} {'is too small' if guard >= self.size else 'has no fitting grid'}: "
-            f"{given} the pilot and guard take {guard} symbols. {cure}, or lower the range or the steps."
+            f"frame.size = {self.size} {fault}: {given} the pilot and guard take {guard} symbols. "
+            f"{cure}, or lower the range or the steps."
         )

@@ -1,0 +1,190 @@
+id: cdds_channel_emulator
+label: CDDS Channel Emulator
+category: '[CDDS]'
+flags: [python]
+
+parameters:
+- id: tx_antennas
+  label: TX antennas
+  dtype: int
+  default: '1'
+- id: rx_antennas
+  label: RX antennas
+  dtype: int
+  default: '1'
+- id: sample_rate_hz
+  label: Sample rate (Hz)
+  dtype: real
+  default: samp_rate
+  hide: part
+- id: profile
+  label: Profile
+  dtype: enum
+  default: random
+  options: [random, paths, awgn, epa, eva, etu, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, tdl-a30, tdl-b100, tdl-c300]
+  option_labels: [Random paths, Explicit paths, Noise only, EPA, EVA, ETU, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, TDL-A30, TDL-B100, TDL-C300]
+- id: paths
+  label: Paths
+  dtype: raw
+  default: '[[0, 0], [6000, 1.5, -3]]'
+  hide: ${ 'none' if profile == 'paths' else 'all' }
+- id: path_count
+  label: Path count
+  dtype: int
+  default: '2'
+  hide: ${ 'part' if profile == 'random' else 'all' }
+- id: max_delay_samples
+  label: Max delay (samples)
+  dtype: real
+  default: '4'
+  hide: ${ 'part' if profile == 'random' else 'all' }
+- id: delay_spread_ns
+  label: Delay spread (ns)
+  dtype: real
+  default: '100'
+  hide: ${ 'none' if len(profile) == 5 and profile.startswith('tdl') else 'all' }
+- id: fading
+  label: Fading
+  dtype: enum
+  default: block
+  options: [block, jakes, none]
+  option_labels: [Block, Jakes, None]
+- id: speed_kmh
+  label: Speed (km/h)
+  dtype: real
+  default: '100'
+  hide: ${ 'none' if profile != 'paths' or fading == 'jakes' else 'all' }
+- id: carrier_hz
+  label: Carrier (Hz)
+  dtype: real
+  default: 5.9e9
+  hide: part
+- id: snr_db
+  label: SNR (dB)
+  dtype: real
+  default: '20'
+- id: signal_power
+  label: Signal power
+  dtype: real
+  default: '1'
+  hide: part
+- id: redraw_samples
+  label: Redraw (samples)
+  dtype: int
+  default: '0'
+  category: Details
+  hide: part
+- id: grid_hz
+  label: Doppler grid (Hz)
+  dtype: real
+  default: '0'
+  category: Details
+  hide: part
+- id: rice_k_db
+  label: Rice K (dB)
+  dtype: raw
+  default: None
+  category: Details
+  hide: part
+- id: tx_correlation
+  label: TX correlation
+  dtype: real
+  default: '0'
+  category: Details
+  hide: part
+- id: rx_correlation
+  label: RX correlation
+  dtype: real
+  default: '0'
+  category: Details
+  hide: part
+- id: seed
+  label: Seed
+  dtype: raw
+  default: None
+  category: Details
+  hide: part
+- id: reveal
+  label: Reveal
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['On', 'Off']
+  category: Details
+  hide: part
+- id: language
+  label: Implementation
+  dtype: enum
+  default: cpp
+  options: [cpp, python]
+  option_labels: [C++, Python (numpy)]
+  hide: part
+
+inputs:
+- label: tx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ tx_antennas }
+
+outputs:
+- label: rx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ rx_antennas }
+
+asserts:
+- ${ 1 <= tx_antennas <= 8 }
+- ${ 1 <= rx_antennas <= 4 }
+- ${ fading != 'jakes' or grid_hz == 0 }
+
+templates:
+  imports: from gnuradio import cdds
+  make: |-
+    cdds${ '.numpy_blocks' if language == 'python' else '' }.channel_emulator(
+        cdds.Channel(
+    % if profile == 'paths':
+            paths=${paths},
+    % else:
+            profile='${profile}',
+    % endif
+            fading='${fading}',
+            tx_antennas=${tx_antennas},
+            rx_antennas=${rx_antennas},
+            sample_rate_hz=${sample_rate_hz},
+            path_count=${path_count},
+            max_delay_samples=${max_delay_samples},
+            delay_spread_ns=${delay_spread_ns},
+            speed_kmh=${speed_kmh},
+            carrier_hz=${carrier_hz},
+            redraw_samples=${redraw_samples},
+            grid_hz=${grid_hz},
+            rice_k_db=${rice_k_db},
+            tx_correlation=${tx_correlation},
+            rx_correlation=${rx_correlation},
+        ),
+        ${snr_db}, ${seed}, ${signal_power}, ${reveal})
+  callbacks:
+  - set_snr_db(${snr_db})
+  - |-
+    % if profile != 'paths' or fading == 'jakes':
+    set_speed_kmh(${speed_kmh})
+    % endif
+
+documentation: |-
+  A doubly selective channel with noise, for any complex sample streams. Each pair of antennas has
+  a mean power gain of 1. The noise at each receive antenna is Signal power over the SNR. SNR and
+  speed can change while the graph runs.
+
+  Paths lists [doppler in Hz, delay in samples, optional power in dB]. Block fading gives each
+  path a Rayleigh gain and one Doppler shift, and draws anew every Redraw samples (0: never).
+  Jakes fades continuously. Rice K adds a line of sight to the first path.
+
+  A positive Doppler grid rounds a profile's Dopplers to its multiples and its delays to whole
+  samples, as the paper does. If any delay is fractional, the whole output comes 4 samples late.
+
+  Seed None gives each emulator its own channel and noise. Reveal tags each draw with the true
+  channel, for the perfect estimator.
+
+  The Python implementation runs the plain numpy of cdds.reference: slow, and easy to change.
+
+file_format: 1

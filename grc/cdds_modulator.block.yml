@@ -1,0 +1,51 @@
+id: cdds_modulator
+label: CDDS Modulator
+category: '[CDDS]/Transmit stages'
+flags: [python]
+
+parameters:
+- id: frame
+  label: Frame
+  dtype: raw
+  default: frame
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+- id: language
+  label: Implementation
+  dtype: enum
+  default: cpp
+  options: [cpp, python]
+  option_labels: [C++, Python (numpy)]
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+  vlen: ${ frame.size }
+  multiplicity: ${ antennas }
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+  vlen: ${ frame.size }
+  multiplicity: ${ antennas }
+
+asserts:
+- ${ 1 <= antennas <= 8 }
+
+templates:
+  imports: from gnuradio import cdds
+  make: cdds${ '.numpy_blocks' if language == 'python' else '' }.modulator(${frame}, ${antennas})
+
+documentation: |-
+  Turns each frame of symbols into time samples, by the frame's waveform: AFDM, OTFS, OCDM or
+  OFDM. It adds no prefix, because time-domain CDDS must come first. After modulation-domain CDDS,
+  set Antennas to frame.tx_antennas.
+
+  The Python implementation runs the plain numpy of cdds.reference: slow, and easy to change.
+
+file_format: 1

@@ -1,0 +1,93 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The block definitions and the examples, through GNU Radio Companion's compiler."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+import yaml
+from gnuradio import cdds
+from support import ROOT
+
+DEFINITIONS = {path.name: yaml.safe_load(path.read_text()) for path in ROOT.glob("grc/*.block.yml")}
+EXAMPLE = ROOT / "examples/paper_chain.grc"
+SWAPPABLE = ["modulator", "precoder", "channel", "demodulator", "estimator", "detector"]
+
+
+def compile_and_run(graph, folder, *arguments):
+    (folder / "graph.grc").write_text(yaml.safe_dump(graph))
+    environment = {**os.environ, "GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
+    script = folder / f"{graph['options']['parameters']['id']}.py"
+    for command in (
+        [shutil.which("grcc"), "-o", folder, folder / "graph.grc"],
+        [script, *arguments],
+    ):
+        result = subprocess.run(
+            [sys.executable, *command], capture_output=True, text=True, env=environment, timeout=200
+        )
+        assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout, script.read_text()
+
+
+def counts(output):
+    return map(int, re.search(r"(\d+) errors in (\d+) bits", output).groups())
+
+
+def parameters(graph, name):
+    return next(block for block in graph["blocks"] if block["name"] == name)["parameters"]
+
+
+def test_every_block_has_a_definition_with_help():
+    blocks = {
+        name for name in cdds.__all__ if isinstance(getattr(cdds, name), type) and name.islower()
+    }
+    assert {f"cdds_{name}.block.yml" for name in blocks} <= set(DEFINITIONS)
+    assert all(len(each["documentation"]) > 50 for each in DEFINITIONS.values())
+
+
+def test_the_example_reaches_the_papers_error_rate(tmp_path):
+    errors, bits = counts(compile_and_run(yaml.safe_load(EXAMPLE.read_text()), tmp_path)[0])
+    assert bits == 6000 * 2 * 917
+    assert 1.2e-3 < errors / bits < 2.4e-3
+
+
+def test_python_stages_swap_in(tmp_path):
+    graph = yaml.safe_load(EXAMPLE.read_text())
+    parameters(graph, "frame")["waveform"] = "otfs"
+    for name in SWAPPABLE:
+        parameters(graph, name)["language"] = "python"
+    output, script = compile_and_run(graph, tmp_path, "--frames", "10", "--snr-db", "25")
+    errors, bits = counts(output)
+    assert script.count("cdds.numpy_blocks.") == len(SWAPPABLE)
+    assert bits > 0
+    assert errors / bits < 1e-3
+
+
+@pytest.mark.parametrize("estimator", ["threshold", "perfect", "perfect stage"])
+def test_the_other_blocks_compile_and_run(estimator, tmp_path):
+    graph = yaml.safe_load(EXAMPLE.read_text())
+    parameters(graph, "channel").update(reveal="True", profile="paths", paths="[[0, 0], [6000, 2]]")
+    named = {block["name"]: block for block in graph["blocks"]}
+    if estimator == "perfect stage":
+        named["estimator"]["id"] = "cdds_perfect_estimator"
+    else:
+        stages = {
+            "mapper",
+            "pilot",
+            "modulator",
+            "precoder",
+            "deframer",
+            "demodulator",
+            "estimator",
+        }
+        graph["blocks"] = [block for name, block in named.items() if name not in stages]
+        graph["connections"] = [each for each in graph["connections"] if not stages & set(each)]
+        graph["connections"] += [["source", "0", "prefix", "0"], ["channel", "0", "detector", "0"]]
+        named["prefix"]["id"], named["detector"]["id"] = "cdds_transmitter", "cdds_receiver"
+        named["detector"]["parameters"]["estimator"] = estimator
+    errors, bits = counts(compile_and_run(graph, tmp_path, "--frames", "100", "--snr-db", "25")[0])
+    assert bits == 100 * 2 * 917
+    assert errors / bits < 1e-3

@@ -1,0 +1,102 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import json
+import os
+import pty
+import signal
+import subprocess
+
+import pytest
+from gnuradio.cdds import dsp
+from support import COMMAND, cli, cli_json
+
+
+def test_link_prints_errors_and_speed_and_nothing_else():
+    result = cli("link", "paper", "--frames", 50)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert "of 91700" in result.stdout
+    assert "x real time" in result.stdout
+
+
+def test_json_has_the_fixed_fields_and_a_seed_repeats():
+    first, again, other = (
+        cli_json("link", "paper", "--frames", 200, "--seed", seed) for seed in (1, 1, 2)
+    )
+    assert (first["frames"], first["symbols"], first["bits"]) == (200, 200 * 1028, 200 * 1834)
+    assert first["realtime_factor"] == pytest.approx(
+        first["symbols"] / 6.144e6 / first["wall_seconds"]
+    )
+    assert first["bit_errors"] == again["bit_errors"] != other["bit_errors"]
+
+
+def test_set_takes_toml_values_and_bare_words():
+    settings = [
+        "frame.waveform=otfs",
+        "channel.paths=[[1, 2]]",
+        "channel.snr_db=inf",
+        "frame.modulation=16qam",
+    ]
+    target = dsp.simd_targets()[-1]
+    report = cli_json(
+        "link",
+        "paper",
+        "--seconds",
+        0.01,
+        "--simd",
+        target,
+        *(f"--set={each}" for each in settings),
+    )
+    assert report["settings"]["frame.waveform"] == "otfs"
+    assert report["settings"]["channel.snr_db"] == "inf"
+    assert report["simd_target"] == target
+    assert report["frames"] == 60
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["papr"], "Did you mean paper?"),
+        (["paper", "--set", "frame.size"], "KEY=VALUE"),
+        (["paper", "--set", "frame.size=64"], "frame.size = 64 is too small"),
+        (["paper", "--set", "receiver.detector=ml"], "at most 24"),
+        (["paper-small", "--set", "frame.c1=0.1"], "multiple of 1/(2N)"),
+        (["paper", "--frames", "0"], "--frames = 0"),
+        (["paper", "--seed", "-1"], "--seed = -1"),
+        (["paper", "--simd", "mmx"], "use one of"),
+        ([__file__], "not valid TOML"),
+        (["/"], "cannot read"),
+    ],
+)
+def test_bad_input_exits_with_2_and_no_report(arguments, message):
+    result = cli("link", *arguments, "--json")
+    assert (result.returncode, result.stdout) == (2, "")
+    assert message in result.stderr
+    assert "Traceback" not in result.stderr
+
+
+def test_a_terminal_shows_progress_and_ctrl_c_keeps_the_results():
+    terminal, theirs = pty.openpty()
+    command = [*COMMAND, "link", "paper", "--seconds", "1e6", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=theirs) as link:
+        try:
+            shown = b""
+            while shown.count(b"frames") < 3:
+                shown += os.read(terminal, 100)
+            link.send_signal(signal.SIGINT)
+            report = json.loads(link.communicate(timeout=60)[0])
+        finally:
+            link.kill()
+    os.close(terminal)
+    os.close(theirs)
+    assert report["interrupted"]
+    assert report["bits"] == report["frames"] * 1834 > 0
+
+
+def test_bench_reports_each_ratio_from_its_two_sides():
+    results = {
+        each["name"]: each for each in cli_json("bench", "paper-small", "--rounds", 1)["results"]
+    }
+    assert {"paper_link", "mp_block", "emulator", "scenario"} <= set(results)
+    for each in results.values():
+        assert each["ratio"] == pytest.approx(
+            each["samples_per_cpu_second"] / each["baseline_samples_per_cpu_second"]
+        )

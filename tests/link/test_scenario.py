@@ -1,0 +1,113 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import pickle
+import re
+
+import pytest
+from gnuradio import cdds
+from gnuradio.cdds.scenario.settings import PRESETS, SETTINGS
+from support import ROOT
+
+TEXT = '# Grüße\n[frame]\nwaveform = "otfs"\nsize = 512\n[channel]\ncarrier_hz = 5.9e9\n'
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("waveform", ["afdm", "otfs"])
+@pytest.mark.parametrize("antennas", [1, 2, 3, 4])
+def test_presets_load_and_their_settings_give_them_again(preset, waveform, antennas):
+    scenario = cdds.Scenario.load(
+        preset, {"frame.waveform": waveform, "diversity.tx_antennas": antennas}
+    )
+    assert (scenario.frame.waveform, scenario.frame.tx_antennas) == (waveform, antennas)
+    for copy in (cdds.Scenario(scenario.settings), pickle.loads(pickle.dumps(scenario))):
+        assert (repr(copy.frame), repr(copy.channel)) == (
+            repr(scenario.frame),
+            repr(scenario.channel),
+        )
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_files_as_people_save_them(encoding, tmp_path):
+    typed = TEXT.replace('"otfs"', '"OTFS"').replace("512", "512.0").replace("5.9e9", '"5.9 GHz"')
+    (tmp_path / "clean.toml").write_text(TEXT, encoding="utf-8")
+    (tmp_path / "saved.toml").write_bytes(typed.replace("\n", "\r\n").encode(encoding))
+    clean, saved = (cdds.Scenario.load(tmp_path / name) for name in ("clean.toml", "saved.toml"))
+    assert saved.settings == clean.settings
+    assert saved.frame.size == 512
+
+
+def test_a_file_builds_on_a_preset_and_users_units_replace_bins(tmp_path):
+    path = tmp_path / "fast.toml"
+    path.write_text('base = "paper"\nchannel.speed_kmh = 1620\nchannel.max_delay_ns = "1 us"\n')
+    frame = cdds.Scenario.load(path).frame
+    assert (frame.max_doppler, frame.max_delay, frame.steps) == (6, 6, ((0, 0), (1, 1)))
+
+
+@pytest.mark.parametrize(("waveform", "data_symbols"), [("afdm", 515), ("otfs", 96)])
+def test_the_guard_for_eva(waveform, data_symbols):
+    settings = {"frame.waveform": waveform, "channel.profile": "eva", "channel.max_doppler": 6}
+    assert cdds.Scenario.load("paper", settings).frame.data_symbols == data_symbols
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (
+            {"frame.size": 256, "channel.profile": "eva", "channel.max_doppler": 6},
+            r"frame.size = 256 is too small.*take 509 symbols.*frame.size = 512",
+        ),
+        (
+            {"frame.waveform": "otfs", "frame.doppler_bins": 4},
+            r"4 x 256 grid, which cannot hold its guard.*doppler_bins = 128",
+        ),
+        ({"frame.waveform": "otfs", "frame.doppler_bins": 5}, "does not divide"),
+        ({"frame.waveform": "ofdm"}, "waveform = ofdm cannot tell the paths apart"),
+        ({"frame.c1": 0.01}, "c1 = 0.01 cannot tell the paths apart"),
+        ({"frame.waveform": "afdn"}, "Did you mean afdm"),
+        ({"frame.size": 1e9}, "use 2 to 65536"),
+        ({"frame.size": 100.5}, "not a whole number"),
+        ({"frame.size": True}, "not a number"),
+        ({"frame.max_delay": 2}, "does not cover the channel.*at least 4"),
+        ({"frame.prefix": 2}, "frame.prefix = 2 is out of range: use 4"),
+        ({"frame.pilot": "none"}, "needs a pilot"),
+        ({"channel.snr": 3}, "Did you mean channel.snr_db"),
+        ({"snr_db": 3}, "Did you mean channel.snr_db"),
+        ({"channel.snr_db": float("nan")}, "channel.snr_db = nan"),
+        ({"channel.carrier_hz": "5,9 GHz"}, "decimal point"),
+        ({"channel.paths": [[0, -1]]}, "a delay in channel.paths = -1"),
+        ({"channel.paths": [0, 1]}, "wrong form"),
+        ({"channel.rx_antennas": 5}, "use 1 to 4"),
+        ({"channel.speed_kmh": 1, "channel.max_doppler": 1}, "only one"),
+        ({"channel.paths": [[0.5, 0]], "receiver.estimator": "perfect"}, "on the grid"),
+        ({"diversity.tx_antennas": 9}, "use 1 to 8"),
+        ({"diversity.steps": [[0, 0]]}, "1 steps for diversity.tx_antennas = 2"),
+        ({"diversity.steps": [[0, 0], [0.5, 1]]}, "not a whole number"),
+        ({"diversity.steps": [[1, 0], [0, 1]]}, r"must start with \[0, 0\]"),
+        ({"diversity.phase_compensation": False}, "domain = modulation"),
+        ({"version": 2}, "version = 2"),
+    ],
+)
+def test_refusals_say_what_would_fit(settings, message):
+    with pytest.raises(cdds.SettingError, match=message):
+        cdds.Scenario.load("paper", settings)
+
+
+@pytest.mark.parametrize("waveform", ["afdm", "otfs"])
+@pytest.mark.parametrize("size", [16, 64, 97, 257])
+def test_the_size_that_a_refusal_offers_works(waveform, size):
+    settings = {"waveform": waveform, "max_delay": 9, "max_doppler": 7}
+    with pytest.raises(cdds.SettingError) as refusal:
+        cdds.Frame(size=size, **settings)
+    offered = int(re.search(r"Use frame.size = (\d+)", str(refusal.value))[1])
+    assert cdds.Frame(size=offered, **settings).data_symbols > 0
+
+
+def test_a_frame_cannot_change_under_its_blocks():
+    frame = cdds.Frame()
+    with pytest.raises(AttributeError, match="replace"):
+        frame.size = 512
+    assert frame.replace(max_doppler=1).c1 == 3 / 2048
+
+
+def test_the_manual_lists_every_setting():
+    manual = (ROOT / "docs/scenarios.md").read_text()
+    assert [key for key in SETTINGS if f"`{key}`" not in manual] == []
