@@ -19,7 +19,7 @@ if(SKBUILD)
   # pip chooses the interpreter and the install paths, not GNU Radio.
   set(ENABLE_PYTHON OFF CACHE BOOL "")
 endif()
-find_package(Gnuradio 3.10 REQUIRED)
+find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec)
 find_package(hwy 1.0 REQUIRED)
 find_package(Eigen3 3.3 REQUIRED NO_MODULE)
 find_package(PkgConfig REQUIRED)
@@ -42,7 +42,7 @@ add_library(cdds-dsp OBJECT ${dsp_sources})
 set_target_properties(cdds-dsp PROPERTIES POSITION_INDEPENDENT_CODE ON)
 target_include_directories(cdds-dsp PUBLIC include lib)
 target_link_libraries(cdds-dsp PRIVATE hwy::hwy Volk::volk Eigen3::Eigen ${FFTW_THREADS}
-                                       PkgConfig::FFTW)
+                                       PkgConfig::FFTW gnuradio::gnuradio-fec)
 target_compile_options(cdds-dsp PRIVATE -fno-semantic-interposition)
 # The kernels keep vectors in structs, which targets of unknown width do not allow.
 target_compile_definitions(

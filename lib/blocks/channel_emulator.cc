@@ -10,24 +10,18 @@
 namespace gr::cdds {
 namespace {
 
-io_signature::sptr antenna_streams(std::size_t count)
-{
-    return io_signature::make(int(count), int(count), sizeof(sample));
-}
-
 class channel_emulator_impl : public channel_emulator {
 public:
     channel_emulator_impl(const channel_model& channel, double snr_db, std::uint64_t seed,
                           double signal_power, bool reveal)
-        : channel_emulator("channel_emulator", antenna_streams(channel.tx_antennas),
-                           antenna_streams(channel.rx_antennas)),
+        : channel_emulator("channel_emulator", streams(channel.tx_antennas),
+                           streams(channel.rx_antennas)),
           d_emulator(channel, snr_db, signal_power, seed),
           d_reveal(reveal)
     {
         // Every antenna carries the transmitter's tags, and one copy is enough.
         set_tag_propagation_policy(TPP_DONT);
-        for (std::size_t rx = 0; rx < channel.rx_antennas; ++rx)
-            set_min_output_buffer(int(rx), roomy_buffer_items(sizeof(sample), 1));
+        ask_for_roomy_buffers(*this);
     }
 
     void set_snr_db(double snr_db) override { change(&dsp::emulator::set_snr_db, snr_db); }
@@ -39,8 +33,14 @@ public:
         const gr::thread::scoped_lock lock(d_setlock);
         const auto count = std::size_t(noutput_items);
         const std::uint64_t period = d_emulator.model().redraw_samples;
+        get_tags_in_window(d_tags, 0, 0, count);
+        auto next_tag = d_tags.begin();
         for (std::size_t done = 0, take = 0; done < count; done += take) {
-            take = count - done;
+            for (; next_tag != d_tags.end() && next_tag->offset == nitems_read(0) + done;
+                 ++next_tag)
+                if (d_emulator.model().redraw_on_bursts && next_tag->key == burst_tag())
+                    d_emulator.redraw();
+            take = (next_tag == d_tags.end() ? count : next_tag->offset - nitems_read(0)) - done;
             if (d_reveal && period)
                 take = std::min<std::uint64_t>(take, period - d_emulator.samples_into_draw());
             if (d_reveal && d_emulator.samples_into_draw() == 0) {
@@ -48,16 +48,9 @@ public:
                 add_item_tag(0, nitems_written(0) + done + latency(), channel_tag(),
                              channel_to_pmt(d_emulator.noise_power(), d_rays));
             }
-            std::array<const sample*, max_tx_antennas> from{};
-            std::array<sample*, max_rx_antennas> to{};
-            for (std::size_t tx = 0; tx < in.size(); ++tx)
-                from[tx] = static_cast<const sample*>(in[tx]) + done;
-            for (std::size_t rx = 0; rx < out.size(); ++rx)
-                to[rx] = static_cast<sample*>(out[rx]) + done;
-            d_emulator.process(from.data(), to.data(), take);
+            d_emulator.process(from_sample(in, done).data(), from_sample(out, done).data(), take);
         }
 
-        get_tags_in_window(d_tags, 0, 0, count);
         for (const tag_t& tag : d_tags)
             for (unsigned rx = 0; rx < out.size(); ++rx)
                 add_item_tag(rx, tag.offset + latency(), tag.key, tag.value, tag.srcid);

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/detection/detector.h"
+#include "blocks/messages.h"
 #include "blocks/ports.h"
-#include "dsp/estimation/path_estimate.h"
+#include "dsp/estimation/basis_estimator.h"
 #include "dsp/waveform/constellation.h"
 
 #include <gnuradio/cdds/receive_blocks.h>
@@ -15,22 +16,24 @@ namespace {
 /// A graph can only stop between calls, and a buffer of hard frames can take seconds.
 constexpr std::chrono::milliseconds longest_call(50);
 
-std::vector<std::size_t> detector_inputs(const frame_layout& frame, std::size_t rx_antennas)
+std::vector<std::size_t> detector_inputs(std::size_t size, std::size_t rx_antennas,
+                                         std::size_t estimate_length)
 {
-    auto ports = sample_ports(rx_antennas, frame.size);
-    ports.push_back(rx_antennas * dsp::path_estimate::length(frame) * sizeof(sample));
+    auto ports = sample_ports(rx_antennas, size);
+    ports.push_back(rx_antennas * estimate_length * sizeof(sample));
     return ports;
 }
 
-class detector_impl : public detector {
+template <class Block>
+class detector_impl : public Block {
 public:
-    detector_impl(const frame_layout& frame, std::size_t rx_antennas,
-                  const detector_settings& settings)
-        : detector("detector", { detector_inputs(frame, rx_antennas) },
-                   { { 1, sizeof(float) }, frame.data_bits(), 1 }, tag_route::from_first),
+    detector_impl(const char* name, const frame_layout& frame, std::size_t rx_antennas,
+                  std::size_t estimate_length, std::unique_ptr<dsp::detector> detector)
+        : Block(name, { detector_inputs(frame.size, rx_antennas, estimate_length) },
+                { { 1, sizeof(float) }, frame.data_bits(), 1 }, Block::tag_route::from_first),
           d_size(frame.size),
-          d_estimate_length(rx_antennas * dsp::path_estimate::length(frame)),
-          d_detector(dsp::make_detector(frame, rx_antennas, settings)),
+          d_estimate_length(rx_antennas * estimate_length),
+          d_detector(std::move(detector)),
           d_llr(frame.data_bits())
     {
     }
@@ -53,8 +56,12 @@ private:
             for (std::size_t rx = 0; rx + 1 < in.size(); ++rx)
                 symbols[rx] = frame_at(in[rx], frame, d_size);
             float* llr = soft ? frame_at<float>(out[1], frame, bits) : d_llr.data();
-            d_iterations += d_detector->detect(
+            const unsigned iterations = d_detector->detect(
                 symbols.data(), frame_at(in.back(), frame, d_estimate_length), soft, llr);
+            if (soft)
+                this->add_item_tag(1, this->nitems_written(1) + frame * bits, iterations_tag(),
+                                   pmt::from_long(iterations));
+            d_iterations += iterations;
             ++d_frames;
             dsp::harden(llr, bits, frame_at<std::uint8_t>(out[0], frame, bits));
         } while (++frame < frames && std::chrono::steady_clock::now() < deadline);
@@ -74,8 +81,17 @@ private:
 detector::sptr detector::make(const frame_layout& frame, std::size_t rx_antennas,
                               const detector_settings& settings)
 {
-    return gnuradio::make_block_sptr<detector_impl>(
-        frame.checked(), dsp::checked_rx_antennas(rx_antennas), settings);
+    return gnuradio::make_block_sptr<detector_impl<detector>>(
+        "detector", frame, rx_antennas, dsp::path_estimate::length(frame),
+        dsp::make_detector(frame, rx_antennas, settings));
+}
+
+tap_detector::sptr tap_detector::make(const burst_layout& frame, std::size_t rx_antennas,
+                                      const detector_settings& settings)
+{
+    return gnuradio::make_block_sptr<detector_impl<tap_detector>>(
+        "tap_detector", frame, rx_antennas, dsp::tap_estimate_length(frame),
+        dsp::make_tap_detector(frame, rx_antennas, settings));
 }
 
 } // namespace gr::cdds

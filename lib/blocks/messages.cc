@@ -46,6 +46,39 @@ const pmt::pmt_t& channel_tag()
     return key;
 }
 
+const pmt::pmt_t& burst_tag()
+{
+    static const pmt::pmt_t key = pmt::mp("cdds_burst");
+    return key;
+}
+
+const pmt::pmt_t& preamble_tag()
+{
+    static const pmt::pmt_t key = pmt::mp("cdds_preamble");
+    return key;
+}
+
+const pmt::pmt_t& iterations_tag()
+{
+    static const pmt::pmt_t key = pmt::mp("cdds_iterations");
+    return key;
+}
+
+long burst_length(const tag_t& tag)
+{
+    return tag.key == burst_tag() && pmt::is_integer(tag.value)
+               ? std::max(pmt::to_long(tag.value), 0L)
+               : 0;
+}
+
+pmt::pmt_t figures_to_pmt(const std::map<std::string, double>& values)
+{
+    pmt::pmt_t dictionary = pmt::make_dict();
+    for (const auto& [name, value] : values)
+        dictionary = pmt::dict_add(dictionary, pmt::mp(name), pmt::from_double(value));
+    return dictionary;
+}
+
 pmt::pmt_t steps_to_pmt(const std::vector<cell>& steps)
 {
     std::vector<std::int32_t> numbers;

@@ -4,12 +4,22 @@
 
 #include "dsp/channel/channel_draw.h"
 
-#include <pmt/pmt.h>
+#include <gnuradio/tags.h>
+
+#include <map>
 
 namespace gr::cdds {
 
 const pmt::pmt_t& steps_tag();
 const pmt::pmt_t& channel_tag();
+
+const pmt::pmt_t& burst_tag();
+const pmt::pmt_t& preamble_tag();
+const pmt::pmt_t& iterations_tag();
+
+/// The length that a burst's tag announces, or 0 for any other tag.
+long burst_length(const tag_t& tag);
+pmt::pmt_t figures_to_pmt(const std::map<std::string, double>& values);
 
 pmt::pmt_t steps_to_pmt(const std::vector<cell>& steps);
 /// Takes whole numbers, nested in any way, alone or as the value of a (name . value) pair.

@@ -16,6 +16,35 @@ inline std::vector<std::size_t> sample_ports(std::size_t count, std::size_t leng
                        length * sizeof(sample));
 }
 
+inline io_signature::sptr streams(std::size_t count, std::size_t length = 1)
+{
+    const int item_bytes = int(sample_ports(count, length).front());
+    return io_signature::make(int(count), int(count), item_bytes);
+}
+
+inline void ask_for_roomy_buffers(gr::block& block)
+{
+    const auto outputs = block.output_signature();
+    for (int port = 0; port < outputs->max_streams(); ++port)
+        block.set_min_output_buffer(port, roomy_buffer_items(outputs->sizeof_stream_item(port), 1));
+}
+
+inline std::size_t fewest(const gr_vector_int& items)
+{
+    return std::size_t(*std::min_element(items.begin(), items.end()));
+}
+
+/// Every port's samples, from the one at `first`.
+template <class Void>
+auto from_sample(const std::vector<Void*>& ports, std::size_t first)
+{
+    using pointer = std::conditional_t<std::is_const_v<Void>, const sample*, sample*>;
+    std::array<pointer, max_tx_antennas> pointers{};
+    for (std::size_t port = 0; port < ports.size(); ++port)
+        pointers[port] = static_cast<pointer>(ports[port]) + first;
+    return pointers;
+}
+
 /// The start of frame `frame` on a port that carries `per_frame` values of T for each.
 template <class T = sample>
 const T* frame_at(const void* port, int frame, std::size_t per_frame)

@@ -3,10 +3,12 @@
 
 #include <gnuradio/cdds/frame_layout.h>
 
+#include <algorithm>
 #include <cmath>
 #include <new>
 #include <sstream>
 #include <stdexcept>
+#include <utility>
 
 namespace gr::cdds::dsp {
 
@@ -73,6 +75,35 @@ T in_range(const char* name, T value, double least, double most)
     require(double(value) >= least && double(value) <= most, name, " = ", value,
             " is out of range: use ", least, " to ", most, ".");
     return value;
+}
+
+inline sample mean(const sample* values, std::size_t count)
+{
+    // Separate sums let the compiler use vectors.
+    constexpr std::size_t ways = 8;
+    float sums[ways] = {};
+    const float* parts = reinterpret_cast<const float*>(values);
+    std::size_t i = 0;
+    for (; i + ways <= 2 * count; i += ways)
+        for (std::size_t way = 0; way < ways; ++way)
+            sums[way] += parts[i + way];
+    for (; i < 2 * count; ++i)
+        sums[i % 2] += parts[i];
+    return sample(sums[0] + sums[2] + sums[4] + sums[6], sums[1] + sums[3] + sums[5] + sums[7]) /
+           float(count);
+}
+
+inline void limit_magnitude(sample* values, std::size_t count, float limit)
+{
+    for (std::size_t start = 0; start < count; start += 64) {
+        const std::size_t end = std::min(start + 64, count);
+        unsigned over = 0;
+        for (std::size_t n = start; n < end; ++n)
+            over |= std::norm(values[n]) > limit * limit;
+        for (std::size_t n = start; over && n < end; ++n)
+            if (std::norm(values[n]) > limit * limit)
+                values[n] *= limit / std::sqrt(std::norm(values[n]));
+    }
 }
 
 inline bool all_finite(const sample* values, std::size_t count)

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/common.h"
 
+#include <gnuradio/cdds/burst_layout.h>
+
 #include <algorithm>
 
 namespace gr::cdds {
@@ -11,6 +13,7 @@ const frame_layout& frame_layout::checked() const
     using dsp::require;
     in_range("frame.size", size, 1, max_frame_size);
     in_range("frame.prefix", prefix, 0, max_frame_size);
+    in_range("the frame's suffix", suffix, 0, max_frame_size);
     in_range("the number of steps", steps.size(), 1, max_tx_antennas);
     in_range("the window's Doppler", window.doppler, 0, 2 * max_frame_size);
     in_range("the window's delay", window.delay, 0, 2 * max_frame_size);
@@ -26,6 +29,27 @@ const frame_layout& frame_layout::checked() const
                 std::all_of(data_indices.begin(), data_indices.end(), inside) &&
                 std::all_of(noise_indices.begin(), noise_indices.end(), inside),
             "the pilot, data and noise cells must lie inside the frame");
+    return *this;
+}
+
+const burst_layout& burst_layout::checked() const
+{
+    using dsp::in_range;
+    frame_layout::checked();
+    in_range("the number of taps", model.taps, 1, double(size));
+    in_range("the first tap", model.first_tap, 1 - double(model.taps), 0);
+    in_range("the number of coefficients", model.coefficients(), 1, double(size) - 1);
+    in_range("the delay span", delay_span, 0, double(size) / 4);
+    in_range("the Doppler span", doppler_span, 0, double(size) / 4);
+    in_range("the carrier offset's range", max_offset_hz, 0, symbol_rate_hz / 2);
+    in_range("the preamble's period", preamble_period, 1, double(size / preamble_segments));
+    in_range("the pulse's length", pulse.size(), 2, 255);
+    in_range("a burst's frames", max_frames, 1, 1024);
+    in_range("a burst's lead", lead_symbols, 1, 1 << 20);
+    in_range("a burst's tail", tail_symbols, double(pulse.size()), 1 << 20);
+    dsp::require(size % 16 == 0 && size >= 128 && model.basis.size() == model.functions() * size &&
+                     preamble.size() == size && segment_signs.size() == preamble_segments,
+                 "the burst's tables do not fit its frame");
     return *this;
 }
 

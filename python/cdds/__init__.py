@@ -10,7 +10,10 @@ from . import dsp, numpy_blocks, reference
 from ._loader import native as _native
 from ._version import __version__
 from .errors import SettingError
+from .flowgraphs.packet_transceiver import packet_receiver, packet_transmitter
+from .flowgraphs.stages import basis_estimator
 from .flowgraphs.transceiver import receiver, transmitter
+from .scenario.burst_frame import BurstFrame
 from .scenario.channel import Channel
 from .scenario.frame import Frame
 from .scenario.scenario import Scenario
@@ -28,14 +31,24 @@ threshold_estimator = _native.threshold_estimator
 perfect_estimator = _native.perfect_estimator
 detector = _native.detector
 error_counter = _native.error_counter
+packet_encoder = _native.packet_encoder
+preamble_inserter = _native.preamble_inserter
+burst_shaper = _native.burst_shaper
+radio_faults = _native.radio_faults
+synchroniser = _native.synchroniser
+tap_detector = _native.tap_detector
+packet_decoder = _native.packet_decoder
 
 __all__ = [
+    "BurstFrame",
     "Channel",
     "Frame",
     "Scenario",
     "SettingError",
     "__version__",
+    "basis_estimator",
     "bit_source",
+    "burst_shaper",
     "channel_emulator",
     "demodulator",
     "detector",
@@ -44,13 +57,21 @@ __all__ = [
     "mapper",
     "modulator",
     "numpy_blocks",
+    "packet_decoder",
+    "packet_encoder",
+    "packet_receiver",
+    "packet_transmitter",
     "perfect_estimator",
     "pilot_inserter",
+    "preamble_inserter",
     "precoder",
     "prefix_adder",
     "prefix_remover",
+    "radio_faults",
     "receiver",
     "reference",
+    "synchroniser",
+    "tap_detector",
     "threshold_estimator",
     "transmitter",
 ]

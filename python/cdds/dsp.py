@@ -2,6 +2,8 @@
 """The blocks' C++ on numpy arrays. Calls release the GIL; leading axes are batches."""
 
 from ._loader import native as _native
+from .reference.taps import design_estimator as _design_estimator
+from .scenario.burst_frame import BurstFrame
 
 Modem = _native.Modem
 Precoder = _native.Precoder
@@ -12,3 +14,11 @@ Detector = _native.Detector
 simd_target = _native.simd_target
 simd_targets = _native.simd_targets
 set_simd_target = _native.set_simd_target
+TapDetector = _native.TapDetector
+
+
+class BasisEstimator(_native.BasisEstimator):  # type: ignore[name-defined]
+    """Time-varying taps from the embedded pilot, for frames with noise of the given power."""
+
+    def __init__(self, frame: BurstFrame, noise_power: float = 1) -> None:
+        super().__init__(frame, _design_estimator(frame), noise_power)

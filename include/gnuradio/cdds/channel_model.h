@@ -35,6 +35,7 @@ struct channel_model {
     std::vector<path_model> paths;
 
     std::uint64_t redraw_samples = 0; ///< 0 keeps the first draw for ever
+    bool redraw_on_bursts = false;    ///< also at each burst's tag
     /// If positive, Dopplers are rounded to multiples of it and delays to whole samples.
     double grid_hz = 0;
     std::size_t latency_samples = 0; ///< room for a fractional delay's precursors

@@ -5,7 +5,7 @@
 
 namespace gr::cdds {
 
-enum class detector_kind { mp, ep, ml };
+enum class detector_kind { mp, ep, ml, lmmse };
 
 struct detector_settings {
     detector_kind kind = detector_kind::mp;
@@ -13,5 +13,8 @@ struct detector_settings {
     float damping = 0.7f;        ///< the weight of a new message; 1 is undamped
     std::size_t max_paths = 128; ///< per receive antenna; weaker ones count as noise
 };
+
+/// An iteration through taps costs far more, and achieves more.
+constexpr detector_settings usual_tap_settings{ detector_kind::ep, 6, 0.8f };
 
 } // namespace gr::cdds

@@ -31,6 +31,7 @@ struct frame_layout {
     waveform_kind waveform = waveform_kind::afdm;
     std::size_t size = 0;
     std::size_t prefix = 0;
+    std::size_t suffix = 0;
     unsigned bits_per_symbol = 2;
 
     double c1 = 0;                ///< AFDM's chirp rate in time
@@ -38,16 +39,17 @@ struct frame_layout {
     std::size_t doppler_bins = 0; ///< OTFS's K
     bool phase_rotation = false;  ///< OTFS: symbol m is turned by m radians
 
-    std::vector<cell> steps; ///< one per transmit antenna
-    cell step_room;          ///< the largest |Doppler| and delay step that the guard allows
-    cell window;             ///< the largest |Doppler| and delay of a shifted path
+    std::vector<cell> steps;   ///< one per transmit antenna
+    cell step_room;            ///< the largest |Doppler| and delay step that the guard allows
+    int doppler_step_span = 0; ///< and the largest difference of two Doppler steps
+    cell window;               ///< the largest |Doppler| and delay of a shifted path
 
     std::vector<sample> pilot; ///< the frame without its data
     std::size_t pilot_index = 0;
     std::vector<std::uint32_t> data_indices;
     std::vector<std::uint32_t> noise_indices; ///< received cells that hold noise alone
 
-    std::size_t samples() const { return prefix + size; }
+    std::size_t samples() const { return prefix + size + suffix; }
     std::size_t data_bits() const { return data_indices.size() * bits_per_symbol; }
     std::size_t window_dopplers() const { return 2 * std::size_t(window.doppler) + 1; }
     std::size_t window_cells() const { return window_dopplers() * (std::size_t(window.delay) + 1); }

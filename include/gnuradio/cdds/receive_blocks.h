@@ -2,6 +2,7 @@
 // The receiver's stages, in the signal's order. docs/blocks.md describes their ports.
 #pragma once
 
+#include <gnuradio/cdds/burst_layout.h>
 #include <gnuradio/cdds/detector_settings.h>
 #include <gnuradio/cdds/frame_block.h>
 #include <gnuradio/cdds/frame_layout.h>
@@ -49,6 +50,17 @@ public:
     using sptr = std::shared_ptr<detector>;
     static sptr make(const frame_layout& frame, std::size_t rx_antennas = 1,
                      const detector_settings& settings = {});
+
+    virtual double mean_iterations() const = 0;
+};
+
+/// The same ports, for the basis estimator's taps.
+class tap_detector : public frame_block {
+public:
+    using frame_block::frame_block;
+    using sptr = std::shared_ptr<tap_detector>;
+    static sptr make(const burst_layout& frame, std::size_t rx_antennas = 1,
+                     const detector_settings& settings = usual_tap_settings);
 
     virtual double mean_iterations() const = 0;
 };

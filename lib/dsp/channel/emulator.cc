@@ -56,6 +56,13 @@ emulator::emulator(const channel_model& model, double snr_db, double signal_powe
         d_noise.emplace_back(seed, rx);
 }
 
+void emulator::redraw()
+{
+    d_span_length = d_span_used;
+    end_span();
+    d_samples_into_draw = 0;
+}
+
 void emulator::set_snr_db(double snr_db)
 {
     d_noise_power = d_signal_power * std::pow(10, -in_range("snr_db", snr_db, -100, INFINITY) / 10);

@@ -17,6 +17,9 @@ public:
 
     void process(const sample* const* in, sample* const* out, std::size_t count);
 
+    /// The next sample starts a new draw.
+    void redraw();
+
     void set_snr_db(double snr_db);
     /// Acts from the next draw or, if there is none, from the next span, without a jump.
     void set_max_doppler_hz(double hz);

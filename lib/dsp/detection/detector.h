@@ -3,6 +3,7 @@
 
 #include "dsp/common.h"
 
+#include <gnuradio/cdds/burst_layout.h>
 #include <gnuradio/cdds/detector_settings.h>
 
 #include <memory>
@@ -26,13 +27,25 @@ using detector_factory = std::unique_ptr<detector>(const frame_layout& frame,
 detector_factory make_message_passing;
 detector_factory make_maximum_likelihood;
 
-inline std::unique_ptr<detector> make_detector(const frame_layout& frame, std::size_t rx_antennas,
-                                               const detector_settings& settings)
+inline void check_detector(std::size_t rx_antennas, const detector_settings& settings)
 {
     checked_rx_antennas(rx_antennas);
     in_range("receiver.max_iterations", settings.max_iterations, 1, 1000);
     in_range("receiver.damping", settings.damping, 0.01f, 1);
     in_range("receiver.max_paths", settings.max_paths, 1, 1024);
+}
+
+/// A detector for the basis estimator's taps.
+std::unique_ptr<detector> make_tap_detector(const burst_layout& frame, std::size_t rx_antennas,
+                                            const detector_settings& settings);
+
+/// A detector for paths on the grid.
+inline std::unique_ptr<detector> make_detector(const frame_layout& frame, std::size_t rx_antennas,
+                                               const detector_settings& settings)
+{
+    check_detector(rx_antennas, settings);
+    require(settings.kind != detector_kind::lmmse,
+            "receiver.detector = lmmse needs the basis estimator's taps.");
     if (settings.kind == detector_kind::ml)
         return make_maximum_likelihood(frame.checked(), rx_antennas, settings);
     return make_message_passing(frame.checked(), rx_antennas, settings);

@@ -3,6 +3,8 @@
 
 #include <volk/volk.h>
 
+#include <algorithm>
+
 namespace gr::cdds::dsp {
 
 precoder::precoder(const frame_layout& frame, shift_domain domain, bool phase_compensation)
@@ -11,6 +13,7 @@ precoder::precoder(const frame_layout& frame, shift_domain domain, bool phase_co
       d_domain(domain),
       d_phase_compensation(phase_compensation),
       d_room(frame.step_room),
+      d_doppler_span(frame.doppler_step_span),
       d_grid(domain == shift_domain::time ? torus{ d_size, 1 } : d_waveform->grid()),
       d_steps(frame.steps),
       d_offsets(d_steps.size()),
@@ -35,6 +38,12 @@ void precoder::set_steps(const std::vector<cell>& steps)
         if (d_domain == shift_domain::modulation)
             d_waveform->offset(step); // throws now rather than halfway through
     }
+
+    const auto [low, high] = std::minmax_element(
+        steps.begin(), steps.end(), [](cell a, cell b) { return a.doppler < b.doppler; });
+    require(high->doppler - low->doppler <= d_doppler_span, "the Doppler steps lie ",
+            high->doppler - low->doppler, " bins apart, and the guard allows ", d_doppler_span,
+            ". Raise frame.step_room.");
 
     d_steps = steps;
     const double amplitude = 1 / std::sqrt(double(steps.size()));

@@ -29,6 +29,7 @@ private:
     shift_domain d_domain;
     bool d_phase_compensation;
     cell d_room;
+    int d_doppler_span;
     torus d_grid;
     std::vector<cell> d_steps;
     std::vector<std::size_t> d_offsets;

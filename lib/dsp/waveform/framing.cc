@@ -14,21 +14,23 @@ void insert_pilot(const frame_layout& frame, const sample* data, sample* symbols
         symbols[index] = *data++;
 }
 
-prefixer::prefixer(const frame_layout& frame) : d_size(frame.size)
+prefixer::prefixer(const frame_layout& frame) : d_size(frame.size), d_prefix(frame.prefix)
 {
     const auto shape = make_waveform(frame);
     for (std::int64_t time = -std::int64_t(frame.prefix); time < 0; ++time)
         d_factors.emplace_back(shape->continuation(time));
+    for (std::size_t time = d_size; time < d_size + frame.suffix; ++time)
+        d_factors.emplace_back(shape->continuation(std::int64_t(time)));
 }
 
 void prefixer::add(const sample* samples, sample* with_prefix) const
 {
-    std::size_t source = wrap(-std::int64_t(d_factors.size()), d_size);
-    for (const sample factor : d_factors) {
-        *with_prefix++ = factor * samples[source];
+    std::size_t source = wrap(-std::int64_t(d_prefix), d_size);
+    for (std::size_t i = 0; i < d_factors.size(); ++i) {
+        with_prefix[i < d_prefix ? i : i + d_size] = d_factors[i] * samples[source];
         source = source + 1 == d_size ? 0 : source + 1;
     }
-    std::copy_n(samples, d_size, with_prefix);
+    std::copy_n(samples, d_size, with_prefix + d_prefix);
 }
 
 } // namespace gr::cdds::dsp

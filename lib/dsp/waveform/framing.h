@@ -8,7 +8,7 @@ namespace gr::cdds::dsp {
 /// Places a frame's data symbols around its pilot and guard.
 void insert_pilot(const frame_layout& frame, const sample* data, sample* symbols);
 
-/// Puts the waveform's own continuation before a frame: chirp-periodic for AFDM, else cyclic.
+/// Puts the waveform's own continuation around a frame: chirp-periodic for AFDM, else cyclic.
 class prefixer {
 public:
     explicit prefixer(const frame_layout& frame);
@@ -16,7 +16,8 @@ public:
 
 private:
     std::size_t d_size;
-    std::vector<sample> d_factors;
+    std::size_t d_prefix;
+    std::vector<sample> d_factors; ///< of the prefix, then of the suffix
 };
 
 } // namespace gr::cdds::dsp

@@ -12,12 +12,6 @@ namespace {
 
 using namespace py::literals;
 
-template <class Block>
-using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
-
-/// A call that waits for the block's lock must not keep Python blocks from running.
-using unlocked = py::call_guard<py::gil_scoped_release>;
-
 void bind_transmit_blocks(py::module_& module)
 {
     block_class<mapper>(module, "mapper", "Bits, one in each byte, to Gray-coded symbols.")

@@ -2,6 +2,7 @@
 // Python's Frame and Channel own the settings; C++ receives plain copies of what they derived.
 #pragma once
 
+#include <gnuradio/cdds/burst_layout.h>
 #include <gnuradio/cdds/channel_model.h>
 #include <gnuradio/cdds/detector_settings.h>
 
@@ -11,6 +12,11 @@
 #include <pybind11/stl.h>
 
 namespace py = pybind11;
+
+namespace gr {
+class basic_block;
+class block;
+} // namespace gr
 
 namespace gr::cdds::bindings {
 
@@ -39,14 +45,23 @@ inline shift_domain domain_named(const std::string& word)
 inline detector_settings detector_named(const std::string& kind, unsigned max_iterations,
                                         float damping, std::size_t max_paths)
 {
-    return { choose<detector_kind>("detector", kind, { "mp", "ep", "ml" }), max_iterations, damping,
-             max_paths };
+    return { choose<detector_kind>("detector", kind, { "mp", "ep", "ml", "lmmse" }), max_iterations,
+             damping, max_paths };
 }
 
+template <class Block>
+using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
+
+/// A call that waits for the block's lock must not keep Python blocks from running.
+using unlocked = py::call_guard<py::gil_scoped_release>;
+
+burst_layout read_burst_frame(py::handle frame);
+basis_design read_design(py::handle design);
 frame_layout read_frame(py::handle frame);
 channel_model read_channel(py::handle channel);
 
 void bind_blocks(py::module_& module);
+void bind_burst_blocks(py::module_& module);
 void bind_dsp(py::module_& module);
 
 } // namespace gr::cdds::bindings
@@ -70,28 +85,39 @@ struct type_caster<gr::cdds::cell> {
     }
 };
 
-template <>
-struct type_caster<gr::cdds::frame_layout> {
-    PYBIND11_TYPE_CASTER(gr::cdds::frame_layout, const_name("Frame"));
+/// Takes any object that has the attribute `Marker`, and reads it with `Read`.
+template <class T, T (*Read)(handle), const char* Marker>
+struct settings_caster {
+    PYBIND11_TYPE_CASTER(T, const_name("object"));
     bool load(handle source, bool)
     {
-        if (!hasattr(source, "data_indices"))
+        if (!hasattr(source, Marker))
             return false;
-        value = gr::cdds::bindings::read_frame(source);
+        value = Read(source);
         return true;
     }
 };
 
+inline constexpr char frame_marker[] = "data_indices";
+inline constexpr char burst_marker[] = "preamble";
+inline constexpr char channel_marker[] = "path_models";
+
 template <>
-struct type_caster<gr::cdds::channel_model> {
-    PYBIND11_TYPE_CASTER(gr::cdds::channel_model, const_name("Channel"));
-    bool load(handle source, bool)
-    {
-        if (!hasattr(source, "path_models"))
-            return false;
-        value = gr::cdds::bindings::read_channel(source);
-        return true;
-    }
+struct type_caster<gr::cdds::frame_layout>
+    : settings_caster<gr::cdds::frame_layout, gr::cdds::bindings::read_frame, frame_marker> {
+    static constexpr auto name = const_name("Frame");
+};
+
+template <>
+struct type_caster<gr::cdds::burst_layout>
+    : settings_caster<gr::cdds::burst_layout, gr::cdds::bindings::read_burst_frame, burst_marker> {
+    static constexpr auto name = const_name("BurstFrame");
+};
+
+template <>
+struct type_caster<gr::cdds::channel_model>
+    : settings_caster<gr::cdds::channel_model, gr::cdds::bindings::read_channel, channel_marker> {
+    static constexpr auto name = const_name("Channel");
 };
 
 } // namespace pybind11::detail

@@ -4,6 +4,7 @@
 #include "dsp/channel/emulator.h"
 #include "dsp/detection/detector.h"
 #include "dsp/diversity/precoder.h"
+#include "dsp/estimation/basis_estimator.h"
 #include "dsp/estimation/perfect_estimator.h"
 #include "dsp/estimation/threshold_estimator.h"
 #include "dsp/random.h"
@@ -174,6 +175,20 @@ void bind_estimators(py::module_& module)
             },
             "symbols"_a, "(..., size) to (..., estimate_length)");
 
+    using basis = guarded<dsp::basis_estimator>;
+    py::class_<basis>(module, "BasisEstimator")
+        .def(py::init([](const burst_layout& frame, py::handle design, float noise_power) {
+            return basis{ frame, { frame, read_design(design), noise_power } };
+        }))
+        .def(
+            "estimate",
+            [](basis& self, const samples& symbols) {
+                return self.map<sample>("symbols", symbols, { self.frame.size },
+                                        { self.dsp.estimate_length() },
+                                        [&](auto in, auto out) { self.dsp.estimate(in, out); });
+            },
+            "symbols"_a, "(..., size) to (..., tap_estimate_length)");
+
     module.def(
         "perfect_estimate",
         [](const frame_layout& frame, const array<dsp::ray>& rays, double noise_power,
@@ -188,50 +203,69 @@ void bind_estimators(py::module_& module)
         "Rays listed at the start of a frame's prefix to (rx_antennas, estimate_length).");
 }
 
+template <bool ForTaps>
 struct detector_parts {
     std::size_t rx_antennas;
+    std::size_t estimate_length;
     std::unique_ptr<dsp::detector> detector;
 };
 
-void bind_detector(py::module_& module)
+template <class Detector>
+array<float> detect(Detector& self, const samples& symbols, const samples& estimates, bool soft)
 {
-    using detector = guarded<detector_parts>;
-    const detector_settings usual;
-    py::class_<detector>(module, "Detector",
-                         "Message passing, expectation propagation or maximum likelihood.")
+    const std::size_t antennas = self.dsp.rx_antennas, size = self.frame.size,
+                      length = self.dsp.estimate_length;
+    dsp::require(leading_axes("symbols", symbols, { antennas, size }) ==
+                     leading_axes("estimates", estimates, { antennas, length }),
+                 "symbols and estimates must hold the same number of frames.");
+    const sample* estimate = estimates.data();
+    return self.template map<float>(
+        "symbols", symbols, { antennas, size }, { self.frame.data_bits() }, [&](auto in, auto llr) {
+            std::array<const sample*, max_rx_antennas> frames{};
+            for (std::size_t rx = 0; rx < antennas; ++rx)
+                frames[rx] = in + rx * size;
+            self.dsp.detector->detect(frames.data(), estimate, soft, llr);
+            estimate += antennas * length;
+        });
+}
+
+void bind_detectors(py::module_& module)
+{
+    constexpr const char* shapes = "(..., rx_antennas, size) and their estimates, (..., "
+                                   "rx_antennas, length), to ln P(1)/P(0), (..., data_bits). "
+                                   "Unless `soft`, ml gives only the signs, which is much faster.";
+    using of_paths = guarded<detector_parts<false>>;
+    detector_settings usual;
+    py::class_<of_paths>(
+        module, "Detector",
+        "Message passing, expectation propagation or maximum likelihood, for paths.")
         .def(
             py::init([](const frame_layout& frame, std::size_t rx_antennas, const std::string& kind,
                         unsigned max_iterations, float damping, std::size_t max_paths) {
                 const auto settings = detector_named(kind, max_iterations, damping, max_paths);
-                return detector{
-                    frame, { rx_antennas, dsp::make_detector(frame, rx_antennas, settings) }
-                };
+                return of_paths{ frame,
+                                 { rx_antennas, dsp::path_estimate::length(frame),
+                                   dsp::make_detector(frame, rx_antennas, settings) } };
             }),
             "frame"_a, "rx_antennas"_a = 1, "kind"_a = "mp",
             "max_iterations"_a = usual.max_iterations, "damping"_a = usual.damping,
             "max_paths"_a = usual.max_paths)
-        .def(
-            "detect",
-            [](detector& self, const samples& symbols, const samples& estimates, bool soft) {
-                const std::size_t antennas = self.dsp.rx_antennas, size = self.frame.size;
-                const std::size_t length = dsp::path_estimate::length(self.frame);
-                dsp::require(leading_axes("symbols", symbols, { antennas, size }) ==
-                                 leading_axes("estimates", estimates, { antennas, length }),
-                             "symbols and estimates must hold the same number of frames.");
-                const sample* estimate = estimates.data();
-                return self.map<float>("symbols", symbols, { antennas, size },
-                                       { self.frame.data_bits() }, [&](auto in, auto llr) {
-                                           std::array<const sample*, max_rx_antennas> frames{};
-                                           for (std::size_t rx = 0; rx < antennas; ++rx)
-                                               frames[rx] = in + rx * size;
-                                           self.dsp.detector->detect(frames.data(), estimate, soft,
-                                                                     llr);
-                                           estimate += antennas * length;
-                                       });
-            },
-            "symbols"_a, "estimates"_a, "soft"_a = true,
-            "(..., rx_antennas, size) and (..., rx_antennas, estimate_length) to ln P(1)/P(0), "
-            "(..., data_bits). Unless `soft`, ml gives only the signs, which is much faster.");
+        .def("detect", &detect<of_paths>, "symbols"_a, "estimates"_a, "soft"_a = true, shapes);
+
+    using of_taps = guarded<detector_parts<true>>;
+    usual = usual_tap_settings;
+    py::class_<of_taps>(module, "TapDetector",
+                        "Expectation propagation or LMMSE, for the basis estimator's taps.")
+        .def(py::init([](const burst_layout& frame, std::size_t rx_antennas,
+                         const std::string& kind, unsigned max_iterations, float damping) {
+                 const auto settings = detector_named(kind, max_iterations, damping, 1);
+                 return of_taps{ frame,
+                                 { rx_antennas, dsp::tap_estimate_length(frame),
+                                   dsp::make_tap_detector(frame, rx_antennas, settings) } };
+             }),
+             "frame"_a, "rx_antennas"_a = 1, "kind"_a = "ep",
+             "max_iterations"_a = usual.max_iterations, "damping"_a = usual.damping)
+        .def("detect", &detect<of_taps>, "symbols"_a, "estimates"_a, "soft"_a = true, shapes);
 }
 
 } // namespace
@@ -242,7 +276,7 @@ void bind_dsp(py::module_& module)
     bind_precoder(module);
     bind_emulator(module);
     bind_estimators(module);
-    bind_detector(module);
+    bind_detectors(module);
 }
 
 } // namespace gr::cdds::bindings

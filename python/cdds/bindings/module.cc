@@ -28,6 +28,8 @@ frame_layout read_frame(py::handle frame)
                                                                            : waveform_kind::afdm;
     read(frame, "size", layout.size);
     read(frame, "prefix", layout.prefix);
+    read(frame, "suffix", layout.suffix);
+    read(frame, "doppler_step_span", layout.doppler_step_span);
     read(frame, "bits_per_symbol", layout.bits_per_symbol);
     read(frame, "c1", layout.c1);
     read(frame, "c2", layout.c2);
@@ -43,6 +45,41 @@ frame_layout read_frame(py::handle frame)
     return layout.checked();
 }
 
+burst_layout read_burst_frame(py::handle frame)
+{
+    burst_layout layout;
+    static_cast<frame_layout&>(layout) = read_frame(frame);
+    read(frame, "symbol_rate_hz", layout.symbol_rate_hz);
+    read(frame, "mean_power", layout.mean_power);
+    read(frame, "first_tap", layout.model.first_tap);
+    read(frame, "taps", layout.model.taps);
+    read_array(frame, "basis", layout.model.basis);
+    read_array(frame, "basis_powers", layout.model.basis_powers);
+    read(frame, "delay_span", layout.delay_span);
+    read(frame, "doppler_span", layout.doppler_span);
+    read(frame, "doppler_centre", layout.doppler_centre);
+    read(frame, "max_offset_hz", layout.max_offset_hz);
+    read_array(frame, "preamble", layout.preamble);
+    read(frame, "preamble_period", layout.preamble_period);
+    read_array(frame, "segment_signs", layout.segment_signs);
+    read_array(frame, "pulse", layout.pulse);
+    read(frame, "lead_symbols", layout.lead_symbols);
+    read(frame, "tail_symbols", layout.tail_symbols);
+    read(frame, "max_frames", layout.max_frames);
+    return layout.checked();
+}
+
+basis_design read_design(py::handle source)
+{
+    basis_design design;
+    read_array(source, "cells", design.cells);
+    read_array(source, "analysis", design.analysis);
+    read_array(source, "eigenvalues", design.eigenvalues);
+    read_array(source, "synthesis", design.synthesis);
+    read(source, "prior_power", design.prior_power);
+    return design;
+}
+
 channel_model read_channel(py::handle channel)
 {
     channel_model model;
@@ -52,6 +89,7 @@ channel_model read_channel(py::handle channel)
     read(channel, "carrier_hz", model.carrier_hz);
     read(channel, "max_doppler_hz", model.max_doppler_hz);
     read(channel, "redraw_samples", model.redraw_samples);
+    read(channel, "redraw_on_bursts", model.redraw_on_bursts);
     read(channel, "grid_hz", model.grid_hz);
     read(channel, "latency_samples", model.latency_samples);
     read(channel, "tx_correlation", model.tx_correlation);
@@ -83,5 +121,6 @@ PYBIND11_MODULE(_native, module)
     module.def("set_simd_target", &dsp::set_simd_target, py::arg("name"),
                "Chooses the SIMD target of blocks made from now on.");
     bindings::bind_blocks(module);
+    bindings::bind_burst_blocks(module);
     bindings::bind_dsp(module);
 }

@@ -1,7 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A scenario in a few lines of a table."""
+"""Scenarios and results as the rows of a table."""
 
+from collections.abc import Mapping
+from typing import Any
+
+from .. import dsp
 from ..scenario.scenario import Scenario
+from ..scenario.settings import SETTINGS
+
+Rows = list[tuple[str, ...]]
+Results = Mapping[str, Any]
 
 SNR_MEANINGS = {
     "data": "Es/N0 of a data symbol",
@@ -10,41 +18,126 @@ SNR_MEANINGS = {
 
 
 def rate(hz: float, unit: str) -> str:
-    scale, prefix = (1e6, "M") if hz >= 1e6 else (1e3, "k")
-    return f"{hz / scale:.4g} {prefix}{unit}"
+    scale, prefix = (1e6, "M") if abs(hz) >= 1e6 else (1e3, "k")
+    return f"{hz / scale:.5g} {prefix}{unit}" if hz % 1 == 0 else f"{hz / scale:.3g} {prefix}{unit}"
 
 
-def scenario_rows(scenario: Scenario) -> list[tuple[str, str]]:
-    frame, channel = scenario.frame, scenario.channel
+def decibels(value: float | None, unit: str = "dB") -> str:
+    return "unknown" if value is None else f"{value:.1f} {unit}"
+
+
+def frame_rows(scenario: Scenario) -> Rows:
+    frame = scenario.frame
     grid = f"N = {frame.size}"
     if frame.waveform == "otfs":
         grid = f"{frame.doppler_bins} x {frame.size // frame.doppler_bins}"
-    snr_meaning = SNR_MEANINGS[scenario["channel.snr_reference"]]
+    code = "uncoded" if scenario["frame.code"] == "none" else scenario["frame.code"]
     steps = " ".join(f"[{doppler}, {delay}]" for doppler, delay in frame.steps)
     return [
         ("Scenario", scenario.name),
         (
             "Frame",
             f"{frame.waveform.upper()}, {grid}, {frame.data_symbols} {frame.modulation.upper()} "
-            f"data symbols, {rate(scenario.symbol_rate_hz, 'symbol/s')}",
+            f"data symbols, {code}, {rate(scenario.symbol_rate_hz, 'symbol/s')}",
         ),
-        (
-            "Antennas",
-            f"{frame.tx_antennas} x {channel.rx_antennas}, steps {steps} "
-            f"in the {scenario['diversity.domain']} domain",
-        ),
+        ("Steps", f"{steps} in the {scenario['diversity.domain']} domain"),
+    ]
+
+
+def scenario_rows(scenario: Scenario) -> Rows:
+    channel, snr_meaning = scenario.channel, SNR_MEANINGS[scenario["channel.snr_reference"]]
+    faults = ", ".join(
+        f"{key.removeprefix('faults.')} = {scenario[key]:g}"
+        for key, setting in SETTINGS.items()
+        if key.startswith("faults.") and scenario[key] != setting.default
+    )
+    return [
+        *frame_rows(scenario),
         (
             "Channel",
-            f"{channel.profile}: {len(channel.path_models)} path(s) within "
-            f"{channel.longest_delay_samples:.3g} symbols and "
+            f"{channel.tx_antennas} x {channel.rx_antennas} antennas, {channel.profile}: "
+            f"{len(channel.path_models)} path(s) within "
+            f"{channel.longest_delay_samples / scenario.samples_per_symbol:.3g} symbols and "
             f"{channel.largest_doppler_hz / scenario.bin_hz:.3g} bins",
         ),
-        (
-            "SNR",
-            f"{scenario['channel.snr_db']:g} dB ({snr_meaning})",
-        ),
+        ("SNR", f"{scenario['channel.snr_db']:g} dB ({snr_meaning})"),
+        *([("Faults", faults)] if faults else []),
         (
             "Receiver",
             f"{scenario['receiver.estimator']} estimator, {scenario['receiver.detector']} detector",
         ),
+        ("",),
     ]
+
+
+def progress(report: Results) -> str:
+    return f"{report['packets_received']} packets received, {report['packets_failed']} failed"
+
+
+def bit_errors(results: Results) -> str:
+    text = f"{results['bit_errors']} of {results['bits']}"
+    if results["bit_errors"]:
+        text += f", BER {results['bit_errors'] / results['bits']:.2e}"
+        if results.get("ber_standard_error"):
+            text += f" +/- {results['ber_standard_error']:.1e}"
+    return text
+
+
+def packet_rows(results: Results) -> Rows:
+    level = f"level {decibels(results['level_dbfs'], 'dBFS')}, {results['clipped_samples']} samples clipped"
+    for key, words in [("invalid_samples", "invalid"), ("gaps", "gaps")]:
+        level += f", {results[key]} {words}" if results[key] else ""
+    bursts = f"{results['preambles']} found"
+    if results["snr_db"] is not None:
+        bursts += f", SNR {decibels(results['snr_db'])}, carrier offset {rate(results['carrier_offset_hz'], 'Hz')}"
+    packets = progress(results).replace(" packets", "")
+    if "packets_sent" in results:
+        packets = f"{results['packets_sent']} sent, {packets}; {rate(results['payload_bits_per_second'], 'bit/s')} of payload"
+    rows: Rows = [
+        ("Input", level),
+        ("Bursts", bursts),
+        (
+            "Headers",
+            f"{results['headers_good']} good, {results['headers_failed'] + results['headers_foreign']} bad",
+        ),
+        ("Packets", packets),
+    ]
+    missing = [
+        f"{first}" if first == last else f"{first}-{last}"
+        for first, last in results["missing_ranges"]
+    ]
+    missing = missing[:10] + ["..."] * (len(missing) > 10) + ["the end"] * results["end_missing"]
+    return rows + [("Missing", ", ".join(missing))] * bool(missing)
+
+
+def result_rows(results: Results) -> Rows:
+    rows = packet_rows(results) if "preambles" in results else []
+    if "frame_errors" in results:
+        rows.append(("Frames", f"{results['frames']}, {results['frame_errors']} with errors"))
+    if "bits" in results:
+        rows.append(("Bit errors", bit_errors(results)))
+    speed = rate(results["symbols"] / results["cpu_seconds"], "symbol")
+    rows.append(
+        (
+            "Speed",
+            f"{results['realtime_factor']:.3g} x real time; {speed} per CPU-second on {dsp.simd_target()}",
+        )
+    )
+    if results.get("hint"):
+        rows.append(("Hint", results["hint"]))
+    return rows + [("Stopped", "by Ctrl-C")] * results["interrupted"]
+
+
+def comparison_rows(runs: Mapping[str, Results]) -> Rows:
+    def outcome(results: Results) -> str:
+        if "preambles" not in results:
+            return f"bit errors {bit_errors(results)}"
+        text = f"{results['packets_missing']} of {results['packets_sent']} packets lost"
+        if "bits" in results:
+            text += f", bit errors {bit_errors(results)}"
+        return (
+            f"{text}; the deepest 1 % of fades reach {decibels(results['lowest_percent_snr_db'])}"
+        )
+
+    heading: Rows = [("",), ("At the same total power, on the same channels:",)]
+    return heading + [(name, outcome(results)) for name, results in runs.items()]

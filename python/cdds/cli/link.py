@@ -5,16 +5,15 @@ import argparse
 import math
 from typing import Any
 
-from .. import dsp
-from ..errors import number, whole
-from ..flowgraphs import running
+from ..errors import SettingError
+from ..flowgraphs import running, traffic
 from ..flowgraphs.frame_link import FrameLink
+from ..flowgraphs.packet_link import PacketLink
 from ..scenario.scenario import Scenario
-from . import options
-from .describe import rate, scenario_rows
+from . import describe, options, packet_options
 from .output import Report, progress_line
 
-DEFAULT_SECONDS = 2
+USUAL_SECONDS = 2
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,46 +23,75 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--seconds",
         type=float,
         metavar="S",
-        help=f"send this much signal (default: {DEFAULT_SECONDS})",
+        help=f"send this much signal (default: {USUAL_SECONDS})",
+    )
+    packet_options.add_send_arguments(parser)
+    packet_options.add_receive_argument(parser)
+    parser.add_argument(
+        "--compare",
+        action="store_true",
+        help="also run with one transmit antenna, as a bare `link` does",
     )
 
 
-def frame_count(arguments: argparse.Namespace, scenario: Scenario) -> int:
-    if arguments.frames is not None:
-        return whole("--frames", arguments.frames, 1, 10**12)
-    seconds = DEFAULT_SECONDS if arguments.seconds is None else arguments.seconds
-    symbols = number("--seconds", seconds, 1e-9, 1e8) * scenario.symbol_rate_hz
-    return math.ceil(symbols / scenario.frame.samples)
+def run_frames(arguments: argparse.Namespace, scenario: Scenario) -> dict[str, Any]:
+    symbols = (options.seconds(arguments) or USUAL_SECONDS) * scenario.symbol_rate_hz
+    frames = options.frames(arguments) or math.ceil(symbols / scenario.frame.samples)
+    link = FrameLink(scenario, frames, options.seed(arguments))
+    with progress_line() as show:
+        return link.results(
+            running.run(link, lambda: show(f"{link.counter.counts().frames} of {frames} frames"))
+        )
 
 
-def result_rows(results: dict[str, Any]) -> list[tuple[str, str]]:
-    speed = rate(results["symbols"] / results["cpu_seconds"], "symbol")
-    errors = f"{results['bit_errors']} of {results['bits']}"
-    if results["bit_errors"]:
-        errors += f", BER {results['ber']:.2e} +/- {results['ber_standard_error']:.1e}"
-    return [
-        (
-            "Frames",
-            f"{results['frames']}, {results['frame_errors']} with errors"
-            + (" (interrupted)" if results["interrupted"] else ""),
-        ),
-        ("Bit errors", errors),
-        (
-            "Speed",
-            f"{results['realtime_factor']:.3g} x real time; "
-            f"{speed} per CPU-second on {results['simd_target']}",
-        ),
-    ]
+def run_packets(
+    arguments: argparse.Namespace,
+    scenario: Scenario,
+    limit: int | None,
+    output: packet_options.PayloadFile,
+) -> dict[str, Any]:
+    link = PacketLink(scenario, options.seed(arguments))
+    with (
+        packet_options.packets_to_send(arguments, limit) as packets,
+        output.filled_by(link.tally),
+        progress_line() as show,
+    ):
+        timing = running.run(
+            link,
+            lambda: show(
+                f"{scenario.frame.tx_antennas} TX: {describe.progress(link.receiver.report())}"
+            ),
+            traffic.feed(link.transmitter.encoder, packets),
+        )
+    return link.results(timing, None if arguments.send else packet_options.packet_bytes(arguments))
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    scenario, seed = options.scenario(arguments), options.seed(arguments)
-    frames = frame_count(arguments, scenario)
-    link = FrameLink(scenario, frames, seed)
-    with progress_line() as show:
-        timing = running.run(
-            link, lambda: show(f"{link.counter.counts().frames} of {frames} frames")
+    scenario = options.scenario(arguments)
+    output = packet_options.PayloadFile(
+        arguments.receive, [arguments.send] if arguments.send else []
+    )
+    if arguments.compare and arguments.send:
+        raise SettingError("--compare sends the pattern twice: leave out --send.")
+    if scenario.has_bursts or arguments.send or arguments.receive or arguments.packet_bytes:
+        limit = packet_options.packet_limit(arguments, scenario, USUAL_SECONDS)
+
+    def run_one(each: Scenario, payloads: packet_options.PayloadFile) -> dict[str, Any]:
+        return (
+            run_packets(arguments, each, limit, payloads)
+            if each.has_bursts
+            else run_frames(arguments, each)
         )
-    results = {**link.results(timing), "simd_target": dsp.simd_target()}
-    fields = {"scenario": scenario.name, "settings": scenario.settings, "seed": seed, **results}
-    return Report(fields, scenario_rows(scenario) + result_rows(results))
+
+    results = run_one(scenario, output)
+    rows = describe.scenario_rows(scenario) + describe.result_rows(results)
+    is_bare = not (arguments.scenario or arguments.json or arguments.send or arguments.receive)
+    antennas = scenario.frame.tx_antennas
+    if (arguments.compare or is_bare) and antennas > 1 and not results["interrupted"]:
+        alone = run_one(
+            scenario.replace({"diversity.tx_antennas": 1}), packet_options.PayloadFile(None, [])
+        )
+        rows += describe.comparison_rows({"1 antenna": alone, f"{antennas} with CDDS": results})
+        results["one_antenna"] = alone
+    status = output.exit_status(results) if scenario.has_bursts else 0
+    return Report({**options.provenance(arguments, scenario), **results}, rows, status)

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from .. import dsp
 from .._version import __version__
 from ..scenario.settings import PRESETS
-from . import bench, link
+from . import bench, link, rx, tx
 from .output import stdout_kept_clear
 
-COMMANDS = {"link": link, "bench": bench}
+COMMANDS = {"link": link, "tx": tx, "rx": rx, "bench": bench}
 LAUNCHER_HELP = """in a checkout, also:
   test                 run all checks and tests
   setup                only install and build
@@ -72,6 +72,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             report = COMMANDS[arguments.command].run(arguments)
     except ValueError as error:  # SettingError, and C++'s std::invalid_argument
         print(f"gr-cdds: {error}", file=sys.stderr)
+        return EXIT_BAD_INPUT
+    except OSError as error:
+        print(f"gr-cdds: {error.filename or 'a file'}: {error.strerror}.", file=sys.stderr)
         return EXIT_BAD_INPUT
     except KeyboardInterrupt:
         return EXIT_INTERRUPTED

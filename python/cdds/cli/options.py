@@ -4,11 +4,12 @@
 import argparse
 from typing import Any
 
-from ..errors import SettingError, whole
+from .. import dsp
+from ..errors import SettingError, number, whole
 from ..scenario.scenario import Scenario
 from ..scenario.toml import read_value
 
-DEFAULT_PRESET = "paper"
+DEFAULT_PRESET = "two-path"
 
 
 def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -25,6 +26,25 @@ def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def scenario(arguments: argparse.Namespace) -> Scenario:
     return Scenario.load(arguments.scenario or DEFAULT_PRESET, overrides(arguments))
+
+
+def frames(arguments: argparse.Namespace) -> int | None:
+    given = getattr(arguments, "frames", None)
+    return None if given is None else whole("--frames", given, 1, 10**12)
+
+
+def seconds(arguments: argparse.Namespace) -> float | None:
+    return None if arguments.seconds is None else number("--seconds", arguments.seconds, 1e-9, 1e8)
+
+
+def provenance(arguments: argparse.Namespace, used: Scenario) -> dict[str, Any]:
+    """What it takes to repeat a run."""
+    return {
+        "scenario": used.name,
+        "settings": used.settings,
+        "seed": seed(arguments),
+        "simd_target": dsp.simd_target(),
+    }
 
 
 def seed(arguments: argparse.Namespace) -> int:

@@ -2,24 +2,17 @@
 """Reports on standard output, and everything else on standard error."""
 
 import json
-import math
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from .._version import __version__
+from ..scenario.settings import for_json
 
 REPORT_VERSION = 1
-
-
-def strict(value: Any) -> Any:
-    """JSON has no infinity, which an SNR may be; a scenario reads the text back."""
-    if isinstance(value, Mapping):
-        return {key: strict(each) for key, each in value.items()}
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
 @dataclass(frozen=True)
@@ -30,7 +23,7 @@ class Report:
 
     def as_json(self) -> str:
         header = {"report_version": REPORT_VERSION, "gr_cdds_version": __version__}
-        return json.dumps(strict({**header, **self.fields}), indent=2)
+        return json.dumps(for_json({**header, **self.fields}), indent=2)
 
     def as_table(self) -> str:
         """A row's last cell sets no width, so a remark may run on."""

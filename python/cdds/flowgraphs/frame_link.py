@@ -9,6 +9,7 @@ from gnuradio import blocks, gr
 from .._loader import native
 from ..scenario.scenario import Scenario
 from .running import Timing
+from .stages import receiver_settings
 from .transceiver import receiver, transmitter
 from .wiring import connect_antennas, with_roomy_buffer
 
@@ -21,13 +22,8 @@ class FrameLink(gr.top_block):
         self.receiver = receiver(
             frame,
             channel.rx_antennas,
-            scenario["receiver.estimator"],
-            scenario["receiver.detector"],
-            threshold=scenario["receiver.threshold"],
-            max_iterations=scenario["receiver.max_iterations"],
-            damping=scenario["receiver.damping"],
-            max_paths=scenario["receiver.max_paths"],
             domain=scenario["diversity.domain"],
+            **receiver_settings(scenario),
         )
         sender = transmitter(
             frame, scenario["diversity.domain"], scenario["diversity.phase_compensation"]
@@ -60,7 +56,6 @@ class FrameLink(gr.top_block):
     def results(self, timing: Timing) -> dict[str, Any]:
         counts = self.counter.counts()
         symbols = counts.frames * self.scenario.frame.samples
-        signal_seconds = symbols / self.scenario.symbol_rate_hz
         # Errors come in bursts, so the frames are the independent trials, not the bits.
         scatter = counts.squared_bit_errors - counts.bit_errors**2 / max(counts.frames, 1)
         return {
@@ -71,11 +66,5 @@ class FrameLink(gr.top_block):
             "ber": counts.bit_errors / counts.bits if counts.bits else None,
             "ber_standard_error": math.sqrt(max(scatter, 0)) / counts.bits if counts.bits else None,
             "mean_iterations": self.receiver.detector.mean_iterations(),
-            "symbols": symbols,
-            "symbol_rate_hz": self.scenario.symbol_rate_hz,
-            "wall_seconds": timing.wall_seconds,
-            "cpu_seconds": timing.cpu_seconds,
-            "realtime_factor": signal_seconds / timing.wall_seconds,
-            "realtime_factor_per_core": signal_seconds / timing.cpu_seconds,
-            "interrupted": timing.interrupted,
+            **timing.speed(symbols, self.scenario.symbol_rate_hz),
         }

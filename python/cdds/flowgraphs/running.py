@@ -3,8 +3,9 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from gnuradio import gr
 
@@ -17,8 +18,29 @@ class Timing:
     cpu_seconds: float  #: of all threads
     interrupted: bool
 
+    def speed(self, symbols: int, symbol_rate_hz: float) -> dict[str, Any]:
+        signal_seconds = symbols / symbol_rate_hz
+        return {
+            "symbols": symbols,
+            "symbol_rate_hz": symbol_rate_hz,
+            "wall_seconds": self.wall_seconds,
+            "cpu_seconds": self.cpu_seconds,
+            "realtime_factor": signal_seconds / self.wall_seconds,
+            "realtime_factor_per_core": signal_seconds / self.cpu_seconds,
+            "interrupted": self.interrupted,
+        }
 
-def run(graph: gr.top_block, on_tick: Callable[[], None] = lambda: None) -> Timing:
+
+def run(
+    graph: gr.top_block,
+    on_tick: Callable[[], None] = lambda: None,
+    feed: Iterable[object] = (),
+    wind_down: Callable[[], None] | None = None,
+) -> Timing:
+    """`feed` is iterated while the graph runs; each of its steps must be short.
+
+    After Ctrl-C the graph is stopped, or else `wind_down` makes it end by itself.
+    """
     wall_start, cpu_start = time.perf_counter(), time.process_time()
     finished = threading.Event()
     interrupted = False
@@ -30,12 +52,19 @@ def run(graph: gr.top_block, on_tick: Callable[[], None] = lambda: None) -> Timi
     graph.start()
     threading.Thread(target=wait, daemon=True).start()
     try:
+        next_tick = 0.0
+        for _ in feed:
+            if finished.is_set():
+                break
+            if time.monotonic() > next_tick:
+                next_tick = time.monotonic() + TICK_SECONDS
+                on_tick()
         while not finished.wait(TICK_SECONDS):
             on_tick()
     except KeyboardInterrupt:
         interrupted = True
     finally:
         if not finished.is_set():
-            graph.stop()
+            (wind_down or graph.stop)()
             finished.wait()
     return Timing(time.perf_counter() - wall_start, time.process_time() - cpu_start, interrupted)

@@ -49,6 +49,12 @@ class channel_emulator(gr.sync_block):
 
     def work(self, input_items: list[NDArray], output_items: list[NDArray]) -> int:
         count = min(len(output_items[0]), SAMPLES_PER_CALL)
+        if self._channel.redraw_on_bursts:
+            for tag in self.get_tags_in_window(0, 0, count, pmt.intern("cdds_burst")):
+                if ahead := tag.offset - self.nitems_read(0):
+                    count = min(count, ahead)
+                else:
+                    self._emulator.redraw()
         if self._reveal and self._channel.redraw_samples:
             count = min(count, self._channel.redraw_samples - self._emulator.samples_into_draw)
         with self._lock:

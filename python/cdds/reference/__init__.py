@@ -9,14 +9,17 @@ from .channel import Emulator, apply_rays, draw_rays
 from .detection import constellation, map_bits, message_passing
 from .diversity import precode, shifted_paths
 from .estimation import split_estimate, threshold_estimate
+from .taps import basis_estimate, detect_taps, split_taps, tap_matrix
 from .waveform import add_prefix, demodulate, insert_pilot, modulate, path_response
 
 __all__ = [
     "Emulator",
     "add_prefix",
     "apply_rays",
+    "basis_estimate",
     "constellation",
     "demodulate",
+    "detect_taps",
     "draw_rays",
     "insert_pilot",
     "map_bits",
@@ -26,5 +29,7 @@ __all__ = [
     "precode",
     "shifted_paths",
     "split_estimate",
+    "split_taps",
+    "tap_matrix",
     "threshold_estimate",
 ]

@@ -156,6 +156,10 @@ class Emulator:
             self._draw, self._samples_since_gains = (rays, cosines), 0
         self._max_doppler_hz = hz
 
+    def redraw(self) -> None:
+        """The next sample starts a new draw."""
+        self._draw, self._samples_since_gains, self.samples_into_draw = None, 0, 0
+
     def rays(self) -> NDArray:
         """The true channel from the next sample until the next draw."""
         if not self._draw:
@@ -182,6 +186,6 @@ class Emulator:
             self._samples_since_gains += count
             self.samples_into_draw += count
             if self.samples_into_draw == channel.redraw_samples:
-                self._draw, self._samples_since_gains, self.samples_into_draw = None, 0, 0
+                self.redraw()
         noise = self._noise_rng.standard_normal((out.shape[1], 2 * len(out))).view(complex).T
         return out + math.sqrt(self.noise_power / 2) * noise

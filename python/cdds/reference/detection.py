@@ -56,6 +56,11 @@ def scores(points: NDArray, match: NDArray, precision: NDArray) -> NDArray:
     return 2 * (match[..., None] * points.conj()).real - precision[..., None] * abs(points) ** 2
 
 
+def ratios(score: NDArray, labels: NDArray) -> NDArray:
+    """Max-log ln P(1)/P(0), as (symbols, bits)."""
+    return np.stack([score[:, b == 1].max(1) - score[:, b == 0].max(1) for b in labels.T], 1)
+
+
 def moments(points: NDArray, match: NDArray, precision: NDArray) -> tuple[NDArray, NDArray]:
     score = scores(points, match, precision)
     p = np.exp(score - score.max(axis=-1, keepdims=True))
@@ -112,8 +117,7 @@ def message_passing(
             np.subtract.at(residual, cells[:, m], damping * leap)
             np.add.at(spread, cells[:, m], damping * growth)
 
-        score = scores(points, match, precision)
-        llr = np.stack([score[:, b == 1].max(1) - score[:, b == 0].max(1) for b in labels.T], 1)
+        llr = ratios(scores(points, match, precision), labels)
         weakest = [abs(llr[:, axis::2]).min(axis=1) for axis in range(min(2, len(labels.T)))]
         confidence = float(np.mean(np.greater(weakest, CONFIDENT_LLR)))
         if confidence > best_confidence:

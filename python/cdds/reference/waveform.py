@@ -48,7 +48,7 @@ def continued(frame: Frame, samples: NDArray, times: NDArray) -> NDArray:
 
 
 def add_prefix(frame: Frame, samples: NDArray) -> NDArray:
-    return continued(frame, samples, np.arange(-frame.prefix, frame.size))
+    return continued(frame, samples, np.arange(-frame.prefix, frame.size + frame.suffix))
 
 
 def path_response(frame: Frame, doppler: int, delay: int) -> tuple[NDArray, NDArray]:

@@ -9,14 +9,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import SettingError, number, one_of, rows, whole
+from ..errors import SettingError, flag, number, one_of, rows, whole
 from .frame import MAX_TX_ANTENNAS
 from .frozen import Frozen
 from .toml import read_file
 
 TABLES = read_file(Path(__file__).with_name("profiles.toml"))
 PROFILES = ("awgn", "random", *TABLES)
-FADINGS = ("block", "jakes", "none")
+FADING_LAWS = {"block": "rayleigh", "jakes": "jakes", "phase": "line_of_sight", "none": "fixed"}
+FADINGS = tuple(FADING_LAWS)
 LIGHT_SPEED_KMH = 299_792_458 * 3.6
 MAX_RX_ANTENNAS = 4
 MAX_PATHS = 128
@@ -58,13 +59,15 @@ class Channel(Frozen):
         paths: (doppler_hz, delay_samples) or (doppler_hz, delay_samples, power_db) for each
             path; takes the profile's place.
         fading: block (Rayleigh gains and one Doppler shift a path, held until the next draw),
-            jakes (each path fades continuously), or none (the gains below).
+            jakes (each path fades continuously), phase (fixed amplitudes and random phases), or
+            none (the gains below).
         gains: for fading none, a factor on each path's amplitude, as [tx][rx][path].
         max_doppler_hz, speed_kmh: give one; a speed needs carrier_hz.
         path_count, max_delay_samples: of the random profile.
         delay_spread_ns: scales the profiles tdl-a to tdl-e.
         rice_k_db: makes the first path Rice, with this line-of-sight to scattered power.
         redraw_samples: paths and gains are drawn anew this often; 0 is never.
+        redraw_on_bursts: they are also drawn anew at each `cdds_burst` tag.
         grid_hz: if positive, a profile's Dopplers are rounded to multiples of it and its
             delays to whole samples.
         tx_correlation, rx_correlation: of neighbouring antennas; it falls geometrically.
@@ -88,6 +91,7 @@ class Channel(Frozen):
         delay_spread_ns: float = 100,
         rice_k_db: float | None = None,
         redraw_samples: int = 0,
+        redraw_on_bursts: bool = False,
         grid_hz: float = 0,
         tx_correlation: float = 0,
         rx_correlation: float = 0,
@@ -100,12 +104,13 @@ class Channel(Frozen):
         self.carrier_hz = number("channel.carrier_hz", carrier_hz, 1, 1e15)
         self.fading = one_of("channel.fading", fading, FADINGS)
         self.redraw_samples = whole("channel.redraw_samples", redraw_samples, 0, 2**62)
+        self.redraw_on_bursts = flag("channel.redraw_on_bursts", redraw_on_bursts)
         self.grid_hz = number("channel.grid_hz", grid_hz, 0, self.sample_rate_hz)
         self.tx_correlation = number("channel.tx_correlation", tx_correlation, 0, 1)
         self.rx_correlation = number("channel.rx_correlation", rx_correlation, 0, 1)
         self.max_doppler_hz = self._max_doppler_hz(max_doppler_hz, speed_kmh)
 
-        law = {"block": "rayleigh", "jakes": "jakes", "none": "fixed"}[self.fading]
+        law = FADING_LAWS[self.fading]
         if paths is not None:
             models = self._explicit_paths(law, checked_paths(paths, self.sample_rate_hz / 2))
         elif self.profile == "awgn":

@@ -3,6 +3,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -76,20 +77,11 @@ class Frame(Frozen):
         prefix: int | None = None,
     ) -> None:
         arguments = {name: value for name, value in locals().items() if name != "self"}
-        self.waveform = one_of("frame.waveform", waveform, WAVEFORMS)
-        self.size = whole("frame.size", size, 2, MAX_SIZE)
-        self.modulation = one_of("frame.modulation", modulation, BITS_PER_SYMBOL)
-        self.max_delay = number("frame.max_delay", max_delay, 0, MAX_SIZE)
-        self.max_doppler = number("frame.max_doppler", max_doppler, 0, MAX_SIZE)
-        self.phase_rotation = flag("frame.phase_rotation", phase_rotation)
-        self.pilot = one_of("frame.pilot", pilot, PILOTS)
-        self.prefix = rounded_up(self.max_delay)
+        self._read_common(arguments, WAVEFORMS, PILOTS)
+        self.prefix, self.suffix = rounded_up(self.max_delay), 0
         if prefix is not None:
             self.prefix = whole("frame.prefix", prefix, self.prefix, MAX_SIZE)
-
-        self.steps = checked_steps("diversity.steps", steps)
-        reach = np.abs([*self.steps, *checked_steps("frame.step_room", [step_room])]).max(axis=0)
-        self.step_room = (int(reach[0]), int(reach[1]))
+        self.doppler_step_span = 2 * self.step_room[0]
         #: The largest |Doppler| and delay of a shifted path.
         self.window = (
             rounded_up(self.max_doppler) + self.step_room[0],
@@ -99,7 +91,7 @@ class Frame(Frozen):
         if noise_cells is not None:
             self._noise_cells = whole("frame.noise_cells", noise_cells, 0, MAX_SIZE)
 
-        self.c1, self.c2 = self._chirp_rates(c1, c2)
+        self.c1, self.c2 = self._chirp_rates(c1, c2, 2 * self.window[0] + 1)
         self.doppler_bins = self._doppler_bins(doppler_bins)
         torus = self._torus(self.size, self.doppler_bins)
         guard = self._guard(torus)
@@ -114,6 +106,33 @@ class Frame(Frozen):
             boost_db = number("frame.pilot_boost_db", pilot_boost_db, -60, 140)
             self.pilot_symbols[self.pilot_index] = 10 ** (boost_db / 20)
         self._freeze(arguments)
+
+    def _read_common(
+        self, given: dict[str, Any], waveforms: Sequence[str], pilots: Sequence[str]
+    ) -> None:
+        self.waveform = one_of("frame.waveform", given["waveform"], waveforms)
+        self.size = whole("frame.size", given["size"], 2, MAX_SIZE)
+        self.modulation = one_of("frame.modulation", given["modulation"], BITS_PER_SYMBOL)
+        self.max_delay = number("frame.max_delay", given["max_delay"], 0, MAX_SIZE)
+        self.max_doppler = number("frame.max_doppler", given["max_doppler"], 0, MAX_SIZE)
+        self.phase_rotation = flag("frame.phase_rotation", given["phase_rotation"])
+        self.pilot = one_of("frame.pilot", given["pilot"], pilots)
+        self.steps = checked_steps("diversity.steps", given["steps"])
+        room = checked_steps("frame.step_room", [given["step_room"]])
+        reach = np.abs([*self.steps, *room]).max(axis=0)
+        self.step_room = (int(reach[0]), int(reach[1]))
+
+        own_settings = {
+            "c1": "afdm",
+            "c2": "afdm",
+            "doppler_bins": "otfs",
+            "phase_rotation": "otfs",
+        }
+        for name, waveform in own_settings.items():
+            if self.waveform != waveform and given[name] is not None and given[name] is not False:
+                raise SettingError(
+                    f"frame.{name} = {given[name]} is for {waveform}, not {self.waveform}."
+                )
 
     def __str__(self) -> str:
         return f"{self.waveform.upper()} {self.size}, {self.tx_antennas} TX"
@@ -136,8 +155,8 @@ class Frame(Frozen):
 
     @property
     def samples(self) -> int:
-        """A frame's length with its prefix."""
-        return self.prefix + self.size
+        """A frame's length with its prefix and suffix."""
+        return self.prefix + self.size + self.suffix
 
     @property
     def mean_power(self) -> float:
@@ -153,24 +172,19 @@ class Frame(Frozen):
         """The values in one receive antenna's channel estimate."""
         return 2 + self.window_cells
 
-    def _chirp_rates(self, c1: float | None, c2: float | None) -> tuple[float, float]:
-        if self.waveform != "otfs" and self.phase_rotation:
-            raise SettingError(f"frame.phase_rotation = true is for otfs, not {self.waveform}.")
+    def _chirp_rates(
+        self, c1: float | None, c2: float | None, dopplers: int
+    ) -> tuple[float, float]:
         if self.waveform != "afdm":
-            if c1 is not None or c2 is not None:
-                raise SettingError(f"frame.c1 and frame.c2 are for afdm, not {self.waveform}.")
             rate = 0.5 / self.size if self.waveform == "ocdm" else 0.0
             return rate, rate
-        least_c1 = (2 * self.window[0] + 1) / (2 * self.size)
         return (
-            least_c1 if c1 is None else number("frame.c1", c1, -1e3, 1e3),
+            dopplers / (2 * self.size) if c1 is None else number("frame.c1", c1, -1e3, 1e3),
             GOLDEN_C2 if c2 is None else number("frame.c2", c2, -1e3, 1e3),
         )
 
     def _doppler_bins(self, given: int | None) -> int:
         if self.waveform != "otfs":
-            if given is not None:
-                raise SettingError(f"frame.doppler_bins is for otfs, not {self.waveform}.")
             return 0
         best = self._best_grid(self.size) or self.size
         if given is None:

@@ -7,7 +7,9 @@ from types import MappingProxyType
 from typing import Any
 
 from ..errors import SettingError, number
+from .burst_frame import BurstFrame
 from .channel import Channel
+from .compatibility import check_combination
 from .frame import Frame, rounded_up
 from .settings import FORMAT_VERSION, SETTINGS, read_scenario, stacked
 
@@ -25,19 +27,33 @@ class Scenario:
         given = {
             key: value for key, value in stacked({}, settings or {}).items() if value is not None
         }
-        self._settings = {**{key: each.default for key, each in SETTINGS.items()}, **given}
+        self._given = {**{key: each.default for key, each in SETTINGS.items()}, **given}
+        self._settings = dict(self._given)
+        self._derive_choices()
+        check_combination(self._settings)
+
+        self.has_bursts: bool = self["frame.timing"] == "bursts"
         self.symbol_rate_hz: float = self["frame.symbol_rate_hz"]
+        self.samples_per_symbol = 2 if self.has_bursts else 1
+        self.sample_rate_hz = self.samples_per_symbol * self.symbol_rate_hz
         self.bin_hz: float = self.symbol_rate_hz / self["frame.size"]
         channel = self._channel()
         self.frame = self._frame(channel)
-        redraw_samples = 0 if channel.fading == "jakes" else self.frame.samples
-        self.channel: Channel = channel.replace(redraw_samples=redraw_samples)
-        self._check_receiver()
+        redraw = (
+            {"redraw_on_bursts": True}
+            if self.has_bursts
+            else {"redraw_samples": self.frame.samples}
+        )
+        self.channel: Channel = channel if channel.fading == "jakes" else channel.replace(**redraw)
 
     @classmethod
     def load(cls, source: str | Path, overrides: Mapping[str, Any] | None = None) -> "Scenario":
         """From a preset's name or a TOML file; overrides are like {"channel.snr_db": 12}."""
         return cls(stacked(read_scenario(source), overrides or {}), name=str(source))
+
+    def replace(self, overrides: Mapping[str, Any]) -> "Scenario":
+        """A copy with some settings changed, and everything that was `auto` derived again."""
+        return Scenario(stacked(self._given, overrides), self.name)
 
     def __getitem__(self, key: str) -> Any:
         return self._settings[key]
@@ -45,13 +61,47 @@ class Scenario:
     @property
     def settings(self) -> Mapping[str, Any]:
         """Everything that is set, defaults included; Scenario(settings) gives the same link."""
-        given = {key: value for key, value in self._settings.items() if value is not None}
+        given = {key: value for key, value in self._given.items() if value is not None}
         return MappingProxyType({"version": FORMAT_VERSION, **given})
 
     @property
+    def burst_frame(self) -> BurstFrame:
+        """The frame, for a job that needs bursts."""
+        if not isinstance(self.frame, BurstFrame):
+            raise SettingError(
+                f"packets need frame.timing = bursts, and {self.name} has known timing: "
+                "use a preset such as two-path or cable."
+            )
+        return self.frame
+
+    @property
     def signal_power(self) -> float:
-        """The power that channel.snr_db refers to."""
-        return self.frame.mean_power if self["channel.snr_reference"] == "total" else 1.0
+        """What an emulator's `signal_power` must be for its SNR to mean channel.snr_db."""
+        reference = self.frame.mean_power if self["channel.snr_reference"] == "total" else 1.0
+        if not self.has_bursts:
+            return reference
+        return (
+            self.samples_per_symbol * self["frame.level"] ** 2 * reference / self.frame.mean_power
+        )
+
+    def _derive_choices(self) -> None:
+        def derive(key: str, value: Any) -> None:
+            if self._settings[key] is None:
+                self._settings[key] = value
+
+        is_papers = self["receiver.estimator"] in ("threshold", "perfect")
+        derive(
+            "frame.timing",
+            "known" if is_papers and self["frame.code"] in (None, "none") else "bursts",
+        )
+        bursts = self["frame.timing"] == "bursts"
+        derive("frame.code", "conv-1/2" if bursts else "none")
+        derive("channel.snr_reference", "total" if bursts else "data")
+        derive("channel.on_grid", not bursts and self["channel.fading"] != "jakes")
+        derive("receiver.estimator", "basis" if bursts else "threshold")
+        taps = self["receiver.estimator"] == "basis"
+        derive("receiver.detector", "ep" if taps else "mp")
+        derive("frame.pilot", "spread" if taps and self["frame.waveform"] == "otfs" else "impulse")
 
     def _first_given(self, *keys: str, otherwise: float) -> float:
         return next((self[key] for key in keys if self[key] is not None), otherwise)
@@ -66,25 +116,28 @@ class Scenario:
         if self["channel.max_delay_ns"] is not None:
             max_delay = self["channel.max_delay_ns"] * 1e-9 * self.symbol_rate_hz
         paths = self["channel.paths"] and [
-            (number("a Doppler in channel.paths", bins, -half_band, half_band) * self.bin_hz, l, db)
+            (
+                number("a Doppler in channel.paths", bins, -half_band, half_band) * self.bin_hz,
+                l * self.samples_per_symbol,
+                db,
+            )
             for bins, l, db in self["channel.paths"]
         ]
-        on_grid = self._first_given("channel.on_grid", otherwise=self["channel.fading"] != "jakes")
         return Channel(
             profile=self["channel.profile"],
             paths=paths,
             tx_antennas=self["diversity.tx_antennas"],
             rx_antennas=self["channel.rx_antennas"],
-            sample_rate_hz=self.symbol_rate_hz,
+            sample_rate_hz=self.sample_rate_hz,
             fading=self["channel.fading"],
             max_doppler_hz=doppler_hz,
             speed_kmh=self["channel.speed_kmh"],
             carrier_hz=self["channel.carrier_hz"],
             path_count=self["channel.path_count"],
-            max_delay_samples=max_delay,
+            max_delay_samples=max_delay * self.samples_per_symbol,
             delay_spread_ns=self["channel.delay_spread_ns"],
             rice_k_db=self["channel.rice_k_db"],
-            grid_hz=self.bin_hz if on_grid else 0,
+            grid_hz=self.bin_hz if self["channel.on_grid"] else 0,
             tx_correlation=self["channel.tx_correlation"],
             rx_correlation=self["channel.rx_correlation"],
         )
@@ -105,7 +158,7 @@ class Scenario:
         """The frame's range, which is the channel's unless it is set."""
         if self[key] is None:
             return needed
-        if rounded_up(self[key]) < rounded_up(needed):
+        if (self[key] if self.has_bursts else rounded_up(self[key])) < needed - 1e-9:
             raise SettingError(
                 f"{key} = {self[key]:g} does not cover the channel, which reaches {needed:.3g}: "
                 f"use at least {rounded_up(needed)} or auto, or make the channel smaller."
@@ -114,55 +167,36 @@ class Scenario:
 
     def _frame(self, channel: Channel) -> Frame:
         own_keys = {"afdm": ("c1", "c2"), "otfs": ("doppler_bins", "phase_rotation")}
-        boost_db = self["frame.pilot_snr_db"] - self["channel.snr_db"]
-        frame = Frame(
-            waveform=self["frame.waveform"],
-            size=self["frame.size"],
-            modulation=self["frame.modulation"],
-            max_delay=self._covering("frame.max_delay", channel.longest_delay_samples),
-            max_doppler=self._covering(
+        keys = [
+            "waveform",
+            "size",
+            "modulation",
+            "pilot",
+            "prefix",
+            *own_keys.get(self["frame.waveform"], ()),
+        ]
+        if self.has_bursts:
+            keys += ["symbol_rate_hz", "pilot_share", "max_offset_hz"]
+        arguments = {
+            **{key: self[f"frame.{key}"] for key in keys},
+            "max_delay": self._covering(
+                "frame.max_delay", channel.longest_delay_samples / self.samples_per_symbol
+            ),
+            "max_doppler": self._covering(
                 "frame.max_doppler", channel.largest_doppler_hz / self.bin_hz
             ),
-            steps=self._steps(),
-            pilot=self["frame.pilot"],
-            pilot_boost_db=max(boost_db, min(LEAST_PILOT_BOOST_DB, self["frame.pilot_snr_db"])),
-            prefix=self["frame.prefix"],
-            **{key: self[f"frame.{key}"] for key in own_keys.get(self["frame.waveform"], ())},
+            "steps": self._steps(),
+        }
+        if self.has_bursts:
+            return BurstFrame(**arguments)
+
+        pilot_snr_db = self["frame.pilot_snr_db"]
+        boost_db = max(
+            pilot_snr_db - self["channel.snr_db"], min(LEAST_PILOT_BOOST_DB, pilot_snr_db)
         )
+        frame = Frame(**arguments, pilot_boost_db=boost_db)
         # The noise is measured where no path lies, so at least half the cells must be free.
         paths = min(frame.tx_antennas * len(channel.path_models), frame.window_cells)
         if frame.pilot == "impulse" and 2 * paths > frame.window_cells + len(frame.noise_indices):
             return frame.replace(noise_cells=2 * paths - frame.window_cells)
         return frame
-
-    def _is_on_grid(self) -> bool:
-        paths = self["channel.paths"] or []
-        return self.channel.fading != "jakes" and (
-            self.channel.profile == "awgn"
-            or self.channel.grid_hz > 0
-            or (bool(paths) and all(bins % 1 == 0 == delay % 1 for bins, delay, _ in paths))
-        )
-
-    def _check_receiver(self) -> None:
-        if self["receiver.estimator"] == "threshold" and self.frame.pilot == "none":
-            raise SettingError(
-                "receiver.estimator = threshold needs a pilot: set frame.pilot = impulse, or use "
-                "receiver.estimator = perfect."
-            )
-        if not self["diversity.phase_compensation"] and self["diversity.domain"] == "time":
-            raise SettingError(
-                "diversity.phase_compensation = false has no meaning in the time domain: "
-                "set diversity.domain = modulation."
-            )
-        if self["receiver.estimator"] != "perfect":
-            return
-        if not self._is_on_grid():
-            raise SettingError(
-                "receiver.estimator = perfect describes paths on the grid: use whole numbers in "
-                "channel.paths, or channel.on_grid = true with fading = block."
-            )
-        if not self["diversity.phase_compensation"]:
-            raise SettingError(
-                "receiver.estimator = perfect describes shifted paths, which "
-                "diversity.phase_compensation = false does not give: use threshold."
-            )

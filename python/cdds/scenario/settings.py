@@ -14,6 +14,7 @@ from . import channel, frame
 from .toml import read_file
 
 FORMAT_VERSION = 1
+CODES = ("none", "conv-1/2", "conv-3/4")
 PRESET_FOLDER = Path(__file__).with_name("presets")
 PRESETS = sorted(path.stem for path in PRESET_FOLDER.glob("*.toml"))
 
@@ -37,8 +38,8 @@ def quantity(least: float, most: float, units: Mapping[str, float] | None = None
     """A number, or text such as "5.9 GHz"."""
 
     def check(name: str, value: Any) -> float:
-        if value == "inf":  # as JSON reports write it
-            value = math.inf
+        if value in ("inf", "-inf"):  # as JSON files hold them
+            value = float(value)
         elif units and isinstance(value, str):
             match = re.fullmatch(r"\s*([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)\s*(\S+)\s*", value)
             if not match or match[2] not in units:
@@ -81,11 +82,15 @@ SETTINGS = {
     "frame.max_delay": Setting(or_auto(quantity(0, frame.MAX_SIZE))),
     "frame.max_doppler": Setting(or_auto(quantity(0, frame.MAX_SIZE))),
     "frame.modulation": Setting(word(frame.BITS_PER_SYMBOL), "qpsk"),
-    "frame.code": Setting(word(["none"]), "none"),
+    "frame.timing": Setting(or_auto(word(["bursts", "known"]))),
+    "frame.code": Setting(or_auto(word(CODES))),
+    "frame.level": Setting(quantity(1e-6, 0.5), 0.2),
+    "frame.max_offset_hz": Setting(or_auto(quantity(0, 1e10, HERTZ))),
     "frame.c1": Setting(or_auto(quantity(-1e3, 1e3))),
     "frame.c2": Setting(or_auto(quantity(-1e3, 1e3))),
     "frame.phase_rotation": Setting(flag, False),
-    "frame.pilot": Setting(word(frame.PILOTS), "impulse"),
+    "frame.pilot": Setting(or_auto(word(["impulse", "spread", "none"]))),
+    "frame.pilot_share": Setting(quantity(0.01, 0.9), 0.2),
     "frame.pilot_snr_db": Setting(quantity(0, 80, DECIBELS), 40.0),
     "frame.prefix": Setting(or_auto(count(0, frame.MAX_SIZE))),
     "diversity.scheme": Setting(word(["cdds"]), "cdds"),
@@ -110,12 +115,21 @@ SETTINGS = {
     "channel.rx_correlation": Setting(quantity(0, 1), 0.0),
     "channel.rx_antennas": Setting(count(1, channel.MAX_RX_ANTENNAS), 1),
     "channel.snr_db": Setting(quantity(-50, math.inf, DECIBELS), 20.0),
-    "channel.snr_reference": Setting(word(["total", "data"]), "data"),
-    "receiver.estimator": Setting(word(["threshold", "perfect"]), "threshold"),
+    "channel.snr_reference": Setting(or_auto(word(["total", "data"]))),
+    "faults.antenna_imbalance_db": Setting(quantity(0, 100, DECIBELS), 0.0),
+    "faults.antenna_skew_ns": Setting(quantity(0, 1e5, NANOSECONDS), 0.0),
+    "faults.clipping_db": Setting(quantity(-20, math.inf, DECIBELS), math.inf),
+    "faults.clock_ppm": Setting(quantity(-200, 200, {"ppm": 1}), 0.0),
+    "faults.carrier_offset_hz": Setting(quantity(-1e10, 1e10, HERTZ), 0.0),
+    "faults.linewidth_hz": Setting(quantity(0, 1e8, HERTZ), 0.0),
+    "faults.iq_gain_db": Setting(quantity(-20, 20, DECIBELS), 0.0),
+    "faults.iq_phase_degrees": Setting(quantity(-45, 45), 0.0),
+    "faults.dc_dbc": Setting(quantity(-math.inf, 60, DECIBELS), -math.inf),
+    "receiver.estimator": Setting(or_auto(word(["basis", "threshold", "perfect"]))),
     "receiver.threshold": Setting(quantity(0, 100), 3.0),
-    "receiver.detector": Setting(word(["mp", "ep", "ml"]), "mp"),
-    "receiver.max_iterations": Setting(count(1, 1000), 30),
-    "receiver.damping": Setting(quantity(0.01, 1), 0.7),
+    "receiver.detector": Setting(or_auto(word(["mp", "ep", "lmmse", "ml"]))),
+    "receiver.max_iterations": Setting(or_auto(count(1, 1000))),
+    "receiver.damping": Setting(or_auto(quantity(0.01, 1))),
     "receiver.max_paths": Setting(count(1, 1024), 128),
 }
 
@@ -147,7 +161,7 @@ def stacked(below: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any
         )
     result = dict(below)
     for group in ALTERNATIVES:
-        if len(given := sorted(group & set(values))) > 1:
+        if len(given := sorted(key for key in group if values.get(key) is not None)) > 1:
             raise SettingError(f"{' and '.join(given)} say the same thing: give only one.")
         if given:
             result = {key: value for key, value in result.items() if key not in group}
@@ -161,6 +175,13 @@ def stacked(below: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any
             raise SettingError(f"{key} is not a setting.{hint} docs/scenarios.md lists them all.")
         result[key] = None if value is None else SETTINGS[key].check(key, value)
     return result
+
+
+def for_json(value: Any) -> Any:
+    """JSON has no infinity, which a setting may be. The text that stands for it reads back."""
+    if isinstance(value, Mapping):
+        return {key: for_json(each) for key, each in value.items()}
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def read_scenario(source: str | Path) -> dict[str, Any]:

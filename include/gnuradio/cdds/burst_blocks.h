@@ -1,0 +1,85 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The stages that real signals add, in the signal's order. docs/blocks.md describes their ports.
+#pragma once
+
+#include <gnuradio/cdds/burst_layout.h>
+#include <gnuradio/cdds/frame_block.h>
+
+#include <map>
+#include <optional>
+
+namespace gr::cdds {
+
+/// Counts and measurements, by name.
+using figures = std::map<std::string, double>;
+
+/// PDUs to the bits of bursts. A burst takes what is waiting, so a lone packet leaves at once.
+class packet_encoder : public gr::block {
+public:
+    using block::block;
+    using sptr = std::shared_ptr<packet_encoder>;
+    static sptr make(const burst_layout& frame, code_rate code = code_rate::half);
+
+    /// Queues a packet as the `packets` port does, but with back-pressure: returns false, and
+    /// takes nothing, if no room appears in time. With `more`, its burst waits to be filled.
+    virtual bool send(const std::string& payload, bool end_of_file, bool more,
+                      double timeout_seconds) = 0;
+    /// Sends what is waiting, and ends the stream.
+    virtual void finish() = 0;
+    virtual figures counts() = 0;
+};
+
+/// Puts the preamble, as one more frame of symbols, before each burst.
+class preamble_inserter : public gr::block {
+public:
+    using block::block;
+    using sptr = std::shared_ptr<preamble_inserter>;
+    static sptr make(const burst_layout& frame);
+};
+
+/// Each antenna's bursts of symbols to shaped samples, with silence before and after.
+class burst_shaper : public gr::block {
+public:
+    using block::block;
+    using sptr = std::shared_ptr<burst_shaper>;
+    static sptr make(const burst_layout& frame, float level = 0.2f);
+};
+
+/// What a radio's analogue parts do to sample streams.
+class radio_faults : public gr::block {
+public:
+    using block::block;
+    using sptr = std::shared_ptr<radio_faults>;
+    static sptr make(const fault_settings& settings, std::optional<std::uint64_t> seed = {});
+};
+
+/// Free-running sample streams to the frames of their bursts, with noise of power 1.
+class synchroniser : public gr::block {
+public:
+    using block::block;
+    using sptr = std::shared_ptr<synchroniser>;
+    static sptr make(const burst_layout& frame, std::size_t rx_antennas = 1);
+
+    virtual figures counts() = 0;
+};
+
+/// Each antenna's demodulated frame to one estimate of time-varying taps.
+class basis_estimator : public frame_block {
+public:
+    using frame_block::frame_block;
+    using sptr = std::shared_ptr<basis_estimator>;
+    static sptr make(const burst_layout& frame, const basis_design& design,
+                     std::size_t rx_antennas = 1, float noise_power = 1);
+};
+
+/// The log-likelihood ratios of bursts to checked PDUs.
+class packet_decoder : public gr::block {
+public:
+    using block::block;
+    using sptr = std::shared_ptr<packet_decoder>;
+    static sptr make();
+
+    virtual figures counts() = 0;
+};
+
+} // namespace gr::cdds

@@ -1,0 +1,75 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/cdds/frame_layout.h>
+
+namespace gr::cdds {
+
+/// Channels off the grid: r[n] = Σ h_l[n] · s[(n − l) mod N] over `taps` whole delays l from
+/// `first_tap`, where each h_l is a combination of a few real, band-limited basis functions.
+struct tap_model {
+    int first_tap = 0;
+    std::size_t taps = 0;
+    std::vector<float> basis;        ///< [function][n], orthogonal, each of mean power 1
+    std::vector<float> basis_powers; ///< the share of a tap's power expected in each
+
+    std::size_t functions() const { return basis_powers.size(); }
+    std::size_t coefficients() const { return taps * functions(); }
+};
+
+/// What a burst adds to its frames (docs/formats.md). Python's `cdds.BurstFrame` derives it.
+struct burst_layout : frame_layout {
+    static constexpr std::size_t samples_per_symbol = 2;
+    static constexpr std::size_t preamble_segments = 8;
+
+    double symbol_rate_hz = 1;
+    double mean_power = 1; ///< of a frame, before the shaper scales it
+    tap_model model;
+
+    double delay_span = 0;     ///< of the shifted paths, in symbols
+    double doppler_span = 0;   ///< of the shifted paths, in bins
+    double doppler_centre = 0; ///< the middle of the Doppler steps
+    double max_offset_hz = 0;  ///< the carrier offset that the synchroniser searches
+
+    std::vector<sample> preamble;     ///< one frame of time samples, of modulus 1
+    std::size_t preamble_period = 0;  ///< it repeats at this lag,
+    std::vector<float> segment_signs; ///< with each segment's sign
+
+    std::vector<float> pulse;     ///< the root-raised cosine, of energy 1
+    std::size_t lead_symbols = 0; ///< silence before a burst
+    std::size_t tail_symbols = 0; ///< and after it
+    std::size_t max_frames = 0;   ///< in a burst, unless one packet needs more
+
+    /// Returns itself, or throws std::invalid_argument if it would index out of bounds.
+    const burst_layout& checked() const;
+};
+
+/// The linear minimum-mean-square-error estimator of a tap_model's coefficients from the
+/// received cells y: synthesis · diag(1 / (eigenvalues + noise)) · analysis · y.
+struct basis_design {
+    std::vector<std::uint32_t> cells;
+    std::vector<sample> analysis; ///< [mode][cell]
+    std::vector<float> eigenvalues;
+    std::vector<sample> synthesis; ///< [coefficient][mode]
+    double prior_power = 1;        ///< of all coefficients together
+};
+
+enum class code_rate { none, half, three_quarters };
+
+constexpr std::size_t max_packet_bytes = 2048;
+
+/// What a radio's analogue parts do to a signal, in this order.
+struct fault_settings {
+    double sample_rate_hz = 1;
+    double clip_level = 0;            ///< the largest magnitude; 0 is no limit
+    std::vector<double> gains;        ///< an amplitude for each antenna
+    std::vector<double> skew_samples; ///< a delay for each antenna
+    double clock_ppm = 0;             ///< the output's clock is this much faster
+    double carrier_offset_hz = 0;
+    double linewidth_hz = 0; ///< of the oscillator that all antennas share
+    double iq_gain_db = 0;
+    double iq_phase_degrees = 0;
+    sample dc = 0;
+};
+
+} // namespace gr::cdds

@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The estimators that work on each antenna's frame alone.
+#include "blocks/ports.h"
+#include "dsp/estimation/basis_estimator.h"
+#include "dsp/estimation/threshold_estimator.h"
+
+#include <gnuradio/cdds/burst_blocks.h>
+#include <gnuradio/cdds/receive_blocks.h>
+
+namespace gr::cdds {
+namespace {
+
+template <class Block, class Estimator>
+class estimator_impl : public Block {
+public:
+    estimator_impl(const char* name, std::size_t size, std::size_t rx_antennas, std::size_t length,
+                   Estimator estimator)
+        : Block(name, { sample_ports(dsp::checked_rx_antennas(rx_antennas), size) },
+                { sample_ports(1, rx_antennas * length) }, Block::tag_route::from_first),
+          d_size(size),
+          d_length(length),
+          d_estimator(std::move(estimator))
+    {
+    }
+
+private:
+    int process(int frames, const gr_vector_const_void_star& in,
+                const gr_vector_void_star& out) override
+    {
+        sample* estimate = static_cast<sample*>(out[0]);
+        for (int frame = 0; frame < frames; ++frame)
+            for (const void* antenna : in) {
+                d_estimator.estimate(frame_at(antenna, frame, d_size), estimate);
+                estimate += d_length;
+            }
+        return frames;
+    }
+
+    const std::size_t d_size;
+    const std::size_t d_length;
+    Estimator d_estimator;
+};
+
+} // namespace
+
+threshold_estimator::sptr threshold_estimator::make(const frame_layout& frame,
+                                                    std::size_t rx_antennas, float threshold)
+{
+    return gnuradio::make_block_sptr<estimator_impl<threshold_estimator, dsp::threshold_estimator>>(
+        "threshold_estimator", frame.size, rx_antennas, dsp::path_estimate::length(frame),
+        dsp::threshold_estimator(frame, threshold));
+}
+
+basis_estimator::sptr basis_estimator::make(const burst_layout& frame, const basis_design& design,
+                                            std::size_t rx_antennas, float noise_power)
+{
+    return gnuradio::make_block_sptr<estimator_impl<basis_estimator, dsp::basis_estimator>>(
+        "basis_estimator", frame.size, rx_antennas, dsp::tap_estimate_length(frame),
+        dsp::basis_estimator(frame, design, noise_power));
+}
+
+} // namespace gr::cdds

@@ -1,0 +1,202 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/sync/synchroniser.h"
+#include "blocks/messages.h"
+#include "blocks/ports.h"
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+#include <gnuradio/cdds/burst_blocks.h>
+
+#include <deque>
+
+namespace gr::cdds {
+namespace {
+
+constexpr double report_period_seconds = 0.25;
+
+class synchroniser_impl : public synchroniser {
+public:
+    synchroniser_impl(const burst_layout& frame, std::size_t rx_antennas)
+        : synchroniser("synchroniser", streams(rx_antennas), streams(rx_antennas, frame.size)),
+          d_frame(frame),
+          d_antennas(rx_antennas),
+          d_search(frame, rx_antennas)
+    {
+        set_tag_propagation_policy(TPP_DONT);
+        ask_for_roomy_buffers(*this);
+        message_port_register_out(d_report_port);
+    }
+
+    figures counts() override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        return current_counts();
+    }
+
+    void forecast(int, gr_vector_int& required) override
+    {
+        std::fill(required.begin(), required.end(), d_may_hold_more || has_input_ended() ? 0 : 1);
+    }
+
+    int general_work(int noutput_items, gr_vector_int& ninput_items, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) override
+    {
+        const bool has_ended = has_input_ended();
+        const gr::thread::scoped_lock lock(d_setlock);
+        if (has_ended && !d_flush_left) {
+            d_search.mark_end();
+            d_flush_left = d_search.flush_samples();
+        }
+        const std::size_t available = fewest(ninput_items);
+        std::size_t used = 0;
+        int made = 0;
+        while (made < noutput_items) {
+            if (d_search.pull(from_sample(out, std::size_t(made) * d_frame.size).data()))
+                tag_frame(nitems_written(0) + made++);
+            else if (used < available)
+                used += push(in, used, available);
+            else if (d_flush_left.value_or(0))
+                *d_flush_left -= d_search.push(nullptr, *d_flush_left);
+            else
+                break;
+        }
+        d_may_hold_more = made == noutput_items;
+        consume_each(int(used));
+
+        const bool is_done = has_ended && !made;
+        const auto samples = double(d_search.statistics().samples);
+        if (is_done ||
+            samples >= d_reported_samples + 2 * d_frame.symbol_rate_hz * report_period_seconds) {
+            d_reported_samples = samples;
+            message_port_pub(d_report_port, figures_to_pmt(current_counts()));
+        }
+        return is_done ? WORK_DONE : made;
+    }
+
+private:
+    bool has_input_ended()
+    {
+        for (unsigned port = 0; port < d_antennas; ++port) {
+            const auto reader = detail()->input(port);
+            const gr::thread::scoped_lock lock(*reader->mutex());
+            if (reader->done() && reader->items_available() == 0)
+                return true;
+        }
+        return false;
+    }
+
+    /// Stops short of the next new `rx_time`, so that the gap is marked where it lies.
+    std::size_t push(const gr_vector_const_void_star& in, std::size_t used, std::size_t available)
+    {
+        const std::uint64_t first = nitems_read(0) + used;
+        std::size_t count = std::min<std::size_t>(available - used, 4096);
+        get_tags_in_range(d_tags, 0, first, first + count);
+        for (const tag_t& tag : d_tags)
+            if (tag.key == d_time_key && tag.offset > first)
+                count = std::min<std::size_t>(count, tag.offset - first);
+        for (const tag_t& tag : d_tags)
+            if (tag.key == d_time_key && tag.offset == first)
+                check_time(tag);
+
+        count = d_search.push(from_sample(in, used).data(), count);
+        for (const tag_t& tag : d_tags)
+            if (tag.offset < first + count)
+                d_waiting_tags.push_back(tag);
+        while (!d_waiting_tags.empty() &&
+               d_waiting_tags.front().offset + 4 * d_search.flush_samples() < first)
+            d_waiting_tags.pop_front(); // no frame can hold it any more
+        return count;
+    }
+
+    /// A radio also stamps the time after it is retuned, when nothing is missing.
+    void check_time(const tag_t& tag)
+    {
+        const auto part = [&](std::size_t index) { return pmt::tuple_ref(tag.value, index); };
+        double start_seconds = NAN;
+        if (pmt::is_tuple(tag.value) && pmt::length(tag.value) == 2 && pmt::is_uint64(part(0)) &&
+            pmt::is_real(part(1))) {
+            d_epoch = d_epoch.value_or(pmt::to_uint64(part(0)));
+            start_seconds = double(std::int64_t(pmt::to_uint64(part(0)) - *d_epoch)) +
+                            pmt::to_double(part(1)) -
+                            double(tag.offset) / (2 * d_frame.symbol_rate_hz);
+        }
+        const double missing = (start_seconds - std::exchange(d_start_seconds, start_seconds)) * 2 *
+                               d_frame.symbol_rate_hz;
+        if (tag.offset > 0 && !(std::abs(missing) < 0.5)) {
+            d_search.mark_gap();
+            ++d_gaps;
+        }
+    }
+
+    void tag_frame(std::uint64_t item)
+    {
+        const dsp::burst_measurements& burst = d_search.burst();
+        const auto frame_samples = 2 * std::int64_t(d_frame.samples());
+        std::int64_t start = d_frame_end;
+        if (d_search.starts_burst()) {
+            pmt::pmt_t value = figures_to_pmt(
+                { { "snr_db", burst.snr_db }, { "carrier_offset_hz", burst.carrier_offset_hz } });
+            add_item_tag(0, item, preamble_tag(),
+                         pmt::dict_add(value, pmt::mp("sample"), pmt::from_long(burst.sample)));
+            start = burst.sample - 2 * std::int64_t(d_frame.lead_symbols + d_frame.prefix) -
+                    std::int64_t(d_frame.pulse.size());
+            d_frame_end = burst.sample + frame_samples;
+            d_snr_sum += std::pow(10, burst.snr_db / 10);
+            d_offset_sum_hz += burst.carrier_offset_hz;
+            ++d_bursts;
+        }
+        d_frame_end += frame_samples;
+        ++d_frames;
+        for (; !d_waiting_tags.empty() && std::int64_t(d_waiting_tags.front().offset) < d_frame_end;
+             d_waiting_tags.pop_front())
+            if (const tag_t& tag = d_waiting_tags.front();
+                std::int64_t(tag.offset) >= start && tag.key != preamble_tag())
+                add_item_tag(0, item, tag.key, tag.value, tag.srcid);
+    }
+
+    figures current_counts() const
+    {
+        const dsp::input_statistics& input = d_search.statistics();
+        return { { "samples", double(input.samples) },
+                 { "energy", input.energy / double(d_antennas) },
+                 { "invalid_samples", double(input.invalid_samples) },
+                 { "clipped_samples", double(input.clipped_samples) },
+                 { "gaps", double(d_gaps) },
+                 { "preambles", double(d_search.preambles()) },
+                 { "preambles_rejected", double(d_search.rejected_preambles()) },
+                 { "frames", double(d_frames) },
+                 { "snr_db", 10 * std::log10(d_snr_sum / double(d_bursts)) },
+                 { "carrier_offset_hz", d_offset_sum_hz / double(d_bursts) } };
+    }
+
+    const pmt::pmt_t d_report_port = pmt::mp("report");
+    const pmt::pmt_t d_time_key = pmt::mp("rx_time");
+    const burst_layout d_frame;
+    const std::size_t d_antennas;
+    dsp::synchroniser d_search;
+    bool d_may_hold_more = false;
+    std::optional<std::size_t> d_flush_left; ///< set once the input has ended
+
+    std::vector<tag_t> d_tags;
+    std::deque<tag_t> d_waiting_tags;
+    std::int64_t d_frame_end = 0;
+    std::optional<std::uint64_t> d_epoch; ///< whole seconds, kept apart for precision
+    double d_start_seconds = NAN;         ///< the radio's time at sample 0, by its last stamp
+
+    std::uint64_t d_gaps = 0;
+    std::uint64_t d_bursts = 0;
+    std::uint64_t d_frames = 0;
+    double d_snr_sum = 0;
+    double d_offset_sum_hz = 0;
+    double d_reported_samples = 0;
+};
+
+} // namespace
+
+synchroniser::sptr synchroniser::make(const burst_layout& frame, std::size_t rx_antennas)
+{
+    return gnuradio::make_block_sptr<synchroniser_impl>(frame.checked(),
+                                                        dsp::checked_rx_antennas(rx_antennas));
+}
+
+} // namespace gr::cdds

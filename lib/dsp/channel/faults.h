@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/channel/delay_filter.h"
+#include "dsp/channel/noise.h"
+#include "dsp/simd/vector_kernels.h"
+
+#include <gnuradio/cdds/burst_layout.h>
+
+namespace gr::cdds::dsp {
+
+/// Applies fault_settings to sample streams. A clock error changes the number of samples, so
+/// input and output are separate steps. The output does not depend on how either is cut.
+class faults {
+public:
+    faults(const fault_settings& settings, std::uint64_t seed);
+
+    /// Each returns how many samples it took, or gave, on every antenna.
+    std::size_t push(const sample* const* in, std::size_t count);
+    std::size_t pull(sample* const* out, std::size_t count);
+
+    /// The output sample that stands for an input sample.
+    std::uint64_t output_position(std::uint64_t input) const;
+
+private:
+    static constexpr std::size_t batch = 2048;
+    /// The delay stays the same for this many samples.
+    static constexpr std::size_t run = 32;
+    static constexpr std::size_t filter_phases = 1024;
+
+    std::size_t resample(std::size_t antenna, std::size_t count, sample* out) const;
+    void draw_phases(std::size_t count);
+
+    const fault_settings d_settings;
+    const vector_kernels d_kernels;
+    const double d_lag_per_sample;
+    std::size_t d_latency = 0; ///< 0 unless samples must be interpolated
+    std::size_t d_history = 0;
+    std::vector<std::array<float, delay_filter::max_taps>> d_filters;
+
+    std::vector<aligned_vector<sample>> d_lines;
+    std::int64_t d_line_start;
+    std::int64_t d_pushed = 0;
+    std::int64_t d_pulled = 0;
+
+    noise_source d_noise;
+    aligned_vector<sample> d_jitter;
+    aligned_vector<std::uint32_t> d_phases;
+    std::uint32_t d_phase = 0;
+};
+
+} // namespace gr::cdds::dsp

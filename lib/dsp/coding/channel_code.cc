@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/coding/channel_code.h"
+
+#include "dsp/waveform/constellation.h"
+
+#include <gnuradio/fec/cc_decoder.h>
+#include <gnuradio/fec/cc_encoder.h>
+
+#include <algorithm>
+#include <numeric>
+
+namespace gr::cdds::dsp {
+namespace {
+
+constexpr int max_bits = 8 * (max_packet_bytes + checksum_bytes);
+constexpr int constraint_length = 7;
+/// gr-fec takes bytes, with 128 for "unknown". A ratio of 12 fills their range.
+constexpr float levels_per_ratio = 127.f / 12;
+
+/// Calls step(index at rate 1/2, index on the air) for each bit that is sent.
+template <class Step>
+void for_each_sent_bit(std::size_t bytes, code_rate code, Step step)
+{
+    // A stride near the golden section spreads any run of errors evenly over the code word.
+    const std::size_t count = coded_bits(bytes, code), mother = coded_bits(bytes, code_rate::half);
+    std::size_t stride = count * 382 / 1000;
+    while (std::gcd(stride, count) != 1)
+        ++stride;
+    const unsigned sent_of_six = code == code_rate::half ? 0b111111 : 0b100111;
+    for (std::size_t i = 0, phase = 0, place = 0; i < mother;
+         ++i, phase = phase == 5 ? 0 : phase + 1)
+        if (sent_of_six >> phase & 1) {
+            step(i, place);
+            place += place + stride < count ? stride : stride - count;
+        }
+}
+
+} // namespace
+
+channel_code::channel_code()
+    : d_encoder(fec::code::cc_encoder::make(max_bits, constraint_length, 2, { 109, 79 }, 0,
+                                            CC_TERMINATED)),
+      d_decoder(fec::code::cc_decoder::make(max_bits, constraint_length, 2, { 109, 79 }, 0, 0,
+                                            CC_TERMINATED)),
+      d_plain(max_bits),
+      d_mother(2 * max_bits + 64),
+      d_levels(d_mother.size())
+{
+}
+
+void channel_code::encode(const std::uint8_t* bytes, std::size_t count, code_rate code,
+                          std::uint8_t* bits)
+{
+    std::uint8_t* plain = code == code_rate::none ? bits : d_plain.data();
+    for (std::size_t i = 0; i < count; ++i)
+        for (unsigned bit = 0; bit < 8; ++bit)
+            plain[8 * i + bit] = bytes[i] >> (7 - bit) & 1;
+    if (code == code_rate::none)
+        return;
+    d_encoder->set_frame_size(unsigned(8 * count));
+    d_encoder->generic_work(plain, d_mother.data());
+    const std::uint8_t* mother = d_mother.data();
+    for_each_sent_bit(count, code,
+                      [=](std::size_t i, std::size_t place) { bits[place] = mother[i]; });
+}
+
+void channel_code::decode(const float* llr, std::size_t count, code_rate code, std::uint8_t* bytes)
+{
+    std::uint8_t* plain = d_plain.data();
+    if (code == code_rate::none) {
+        harden(llr, 8 * count, plain);
+    } else {
+        std::uint8_t *levels = d_levels.data(), *mother = d_mother.data();
+        for (std::size_t i = 0, end = coded_bits(count, code); i < end; ++i) {
+            const float level = 128 + levels_per_ratio * llr[i];
+            const float floored = level > 0 ? level : 0; // NaN too
+            levels[i] = std::uint8_t(int(floored < 255 ? floored : 255));
+        }
+        std::fill_n(mother, coded_bits(count, code_rate::half), 128);
+        for_each_sent_bit(count, code,
+                          [=](std::size_t i, std::size_t place) { mother[i] = levels[place]; });
+        d_decoder->set_frame_size(unsigned(8 * count));
+        d_decoder->generic_work(mother, plain);
+    }
+    for (std::size_t i = 0; i < count; ++i) {
+        unsigned byte = 0;
+        for (unsigned bit = 0; bit < 8; ++bit)
+            byte = byte << 1 | plain[8 * i + bit];
+        bytes[i] = std::uint8_t(byte);
+    }
+}
+
+} // namespace gr::cdds::dsp

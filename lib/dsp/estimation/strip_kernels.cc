@@ -1,0 +1,325 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/estimation/strip_kernels.h"
+
+#include <algorithm>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "dsp/estimation/strip_kernels.cc"
+#include <hwy/foreach_target.h>
+
+#include "dsp/detection/denoiser-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::cdds::dsp::HWY_NAMESPACE {
+namespace {
+
+using index = std::ptrdiff_t;
+constexpr index width = 2 * lanes;
+
+HWY_INLINE complexes get(const float* strip, index row)
+{
+    return load_split(strip + row * width, lanes);
+}
+HWY_INLINE void put(complexes value, float* strip, index row)
+{
+    store_split(value, strip + row * width, lanes);
+}
+
+HWY_INLINE floats gathered(floats value, const std::int32_t* order)
+{
+    return TableLookupLanes(value, IndicesFromVec(df, LoadU(di, order)));
+}
+
+HWY_INLINE complexes gathered(complexes value, const std::int32_t* order)
+{
+    return { gathered(value.re, order), gathered(value.im, order) };
+}
+
+void fill_halo(const strip_shape& shape, float* strip)
+{
+    const index rows = shape.rows;
+    for (index i = 0; i < index(shape.halo); ++i) {
+        put(gathered(get(strip, i), shape.next_lane), strip, rows + i);
+        put(gathered(get(strip, rows - 1 - i), shape.previous_lane), strip, -1 - i);
+    }
+}
+
+void clear_halo(const strip_shape& shape, float* strip)
+{
+    std::fill_n(strip - shape.halo * width, shape.halo * width, 0.f);
+    std::fill_n(strip + shape.rows * width, shape.halo * width, 0.f);
+}
+
+/// Adds each halo row to the row that it stands for.
+void fold_halo(const strip_shape& shape, float* strip)
+{
+    const index rows = shape.rows;
+    for (index i = shape.halo; i-- > 0;) {
+        put(plus(get(strip, i), gathered(get(strip, rows + i), shape.previous_lane)), strip, i);
+        put(plus(get(strip, rows - 1 - i), gathered(get(strip, -1 - i), shape.next_lane)), strip,
+            rows - 1 - i);
+    }
+}
+
+void expand(const strip_shape& shape, const sample* coefficients, float* taps)
+{
+    const index functions = shape.functions, count = shape.taps, rows = shape.rows;
+    for (index row = 0; row < rows; row += 4) {
+        const float* basis = shape.basis + row * functions * lanes;
+        for (index tap = 0; tap < count; ++tap) {
+            complexes sums[4] = { zeros(), zeros(), zeros(), zeros() };
+            for (index q = 0; q < functions; ++q) {
+                const complexes coefficient = all(coefficients[tap * functions + q]);
+                for (index u = 0; u < 4; ++u)
+                    sums[u] = scaled_plus(coefficient,
+                                          Load(df, basis + (u * functions + q) * lanes), sums[u]);
+            }
+            for (index u = 0; u < 4; ++u)
+                put(sums[u], taps, (row + u) * count + tap);
+        }
+    }
+}
+
+float apply(const strip_shape& shape, const float* taps, const float* in, const float* minuend,
+            float* out)
+{
+    const index count = shape.taps, rows = shape.rows;
+    in -= shape.first_tap * width;
+    floats total = Zero(df);
+    for (index row = 0; row < rows; row += 4) {
+        complexes sums[4] = { zeros(), zeros(), zeros(), zeros() };
+        for (index tap = 0; tap < count; ++tap)
+            for (index u = 0; u < 4; ++u)
+                sums[u] =
+                    times_plus(get(taps, (row + u) * count + tap), get(in, row + u - tap), sums[u]);
+        for (index u = 0; u < 4; ++u) {
+            const complexes value = minuend ? minus(get(minuend, row + u), sums[u]) : sums[u];
+            total = total + power_of(value);
+            put(value, out, row + u);
+        }
+    }
+    return sum_of(total);
+}
+
+void add_adjoint(const strip_shape& shape, const float* taps, const float* in, float weight,
+                 float* sum)
+{
+    const index count = shape.taps, rows = shape.rows;
+    clear_halo(shape, sum);
+    float* const first = sum - shape.first_tap * width;
+    for (index row = 0; row < rows; ++row) {
+        const complexes value = scaled(get(in, row), all(weight));
+        for (index tap = 0; tap < count; ++tap) {
+            const complexes h = get(taps, row * count + tap), old = get(first, row - tap);
+            put({ MulAdd(h.im, value.im, MulAdd(h.re, value.re, old.re)),
+                  NegMulAdd(h.im, value.re, MulAdd(h.re, value.im, old.im)) },
+                first, row - tap);
+        }
+    }
+    fold_halo(shape, sum);
+}
+
+void correlate(const strip_shape& shape, const float* signal, const float* error, float* scratch,
+               sample* gradient)
+{
+    const index functions = shape.functions, rows = shape.rows;
+    for (index tap = 0; tap < index(shape.taps); ++tap) {
+        for (index row = 0; row < rows; ++row)
+            put(conj_times(get(signal, row - shape.first_tap - tap), get(error, row)), scratch,
+                row);
+        for (index q = 0; q < functions; q += 4) {
+            complexes sums[4] = { zeros(), zeros(), zeros(), zeros() };
+            for (index row = 0; row < rows; ++row)
+                for (index u = 0; u < 4; ++u)
+                    sums[u] = scaled_plus(get(scratch, row),
+                                          Load(df, shape.basis + (row * functions + q + u) * lanes),
+                                          sums[u]);
+            for (index u = 0; u < 4; ++u)
+                *gradient++ = { sum_of(sums[u].re), sum_of(sums[u].im) };
+        }
+    }
+}
+
+/// An FFT down the rows, two stages at a time. The result is in bit-reversed order.
+HWY_INLINE void forward_fft(const strip_shape& shape, float* rows)
+{
+    const index size = shape.block;
+    index span = size;
+    for (; span >= 4; span /= 4) {
+        const index quarter = span / 4, stride = size / span;
+        for (index i = 0; i < quarter; ++i)
+            for (index at = i; at < size; at += span) {
+                const complexes a = get(rows, at), b = get(rows, at + quarter);
+                const complexes c = get(rows, at + 2 * quarter), d = get(rows, at + 3 * quarter);
+                const complexes even = plus(a, c), odd = plus(b, d), near = minus(a, c),
+                                far = minus(b, d);
+                put(plus(even, odd), rows, at);
+                put(times(minus(even, odd), all(shape.twiddles[2 * i * stride])), rows,
+                    at + quarter);
+                put(times({ near.re + far.im, near.im - far.re }, all(shape.twiddles[i * stride])),
+                    rows, at + 2 * quarter);
+                put(times({ near.re - far.im, near.im + far.re },
+                          all(shape.twiddles[3 * i * stride])),
+                    rows, at + 3 * quarter);
+            }
+    }
+    for (index at = 0; span == 2 && at < size; at += 2) {
+        const complexes a = get(rows, at), b = get(rows, at + 1);
+        put(plus(a, b), rows, at);
+        put(minus(a, b), rows, at + 1);
+    }
+}
+
+/// The adjoint of forward_fft().
+HWY_INLINE void backward_fft(const strip_shape& shape, float* rows)
+{
+    const index size = shape.block;
+    const bool has_single_stage = size & 0x2aaaaaaa;
+    for (index at = 0; has_single_stage && at < size; at += 2) {
+        const complexes a = get(rows, at), b = get(rows, at + 1);
+        put(plus(a, b), rows, at);
+        put(minus(a, b), rows, at + 1);
+    }
+    for (index span = has_single_stage ? 8 : 4; span <= size; span *= 4) {
+        const index quarter = span / 4, stride = size / span;
+        for (index i = 0; i < quarter; ++i)
+            for (index at = i; at < size; at += span) {
+                const complexes a = get(rows, at);
+                const complexes b =
+                    conj_times(all(shape.twiddles[2 * i * stride]), get(rows, at + quarter));
+                const complexes c =
+                    conj_times(all(shape.twiddles[i * stride]), get(rows, at + 2 * quarter));
+                const complexes d =
+                    conj_times(all(shape.twiddles[3 * i * stride]), get(rows, at + 3 * quarter));
+                const complexes even = plus(a, b), odd = minus(a, b), near = plus(c, d),
+                                far = minus(c, d);
+                put(plus(even, near), rows, at);
+                put({ odd.re - far.im, odd.im + far.re }, rows, at + quarter);
+                put(minus(even, near), rows, at + 2 * quarter);
+                put({ odd.re + far.im, odd.im - far.re }, rows, at + 3 * quarter);
+            }
+    }
+}
+
+void add_spectrum(const strip_shape& shape, const float* taps, float weight, float* scratch,
+                  float* spectrum)
+{
+    const index block = shape.block, count = shape.taps;
+    for (index row = block / 4; row < index(shape.rows); row += block / 2) {
+        std::fill_n(scratch, block * width, 0.f);
+        for (index tap = 0; tap < count; ++tap)
+            put(plus(get(scratch, tap & (block - 1)), get(taps, row * count + tap)), scratch,
+                tap & (block - 1));
+        forward_fft(shape, scratch);
+        for (index bin = 0; bin < block; ++bin, spectrum += lanes)
+            Store(MulAdd(power_of(get(scratch, bin)), all(weight), Load(df, spectrum)), df,
+                  spectrum);
+    }
+}
+
+float invert(const strip_shape& shape, const float* spectrum, const std::uint32_t* neighbours,
+             float loading, float* gains)
+{
+    const index block = shape.block, hops = 2 * shape.rows / block;
+    floats total = Zero(df);
+    for (index hop = 0; hop < hops; ++hop) {
+        const float* now = spectrum + hop * block * lanes;
+        const float* next = hop + 1 < hops ? now + block * lanes : spectrum;
+        for (index bin = 0; bin < block; ++bin, gains += lanes) {
+            const index below = neighbours[2 * bin] * lanes,
+                        above = neighbours[2 * bin + 1] * lanes;
+            const floats own = Load(df, now + bin * lanes);
+            const floats early =
+                MulAdd(own, all(6.f), Load(df, now + below) + Load(df, now + above));
+            floats late = MulAdd(Load(df, next + bin * lanes), all(6.f),
+                                 Load(df, next + below) + Load(df, next + above));
+            if (hop + 1 == hops)
+                late = gathered(late, shape.next_lane);
+            Store(ApproximateReciprocal(MulAdd(early + late, all(1.f / 16), all(loading))), df,
+                  gains);
+            total = total + own / (own + all(loading));
+        }
+    }
+    return sum_of(total);
+}
+
+void equalise(const strip_shape& shape, const float* in, const float* gains, float* scratch,
+              float* out)
+{
+    const index block = shape.block, rows = shape.rows;
+    std::fill_n(out, rows * width, 0.f);
+    clear_halo(shape, out);
+    for (index start = 0; start < rows; start += block / 2) {
+        for (index i = 0; i < block; ++i)
+            put(scaled(get(in, start + i), all(shape.window[i])), scratch, i);
+        forward_fft(shape, scratch);
+        for (index bin = 0; bin < block; ++bin, gains += lanes)
+            put(scaled(get(scratch, bin), Load(df, gains)), scratch, bin);
+        backward_fft(shape, scratch);
+        for (index i = 0; i < block; ++i)
+            put(scaled_plus(get(scratch, i), all(shape.window[i]), get(out, start + i)), out,
+                start + i);
+    }
+    fold_halo(shape, out);
+}
+
+float dot(const strip_shape& shape, const float* a, const float* b)
+{
+    floats sums[4] = { Zero(df), Zero(df), Zero(df), Zero(df) };
+    for (std::size_t n = 0; n < shape.rows * width; n += 4 * lanes)
+        for (std::size_t u = 0; u < 4; ++u)
+            sums[u] = MulAdd(Load(df, a + n + u * lanes), Load(df, b + n + u * lanes), sums[u]);
+    return sum_of(sums[0] + sums[1] + sums[2] + sums[3]);
+}
+
+void combine(const strip_shape& shape, float keep, float weight, const float* in, float* sum)
+{
+    for (std::size_t n = 0, end = shape.rows * width; n < end; n += lanes)
+        Store(MulAdd(Load(df, in + n), all(weight), Load(df, sum + n) * all(keep)), df, sum + n);
+}
+
+template <int Levels>
+float denoise_axes(const float* seen, const float* mask, std::size_t count, float unit,
+                   float noise_power, float* means)
+{
+    floats total = Zero(df);
+    for (std::size_t n = 0; n < count; n += lanes) {
+        floats mean;
+        const floats match =
+            Clamp(Load(df, seen + n) * all(unit / noise_power), all(-1e5f), all(1e5f));
+        const floats variance = denoise_axis<Levels>(match, all(unit * unit / noise_power), mean);
+        Store(mean * all(unit) * Load(df, mask + n), df, means + n);
+        total = MulAdd(variance, Load(df, mask + n), total);
+    }
+    return sum_of(total) * unit * unit;
+}
+
+float denoise_frame(const float* seen, const float* mask, std::size_t count, unsigned levels,
+                    float unit, float noise_power, float* means)
+{
+    const auto run = levels == 2   ? denoise_axes<2>
+                     : levels == 4 ? denoise_axes<4>
+                                   : denoise_axes<8>;
+    return run(seen, mask, count, unit, noise_power, means);
+}
+
+} // namespace
+
+strip_kernels strip_table()
+{
+    return { lanes,        fill_halo, expand,   apply, add_adjoint, correlate,
+             add_spectrum, invert,    equalise, dot,   combine,     denoise_frame };
+}
+
+} // namespace gr::cdds::dsp::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::cdds::dsp {
+
+HWY_EXPORT(strip_table);
+
+strip_kernels best_strip_kernels() { return HWY_DYNAMIC_DISPATCH(strip_table)(); }
+
+} // namespace gr::cdds::dsp
+#endif

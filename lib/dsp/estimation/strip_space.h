@@ -1,0 +1,51 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/estimation/strip_kernels.h"
+
+#include <gnuradio/cdds/burst_layout.h>
+
+namespace gr::cdds::dsp {
+
+/// The storage of one strip (see strip_shape). It converts to a pointer to its row 0.
+class strip {
+public:
+    strip(std::size_t floats, std::size_t origin) : d_values(floats), d_origin(origin) {}
+    operator float*() { return d_values.data() + d_origin; }
+    void clear() { std::fill(d_values.begin(), d_values.end(), 0.f); }
+
+private:
+    aligned_vector<float> d_values;
+    std::size_t d_origin;
+};
+
+/// Lays out a frame and its tap_model as strips, and owns the tables that the kernels read.
+class strip_space {
+public:
+    explicit strip_space(const burst_layout& frame);
+    strip_space(const strip_space&) = delete; // `shape` points into this object
+
+    strip make_strip() const;
+    aligned_vector<float> make_taps() const;
+    aligned_vector<float> make_spectrum() const;
+    /// Room for strip_shape's padded count of functions.
+    std::vector<sample> make_coefficients() const;
+
+    /// Fills the halo too.
+    void load(const sample* samples, float* to) const;
+    void store(const float* from, sample* samples) const;
+
+    const strip_kernels kernels;
+    strip_shape shape{};
+    std::vector<std::uint32_t> neighbour_bins;
+
+private:
+    std::size_t d_busy_lanes = 0;
+    std::vector<std::int32_t> d_next_lane;
+    std::vector<std::int32_t> d_previous_lane;
+    aligned_vector<float> d_basis;
+    std::vector<sample> d_twiddles;
+    std::vector<float> d_window;
+};
+
+} // namespace gr::cdds::dsp

@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/common.h"
+
+namespace gr::cdds::dsp {
+
+/// General loops over samples, for one SIMD target. A sample's result does not depend on where
+/// a call starts or ends.
+struct vector_kernels {
+    /// filter() may read this many samples past those that it needs.
+    static constexpr std::size_t filter_overrun = 64;
+    /// A matrix's columns are padded to a multiple of this.
+    static constexpr std::size_t column_multiple = 64;
+
+    /// out[n] = Σ taps[k] · in[n + k]
+    void (*filter)(const sample* in, const float* taps, std::size_t length, std::size_t count,
+                   sample* out);
+    /// out[n] = (in[n] − offset) · scale · exp(j2π·phases[n]/2³²)
+    void (*rotate)(const sample* in, sample offset, float scale, const std::uint32_t* phases,
+                   std::size_t count, sample* out);
+    /// out = matrix · in. For each column_multiple rows the matrix holds, column by column,
+    /// their real parts and then their imaginary parts.
+    void (*multiply)(const float* matrix, std::size_t rows, std::size_t columns, const sample* in,
+                     sample* out);
+};
+
+vector_kernels best_vector_kernels();
+
+/// Shifts runs of samples in frequency.
+class mixer {
+public:
+    explicit mixer(std::size_t max_count) : d_kernels(best_vector_kernels()), d_phases(max_count) {}
+
+    /// out[n] = (in[n] − offset) · scale · exp(j2π·(start_cycles + cycles_per_sample·n))
+    void apply(const sample* in, sample offset, float scale, double start_cycles,
+               double cycles_per_sample, std::size_t count, sample* out)
+    {
+        const std::uint32_t start = phase_word(start_cycles), step = phase_word(cycles_per_sample);
+        for (std::uint32_t n = 0, phase = start; n < count; ++n, phase += step)
+            d_phases[n] = phase;
+        d_kernels.rotate(in, offset, scale, d_phases.data(), count, out);
+    }
+
+private:
+    vector_kernels d_kernels;
+    aligned_vector<std::uint32_t> d_phases;
+};
+
+/// Σ |values|², to single precision.
+float energy(const sample* values, std::size_t count);
+/// Σ a · conj(b)
+sample correlation(const sample* a, const sample* b, std::size_t count);
+
+} // namespace gr::cdds::dsp

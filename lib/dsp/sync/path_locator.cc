@@ -1,0 +1,264 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/sync/path_locator.h"
+
+#include <volk/volk.h>
+
+#include <algorithm>
+
+namespace gr::cdds::dsp {
+namespace {
+
+/// In noise, a cell of the map is exponential with mean 1.
+constexpr double least_peak = 14;
+constexpr double doppler_step_bins = 0.125;
+/// Alignments within this many nats of the best count as equally good.
+constexpr double doppler_tolerance = 6;
+/// Late paths are often too weak to see, so spare room goes mostly after the first path.
+constexpr std::int64_t most_lead_samples = 2;
+
+/// The first and the last index whose cost is within `tolerance` of the least.
+std::pair<std::size_t, std::size_t> plateau(const std::vector<double>& costs, double tolerance)
+{
+    std::size_t first = std::size_t(std::min_element(costs.begin(), costs.end()) - costs.begin()),
+                last = first;
+    const double limit = costs[first] + tolerance;
+    while (first > 0 && costs[first - 1] <= limit)
+        --first;
+    while (last + 1 < costs.size() && costs[last + 1] <= limit)
+        ++last;
+    return { first, last };
+}
+
+} // namespace
+
+path_locator::path_locator(const burst_layout& frame, std::size_t antennas)
+    : d_frame(frame),
+      d_antennas(antennas),
+      d_reach_samples(2 * (std::int64_t(std::ceil(frame.delay_span)) + 4)),
+      d_delays(2 * std::size_t(d_reach_samples) + 1),
+      d_blocks(16),
+      d_mixer(frame.size),
+      d_forward(frame.size, fft::direction::forward),
+      d_backward(frame.size, fft::direction::backward),
+      d_spectra(antennas * frame.size),
+      d_reference(frame.size),
+      d_map(frame.size),
+      d_levels(antennas),
+      d_profile(d_delays)
+{
+    // A track must hold every Doppler that a path can have beside the strongest.
+    while (double(d_blocks) < 3 * frame.doppler_span + 8 || frame.size % d_blocks)
+        if (++d_blocks >= frame.size)
+            break;
+    const std::size_t length = frame.size / d_blocks;
+    d_block_basis.resize(frame.model.functions() * d_blocks);
+    for (std::size_t i = 0; i < frame.model.basis.size(); ++i)
+        d_block_basis[i / length] +=
+            frame.model.basis[i] / float(length) / std::sqrt(float(d_blocks));
+    d_tracks.resize(d_delays * antennas * d_blocks);
+    d_lag_sums.resize(d_blocks);
+    d_weights.resize(d_blocks * d_blocks);
+    d_sorted.reserve(d_delays);
+    d_costs.reserve(d_delays + std::size_t((frame.doppler_span + 4) / doppler_step_bins) + 3);
+
+    std::copy(frame.preamble.begin(), frame.preamble.end(), d_forward.input());
+    d_forward.execute();
+    for (int copy = 0; copy < 2; ++copy)
+        d_preamble_spectrum.insert(d_preamble_spectrum.end(), d_forward.output(),
+                                   d_forward.output() + frame.size);
+}
+
+sample* path_locator::track(std::size_t delay, std::size_t antenna)
+{
+    return &d_tracks[(delay * d_antennas + antenna) * d_blocks];
+}
+
+std::optional<alignment> path_locator::locate(const front_end& input,
+                                              preamble_gate::candidate candidate)
+{
+    const auto strongest = strongest_path(input, candidate);
+    if (!strongest)
+        return {};
+    const float noise = follow_delays(input, *strongest);
+    const double bins = centre_doppler_bins(noise);
+    return alignment{ strongest->position + centre_delay_samples(bins, noise),
+                      strongest->cycles_per_symbol + bins / double(d_frame.size) };
+}
+
+std::optional<alignment> path_locator::strongest_path(const front_end& input,
+                                                      preamble_gate::candidate candidate)
+{
+    const std::size_t size = d_frame.size;
+    const auto count = unsigned(size);
+    for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
+        std::copy_n(input.symbols_at(antenna, candidate.position), size, d_forward.input());
+        d_forward.execute();
+        sample* spectrum = &d_spectra[antenna * size];
+        std::copy_n(d_forward.output(), size, spectrum);
+        spectrum[0] = 0; // DC
+        const float total = energy(spectrum, size);
+        d_levels[antenna] = std::isnormal(total) ? 1 / std::sqrt(total) : 0;
+        for (std::size_t bin = 0; bin < size; ++bin)
+            spectrum[bin] *= d_levels[antenna];
+    }
+
+    // The gate knows the frequency modulo 1/P, so each alias within the offset's range is tried.
+    const double alias_bins = double(size) / double(d_frame.preamble_period);
+    const double mean_bins = candidate.cycles_per_symbol * double(size);
+    const double spread_bins = d_frame.doppler_span + 1;
+    const double limit_bins = d_frame.max_offset_hz / d_frame.symbol_rate_hz * double(size) +
+                              std::abs(d_frame.doppler_centre) + d_frame.doppler_span / 2 + 2;
+    float peak = 0;
+    alignment best{};
+    for (double alias = std::ceil((-limit_bins - mean_bins) / alias_bins);
+         mean_bins + alias * alias_bins <= limit_bins; ++alias) {
+        const double centre = mean_bins + alias * alias_bins;
+        for (auto bin = std::int64_t(std::ceil(centre - spread_bins));
+             double(bin) <= centre + spread_bins; ++bin) {
+            std::fill(d_map.begin(), d_map.end(), 0.f);
+            for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
+                volk_32fc_x2_multiply_conjugate_32fc(d_backward.input(), &d_spectra[antenna * size],
+                                                     &d_preamble_spectrum[wrap(-bin, size)], count);
+                d_backward.execute();
+                for (std::size_t lag = 0; lag < size; ++lag)
+                    d_map[lag] += std::norm(d_backward.output()[lag]);
+            }
+            std::uint32_t lag = 0;
+            volk_32f_index_max_32u(&lag, d_map.data(), count);
+            if (d_map[lag] > peak) {
+                peak = d_map[lag];
+                const std::int64_t symbols =
+                    lag < size / 2 ? std::int64_t(lag) : std::int64_t(lag) - std::int64_t(size);
+                best = { candidate.position + 2 * symbols, double(bin) / double(size) };
+            }
+        }
+    }
+    // A peak far from the gate's is the cyclic correlation of a preamble seen only in part.
+    if (peak / double(size) < std::min(least_peak, double(size) / 16) ||
+        std::abs(best.position - candidate.position) > std::int64_t(size) * 3 / 4)
+        return {};
+    return best;
+}
+
+float path_locator::follow_delays(const front_end& input, alignment strongest)
+{
+    const std::size_t size = d_frame.size, length = size / d_blocks;
+    d_mixer.apply(d_frame.preamble.data(), 0, 1, 0, strongest.cycles_per_symbol, size,
+                  d_reference.data());
+    std::fill(d_profile.begin(), d_profile.end(), 0.f);
+    for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
+        const sample* first = input.symbols_at(antenna, strongest.position);
+        const sample dc = mean(first, size);
+        for (std::size_t block = 0; block < d_blocks; ++block) {
+            const sample* reference = &d_reference[block * length];
+            const sample of_dc = dc * std::conj(mean(reference, length)) * float(length);
+            for (std::size_t delay = 0; delay < d_delays; ++delay) {
+                const sample* received = input.symbols_at(
+                    antenna, strongest.position + std::int64_t(delay) - d_reach_samples);
+                const sample gain =
+                    (correlation(received + block * length, reference, length) - of_dc) *
+                    d_levels[antenna];
+                track(delay, antenna)[block] = gain;
+                d_profile[delay] += std::norm(gain);
+            }
+        }
+    }
+    // At least half of the delays hold no path.
+    d_sorted.assign(d_profile.begin(), d_profile.end());
+    std::sort(d_sorted.begin(), d_sorted.end());
+    return std::max(d_sorted[d_delays * 2 / 5], 1e-4f * d_sorted.back()) /
+           float(d_blocks * d_antennas);
+}
+
+/// The tracks' log-likelihood, if their Dopplers are spread evenly about a centre, is the energy
+/// in each basis function, weighted as a Wiener filter would. That is a quadratic form, and a
+/// shift of the centre only turns its diagonals.
+double path_locator::centre_doppler_bins(float noise)
+{
+    const float floor = noise * float(d_blocks * d_antennas);
+    std::fill(d_lag_sums.begin(), d_lag_sums.end(), 0);
+    std::fill(d_weights.begin(), d_weights.end(), 0.f);
+    const float snr =
+        *std::max_element(d_profile.begin(), d_profile.end()) / float(d_antennas) / noise / 4;
+    for (std::size_t q = 0; q < d_frame.model.functions(); ++q) {
+        const float expected = snr * d_frame.model.basis_powers[q];
+        const float* function = &d_block_basis[q * d_blocks];
+        for (std::size_t lag = 0; lag < d_blocks; ++lag)
+            for (std::size_t i = 0; i + lag < d_blocks; ++i)
+                d_weights[lag * d_blocks + i] +=
+                    expected / (1 + expected) * function[i] * function[i + lag];
+    }
+    for (std::size_t delay = 0; delay < d_delays; ++delay)
+        for (std::size_t antenna = 0; d_profile[delay] > 1.5f * floor && antenna < d_antennas;
+             ++antenna) {
+            const sample* gains = track(delay, antenna);
+            for (std::size_t lag = 1; lag < d_blocks; ++lag) {
+                sample sum;
+                for (std::size_t i = 0; i + lag < d_blocks; ++i)
+                    sum += d_weights[lag * d_blocks + i] * gains[i + lag] * std::conj(gains[i]);
+                d_lag_sums[lag] += sum;
+            }
+        }
+
+    // Tracks half a symbol apart say the same thing twice, which halves the usual factor 2.
+    const double reach = std::ceil((d_frame.doppler_span / 2 + 2) / doppler_step_bins);
+    d_costs.clear();
+    for (double step = -reach; step <= reach; ++step) {
+        const auto per_lag = turn(-step * doppler_step_bins / double(d_blocks));
+        std::complex<double> sum;
+        for (std::size_t lag = d_blocks; lag-- > 1;)
+            sum = (sum + d_lag_sums[lag]) * per_lag;
+        d_costs.push_back(-sum.real() / noise);
+    }
+    const auto [first, last] = plateau(d_costs, doppler_tolerance);
+    return (double(first + last) / 2 - reach) * doppler_step_bins;
+}
+
+/// Each delay's power within the Doppler range, less its noise, costs more the further it lies
+/// outside the window. The pulse's own tails are spared by a symbol of grace.
+std::int64_t path_locator::centre_delay_samples(double doppler_bins, float noise)
+{
+    const std::size_t functions =
+        std::min(d_frame.model.functions(), std::size_t(d_frame.doppler_span) + 3);
+    const auto dimensions = float(functions * d_antennas);
+    float by_phase[2] = {};
+    for (std::size_t delay = 0; delay < d_delays; ++delay) {
+        float power = 0;
+        for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
+            sample* gains = track(delay, antenna);
+            d_mixer.apply(gains, 0, 1, 0, -doppler_bins / double(d_blocks), d_blocks, gains);
+            for (std::size_t q = 0; q < functions; ++q) {
+                sample sum;
+                for (std::size_t i = 0; i < d_blocks; ++i)
+                    sum += d_block_basis[q * d_blocks + i] * gains[i];
+                power += std::norm(sum);
+            }
+        }
+        d_profile[delay] = std::max(power / noise - dimensions - 5 * std::sqrt(dimensions), 0.f);
+        by_phase[delay % 2] += d_profile[delay];
+    }
+
+    const auto span = std::int64_t(std::ceil(2 * d_frame.delay_span));
+    d_costs.clear();
+    for (std::int64_t start = 0; start <= d_reach_samples + 2; ++start) {
+        double cost = 0;
+        for (std::int64_t delay = 0; delay < std::int64_t(d_delays); ++delay) {
+            const auto outside =
+                double(std::max({ start - delay - 1, delay - start - span - 1, std::int64_t(0) }));
+            cost += d_profile[std::size_t(delay)] * std::min(outside * outside, 100.0);
+        }
+        d_costs.push_back(cost);
+    }
+    const auto [first, last] = plateau(d_costs, 0.01 * (by_phase[0] + by_phase[1]));
+    auto start = std::max(std::int64_t(first + last) / 2, std::int64_t(last) - most_lead_samples);
+
+    // One sample a symbol folds the band's edges; take the phase at which they add.
+    if (start % 2 != (by_phase[1] > by_phase[0]))
+        start += start > 0 && (start == d_reach_samples + 2 ||
+                               d_costs[std::size_t(start) - 1] < d_costs[std::size_t(start) + 1])
+                     ? -1
+                     : 1;
+    return start - d_reach_samples;
+}
+
+} // namespace gr::cdds::dsp

@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/sync/preamble_fit.h"
+
+#include <algorithm>
+
+namespace gr::cdds::dsp {
+namespace {
+
+constexpr int max_steps = 12;
+/// The fit ends when a step explains less than this share of what is left.
+constexpr float least_progress = 0.04f;
+/// The pulse's truncation and the model's limits are about this large anyway.
+constexpr float least_noise = 3e-5f;
+
+} // namespace
+
+preamble_fit::preamble_fit(const burst_layout& frame)
+    : d_size(frame.size),
+      d_parameters(frame.model.coefficients()),
+      d_space(frame),
+      d_mixer(d_size),
+      d_samples(d_size),
+      d_preamble(d_space.make_strip()),
+      d_dc(d_preamble),
+      d_dc_quadrature(d_preamble),
+      d_error(d_preamble),
+      d_change(d_preamble),
+      d_taps(d_space.make_taps()),
+      d_gradient(d_space.make_coefficients()),
+      d_direction(d_gradient)
+{
+    d_space.load(frame.preamble.data(), d_preamble);
+}
+
+sample preamble_fit::remove_dc(float* values)
+{
+    const strip_kernels& kernels = d_space.kernels;
+    const sample dc = sample(kernels.dot(d_space.shape, values, d_dc),
+                             kernels.dot(d_space.shape, values, d_dc_quadrature)) /
+                      float(d_size);
+    kernels.combine(d_space.shape, 1, -dc.real(), d_dc, values);
+    kernels.combine(d_space.shape, 1, -dc.imag(), d_dc_quadrature, values);
+    return dc;
+}
+
+preamble_fit::result preamble_fit::fit(const sample* received, double cycles_per_symbol)
+{
+    const strip_kernels& kernels = d_space.kernels;
+    const strip_shape& shape = d_space.shape;
+    const auto load = [&](const sample* from, sample offset, float* to) {
+        d_mixer.apply(from, offset, 1, 0, -cycles_per_symbol, d_size, d_samples.data());
+        d_space.load(d_samples.data(), to);
+    };
+    for (const auto& [value, to] :
+         { std::pair<sample, float*>{ { 1, 0 }, d_dc }, { { 0, 1 }, d_dc_quadrature } }) {
+        std::fill(d_samples.begin(), d_samples.end(), value);
+        load(d_samples.data(), 0, to);
+    }
+    sample dc = mean(received, d_size);
+    load(received, dc, d_error);
+    const float total = kernels.dot(shape, d_error, d_error);
+    if (!std::isnormal(total))
+        return { dc, 0, 0, false };
+
+    // Conjugate gradients on the normal equations, which are nearly diagonal.
+    float left = total, previous = 1;
+    std::fill(d_direction.begin(), d_direction.end(), sample());
+    for (int step = 0; step < max_steps; ++step) {
+        kernels.correlate(shape, d_preamble, d_error, d_change, d_gradient.data());
+        const float slope = energy(d_gradient.data(), d_gradient.size());
+        for (std::size_t i = 0; i < d_gradient.size(); ++i)
+            d_direction[i] = d_gradient[i] / float(d_size) + slope / previous * d_direction[i];
+        previous = slope;
+        kernels.expand(shape, d_direction.data(), d_taps.data());
+        kernels.apply(shape, d_taps.data(), d_preamble, nullptr, d_change);
+        const sample dc_of_change = remove_dc(d_change);
+        const float length =
+            kernels.dot(shape, d_change, d_error) / kernels.dot(shape, d_change, d_change);
+        if (!std::isfinite(length))
+            break;
+        kernels.combine(shape, 1, -length, d_change, d_error);
+        dc -= length * dc_of_change;
+        const float before = std::exchange(left, kernels.dot(shape, d_error, d_error));
+        if (before - left < least_progress * left || left < least_noise * total)
+            break;
+    }
+
+    const auto size = float(d_size), parameters = float(d_parameters);
+    const float noise = std::max(left / (size - parameters), least_noise * total / size);
+    const bool explains_much =
+        (total - left) / parameters > noise * (1 + 14 / std::sqrt(parameters));
+    return { dc, noise, std::max(total / size - noise, 0.f), explains_much };
+}
+
+} // namespace gr::cdds::dsp

@@ -1,0 +1,42 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/estimation/strip_space.h"
+#include "dsp/sync/path_locator.h"
+
+namespace gr::cdds::dsp {
+
+/// Fits the tap_model and a DC offset to one antenna's aligned preamble, by least squares.
+/// What is left is the noise, together with every distortion that the detector will meet.
+class preamble_fit {
+public:
+    struct result {
+        sample dc;
+        float noise_power;
+        float signal_power;
+        bool is_preamble; ///< the fit explains far more than it would of any other signal
+    };
+
+    explicit preamble_fit(const burst_layout& frame);
+    result fit(const sample* received, double cycles_per_symbol);
+
+private:
+    /// Takes the DC offset's direction out of a strip, and returns how much there was.
+    sample remove_dc(float* values);
+
+    const std::size_t d_size;
+    const std::size_t d_parameters;
+    const strip_space d_space;
+    mixer d_mixer;
+    aligned_vector<sample> d_samples;
+    strip d_preamble;
+    strip d_dc;            ///< DC as it looks once the carrier is removed,
+    strip d_dc_quadrature; ///< and j times that
+    strip d_error;
+    strip d_change;
+    aligned_vector<float> d_taps;
+    std::vector<sample> d_gradient;
+    std::vector<sample> d_direction;
+};
+
+} // namespace gr::cdds::dsp

@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/sync/front_end.h"
+
+#include <optional>
+
+namespace gr::cdds::dsp {
+
+/// A cheap first test for a preamble, which needs to know neither channel nor carrier.
+///
+/// The preamble repeats at a lag of P symbols, with a sign for each of its eight segments. The
+/// gate adds up r[n]·conj(r[n − P]) with those signs. They sum to zero, so DC and tones cancel,
+/// and the sum is scaled by the segments' energies, so the level does not matter.
+class preamble_gate {
+public:
+    struct candidate {
+        std::int64_t position;    ///< of the preamble's first symbol, to within a few P
+        double cycles_per_symbol; ///< the paths' mean frequency, modulo 1/P
+    };
+
+    preamble_gate(const burst_layout& frame, std::size_t antennas);
+
+    /// Everything before this position has been examined.
+    std::int64_t position() const { return d_position; }
+    std::int64_t step_samples() const { return 2 * std::int64_t(d_period); }
+    /// No preamble that starts this long before position() can still be reported.
+    std::int64_t delay_samples() const { return step_samples() * std::int64_t(2 * d_window + 2); }
+
+    /// Examines the next P symbols. A peak is reported once nothing higher can follow.
+    std::optional<candidate> step(const front_end& input);
+
+private:
+    struct sums {
+        std::complex<double> product;
+        double energy = 0;
+    };
+    struct antenna_state {
+        sample last_sum;
+        std::vector<sums> periods;  ///< a ring of the last segment's
+        std::vector<sums> segments; ///< a ring of those that end at each of the last periods
+    };
+
+    std::complex<double> score(const front_end& input, std::size_t antenna);
+
+    std::size_t d_period;
+    std::size_t d_segment; ///< in periods
+    std::size_t d_window;  ///< in periods
+    std::vector<float> d_signs;
+    std::vector<antenna_state> d_antennas;
+    std::int64_t d_position = 0;
+    std::size_t d_steps = 0;
+
+    double d_peak_score = 0;
+    std::size_t d_peak_step = 0;
+    std::optional<candidate> d_peak;
+};
+
+} // namespace gr::cdds::dsp

@@ -1,0 +1,28 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/simd/vector_kernels.h"
+
+#include <gnuradio/cdds/burst_layout.h>
+
+namespace gr::cdds::dsp {
+
+/// One antenna's symbols to two samples each, through the root-raised cosine.
+class shaper {
+public:
+    /// `level` is the root mean square of all antennas together. Peaks are held under 1.
+    shaper(const burst_layout& frame, float level);
+
+    /// Null symbols are silence.
+    void process(const sample* symbols, std::size_t count, sample* samples);
+
+private:
+    static constexpr std::size_t batch = 1024;
+
+    vector_kernels d_kernels;
+    std::vector<float> d_taps[2]; ///< of the even and the odd samples
+    aligned_vector<sample> d_line;
+    aligned_vector<sample> d_phases;
+};
+
+} // namespace gr::cdds::dsp

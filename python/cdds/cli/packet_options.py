@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The options of commands that send or receive packets."""
+
+import argparse
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from .._loader import native
+from ..errors import SettingError, whole
+from ..flowgraphs import traffic
+from ..flowgraphs.packet_tally import PacketTally
+from ..scenario.scenario import Scenario
+from . import options
+
+USUAL_PACKET_BYTES = 400
+EXIT_FELL_SHORT = 1
+
+
+def add_send_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--send", type=Path, metavar="FILE", help="in place of a known pattern")
+    parser.add_argument(
+        "--packet-bytes",
+        type=int,
+        metavar="N",
+        help=f"1 to {native.MAX_PACKET_BYTES} (default: {USUAL_PACKET_BYTES})",
+    )
+
+
+def add_receive_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--receive", type=Path, metavar="FILE", help="gets the good packets' payloads"
+    )
+
+
+def packet_bytes(arguments: argparse.Namespace) -> int:
+    given = USUAL_PACKET_BYTES if arguments.packet_bytes is None else arguments.packet_bytes
+    return whole("--packet-bytes", given, 1, native.MAX_PACKET_BYTES)
+
+
+def packet_limit(
+    arguments: argparse.Namespace, scenario: Scenario, usual_seconds: float
+) -> int | None:
+    """How many packets --frames or --seconds ask for. A file needs neither."""
+    plan = traffic.BurstPlan(scenario.burst_frame, scenario["frame.code"], packet_bytes(arguments))
+    if frames := options.frames(arguments):
+        return plan.packets_for_frames(frames)
+    seconds = options.seconds(arguments)
+    if seconds is None and arguments.send:
+        return None
+    return plan.packets_for_seconds(seconds or usual_seconds)
+
+
+@contextlib.contextmanager
+def packets_to_send(
+    arguments: argparse.Namespace, limit: int | None, repeat: bool = False
+) -> Iterator[Iterator[traffic.Packet]]:
+    if not arguments.send:
+        yield traffic.pattern_packets(limit or 1, packet_bytes(arguments))
+        return
+    with arguments.send.open("rb") as file:
+        if not file.peek(1):
+            raise SettingError(f"--send {arguments.send} is empty: there is nothing to send.")
+        yield traffic.file_packets(file, packet_bytes(arguments), limit, repeat)
+
+
+class PayloadFile:
+    """The file of --receive. It is emptied only once everything else has been accepted."""
+
+    def __init__(self, path: Path | None, inputs: list[Path]) -> None:
+        if path and path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
+            raise SettingError(f"--receive {path} is also an input: give another name.")
+        self._path = path
+
+    @contextlib.contextmanager
+    def filled_by(self, tally: PacketTally) -> Iterator[None]:
+        with self._path.open("wb", buffering=0) if self._path else contextlib.nullcontext() as file:
+            tally.output = file
+            yield
+            tally.drain()
+        if tally.write_error:
+            raise OSError(tally.write_error.errno, tally.write_error.strerror, str(self._path))
+
+    def exit_status(self, results: dict[str, Any]) -> int:
+        is_short = results["packets_missing"] or results["end_missing"]
+        return EXIT_FELL_SHORT if self._path and is_short else 0

@@ -1,0 +1,104 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What arrived: writes payloads, finds what is missing, and counts errors in the pattern."""
+
+import collections
+from typing import Any, BinaryIO
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .traffic import pattern
+
+MAX_LISTED_GAPS = 100
+KEYS = {
+    name: pmt.intern(name) for name in ("sequence", "end_of_file", "snr_db", "sample", "burst_bit")
+}
+
+
+def bits_of(data: bytes) -> np.ndarray:
+    return np.unpackbits(np.frombuffer(data, np.uint8))
+
+
+class PacketTally(gr.basic_block):
+    def __init__(self, frame_bits: int) -> None:
+        super().__init__("cdds_packet_tally", None, None)
+        self._frame_bits = frame_bits
+        self.output: BinaryIO | None = None  #: gets the good payloads
+        self.write_error: OSError | None = None
+        self.payload_bytes = 0
+        self.packets_missing = 0
+        self.gaps: list[tuple[int, int]] = []  #: the first and last sequence number of each
+        self._ends_missing = 0
+        self._next_sequence = 0
+        self._has_ended = False
+
+        self.is_pattern = True
+        self.bits = self.bit_errors = self.frame_errors = 0
+        self._last_bad_frame = (-1, -1)
+        #: Packets by their burst's SNR, in tenths of a dB.
+        self.snr_histogram: collections.Counter[int] = collections.Counter()
+
+        self._handlers = {"packets": self._take_good, "damaged": self._take_damaged}
+        for port, handler in self._handlers.items():
+            self.message_port_register_in(pmt.intern(port))
+            self.set_msg_handler(pmt.intern(port), handler)
+
+    def listen_to(self, graph: gr.top_block, receiver: Any) -> None:
+        for port in self._handlers:
+            graph.msg_connect(receiver, port, self, port)
+
+    def drain(self) -> None:
+        """The scheduler can end a block before it has read its last messages."""
+        for port, handler in self._handlers.items():
+            while self.nmsgs(pmt.intern(port)):
+                handler(self.delete_head_nowait(pmt.intern(port)))
+
+    @property
+    def is_end_missing(self) -> bool:
+        return self._ends_missing > 0 or not self._has_ended
+
+    def _read(self, pdu: pmt.pmt_base) -> tuple[bytes, int, Any]:
+        def field(name: str) -> pmt.pmt_base:
+            return pmt.dict_ref(metadata, KEYS[name], pmt.PMT_NIL)
+
+        metadata, payload = pmt.car(pdu), bytes(pmt.u8vector_elements(pmt.cdr(pdu)))
+        self.snr_histogram[round(10 * pmt.to_double(field("snr_db")))] += 1
+        self.bits += 8 * len(payload)
+        return payload, pmt.to_long(field("sequence")), field
+
+    def _take_good(self, pdu: pmt.pmt_base) -> None:
+        payload, sequence, field = self._read(pdu)
+        self.is_pattern = self.is_pattern and payload == pattern(sequence, len(payload))
+        if sequence < self._next_sequence:  # the file starts again
+            self._ends_missing += 1
+            self._next_sequence = 0
+        if sequence > self._next_sequence:
+            self.packets_missing += sequence - self._next_sequence
+            if len(self.gaps) < MAX_LISTED_GAPS:
+                self.gaps.append((self._next_sequence, sequence - 1))
+        self._has_ended = pmt.to_bool(field("end_of_file"))
+        self._next_sequence = 0 if self._has_ended else sequence + 1
+        self.payload_bytes += len(payload)
+        try:
+            if self.output and not self.write_error:
+                self.output.write(payload)
+        except OSError as error:
+            self.write_error = error
+
+    def _take_damaged(self, pdu: pmt.pmt_base) -> None:
+        payload, sequence, field = self._read(pdu)
+        errors = np.flatnonzero(bits_of(payload) ^ bits_of(pattern(sequence, len(payload))))
+        self.bit_errors += len(errors)
+        burst = pmt.to_long(field("sample"))
+        for frame in np.unique((errors + pmt.to_long(field("burst_bit"))) // self._frame_bits):
+            self.frame_errors += int((burst, frame) != self._last_bad_frame)
+            self._last_bad_frame = (burst, frame)
+
+    def results(self) -> dict[str, Any]:
+        return {
+            "payload_bytes": self.payload_bytes,
+            "packets_missing": self.packets_missing,
+            "missing_ranges": self.gaps,
+            "end_missing": self.is_end_missing,
+        }

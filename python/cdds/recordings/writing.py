@@ -1,0 +1,81 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One SigMF recording for each antenna, and a collection of them."""
+
+import contextlib
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import sigmf
+
+from .._version import __version__
+from ..errors import SettingError
+from ..scenario.scenario import Scenario
+from ..scenario.settings import for_json
+
+SCENARIO_KEY = "cdds:scenario"
+EXTENSION = {"name": "cdds", "version": "1.0.0", "optional": True}
+
+
+def recorded_settings(scenario: Scenario) -> dict:
+    """What shaped the signal is written out, so that no later `auto` can read it differently."""
+    frame = scenario.frame
+    derived = {
+        "frame.max_delay": frame.max_delay,
+        "frame.max_doppler": frame.max_doppler,
+        "frame.doppler_bins": frame.doppler_bins or "auto",
+        "diversity.steps": frame.steps,
+        **{key: scenario[key] for key in ("frame.timing", "frame.code", "frame.pilot")},
+    }
+    return for_json({**scenario.settings, **derived})
+
+
+def write_metadata(data_path: Path, scenario: Scenario, antenna: int, collection: str) -> Path:
+    fields = {
+        "core:datatype": "cf32_le",
+        "core:sample_rate": scenario.sample_rate_hz,
+        "core:recorder": f"gr-cdds {__version__}",
+        "core:description": f"Transmit antenna {antenna}",
+        "core:collection": collection,
+        "core:extensions": [EXTENSION],
+        SCENARIO_KEY: recorded_settings(scenario),
+    }
+    recording = sigmf.SigMFFile(
+        data_file=data_path if data_path.stat().st_size else None, global_info=fields
+    )
+    recording.add_capture(0)
+    recording.validate()
+    path = data_path.with_suffix(".sigmf-meta")
+    path.write_text(recording.dumps() + "\n", encoding="utf-8")
+    return path
+
+
+@contextlib.contextmanager
+def new_recordings(name: Path, scenario: Scenario) -> Iterator[list[Path]]:
+    """Gives a data file to fill for each antenna. Only finished files take their real names."""
+    if name.suffix.startswith(".sigmf"):
+        name = name.with_suffix("")
+    if not name.name or name.is_dir():
+        raise SettingError(f"--out {name} is a folder: give a name, as in {name / 'burst'}.")
+    with tempfile.TemporaryDirectory(prefix=".gr-cdds-", dir=writable_folder(name)) as folder:
+        scratch = Path(folder)
+        data_paths = [
+            scratch / f"{name.name}-{n}.sigmf-data" for n in range(scenario.frame.tx_antennas)
+        ]
+        yield data_paths
+        metadata = [
+            write_metadata(path, scenario, n, name.name).name for n, path in enumerate(data_paths)
+        ]
+        collection = sigmf.SigMFCollection(metadata, base_path=scratch)
+        (scratch / f"{name.name}.sigmf-collection").write_text(
+            collection.dumps() + "\n", encoding="utf-8"
+        )
+        for path in sorted(scratch.iterdir()):
+            path.replace(name.parent / path.name)
+
+
+def writable_folder(name: Path) -> Path:
+    if not (name.parent.is_dir() and os.access(name.parent, os.W_OK)):
+        raise SettingError(f"--out {name}: the folder {name.parent} is missing or read-only.")
+    return name.parent

@@ -1,0 +1,194 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The frame of a real signal: paths off the grid, and timing and carrier unknown."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import SettingError, number, whole
+from . import burst_signals
+from .frame import MAX_SIZE, Frame, rounded_up
+
+#: A fractional delay spills into this many taps on each side; one of them is guarded.
+SPILL_TAPS = 4
+#: A fractional Doppler spills too, so each delay gets this many more cells than it has bins.
+SPILL_BINS = 3
+#: How far the synchroniser's centring may be off.
+CENTRING_ERROR_BINS = 0.25
+USUAL_MAX_OFFSET_HZ = 40e3
+MAX_FRAMES = 16
+#: Clocks 20 ppm apart drift by two thirds of a symbol in this many; nothing tracks that.
+MAX_BURST_SYMBOLS = 32768
+MAX_COEFFICIENTS = 2048
+
+
+class BurstFrame(Frame):
+    """A frame with room for fractional paths, and the burst that carries such frames.
+
+    Its arguments are those of `Frame`, with these differences:
+
+    Args:
+        waveform: afdm or otfs.
+        size: a multiple of 16, from 128.
+        max_delay, max_doppler: need not be whole. A carrier offset does not count.
+        symbol_rate_hz: the sample rate is twice this.
+        max_offset_hz: the carrier offset that the receiver searches; by default 40 kHz.
+        pilot: impulse, or for OTFS spread (its default), which has no high peak.
+        pilot_share: of the frame's energy.
+    """
+
+    def __init__(
+        self,
+        *,
+        waveform: str = "afdm",
+        size: int = 1024,
+        modulation: str = "qpsk",
+        max_delay: float = 4,
+        max_doppler: float = 3,
+        steps: Sequence[Sequence[int]] = ((0, 0),),
+        step_room: Sequence[int] = (0, 0),
+        symbol_rate_hz: float = 6.144e6,
+        max_offset_hz: float | None = None,
+        doppler_bins: int | None = None,
+        c1: float | None = None,
+        c2: float | None = None,
+        phase_rotation: bool = False,
+        pilot: str | None = None,
+        pilot_share: float = 0.2,
+        prefix: int | None = None,
+    ) -> None:
+        arguments = {name: value for name, value in locals().items() if name != "self"}
+        pilots = ("spread", "impulse") if str(waveform).lower() == "otfs" else ("impulse",)
+        self._read_common({**arguments, "pilot": pilot or pilots[0]}, ("afdm", "otfs"), pilots)
+        self.symbol_rate_hz = number("frame.symbol_rate_hz", symbol_rate_hz, 1, 1e10)
+        most_hz = self.symbol_rate_hz / 8  # beyond it the signal leaves the matched filter
+        self.max_offset_hz = min(USUAL_MAX_OFFSET_HZ, most_hz)
+        if max_offset_hz is not None:
+            self.max_offset_hz = number("frame.max_offset_hz", max_offset_hz, 0, most_hz)
+
+        dopplers = [doppler for doppler, _ in self.steps]
+        if step_room[0]:
+            dopplers += [-step_room[0], step_room[0]]
+        self.doppler_step_span = int(max(dopplers) - min(dopplers))
+        self.doppler_centre = (max(dopplers) + min(dopplers)) / 2
+        #: Of the shifted paths. The synchroniser centres their Dopplers on 0.
+        self.doppler_span = 2 * self.max_doppler + self.doppler_step_span
+        self.delay_span = self.max_delay + self.step_room[1]
+        self.first_tap = -SPILL_TAPS
+        self.taps = rounded_up(self.delay_span) + 1 + 2 * SPILL_TAPS
+        self._cells_per_delay = rounded_up(self.doppler_span) + SPILL_BINS
+        self._guarded_delays = rounded_up(self.delay_span) + 3
+        self.window = ((self._cells_per_delay - 1) // 2, rounded_up(self.delay_span) + 1)
+
+        # The receiver cannot tell which antenna it hears, so its timing may be off by a step.
+        self.suffix = SPILL_TAPS + 1 + self.step_room[1]
+        self.prefix = rounded_up(self.max_delay) + self.suffix
+        if prefix is not None:
+            self.prefix = whole("frame.prefix", prefix, self.prefix, max(self.size, self.prefix))
+
+        self.c1, self.c2 = self._chirp_rates(c1, c2, self._cells_per_delay)
+        self._check_size()
+        self.doppler_bins = self._doppler_bins(doppler_bins)
+        self._place_pilot(number("frame.pilot_share", pilot_share, 0.01, 0.9))
+
+        half_width = self.doppler_span / 2 + CENTRING_ERROR_BINS
+        self.basis, self.basis_powers = burst_signals.slepian_basis(self.size, half_width)
+        self.preamble_period = burst_signals.preamble_period(self.size, self.doppler_span)
+        self.preamble = burst_signals.preamble(self.size, self.preamble_period)
+        self.segment_signs = burst_signals.SEGMENT_SIGNS
+        self.pulse = burst_signals.root_raised_cosine()
+        self.lead_symbols = 128
+        self.tail_symbols = 64 + self.prefix
+        self.max_frames = min(MAX_FRAMES, max(MAX_BURST_SYMBOLS // self.size, 1))
+        self._freeze(arguments)
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return 2 * self.symbol_rate_hz
+
+    @property
+    def tap_estimate_length(self) -> int:
+        """The values in one receive antenna's estimate from the basis estimator."""
+        return 2 + self.taps * len(self.basis)
+
+    def burst_symbols(self, frames: int) -> int:
+        """A burst's length, with its preamble and its silences."""
+        return self.lead_symbols + (frames + 1) * self.samples + self.tail_symbols
+
+    def _best_grid(self, size: int) -> int | None:
+        """The fewest Doppler bins that hold the paths: every bin of a guarded delay is empty."""
+        fitting = range(self._cells_per_delay, size // (2 * self._guarded_delays) + 1)
+        return next((bins for bins in fitting if size % bins == 0), None)
+
+    def _afdm_guard_half_width(self) -> int:
+        return abs(round(2 * self.size * self.c1)) * self._guarded_delays - 1
+
+    def _check_size(self) -> None:
+        spacing = 2 * self.size * self.c1
+        if self.waveform == "afdm" and (
+            abs(spacing - round(spacing)) > 1e-9 or abs(round(spacing)) < self._cells_per_delay
+        ):
+            raise SettingError(
+                f"frame.c1 = {self.c1:g} cannot tell the paths apart: 2 N c1 must be a whole "
+                f"number of at least {self._cells_per_delay}, and it is {spacing:g}."
+            )
+        given = (
+            f"max_delay = {self.max_delay:g}, max_doppler = {self.max_doppler:g} and steps "
+            f"{[list(step) for step in self.steps]}"
+        )
+        coefficients = self.taps * (rounded_up(self.doppler_span) + 6)  # the basis is no larger
+        if coefficients > MAX_COEFFICIENTS:
+            raise SettingError(
+                f"frame.{given} need about {coefficients} channel coefficients, and the receiver "
+                f"takes {MAX_COEFFICIENTS}: lower the range or the steps."
+            )
+        guard = 2 * self._afdm_guard_half_width() + 1
+        if self.waveform == "otfs":
+            guard = self._cells_per_delay * (2 * self._guarded_delays - 1)
+
+        def fits(size: int) -> bool:
+            has_grid = self.waveform != "otfs" or self._best_grid(size) is not None
+            return size >= max(128, guard + 32, 1.5 * coefficients) and size % 16 == 0 and has_grid
+
+        if not fits(self.size):
+            larger = next(filter(fits, range(self.size // 16 * 16 + 16, MAX_SIZE + 1, 16)), None)
+            raise SettingError(
+                f"frame.size = {self.size} does not fit: with {given} the pilot and guard take "
+                f"{guard} symbols, and bursts need a multiple of 16. "
+                + (f"Use frame.size = {larger} or more." if larger else "Lower the range.")
+            )
+
+    def _place_pilot(self, share: float) -> None:
+        """Also lists `pilot_cells`, the received cells that the basis estimator reads."""
+        self.pilot_index = self._torus(self.size, self.doppler_bins).centre
+        pilot = np.zeros(self.size, complex)
+        pilot[self.pilot_index] = 1
+        m, delays = np.arange(self.size), self._guarded_delays
+        if self.waveform == "afdm":
+            is_guard = abs(m - self.pilot_index) <= self._afdm_guard_half_width()
+            spacing = round(2 * self.size * self.c1)
+            ends = -spacing * np.array([self.first_tap, self.first_tap + self.taps - 1])
+            margin = abs(spacing) // 2 + 4
+            cells = self.pilot_index + np.arange(ends.min() - margin, ends.max() + margin + 1)
+        else:
+            bins = self.doppler_bins
+            if bins < self._cells_per_delay or self.size // bins < 2 * delays:
+                raise SettingError(
+                    f"frame.doppler_bins = {bins} gives a {bins} x {self.size // bins} grid, which "
+                    f"cannot hold its guard: it needs {self._cells_per_delay} Doppler bins and "
+                    f"{2 * delays} delays. Use frame.doppler_bins = {self._best_grid(self.size)}."
+                )
+            is_guard = abs(m // bins - self.pilot_index // bins) < delays
+            if self.pilot == "spread":
+                # A Zadoff-Chu sequence along the delays, continued cyclically to fill the guard.
+                i = np.arange(1 - delays, delays)
+                pilot[self.pilot_index + i * bins] = np.exp(
+                    1j * np.pi * i * (i + delays % 2) / delays
+                )
+            rows = self.pilot_index // bins + np.arange(-2 - SPILL_TAPS, delays + SPILL_TAPS)
+            cells = np.add.outer(rows * bins, np.arange(bins))
+        self.pilot_cells = np.unique(cells % self.size)
+        self.data_indices = np.flatnonzero(~is_guard)
+        self.noise_indices = np.arange(0)
+        energy = self.data_symbols * share / (1 - share)
+        self.pilot_symbols = (pilot * np.sqrt(energy) / np.linalg.norm(pilot)).astype(np.complex64)
