@@ -16,12 +16,12 @@ constexpr std::size_t max_queued_bits = 1 << 28;
 
 class packet_encoder_impl : public packet_encoder {
 public:
-    packet_encoder_impl(const burst_layout& frame, code_rate code)
+    explicit packet_encoder_impl(const burst_layout& frame)
         : packet_encoder("packet_encoder", io_signature::make(0, 0, 0),
                          io_signature::make(1, 1, 1)),
           d_frame_bits(frame.data_bits()),
           d_send_limit_bits(8 * dsp::max_burst_frames(frame) * d_frame_bits),
-          d_encoder(frame, code)
+          d_encoder(frame)
     {
         set_min_output_buffer(0, roomy_buffer_items(1, d_frame_bits));
         message_port_register_in(d_port);
@@ -173,9 +173,9 @@ private:
 
 } // namespace
 
-packet_encoder::sptr packet_encoder::make(const burst_layout& frame, code_rate code)
+packet_encoder::sptr packet_encoder::make(const burst_layout& frame)
 {
-    return gnuradio::make_block_sptr<packet_encoder_impl>(frame.checked(), code);
+    return gnuradio::make_block_sptr<packet_encoder_impl>(frame.checked());
 }
 
 } // namespace gr::cdds

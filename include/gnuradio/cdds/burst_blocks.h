@@ -18,7 +18,7 @@ class packet_encoder : public gr::block {
 public:
     using block::block;
     using sptr = std::shared_ptr<packet_encoder>;
-    static sptr make(const burst_layout& frame, code_rate code = code_rate::half);
+    static sptr make(const burst_layout& frame);
 
     /// Queues a packet as the `packets` port does, but with back-pressure: returns false, and
     /// takes nothing, if no room appears in time. With `more`, its burst waits to be filled.

@@ -17,11 +17,14 @@ struct tap_model {
     std::size_t coefficients() const { return taps * functions(); }
 };
 
+enum class code_rate { none, half, three_quarters };
+
 /// What a burst adds to its frames (docs/formats.md). Python's `cdds.BurstFrame` derives it.
 struct burst_layout : frame_layout {
     static constexpr std::size_t samples_per_symbol = 2;
     static constexpr std::size_t preamble_segments = 8;
 
+    code_rate code = code_rate::half;
     double symbol_rate_hz = 1;
     double mean_power = 1; ///< of a frame, before the shaper scales it
     tap_model model;
@@ -53,8 +56,6 @@ struct basis_design {
     std::vector<sample> synthesis; ///< [coefficient][mode]
     double prior_power = 1;        ///< of all coefficients together
 };
-
-enum class code_rate { none, half, three_quarters };
 
 constexpr std::size_t max_packet_bytes = 2048;
 

@@ -5,10 +5,10 @@
 
 namespace gr::cdds::dsp {
 
-burst_encoder::burst_encoder(const burst_layout& frame, code_rate code)
+burst_encoder::burst_encoder(const burst_layout& frame)
     : d_frame_bits(frame.checked().data_bits()),
       d_burst_bits(frame.max_frames * d_frame_bits),
-      d_rate(code),
+      d_rate(frame.code),
       d_bytes(max_packet_bytes + checksum_bytes)
 {
     d_bits.reserve(max_burst_frames(frame) * d_frame_bits);

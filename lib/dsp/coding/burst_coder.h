@@ -8,7 +8,7 @@ namespace gr::cdds::dsp {
 /// Packs packets, one after another, into the data bits of a burst's frames.
 class burst_encoder {
 public:
-    burst_encoder(const burst_layout& frame, code_rate code);
+    explicit burst_encoder(const burst_layout& frame);
 
     /// Whether a packet can follow `used_bits`. The first one always can.
     bool fits(std::size_t used_bits, std::size_t payload_bytes) const;

@@ -12,7 +12,10 @@
 namespace gr::cdds::dsp {
 namespace {
 
-constexpr int max_bits = 8 * (max_packet_bytes + checksum_bytes);
+/// gr-fec's decoder ends in its best state, not in the known one, which leaves the last bits
+/// poorly protected. This many more certain zeros pin the state down.
+constexpr int pinning_bits = 16;
+constexpr int max_bits = 8 * (max_packet_bytes + checksum_bytes) + pinning_bits;
 constexpr int constraint_length = 7;
 /// gr-fec takes bytes, with 128 for "unknown". A ratio of 12 fills their range.
 constexpr float levels_per_ratio = 127.f / 12;
@@ -76,10 +79,11 @@ void channel_code::decode(const float* llr, std::size_t count, code_rate code, s
             const float floored = level > 0 ? level : 0; // NaN too
             levels[i] = std::uint8_t(int(floored < 255 ? floored : 255));
         }
-        std::fill_n(mother, coded_bits(count, code_rate::half), 128);
+        std::fill_n(std::fill_n(mother, coded_bits(count, code_rate::half), 128), 2 * pinning_bits,
+                    0);
         for_each_sent_bit(count, code,
                           [=](std::size_t i, std::size_t place) { mother[i] = levels[place]; });
-        d_decoder->set_frame_size(unsigned(8 * count));
+        d_decoder->set_frame_size(unsigned(8 * count + pinning_bits));
         d_decoder->generic_work(mother, plain);
     }
     for (std::size_t i = 0; i < count; ++i) {

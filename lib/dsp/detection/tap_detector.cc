@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/detection/detector.h"
 #include "dsp/estimation/basis_estimator.h"
-#include "dsp/estimation/strip_space.h"
+#include "dsp/estimation/tap_refiner.h"
 #include "dsp/waveform/constellation.h"
 #include "dsp/waveform/waveform.h"
 
@@ -10,13 +10,24 @@
 namespace gr::cdds::dsp {
 namespace {
 
-constexpr unsigned steps_per_iteration = 2;
-constexpr unsigned max_lmmse_steps = 40;
-/// LMMSE's solver stops once its residual has fallen by this factor, in energy.
-constexpr float lmmse_tolerance = 1e-4f;
-/// Expectation propagation stops once the symbols' variances add up to less, in level spacings.
-constexpr float settled_variance = 0.02f;
+/// The solver stops once its own error is this share of the estimate's, or after so many steps.
+struct solver_limits {
+    float error_share;
+    unsigned steps;
+};
+constexpr solver_limits ep_limits{ 0.2f, 5 };
+constexpr solver_limits lmmse_limits{ 0.002f, 40 };
+/// An axis's mean variance, in squares of the constellation's unit, over its error rate.
+constexpr float variance_per_error = 2.5f;
+/// Above this error rate, the channel is worth refining after the very first iteration.
+constexpr float hard_error_rate = 1e-3f;
 constexpr float least_variance = 1e-4f;
+
+/// Iterations stop at an error rate that the frame's code is all but certain to mend.
+float harmless_error_rate(code_rate code)
+{
+    return code == code_rate::half ? 8e-3f : code == code_rate::three_quarters ? 5e-4f : 1e-6f;
+}
 
 /// Detects through time-varying taps, by LMMSE or by expectation propagation.
 ///
@@ -44,7 +55,7 @@ public:
           d_means(frame.size),
           d_decided(frame.size),
           d_beliefs(3 * frame.size),
-          d_gradient(d_space.make_coefficients()),
+          d_refiner(frame, d_space),
           d_spectrum(d_space.make_spectrum()),
           d_gains(d_space.make_spectrum()),
           d_sent(d_space.make_strip()),
@@ -59,7 +70,8 @@ public:
             d_belief_slots.push_back(3 * m);
         }
         for (std::size_t rx = 0; rx < rx_antennas; ++rx)
-            d_antennas.push_back({ d_sent, d_sent, d_space.make_taps(), d_gradient });
+            d_antennas.push_back(
+                { d_sent, d_sent, d_space.make_taps(), d_space.make_coefficients() });
         d_live.reserve(rx_antennas);
     }
 
@@ -74,7 +86,7 @@ public:
             std::fill_n(llr, d_frame.data_bits(), 0.f);
             return 0;
         }
-        update_channel();
+        update_spectrum();
         std::copy(d_frame.pilot.begin(), d_frame.pilot.end(), d_prior.begin());
         d_variance = 1;
 
@@ -86,10 +98,12 @@ public:
             const float total =
                 d_kernels.denoise(parts(d_seen), d_mask.data(), d_mask.size(),
                                   d_constellation.levels(), unit, noise, parts(d_means));
-            if (!(total > settled_variance * unit * unit))
-                break;
             const float posterior = total / float(d_frame.data_indices.size());
-            if (iteration > 1)
+            const float error_rate =
+                posterior / (float(d_constellation.axes()) * unit * unit * variance_per_error);
+            if (!(error_rate > harmless_error_rate(d_frame.code)))
+                break;
+            if (iteration > 1 || error_rate > hard_error_rate)
                 refine_channel(posterior);
             divide_posterior(posterior, noise, iteration > 1 ? d_settings.damping : 1);
             noise = linear_step(false);
@@ -99,20 +113,12 @@ public:
     }
 
 private:
-    struct antenna {
-        strip received;
-        strip error;
-        aligned_vector<float> taps;
-        std::vector<sample> coefficients;
-        float noise_power = 0;
-        float error_power = 0;
-        float signal_power = 0;
+    using antenna = tap_channel;
 
-        float weight() const
-        {
-            return 1 / working_noise_power(noise_power + error_power, signal_power);
-        }
-    };
+    static float weight(const antenna& each)
+    {
+        return 1 / working_noise_power(each.noise_power + each.error_power, each.signal_power);
+    }
 
     static float* parts(aligned_vector<sample>& values)
     {
@@ -134,6 +140,7 @@ private:
         for (std::size_t tap = 0; tap < model.taps; ++tap)
             std::copy_n(coefficients + tap * model.functions(), model.functions(),
                         &to.coefficients[tap * d_shape.functions]);
+        d_kernels.expand(d_shape, to.coefficients.data(), to.taps.data());
         load_modulated(symbols, to.received);
         return true;
     }
@@ -144,12 +151,11 @@ private:
         d_space.load(d_samples.data(), to);
     }
 
-    void update_channel()
+    void update_spectrum()
     {
         std::fill(d_spectrum.begin(), d_spectrum.end(), 0.f);
         for (antenna* each : d_live) {
-            d_kernels.expand(d_shape, each->coefficients.data(), each->taps.data());
-            d_kernels.add_spectrum(d_shape, each->taps.data(), each->weight(), d_scratch.data(),
+            d_kernels.add_spectrum(d_shape, each->taps.data(), weight(*each), d_scratch.data(),
                                    d_spectrum.data());
         }
     }
@@ -164,10 +170,10 @@ private:
         for (antenna* each : d_live) {
             const float error =
                 d_kernels.apply(d_shape, each->taps.data(), d_sent, each->received, each->error);
-            d_kernels.add_adjoint(d_shape, each->taps.data(), each->error, each->weight(),
+            d_kernels.add_adjoint(d_shape, each->taps.data(), each->error, weight(*each),
                                   d_residual);
-            excess += each->weight() * error / size - 1;
-            gain += each->weight() * each->signal_power;
+            excess += weight(*each) * error / size - 1;
+            gain += weight(*each) * each->signal_power;
         }
         // Wrong decisions that are taken for certain show in the error, and nowhere else.
         if (!is_first)
@@ -177,45 +183,47 @@ private:
             d_kernels.invert(d_shape, d_spectrum.data(), d_space.neighbour_bins.data(),
                              1 / d_variance, d_gains.data());
         const float bias = std::clamp(trace / (2 * size), 1e-6f, 1 - 1e-6f);
-        solve(d_settings.kind == detector_kind::lmmse ? max_lmmse_steps : steps_per_iteration);
+        const float unbias = 1 / bias, noise = d_variance * (unbias - 1);
+        const solver_limits limits =
+            d_settings.kind == detector_kind::lmmse ? lmmse_limits : ep_limits;
+        const float solver_error = solve(limits.error_share * noise * bias * bias, limits.steps);
         d_space.store(d_solution, d_samples.data());
         d_waveform->demodulate(d_samples.data(), d_seen.data());
-        const float unbias = 1 / bias;
         for (std::size_t m = 0; m < d_frame.size; ++m)
             d_seen[m] = d_prior[m] + d_seen[m] * unbias;
-        return d_variance * (unbias - 1);
+        return noise + 2 * solver_error * unbias * unbias;
     }
 
-    /// Preconditioned conjugate gradients, from d_residual to d_solution.
-    void solve(unsigned max_steps)
+    /// Preconditioned conjugate gradients, from d_residual to d_solution. Returns about the power
+    /// of the error that is left: an estimate that hides it makes wrong decisions look certain.
+    float solve(float wanted_error, unsigned max_steps)
     {
         d_solution.clear();
         d_direction.clear();
         const float loading = 1 / d_variance;
-        float first = 0, previous = 1;
-        for (unsigned step = 1;; ++step) {
+        float previous = 1;
+        for (unsigned step = 0;; ++step) {
             d_kernels.fill_halo(d_shape, d_residual);
             d_kernels.equalise(d_shape, d_residual, d_gains.data(), d_scratch.data(), d_equalised);
             const float progress = d_kernels.dot(d_shape, d_residual, d_equalised);
-            first = step == 1 ? progress : first;
-            if (!(progress > lmmse_tolerance * first))
-                return;
+            const float error =
+                d_kernels.dot(d_shape, d_equalised, d_equalised) / float(d_frame.size);
+            if (!(progress > 0) || step == max_steps || (step && error < wanted_error))
+                return error;
             d_kernels.combine(d_shape, progress / previous, 1, d_equalised, d_direction);
             d_kernels.fill_halo(d_shape, d_direction);
             previous = progress;
 
             float curvature = loading * d_kernels.dot(d_shape, d_direction, d_direction);
             for (antenna* each : d_live)
-                curvature += each->weight() * d_kernels.apply(d_shape, each->taps.data(),
-                                                              d_direction, nullptr, each->error);
+                curvature += weight(*each) * d_kernels.apply(d_shape, each->taps.data(),
+                                                             d_direction, nullptr, each->error);
             const float length = progress / curvature;
             d_kernels.combine(d_shape, 1, length, d_direction, d_solution);
-            if (step == max_steps)
-                return;
             d_kernels.combine(d_shape, 1, -length * loading, d_direction, d_residual);
             for (antenna* each : d_live)
                 d_kernels.add_adjoint(d_shape, each->taps.data(), each->error,
-                                      -length * each->weight(), d_residual);
+                                      -length * weight(*each), d_residual);
         }
     }
 
@@ -223,54 +231,22 @@ private:
     void divide_posterior(float posterior, float noise, float damping)
     {
         const float ratio = std::min(posterior / noise, 0.9f);
-        const float weight = damping / (1 - ratio);
+        const float gain = damping / (1 - ratio);
         float* prior = parts(d_prior);
         const float *means = parts(d_means), *seen = parts(d_seen), *mask = d_mask.data();
         for (std::size_t i = 0; i < 2 * d_frame.size; ++i)
-            prior[i] += mask[i] * (weight * (means[i] - ratio * seen[i]) - damping * prior[i]);
-        d_variance = std::max(weight * noise * ratio + (1 - damping) * d_variance, least_variance);
+            prior[i] += mask[i] * (gain * (means[i] - ratio * seen[i]) - damping * prior[i]);
+        d_variance = std::max(gain * noise * ratio + (1 - damping) * d_variance, least_variance);
     }
 
-    /// One gradient step towards the coefficients that best explain the frame. Each tap's prior
-    /// is its own measured power, which quietens the empty ones.
     void refine_channel(float posterior)
     {
-        const tap_model& model = d_frame.model;
-        const auto size = float(d_frame.size);
         for (std::size_t m = 0; m < d_frame.size; ++m)
             d_decided[m] = d_frame.pilot[m] + d_means[m];
         load_modulated(d_decided.data(), d_sent);
-        const float sent_energy = d_kernels.dot(d_shape, d_sent, d_sent);
-        // The best step for a random error, since the shifted frames are not quite orthogonal.
-        const float step = 1 / (1 + float(model.coefficients()) / size / 2);
-
-        for (antenna* each : d_live) {
-            d_kernels.apply(d_shape, each->taps.data(), d_sent, each->received, each->error);
-            d_kernels.correlate(d_shape, d_sent, each->error, d_scratch.data(), d_gradient.data());
-            const float noise = working_noise_power(each->noise_power, each->signal_power);
-            const float tap_error =
-                each->error_power / float(d_frame.mean_power * double(model.taps));
-            float error = 0;
-            for (std::size_t tap = 0; tap < model.taps; ++tap) {
-                sample* coefficients = &each->coefficients[tap * d_shape.functions];
-                const float power =
-                    std::max(energy(coefficients, model.functions()) - tap_error / 2,
-                             tap_error / 4) +
-                    1e-7f * each->signal_power;
-                for (std::size_t q = 0; q < model.functions(); ++q) {
-                    const float loading =
-                        size * posterior * d_data_share + noise / (power * model.basis_powers[q]);
-                    const float gain = 1 / (sent_energy + loading);
-                    coefficients[q] +=
-                        step * gain *
-                        (d_gradient[tap * d_shape.functions + q] - loading * coefficients[q]);
-                    error += noise * gain;
-                }
-            }
-            // One step does not get all the way.
-            each->error_power = float(d_frame.mean_power) * error + 0.15f * each->error_power;
-        }
-        update_channel();
+        for (antenna* each : d_live)
+            d_refiner.refine(d_sent, posterior * d_data_share, *each);
+        update_spectrum();
     }
 
     void write_ratios(float noise, float* llr)
@@ -304,7 +280,7 @@ private:
     aligned_vector<sample> d_means;   ///< the data symbols' posterior means
     aligned_vector<sample> d_decided; ///< the same, with the pilot
     std::vector<float> d_beliefs;
-    std::vector<sample> d_gradient;
+    tap_refiner d_refiner;
     aligned_vector<float> d_spectrum;
     aligned_vector<float> d_gains;
     strip d_sent;

@@ -37,7 +37,7 @@ void front_end::measure(sample* samples, std::size_t count)
             samples[n] = 0;
             ++d_statistics.invalid_samples;
         } else {
-            d_statistics.clipped_samples += std::max(re, im) >= 0.99f && std::max(re, im) <= 1;
+            d_statistics.clipped_samples += std::max(re, im) >= 0.99f;
         }
     }
     d_statistics.energy += energy(samples, count);

@@ -2,14 +2,18 @@
 """This module's blocks, in a process with GNU Radio's default settings."""
 
 import math
+import tempfile
+from pathlib import Path
 
 import numpy as np
 from gnuradio import blocks, gr
 
 from .. import dsp
 from .._loader import native
-from ..flowgraphs import running
+from ..flowgraphs import running, traffic
 from ..flowgraphs.frame_link import FrameLink
+from ..flowgraphs.packet_link import PacketLink, add_air, make_receiver, make_transmitter
+from ..flowgraphs.wiring import with_roomy_buffer
 from ..scenario.channel import Channel
 from ..scenario.scenario import Scenario
 from .harness import (
@@ -22,7 +26,22 @@ from .harness import (
 )
 
 
+def measure_packet_link(scenario: Scenario, seed: int) -> Measurement:
+    plan = traffic.BurstPlan(scenario.burst_frame, 400)
+    packets = traffic.pattern_packets(
+        plan.packets_for_frames(2_000_000 // scenario.frame.size), 400
+    )
+    link = PacketLink(scenario, seed)
+    results = link.results(
+        running.run(link, feed=traffic.feed(link.transmitter.encoder, packets)), 400
+    )
+    check = f"{results['packets_received']} of {results['packets_sent']} packets"
+    return Measurement(results["symbols"], results["cpu_seconds"], check)
+
+
 def measure_link(scenario: Scenario, seed: int) -> Measurement:
+    if scenario.has_bursts:
+        return measure_packet_link(scenario, seed)
     link = FrameLink(scenario, min(math.ceil(8e6 / scenario.frame.samples), 50_000), seed)
     results = link.results(running.run(link))
     check = f"BER {results['ber']:.1e}, {results['realtime_factor_per_core']:.2g} x real time"
@@ -76,3 +95,31 @@ def measure_emulator(seed: int) -> Measurement:
     samples = 30_000_000
     seconds = stream_cost(native.channel_emulator(channel, math.inf, seed), samples)
     return Measurement(samples, seconds, f"error {emulator_error_db(channel, seed):.0f} dB")
+
+
+def measure_receiver(preset: str, waveform: str, seed: int) -> Measurement:
+    """From samples to checked packets: 400 bytes each, back to back, at 19 dB."""
+    scenario = Scenario.load(preset, {"frame.waveform": waveform, "channel.snr_db": 19})
+    packets = traffic.BurstPlan(scenario.burst_frame, 400).packets_for_seconds(0.5)
+    with tempfile.TemporaryDirectory() as folder:
+        path = str(Path(folder) / "samples.cf32")
+        recording, transmitter = gr.top_block(), make_transmitter(scenario)
+        sink = blocks.file_sink(gr.sizeof_gr_complex, path)
+        add_air(recording, scenario, seed, transmitter, sink)
+        running.run(
+            recording, feed=traffic.feed(transmitter.encoder, traffic.pattern_packets(packets, 400))
+        )
+        sink.close()
+        sink.do_update()
+
+        graph, receiver = gr.top_block(), make_receiver(scenario, 1)
+        graph.connect(with_roomy_buffer(blocks.file_source(gr.sizeof_gr_complex, path)), receiver)
+        seconds = cpu_seconds(graph)
+    report = receiver.report()
+    symbols = report["samples"] // 2
+    pace = symbols / seconds / scenario.symbol_rate_hz
+    return Measurement(
+        symbols,
+        seconds,
+        f"{report['packets_received']} of {packets} packets, {pace:.2f} x real time",
+    )

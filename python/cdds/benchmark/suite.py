@@ -60,6 +60,15 @@ CASES = [
     Case(
         "ep_block", "EP block, 4 paths, QPSK", partial(ours.measure_detector, "ep"), OFDM_RECEIVER
     ),
+    *(
+        Case(
+            f"{preset}_{waveform}_receiver",
+            f"Receiver, {preset}, {waveform.upper()}",
+            partial(ours.measure_receiver, preset, waveform),
+            OFDM_RECEIVER,
+        )
+        for preset, waveform in [("two-path", "afdm"), ("two-path", "otfs"), ("mmwave", "afdm")]
+    ),
     Case("emulator", "Emulator, EVA, 18 kHz", ours.measure_emulator, FADING_MODEL, 150),
 ]
 
@@ -74,12 +83,13 @@ def start_worker(buffer_bytes: int | None) -> Pool:
     """GNU Radio reads its buffer size once, on loading, so each size needs its own process."""
     before = dict(os.environ)
     os.environ.pop(BUFFER_VARIABLE, None)
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle ones spin, and would be charged to either side
     if buffer_bytes:
         os.environ[BUFFER_VARIABLE] = str(buffer_bytes)
     try:
         return multiprocessing.get_context("spawn").Pool(1, prepare_worker, [dsp.simd_target()])
     finally:
-        os.environ.pop(BUFFER_VARIABLE, None)
+        os.environ.clear()
         os.environ.update(before)
 
 

@@ -8,29 +8,17 @@
 
 namespace gr::cdds::bindings {
 
-namespace {
-
-code_rate code_named(const std::string& word)
-{
-    return choose<code_rate>("code", word, { "none", "conv-1/2", "conv-3/4" });
-}
-
-} // namespace
-
 void bind_burst_blocks(py::module_& module)
 {
     using namespace py::literals;
     module.attr("MAX_PACKET_BYTES") = max_packet_bytes;
 
-    module.def("packet_bits", [](std::size_t bytes, const std::string& code) {
-        return dsp::packet_bits(bytes, code_named(code));
+    module.def("packet_bits", [](const burst_layout& frame, std::size_t bytes) {
+        return dsp::packet_bits(bytes, frame.code);
     });
 
     block_class<packet_encoder>(module, "packet_encoder", "PDUs to the bits of bursts.")
-        .def(py::init([](const burst_layout& frame, const std::string& code) {
-                 return packet_encoder::make(frame, code_named(code));
-             }),
-             "frame"_a, "code"_a = "conv-1/2")
+        .def(py::init(&packet_encoder::make), "frame"_a)
         .def("send", &packet_encoder::send, "payload"_a, "end_of_file"_a = false, "more"_a = false,
              "timeout_seconds"_a = 1, unlocked(),
              "Queues a packet, or returns False if no room appears in time. With `more`, its burst "

@@ -49,6 +49,8 @@ burst_layout read_burst_frame(py::handle frame)
 {
     burst_layout layout;
     static_cast<frame_layout&>(layout) = read_frame(frame);
+    layout.code = choose<code_rate>("frame.code", frame.attr("code").cast<std::string>(),
+                                    { "none", "conv-1/2", "conv-3/4" });
     read(frame, "symbol_rate_hz", layout.symbol_rate_hz);
     read(frame, "mean_power", layout.mean_power);
     read(frame, "first_tap", layout.model.first_tap);

@@ -84,21 +84,25 @@ def bit_errors(results: Results) -> str:
 
 
 def packet_rows(results: Results) -> Rows:
-    level = f"level {decibels(results['level_dbfs'], 'dBFS')}, {results['clipped_samples']} samples clipped"
+    level = f"level {decibels(results['level_dbfs'], 'dBFS')}"
+    level += f", {results['clipped_samples']} samples at full scale"
     for key, words in [("invalid_samples", "invalid"), ("gaps", "gaps")]:
         level += f", {results[key]} {words}" if results[key] else ""
     bursts = f"{results['preambles']} found"
     if results["snr_db"] is not None:
-        bursts += f", SNR {decibels(results['snr_db'])}, carrier offset {rate(results['carrier_offset_hz'], 'Hz')}"
+        bursts += f", SNR {decibels(results['snr_db'])}"
+        bursts += f", carrier offset {rate(results['carrier_offset_hz'], 'Hz')}"
     packets = progress(results).replace(" packets", "")
     if "packets_sent" in results:
-        packets = f"{results['packets_sent']} sent, {packets}; {rate(results['payload_bits_per_second'], 'bit/s')} of payload"
+        payload = rate(results["payload_bits_per_second"], "bit/s")
+        packets = f"{results['packets_sent']} sent, {packets}; {payload} of payload"
+    bad_headers = results["headers_failed"] + results["headers_foreign"]
     rows: Rows = [
         ("Input", level),
         ("Bursts", bursts),
         (
             "Headers",
-            f"{results['headers_good']} good, {results['headers_failed'] + results['headers_foreign']} bad",
+            f"{results['headers_good']} good, {bad_headers} bad",
         ),
         ("Packets", packets),
     ]
@@ -117,12 +121,8 @@ def result_rows(results: Results) -> Rows:
     if "bits" in results:
         rows.append(("Bit errors", bit_errors(results)))
     speed = rate(results["symbols"] / results["cpu_seconds"], "symbol")
-    rows.append(
-        (
-            "Speed",
-            f"{results['realtime_factor']:.3g} x real time; {speed} per CPU-second on {dsp.simd_target()}",
-        )
-    )
+    pace = f"{results['realtime_factor']:.3g} x real time"
+    rows.append(("Speed", f"{pace}; {speed} per CPU-second on {dsp.simd_target()}"))
     if results.get("hint"):
         rows.append(("Hint", results["hint"]))
     return rows + [("Stopped", "by Ctrl-C")] * results["interrupted"]

@@ -43,7 +43,7 @@ def packet_limit(
     arguments: argparse.Namespace, scenario: Scenario, usual_seconds: float
 ) -> int | None:
     """How many packets --frames or --seconds ask for. A file needs neither."""
-    plan = traffic.BurstPlan(scenario.burst_frame, scenario["frame.code"], packet_bytes(arguments))
+    plan = traffic.BurstPlan(scenario.burst_frame, packet_bytes(arguments))
     if frames := options.frames(arguments):
         return plan.packets_for_frames(frames)
     seconds = options.seconds(arguments)

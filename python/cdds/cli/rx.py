@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         required=True,
         metavar="FILE",
-        help="SigMF recordings, a collection or an archive, or raw .cf32 files; each channel is an antenna",
+        help="SigMF recordings, a collection, an archive or raw .cf32 files; a channel an antenna",
     )
     parser.add_argument("--seconds", type=float, metavar="S", help="read only this much")
     packet_options.add_receive_argument(parser)

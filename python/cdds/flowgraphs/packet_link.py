@@ -19,7 +19,6 @@ from .wiring import connect_antennas
 def make_transmitter(scenario: Scenario) -> packet_transmitter:
     return packet_transmitter(
         scenario.burst_frame,
-        scenario["frame.code"],
         scenario["diversity.domain"],
         scenario["diversity.phase_compensation"],
         scenario["frame.level"],
@@ -111,7 +110,7 @@ class PacketLink(gr.top_block):
         return None
 
     def _bit_errors(self, sent_bits: int) -> dict[str, Any]:
-        """Bits that never reached a decoder are charged as guesses, so that losing helps nothing."""
+        """Bits that never reached a decoder are charged as guesses, so losing them is no help."""
         bits = max(sent_bits, self.tally.bits)
         unseen = bits - self.tally.bits
         errors = self.tally.bit_errors + unseen // 2

@@ -24,13 +24,12 @@ class packet_transmitter(gr.hier_block2):
     def __init__(
         self,
         frame: BurstFrame,
-        code: str = "conv-1/2",
         domain: str = "time",
         phase_compensation: bool = True,
         level: float = 0.2,
     ) -> None:
         super().__init__("cdds_packet_transmitter", ports(0), ports(frame.tx_antennas))
-        self.encoder = native.packet_encoder(frame, code)
+        self.encoder = native.packet_encoder(frame)
         self.shaper = native.burst_shaper(frame, level)
         symbols = native.preamble_inserter(frame)
         self.connect(self.encoder, native.mapper(frame), native.pilot_inserter(frame), symbols)

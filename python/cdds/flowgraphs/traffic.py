@@ -57,9 +57,9 @@ def feed(encoder: Any, packets: Iterable[Packet]) -> Iterator[None]:
 class BurstPlan:
     """How packets of one length fill bursts."""
 
-    def __init__(self, frame: BurstFrame, code: str, packet_bytes: int) -> None:
+    def __init__(self, frame: BurstFrame, packet_bytes: int) -> None:
         self._frame = frame
-        self._frames_per_packet = native.packet_bits(packet_bytes, code) / frame.data_bits
+        self._frames_per_packet = native.packet_bits(frame, packet_bytes) / frame.data_bits
         self.packets = max(math.floor(frame.max_frames / self._frames_per_packet), 1)
         self.frames = math.ceil(self.packets * self._frames_per_packet)
 

@@ -23,7 +23,7 @@ def resampler(from_hz: float, symbol_rate_hz: float) -> gr.basic_block:
     least_hz, most_hz = 2.1 * edge_hz, MAX_RATE_RATIO * symbol_rate_hz
     if not least_hz <= from_hz <= most_hz:
         raise SettingError(
-            f"the recording's sample rate of {from_hz:.10g} Hz does not suit frame.symbol_rate_hz = "
+            f"the recording's rate of {from_hz:.10g} Hz does not suit frame.symbol_rate_hz = "
             f"{symbol_rate_hz:.10g}: it must be from {least_hz:.10g} to {most_hz:.10g} Hz."
         )
     # Images and aliases may come right up to the signal's edge.

@@ -76,8 +76,8 @@ class Recording:
             raise SettingError(f"{name} is empty.")
         if size % step:
             raise SettingError(
-                f"{name} is truncated, or not {self.datatype}: its {size} bytes end inside a sample "
-                f"of {step}. If it is truncated, cut it to {size - size % step} bytes."
+                f"{name} is truncated, or not {self.datatype}: its {size} bytes end inside a "
+                f"sample of {step}. If it is truncated, cut it to {size - size % step} bytes."
             )
 
     @property
@@ -208,7 +208,7 @@ def read_recordings(paths: Sequence[Path], scratch: Path) -> list[Recording]:
         ]:
             if ours and theirs and ours != theirs:
                 raise SettingError(
-                    f"{first.data.name} and {other.data.name} have different {what} ({ours:.12g} and "
-                    f"{theirs:.12g}): is one truncated? Give the antennas of one recording."
+                    f"{first.data.name} and {other.data.name} have different {what} "
+                    f"({ours:.12g} and {theirs:.12g}): is one truncated, or of another recording?"
                 )
     return recordings

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import SettingError, number, whole
+from ..errors import SettingError, number, one_of, whole
 from . import burst_signals
 from .frame import MAX_SIZE, Frame, rounded_up
 
+CODES = ("none", "conv-1/2", "conv-3/4")
 #: A fractional delay spills into this many taps on each side; one of them is guarded.
 SPILL_TAPS = 4
 #: A fractional Doppler spills too, so each delay gets this many more cells than it has bins.
@@ -31,6 +32,7 @@ class BurstFrame(Frame):
         waveform: afdm or otfs.
         size: a multiple of 16, from 128.
         max_delay, max_doppler: need not be whole. A carrier offset does not count.
+        code: of the packets: conv-1/2, conv-3/4 or none.
         symbol_rate_hz: the sample rate is twice this.
         max_offset_hz: the carrier offset that the receiver searches; by default 40 kHz.
         pilot: impulse, or for OTFS spread (its default), which has no high peak.
@@ -43,6 +45,7 @@ class BurstFrame(Frame):
         waveform: str = "afdm",
         size: int = 1024,
         modulation: str = "qpsk",
+        code: str = "conv-1/2",
         max_delay: float = 4,
         max_doppler: float = 3,
         steps: Sequence[Sequence[int]] = ((0, 0),),
@@ -60,6 +63,7 @@ class BurstFrame(Frame):
         arguments = {name: value for name, value in locals().items() if name != "self"}
         pilots = ("spread", "impulse") if str(waveform).lower() == "otfs" else ("impulse",)
         self._read_common({**arguments, "pilot": pilot or pilots[0]}, ("afdm", "otfs"), pilots)
+        self.code = one_of("frame.code", code, CODES)
         self.symbol_rate_hz = number("frame.symbol_rate_hz", symbol_rate_hz, 1, 1e10)
         most_hz = self.symbol_rate_hz / 8  # beyond it the signal leaves the matched filter
         self.max_offset_hz = min(USUAL_MAX_OFFSET_HZ, most_hz)
@@ -116,9 +120,14 @@ class BurstFrame(Frame):
         return self.lead_symbols + (frames + 1) * self.samples + self.tail_symbols
 
     def _best_grid(self, size: int) -> int | None:
-        """The fewest Doppler bins that hold the paths: every bin of a guarded delay is empty."""
-        fitting = range(self._cells_per_delay, size // (2 * self._guarded_delays) + 1)
-        return next((bins for bins in fitting if size % bins == 0), None)
+        """Few Doppler bins, since every bin of a guarded delay is empty.
+
+        But a symbol is sent at only K instants, and with under 16 a fade in time hurts: so 16
+        are taken where the guard stays within a quarter of the frame.
+        """
+        most = size // (2 * self._guarded_delays)
+        fitting = [bins for bins in range(self._cells_per_delay, most + 1) if size % bins == 0]
+        return next(iter([bins for bins in fitting if 16 <= bins <= most / 2] or fitting), None)
 
     def _afdm_guard_half_width(self) -> int:
         return abs(round(2 * self.size * self.c1)) * self._guarded_delays - 1
@@ -188,7 +197,8 @@ class BurstFrame(Frame):
             rows = self.pilot_index // bins + np.arange(-2 - SPILL_TAPS, delays + SPILL_TAPS)
             cells = np.add.outer(rows * bins, np.arange(bins))
         self.pilot_cells = np.unique(cells % self.size)
-        self.data_indices = np.flatnonzero(~is_guard)
+        free = np.flatnonzero(~is_guard)
+        self.data_indices = free[burst_signals.interleaving(len(free))]
         self.noise_indices = np.arange(0)
         energy = self.data_symbols * share / (1 - share)
         self.pilot_symbols = (pilot * np.sqrt(energy) / np.linalg.norm(pilot)).astype(np.complex64)

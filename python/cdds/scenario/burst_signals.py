@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The fixed signals of a burst; docs/formats.md specifies them."""
 
+import itertools
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -40,6 +43,12 @@ def preamble(size: int, period: int) -> NDArray:
     flips = np.less(SEGMENT_SIGNS, 0)[np.minimum(segment, len(SEGMENT_SIGNS) - 1)]
     rate = 2 * (5 * j % period) + 1
     return np.exp(2j * np.pi * ((rate * m**2 + flips * m) / (2 * period) + j**3 % 67 / 67))
+
+
+def interleaving(count: int) -> NDArray:
+    """Errors gather in neighbouring cells, and must not all fall on one short header."""
+    stride = next(s for s in itertools.count(count * 382 // 1000) if math.gcd(s, count) == 1)
+    return np.arange(count) * stride % count
 
 
 def slepian_basis(size: int, half_width_bins: float) -> tuple[NDArray, NDArray]:

@@ -38,9 +38,10 @@ def is_on_grid(settings: Mapping[str, Any]) -> bool:
 def check_combination(settings: Mapping[str, Any]) -> None:
     for key, values, other, allowed in NEEDS:
         if settings[key] in values and settings[other] not in allowed:
+            choices = " or ".join(map(as_toml, allowed))
             raise SettingError(
                 f"{key} = {as_toml(settings[key])} does not go with {other} = "
-                f"{as_toml(settings[other])}: it needs {other} = {' or '.join(map(as_toml, allowed))}."
+                f"{as_toml(settings[other])}: it needs {other} = {choices}."
             )
     if settings["receiver.estimator"] == "perfect" and not is_on_grid(settings):
         raise SettingError(
@@ -52,5 +53,5 @@ def check_combination(settings: Mapping[str, Any]) -> None:
         if is_fault and settings["frame.timing"] == "known":
             raise SettingError(
                 f"{key} = {settings[key]:g} needs frame.timing = bursts: with known timing "
-                f"nothing synchronises. Start from the preset two-path, or set it to {setting.default:g}."
+                f"nothing synchronises. Use the preset two-path, or set it to {setting.default:g}."
             )

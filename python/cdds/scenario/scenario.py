@@ -176,7 +176,7 @@ class Scenario:
             *own_keys.get(self["frame.waveform"], ()),
         ]
         if self.has_bursts:
-            keys += ["symbol_rate_hz", "pilot_share", "max_offset_hz"]
+            keys += ["code", "symbol_rate_hz", "pilot_share", "max_offset_hz"]
         arguments = {
             **{key: self[f"frame.{key}"] for key in keys},
             "max_delay": self._covering(

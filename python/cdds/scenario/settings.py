@@ -11,10 +11,10 @@ from typing import Any
 
 from ..errors import SettingError, flag, nearest, number, one_of, whole
 from . import channel, frame
+from .burst_frame import CODES
 from .toml import read_file
 
 FORMAT_VERSION = 1
-CODES = ("none", "conv-1/2", "conv-3/4")
 PRESET_FOLDER = Path(__file__).with_name("presets")
 PRESETS = sorted(path.stem for path in PRESET_FOLDER.glob("*.toml"))
 

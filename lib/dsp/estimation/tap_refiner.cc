@@ -1,0 +1,65 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/estimation/tap_refiner.h"
+
+#include "dsp/simd/vector_kernels.h"
+
+namespace gr::cdds::dsp {
+namespace {
+
+/// One step leaves about this share of the old error, beside the noise that it lets in.
+constexpr float error_kept = 0.2f;
+
+} // namespace
+
+tap_refiner::tap_refiner(const burst_layout& frame, const strip_space& space)
+    : d_space(space),
+      d_basis_powers(frame.model.basis_powers),
+      d_size(float(frame.size)),
+      d_frame_power(float(frame.mean_power)),
+      d_scratch(space.make_strip()),
+      d_direction(space.make_coefficients()),
+      d_tap_change(space.make_taps())
+{
+}
+
+void tap_refiner::refine(const float* sent, float variance, tap_channel& channel)
+{
+    const strip_kernels& kernels = d_space.kernels;
+    const strip_shape& shape = d_space.shape;
+    kernels.apply(shape, channel.taps.data(), sent, channel.received, channel.error);
+    kernels.correlate(shape, sent, channel.error, d_scratch, d_direction.data());
+
+    const float sent_energy = kernels.dot(shape, sent, sent);
+    const float noise = std::max(channel.noise_power, 1e-5f * channel.signal_power);
+    const float tap_error = channel.error_power / (d_frame_power * float(shape.taps));
+    float slope = 0, curvature = 0, error = 0;
+    for (std::size_t first = 0; first < d_direction.size(); first += shape.functions) {
+        const sample* coefficients = &channel.coefficients[first];
+        const float power =
+            std::max(energy(coefficients, shape.functions) - tap_error / 2, tap_error / 4) +
+            1e-7f * channel.signal_power;
+        for (std::size_t q = 0; q < d_basis_powers.size(); ++q) {
+            const float loading = d_size * variance + noise / (power * d_basis_powers[q]);
+            const float gain = 1 / (sent_energy + loading);
+            const sample gradient = d_direction[first + q] - loading * coefficients[q];
+            d_direction[first + q] = gain * gradient;
+            slope += gain * std::norm(gradient);
+            curvature += loading * std::norm(gain * gradient);
+            error += noise * gain;
+        }
+    }
+
+    // No fixed length is safe: the higher basis functions crowd into the frame's two ends.
+    kernels.expand(shape, d_direction.data(), d_tap_change.data());
+    const float length =
+        slope / (curvature + kernels.apply(shape, d_tap_change.data(), sent, nullptr, d_scratch));
+    if (!std::isfinite(length))
+        return;
+    for (std::size_t i = 0; i < d_direction.size(); ++i)
+        channel.coefficients[i] += length * d_direction[i];
+    for (std::size_t at = 0; at < channel.taps.size(); at += channel.taps.size() / shape.taps)
+        kernels.combine(shape, 1, length, &d_tap_change[at], &channel.taps[at]); // a strip's worth
+    channel.error_power = d_frame_power * error + error_kept * channel.error_power;
+}
+
+} // namespace gr::cdds::dsp

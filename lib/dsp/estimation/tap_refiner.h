@@ -1,0 +1,39 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/estimation/strip_space.h"
+
+namespace gr::cdds::dsp {
+
+/// One receive antenna's frame, and what is known of its channel.
+struct tap_channel {
+    strip received;
+    strip error; ///< scratch
+    aligned_vector<float> taps;
+    std::vector<sample> coefficients;
+    float noise_power = 0;
+    float error_power = 0;
+    float signal_power = 0;
+};
+
+/// Improves a channel estimate from the symbols detected so far, which hold four times the
+/// pilot's energy: one step of steepest descent on the expected squared error. Each tap's prior
+/// is its own measured power, which quietens the empty ones.
+class tap_refiner {
+public:
+    tap_refiner(const burst_layout& frame, const strip_space& space);
+
+    /// `sent` is the mean of the frame's time samples, and `variance` that of each.
+    void refine(const float* sent, float variance, tap_channel& channel);
+
+private:
+    const strip_space& d_space;
+    std::vector<float> d_basis_powers;
+    float d_size;
+    float d_frame_power;
+    strip d_scratch;
+    std::vector<sample> d_direction;
+    aligned_vector<float> d_tap_change;
+};
+
+} // namespace gr::cdds::dsp
