@@ -47,8 +47,8 @@ parameters:
   label: Fading
   dtype: enum
   default: block
-  options: [block, jakes, none]
-  option_labels: [Block, Jakes, None]
+  options: [block, jakes, phase, none]
+  option_labels: [Block, Jakes, Phase only, None]
 - id: speed_kmh
   label: Speed (km/h)
   dtype: real
@@ -72,6 +72,14 @@ parameters:
   label: Redraw (samples)
   dtype: int
   default: '0'
+  category: Details
+  hide: part
+- id: redraw_on_bursts
+  label: Redraw on bursts
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['On', 'Off']
   category: Details
   hide: part
 - id: grid_hz
@@ -157,6 +165,7 @@ templates:
             speed_kmh=${speed_kmh},
             carrier_hz=${carrier_hz},
             redraw_samples=${redraw_samples},
+            redraw_on_bursts=${redraw_on_bursts},
             grid_hz=${grid_hz},
             rice_k_db=${rice_k_db},
             tx_correlation=${tx_correlation},
@@ -176,8 +185,8 @@ documentation: |-
   speed can change while the graph runs.
 
   Paths lists [doppler in Hz, delay in samples, optional power in dB]. Block fading gives each
-  path a Rayleigh gain and one Doppler shift, and draws anew every Redraw samples (0: never).
-  Jakes fades continuously. Rice K adds a line of sight to the first path.
+  path a Rayleigh gain and one Doppler shift, and draws anew every Redraw samples (0: never), or
+  for each CDDS burst. Jakes fades continuously. Rice K adds a line of sight to the first path.
 
   A positive Doppler grid rounds a profile's Dopplers to its multiples and its delays to whole
   samples, as the paper does. If any delay is fractional, the whole output comes 4 samples late.

@@ -91,3 +91,22 @@ def test_the_other_blocks_compile_and_run(estimator, tmp_path):
     errors, bits = counts(compile_and_run(graph, tmp_path, "--frames", "100", "--snr-db", "25")[0])
     assert bits == 100 * 2 * 917
     assert errors / bits < 1e-3
+
+
+@pytest.mark.parametrize("as_two_blocks", [False, True])
+def test_the_packet_example_delivers(as_two_blocks, tmp_path):
+    graph = yaml.safe_load((ROOT / "examples/packet_chain.grc").read_text())
+    if as_two_blocks:
+        named = {block["name"]: block for block in graph["blocks"]}
+        stages = {
+            name for name, block in named.items() if block["id"].startswith(("cdds_", "blocks_"))
+        }
+        stages -= {"shaper", "channel", "radio", "synchroniser"}
+        graph["blocks"] = [block for name, block in named.items() if name not in stages]
+        graph["connections"] = [each for each in graph["connections"] if not stages & set(each)]
+        named["shaper"]["id"] = "cdds_packet_transmitter"
+        named["synchroniser"]["id"] = "cdds_packet_receiver"
+        sending = parameters(graph, "send")
+        sending["code"] = sending["code"].replace("self.encoder", "self.shaper.encoder")
+        parameters(graph, "report")["code"] = "print(self.synchroniser.report())"
+    assert "'packets_received': 400" in compile_and_run(graph, tmp_path)[0]

@@ -30,7 +30,7 @@ void burst_encoder::add(const packet_header& header, const std::uint8_t* payload
               std::copy_n(payload, header.length, d_bytes.begin()));
     d_code.encode(header.to_bytes().data(), header_bytes, code_rate::half, &d_bits[start]);
     d_code.encode(d_bytes.data(), header.length + checksum_bytes, header.code,
-                  &d_bits[start + coded_bits(header_bytes, code_rate::half)]);
+                  &d_bits[start + header_bits()]);
     if (!header.ends_burst)
         return;
 
@@ -58,15 +58,16 @@ void burst_decoder::start_burst()
 
 void burst_decoder::end_burst()
 {
-    if (d_wanted)
+    if (d_wanted && !d_is_searching)
         ++(d_header ? d_counts.packets_failed : d_counts.headers_failed);
     d_wanted = 0;
+    d_is_searching = false;
 }
 
 void burst_decoder::expect_header()
 {
     d_header.reset();
-    d_wanted = coded_bits(header_bytes, code_rate::half);
+    d_wanted = header_bits();
     d_filled = 0;
 }
 
@@ -81,27 +82,52 @@ std::size_t burst_decoder::push(const float* llr, std::size_t count, std::option
     std::transform(llr, llr + count, &scrambling[phase], &d_llr[d_filled],
                    [](float ratio, std::uint8_t bit) { return ratio * float(1 - 2 * bit); });
     d_filled += count;
+    if (d_is_searching)
+        count -= search_header();
     d_position += count;
-    if (d_filled == d_wanted && d_header)
+    if (d_filled != d_wanted || !d_wanted)
+        return count;
+    if (d_header) {
         found = read_packet();
-    else if (d_filled == d_wanted)
-        read_header();
+    } else if (!read_header(d_llr.data())) {
+        ++d_counts.headers_failed;
+        d_is_searching = true;
+        d_wanted = header_bits() - 1 + header_search::max_offsets;
+        d_filled = 0; // no packet is so short that the next header overlaps this one
+    }
     return count;
 }
 
-void burst_decoder::read_header()
+std::size_t burst_decoder::search_header()
 {
-    d_code.decode(d_llr.data(), header_bytes, code_rate::half, d_bytes.data());
+    if (d_filled < header_bits())
+        return 0;
+    const std::size_t offsets = d_filled + 1 - header_bits();
+    d_search.test(d_llr.data(), offsets);
+    for (std::size_t offset = 0; offset < offsets; ++offset)
+        // A frame of silence has ratios of 0, and passes every check.
+        if (d_search.is_likely(offset) && d_llr[offset] != 0 && read_header(&d_llr[offset]))
+            return offsets - 1 - offset;
+    d_filled -= offsets;
+    std::copy_n(&d_llr[offsets], d_filled, d_llr.begin());
+    return 0;
+}
+
+bool burst_decoder::read_header(const float* llr)
+{
+    d_code.decode(llr, header_bytes, code_rate::half, d_bytes.data());
     d_header = packet_header::from_bytes(d_bytes.data());
+    if (!d_header)
+        return false;
+    d_is_searching = false;
     d_filled = d_wanted = 0;
-    if (!d_header) {
-        ++d_counts.headers_failed;
-    } else if (d_header->version != format_version) {
+    if (d_header->version != format_version) {
         ++d_counts.headers_foreign;
     } else {
         ++d_counts.headers_good;
         d_wanted = coded_bits(d_header->length + checksum_bytes, d_header->code);
     }
+    return true;
 }
 
 burst_decoder::packet burst_decoder::read_packet()

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsp/coding/channel_code.h"
+#include "dsp/coding/header_search.h"
 
 namespace gr::cdds::dsp {
 
@@ -31,7 +32,7 @@ private:
 
 struct packet_counts {
     std::uint64_t headers_good = 0;
-    std::uint64_t headers_failed = 0;  ///< the rest of their bursts is lost
+    std::uint64_t headers_failed = 0;  ///< each loses its packet, and any until the next is found
     std::uint64_t headers_foreign = 0; ///< of another format version
     std::uint64_t packets_received = 0;
     std::uint64_t packets_failed = 0; ///< damaged, or cut short
@@ -62,13 +63,18 @@ public:
 
 private:
     void expect_header();
-    void read_header();
+    /// Returns false if there is no header at `llr`.
+    bool read_header(const float* llr);
+    /// Returns how many of the ratios held lie beyond the header that it found.
+    std::size_t search_header();
     packet read_packet();
 
     channel_code d_code;
     std::vector<float> d_llr;
     std::vector<std::uint8_t> d_bytes;
     std::optional<packet_header> d_header;
+    header_search d_search;
+    bool d_is_searching = false;
     std::size_t d_wanted = 0; ///< 0 outside a burst
     std::size_t d_filled = 0;
     std::size_t d_position = 0;

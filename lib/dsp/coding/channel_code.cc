@@ -24,11 +24,8 @@ constexpr float levels_per_ratio = 127.f / 12;
 template <class Step>
 void for_each_sent_bit(std::size_t bytes, code_rate code, Step step)
 {
-    // A stride near the golden section spreads any run of errors evenly over the code word.
     const std::size_t count = coded_bits(bytes, code), mother = coded_bits(bytes, code_rate::half);
-    std::size_t stride = count * 382 / 1000;
-    while (std::gcd(stride, count) != 1)
-        ++stride;
+    const std::size_t stride = interleaver_stride(count);
     const unsigned sent_of_six = code == code_rate::half ? 0b111111 : 0b100111;
     for (std::size_t i = 0, phase = 0, place = 0; i < mother;
          ++i, phase = phase == 5 ? 0 : phase + 1)
@@ -40,10 +37,20 @@ void for_each_sent_bit(std::size_t bytes, code_rate code, Step step)
 
 } // namespace
 
+std::size_t interleaver_stride(std::size_t count)
+{
+    std::size_t stride = count * 382 / 1000;
+    while (std::gcd(stride, count) != 1)
+        ++stride;
+    return stride;
+}
+
 channel_code::channel_code()
-    : d_encoder(fec::code::cc_encoder::make(max_bits, constraint_length, 2, { 109, 79 }, 0,
+    : d_encoder(fec::code::cc_encoder::make(max_bits, constraint_length, 2,
+                                            { code_generators[0], code_generators[1] }, 0,
                                             CC_TERMINATED)),
-      d_decoder(fec::code::cc_decoder::make(max_bits, constraint_length, 2, { 109, 79 }, 0, 0,
+      d_decoder(fec::code::cc_decoder::make(max_bits, constraint_length, 2,
+                                            { code_generators[0], code_generators[1] }, 0, 0,
                                             CC_TERMINATED)),
       d_plain(max_bits),
       d_mother(2 * max_bits + 64),

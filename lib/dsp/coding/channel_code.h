@@ -12,6 +12,13 @@ class generic_decoder;
 
 namespace gr::cdds::dsp {
 
+/// Octal 133 and 171 as gr-fec writes them, with the newest input in the lowest bit.
+constexpr int code_generators[] = { 109, 79 };
+
+/// Bit i of a word of `count` is sent at (i · stride) mod count. A stride near the golden
+/// section spreads any run of errors evenly over the word.
+std::size_t interleaver_stride(std::size_t count);
+
 /// gr-fec's terminated K = 7 convolutional code, with puncturing and interleaving.
 class channel_code {
 public:

@@ -35,10 +35,11 @@ std::array<std::uint8_t, checksum_bytes> packet_checksum(const packet_header& he
 /// The channel bits that `bytes` take.
 std::size_t coded_bits(std::size_t bytes, code_rate code);
 
+inline std::size_t header_bits() { return coded_bits(header_bytes, code_rate::half); }
+
 inline std::size_t packet_bits(std::size_t payload_bytes, code_rate code)
 {
-    return coded_bits(header_bytes, code_rate::half) +
-           coded_bits(payload_bytes + checksum_bytes, code);
+    return header_bits() + coded_bits(payload_bytes + checksum_bytes, code);
 }
 
 /// The most frames that any burst has after its preamble.

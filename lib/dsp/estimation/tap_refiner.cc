@@ -8,6 +8,8 @@ namespace {
 
 /// One step leaves about this share of the old error, beside the noise that it lets in.
 constexpr float error_kept = 0.2f;
+/// An estimate this good beside the noise can only lose.
+constexpr float negligible_error = 0.02f;
 
 } // namespace
 
@@ -24,6 +26,8 @@ tap_refiner::tap_refiner(const burst_layout& frame, const strip_space& space)
 
 void tap_refiner::refine(const float* sent, float variance, tap_channel& channel)
 {
+    if (channel.error_power < negligible_error * channel.noise_power)
+        return;
     const strip_kernels& kernels = d_space.kernels;
     const strip_shape& shape = d_space.shape;
     kernels.apply(shape, channel.taps.data(), sent, channel.received, channel.error);

@@ -4,6 +4,7 @@
 #include <volk/volk.h>
 
 #include <algorithm>
+#include <numeric>
 
 namespace gr::cdds::dsp {
 namespace {
@@ -43,6 +44,9 @@ path_locator::path_locator(const burst_layout& frame, std::size_t antennas)
       d_spectra(antennas * frame.size),
       d_reference(frame.size),
       d_map(frame.size),
+      d_lag_energies(frame.size),
+      d_lag_peaks(frame.size),
+      d_lag_peak_bins(frame.size),
       d_levels(antennas),
       d_profile(d_delays)
 {
@@ -89,7 +93,6 @@ std::optional<alignment> path_locator::strongest_path(const front_end& input,
                                                       preamble_gate::candidate candidate)
 {
     const std::size_t size = d_frame.size;
-    const auto count = unsigned(size);
     for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
         std::copy_n(input.symbols_at(antenna, candidate.position), size, d_forward.input());
         d_forward.execute();
@@ -108,35 +111,64 @@ std::optional<alignment> path_locator::strongest_path(const front_end& input,
     const double spread_bins = d_frame.doppler_span + 1;
     const double limit_bins = d_frame.max_offset_hz / d_frame.symbol_rate_hz * double(size) +
                               std::abs(d_frame.doppler_centre) + d_frame.doppler_span / 2 + 2;
-    float peak = 0;
-    alignment best{};
+    cluster best;
     for (double alias = std::ceil((-limit_bins - mean_bins) / alias_bins);
          mean_bins + alias * alias_bins <= limit_bins; ++alias) {
         const double centre = mean_bins + alias * alias_bins;
-        for (auto bin = std::int64_t(std::ceil(centre - spread_bins));
-             double(bin) <= centre + spread_bins; ++bin) {
-            std::fill(d_map.begin(), d_map.end(), 0.f);
-            for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
-                volk_32fc_x2_multiply_conjugate_32fc(d_backward.input(), &d_spectra[antenna * size],
-                                                     &d_preamble_spectrum[wrap(-bin, size)], count);
-                d_backward.execute();
-                for (std::size_t lag = 0; lag < size; ++lag)
-                    d_map[lag] += std::norm(d_backward.output()[lag]);
-            }
-            std::uint32_t lag = 0;
-            volk_32f_index_max_32u(&lag, d_map.data(), count);
-            if (d_map[lag] > peak) {
-                peak = d_map[lag];
-                const std::int64_t symbols =
-                    lag < size / 2 ? std::int64_t(lag) : std::int64_t(lag) - std::int64_t(size);
-                best = { candidate.position + 2 * symbols, double(bin) / double(size) };
-            }
+        const cluster found =
+            strongest_cluster(std::lround(centre - spread_bins), std::lround(centre + spread_bins));
+        best = found.energy > best.energy ? found : best;
+    }
+    const auto symbols = std::int64_t(best.lag) - std::int64_t(best.lag < size / 2 ? 0 : size);
+    // A peak far from the gate's is the cyclic correlation of a preamble seen only in part.
+    if (best.peak / double(size) < std::min(least_peak, double(size) / 16) ||
+        std::abs(symbols) > std::int64_t(size) / 4)
+        return {};
+    return alignment{ candidate.position + 2 * symbols, double(best.bin) / double(size) };
+}
+
+/// The preamble repeats, so several paths can raise a false peak one period away that is higher
+/// than any of their own. It never holds as much energy as they do, so energy chooses first.
+path_locator::cluster path_locator::strongest_cluster(std::int64_t first_bin, std::int64_t last_bin)
+{
+    const std::size_t size = d_frame.size;
+    std::fill(d_lag_energies.begin(), d_lag_energies.end(), 0.f);
+    std::fill(d_lag_peaks.begin(), d_lag_peaks.end(), 0.f);
+    float *map = d_map.data(), *energies = d_lag_energies.data(), *peaks = d_lag_peaks.data();
+    std::int32_t* peak_bins = d_lag_peak_bins.data();
+    for (auto bin = std::int32_t(first_bin); bin <= last_bin; ++bin) {
+        std::fill_n(map, size, 0.f);
+        for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
+            volk_32fc_x2_multiply_conjugate_32fc(d_backward.input(), &d_spectra[antenna * size],
+                                                 &d_preamble_spectrum[wrap(-bin, size)],
+                                                 unsigned(size));
+            d_backward.execute();
+            const sample* correlations = d_backward.output();
+            for (std::size_t lag = 0; lag < size; ++lag)
+                map[lag] += std::norm(correlations[lag]);
+        }
+        for (std::size_t lag = 0; lag < size; ++lag) {
+            const float power = map[lag], peak = peaks[lag];
+            energies[lag] += power;
+            peak_bins[lag] += (bin - peak_bins[lag]) & -std::int32_t(power > peak); // no branch
+            peaks[lag] = power > peak ? power : peak;
         }
     }
-    // A peak far from the gate's is the cyclic correlation of a preamble seen only in part.
-    if (peak / double(size) < std::min(least_peak, double(size) / 16) ||
-        std::abs(best.position - candidate.position) > std::int64_t(size) * 3 / 4)
-        return {};
+
+    const std::size_t width = std::size_t(d_frame.delay_span) + 3;
+    cluster best;
+    std::size_t best_start = 0;
+    float sum = std::accumulate(energies, energies + width, 0.f);
+    for (std::size_t start = 0; start < size; ++start) {
+        if (sum > best.energy) {
+            best.energy = sum;
+            best_start = start;
+        }
+        sum += energies[start + width - (start + width < size ? 0 : size)] - energies[start];
+    }
+    for (std::size_t i = 0; i < width; ++i)
+        if (const std::size_t lag = (best_start + i) % size; peaks[lag] > best.peak)
+            best = { best.energy, peaks[lag], lag, peak_bins[lag] };
     return best;
 }
 

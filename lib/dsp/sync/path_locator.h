@@ -25,6 +25,15 @@ public:
     std::optional<alignment> locate(const front_end& input, preamble_gate::candidate candidate);
 
 private:
+    /// The run of delays that holds most energy, and its highest cell.
+    struct cluster {
+        float energy = 0;
+        float peak = 0;
+        std::size_t lag = 0;
+        std::int32_t bin = 0;
+    };
+
+    cluster strongest_cluster(std::int64_t first_bin, std::int64_t last_bin);
     std::optional<alignment> strongest_path(const front_end& input,
                                             preamble_gate::candidate candidate);
     /// Returns the noise power of one value of a track.
@@ -45,7 +54,10 @@ private:
     aligned_vector<sample> d_preamble_spectrum; ///< twice over
     aligned_vector<sample> d_spectra;
     aligned_vector<sample> d_reference;
-    std::vector<float> d_map;
+    std::vector<float> d_map; ///< the power at each lag, for one Doppler
+    std::vector<float> d_lag_energies;
+    std::vector<float> d_lag_peaks;
+    std::vector<std::int32_t> d_lag_peak_bins;
     std::vector<sample> d_tracks;
     std::vector<float> d_levels; ///< of each antenna, to weigh them equally
     std::vector<float> d_profile;

@@ -50,6 +50,13 @@ bool synchroniser::pull(sample* const* frames)
             examine(*candidate);
     }
 
+    if (d_burst.silent_frames) {
+        --d_burst.silent_frames;
+        ++d_burst.frames;
+        for (std::size_t antenna = 0; antenna < d_input.antennas(); ++antenna)
+            std::fill_n(frames[antenna], d_frame.size, sample());
+        return true;
+    }
     const double cycles_per_symbol = d_burst.preamble.cycles_per_symbol;
     for (std::size_t antenna = 0; antenna < d_input.antennas(); ++antenna) {
         const preamble_fit::result& fit = d_burst.antennas[antenna];
@@ -92,7 +99,8 @@ void synchroniser::examine(preamble_gate::candidate candidate)
 
 std::int64_t synchroniser::frame_position() const
 {
-    return d_burst.preamble.position + std::int64_t(d_burst.frames + 1) * d_frame_samples;
+    return d_burst.preamble.position +
+           std::int64_t(d_burst.frames + d_burst.silent_frames + 1) * d_frame_samples;
 }
 
 synchroniser::verdict synchroniser::judge_frame()
@@ -100,19 +108,23 @@ synchroniser::verdict synchroniser::judge_frame()
     const std::int64_t position = frame_position(), end = position + 2 * std::int64_t(d_frame.size);
     const bool crosses_gap =
         d_gap > d_burst.preamble.position && d_gap < end - std::int64_t(d_frame.pulse.size());
-    if (d_burst.frames == d_max_frames || crosses_gap || end > d_stream_end ||
-        (d_next.is_open && end > d_next.preamble.position))
+    if (d_burst.frames + d_burst.silent_frames == d_max_frames || crosses_gap ||
+        end > d_stream_end || (d_next.is_open && end > d_next.preamble.position))
         return verdict::end;
     if (d_gate.position() < end)
         return verdict::wait;
 
     if (!d_is_waiting_for_search) {
-        if (power_over_noise(position, d_frame.size) < silent_frame)
-            return verdict::end;
+        if (power_over_noise(position, d_frame.size) < silent_frame) {
+            ++d_burst.silent_frames;
+            return judge_frame();
+        }
         const std::size_t gap_symbols =
             std::min(d_frame.lead_symbols, d_frame.size - ringing_symbols);
-        d_is_waiting_for_search = d_burst.frames && power_over_noise(position + 2 * ringing_symbols,
-                                                                     gap_symbols) < quiet_start;
+        d_is_waiting_for_search =
+            d_burst.silent_frames ||
+            (d_burst.frames &&
+             power_over_noise(position + 2 * ringing_symbols, gap_symbols) < quiet_start);
     }
     const bool is_searched = d_next.is_open || d_gate.position() >= end + d_gate.delay_samples();
     return d_is_waiting_for_search && !is_searched ? verdict::wait : verdict::frame;

@@ -16,10 +16,11 @@ struct burst_measurements {
 /// Finds bursts in free-running sample streams, and cuts them into frames: without DC, carrier
 /// offset or prefix, and scaled so that each antenna's noise has power 1.
 ///
-/// A burst does not announce its length. It ends where the next one starts, or with a frame of
-/// silence. A frame that merely starts quietly may be a fade or the gap before the next burst,
-/// so it waits until the search for preambles has passed it. Every decision depends on positions
-/// in the stream alone, not on how the input is cut.
+/// A burst does not announce its length. It ends where the next one starts, or at the most
+/// frames that a burst can have. Silent frames are given, as zeros, only if signal follows them.
+/// A frame that starts quietly may be a fade or the gap before the next burst, so it waits until
+/// the search for preambles has passed it. Every decision depends on positions in the stream
+/// alone, not on how the input is cut.
 class synchroniser {
 public:
     synchroniser(const burst_layout& frame, std::size_t antennas);
@@ -54,6 +55,7 @@ private:
         std::array<preamble_fit::result, max_rx_antennas> antennas{};
         burst_measurements measurements;
         std::size_t frames = 0;
+        std::size_t silent_frames = 0; ///< that follow those given
         bool is_open = false;
     };
     enum class verdict { wait, frame, end };

@@ -6,11 +6,30 @@
 #include <gnuradio/cdds/receive_blocks.h>
 #include <gnuradio/cdds/test_blocks.h>
 #include <gnuradio/cdds/transmit_blocks.h>
+#include <gnuradio/hier_block2.h>
 
 namespace gr::cdds::bindings {
 namespace {
 
 using namespace py::literals;
+
+/// Joins a hierarchical block's message port to the one of that name on a block inside it.
+/// GNU Radio's own msg_connect makes the block own itself, so its buffers are never freed.
+void connect_own_port(const gr::basic_block_sptr& outer, const gr::basic_block_sptr& inner,
+                      const std::string& name, bool is_input)
+{
+    const auto hierarchy = std::dynamic_pointer_cast<gr::hier_block2>(outer);
+    if (!hierarchy || !inner)
+        throw py::type_error("give a hierarchical block, and a block inside it.");
+    const gr::basic_block_sptr unowned(gr::basic_block_sptr(), outer.get());
+    if (is_input) {
+        hierarchy->message_port_register_hier_in(pmt::mp(name));
+        hierarchy->msg_connect(unowned, name, inner, name);
+    } else {
+        hierarchy->message_port_register_hier_out(pmt::mp(name));
+        hierarchy->msg_connect(inner, name, unowned, name);
+    }
+}
 
 void bind_transmit_blocks(py::module_& module)
 {
@@ -103,6 +122,7 @@ void bind_blocks(py::module_& module)
 {
     module.def("roomy_buffer_items", &roomy_buffer_items, "item_bytes"_a, "items_per_frame"_a);
     module.def("steps_from_pmt", &steps_from_pmt, "message"_a.none(false));
+    module.def("connect_own_port", &connect_own_port);
     bind_transmit_blocks(module);
     bind_receive_blocks(module);
     bind_test_blocks(module);

@@ -11,7 +11,7 @@ from ..errors import one_of
 from ..scenario.burst_frame import BurstFrame
 from .link_report import link_report, link_reporter
 from .stages import add_cdds, add_detection, make_detection
-from .wiring import connect_antennas, ports
+from .wiring import connect_antennas, expose_input, expose_output, ports
 
 
 class packet_transmitter(gr.hier_block2):
@@ -35,8 +35,7 @@ class packet_transmitter(gr.hier_block2):
         self.connect(self.encoder, native.mapper(frame), native.pilot_inserter(frame), symbols)
         self.precoder, samples = add_cdds(self, frame, symbols, domain, phase_compensation)
         connect_antennas(self, frame.tx_antennas, samples, self.shaper, self)
-        self.message_port_register_hier_in("packets")
-        self.msg_connect(self, "packets", self.encoder, "packets")
+        expose_input(self, self.encoder, "packets")
 
     def set_steps(self, steps: Sequence[Sequence[int]]) -> None:
         self.precoder.set_steps(steps)
@@ -70,13 +69,9 @@ class packet_receiver(gr.hier_block2):
         self.connect(self.detector, blocks.null_sink(1))
         self.connect((self.detector, 1), self.decoder)
         self.msg_connect(self.synchroniser, "report", self._reporter, "signal")
-        for block, port in [
-            (self.decoder, "packets"),
-            (self.decoder, "damaged"),
-            (self._reporter, "report"),
-        ]:
-            self.message_port_register_hier_out(port)
-            self.msg_connect(block, port, self, port)
+        expose_output(self, self.decoder, "packets")
+        expose_output(self, self.decoder, "damaged")
+        expose_output(self, self._reporter, "report")
 
     def report(self) -> dict[str, Any]:
         """The link report for everything received so far."""

@@ -9,7 +9,7 @@ from ..reference.taps import design_estimator
 from ..scenario.burst_frame import BurstFrame
 from ..scenario.frame import Frame
 from ..scenario.scenario import Scenario
-from .wiring import connect_antennas
+from .wiring import connect_antennas, expose_input
 
 
 class basis_estimator(native.basis_estimator):  # type: ignore[name-defined]
@@ -32,8 +32,7 @@ def add_cdds(
     else:
         graph.connect(symbols, precoder)
         connect_antennas(graph, antennas, precoder, native.modulator(frame, antennas), prefix_adder)
-    graph.message_port_register_hier_in("steps")
-    graph.msg_connect(graph, "steps", precoder, "steps")
+    expose_input(graph, precoder, "steps")
     return precoder, prefix_adder
 
 

@@ -18,6 +18,15 @@ def ports(count: int, item_bytes: int = gr.sizeof_gr_complex) -> gr.io_signature
     return gr.io_signature(count, count, item_bytes)
 
 
+def expose_input(hierarchy: Any, block: Any, port: str) -> None:
+    """Makes a message port of a block inside a hierarchical block one of its own."""
+    native.connect_own_port(hierarchy.to_basic_block(), block.to_basic_block(), port, True)
+
+
+def expose_output(hierarchy: Any, block: Any, port: str) -> None:
+    native.connect_own_port(hierarchy.to_basic_block(), block.to_basic_block(), port, False)
+
+
 def connect_antennas(graph: Any, antennas: int, *stages: Any) -> None:
     """Joins the first `antennas` ports of each stage to those of the next."""
     for source, sink in pairwise(stages):

@@ -1,0 +1,41 @@
+id: cdds_burst_shaper
+label: CDDS Burst Shaper
+category: '[CDDS]/Transmit stages'
+flags: [python]
+
+parameters:
+- id: frame
+  label: Frame
+  dtype: raw
+  default: frame
+- id: level
+  label: Level (RMS)
+  dtype: real
+  default: '0.2'
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+  multiplicity: ${ frame.tx_antennas }
+
+outputs:
+- label: tx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ frame.tx_antennas }
+
+asserts:
+- ${ hasattr(frame, 'preamble') }
+
+templates:
+  imports: from gnuradio import cdds
+  make: cdds.burst_shaper(${frame}, ${level})
+
+documentation: |-
+  Shapes each burst with a root-raised cosine at two samples a symbol, adds silence before and
+  after it, and keeps its peaks under 1. It goes after the prefix adder. It needs a CDDS Burst
+  Frame.
+
+file_format: 1

@@ -1,0 +1,107 @@
+id: cdds_radio_faults
+label: CDDS Radio Faults
+category: '[CDDS]'
+flags: [python]
+
+parameters:
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+- id: sample_rate_hz
+  label: Sample rate (Hz)
+  dtype: real
+  default: samp_rate
+  hide: part
+- id: clip_level
+  label: 'Clip level (0: none)'
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if clip_level else 'part' }
+- id: gains
+  label: Gains
+  dtype: raw
+  default: None
+  hide: ${ 'none' if gains else 'part' }
+- id: skew_samples
+  label: Skews (samples)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if skew_samples else 'part' }
+- id: clock_ppm
+  label: Clock error (ppm)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if clock_ppm else 'part' }
+- id: carrier_offset_hz
+  label: Carrier offset (Hz)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if carrier_offset_hz else 'part' }
+- id: linewidth_hz
+  label: Linewidth (Hz)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if linewidth_hz else 'part' }
+- id: iq_gain_db
+  label: IQ gain (dB)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if iq_gain_db else 'part' }
+- id: iq_phase_degrees
+  label: IQ phase (degrees)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if iq_phase_degrees else 'part' }
+- id: dc
+  label: DC
+  dtype: complex
+  default: '0'
+  hide: ${ 'none' if dc else 'part' }
+- id: seed
+  label: Seed
+  dtype: raw
+  default: None
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+
+asserts:
+- ${ 1 <= antennas <= 8 }
+
+templates:
+  imports: from gnuradio import cdds
+  make: |-
+    cdds.radio_faults(
+        ${antennas}, ${sample_rate_hz},
+        clip_level=${clip_level},
+        gains=${gains},
+        skew_samples=${skew_samples},
+        clock_ppm=${clock_ppm},
+        carrier_offset_hz=${carrier_offset_hz},
+        linewidth_hz=${linewidth_hz},
+        iq_gain_db=${iq_gain_db},
+        iq_phase_degrees=${iq_phase_degrees},
+        dc=${dc},
+        seed=${seed},
+    )
+
+documentation: |-
+  What a radio does to any sample streams, in the order of the settings. Use one before the
+  channel emulator for the transmitter, and one after it for the receiver.
+
+  Gains (amplitudes) and skews are lists with an entry for each antenna. The antennas share one
+  clock and one oscillator. A skew or a clock error delays the output by 5 samples, and a clock
+  error changes the number of samples.
+
+file_format: 1

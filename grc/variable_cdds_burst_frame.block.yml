@@ -1,0 +1,139 @@
+id: variable_cdds_burst_frame
+label: CDDS Burst Frame
+category: '[CDDS]'
+flags: [show_id, python]
+
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: enum
+  default: afdm
+  options: [afdm, otfs]
+  option_labels: [AFDM, OTFS]
+- id: size
+  label: Size N
+  dtype: int
+  default: '1024'
+- id: modulation
+  label: Modulation
+  dtype: enum
+  default: qpsk
+  options: [qpsk, bpsk, 16qam, 64qam]
+  option_labels: [QPSK, BPSK, 16-QAM, 64-QAM]
+- id: code
+  label: Code
+  dtype: enum
+  default: conv-1/2
+  options: [conv-1/2, conv-3/4, none]
+  option_labels: [Rate 1/2, Rate 3/4, None]
+- id: max_delay
+  label: Max delay (symbols)
+  dtype: real
+  default: '4'
+- id: max_doppler
+  label: Max Doppler (bins)
+  dtype: real
+  default: '3'
+- id: steps
+  label: Steps
+  dtype: raw
+  default: '[[0, 0], [1, 0]]'
+- id: symbol_rate_hz
+  label: Symbol rate (Hz)
+  dtype: real
+  default: 6.144e6
+- id: max_offset_hz
+  label: Max offset (Hz)
+  dtype: raw
+  default: None
+  hide: part
+  category: Details
+- id: pilot
+  label: Pilot
+  dtype: raw
+  default: None
+  hide: part
+  category: Details
+- id: pilot_share
+  label: Pilot share
+  dtype: real
+  default: '0.2'
+  hide: part
+  category: Details
+- id: step_room
+  label: Room for steps
+  dtype: raw
+  default: '[0, 0]'
+  hide: part
+  category: Details
+- id: prefix
+  label: Prefix
+  dtype: raw
+  default: None
+  hide: part
+  category: Details
+- id: c1
+  label: c1
+  dtype: raw
+  default: None
+  hide: ${ 'part' if waveform == 'afdm' else 'all' }
+  category: Details
+- id: c2
+  label: c2
+  dtype: raw
+  default: None
+  hide: ${ 'part' if waveform == 'afdm' else 'all' }
+  category: Details
+- id: doppler_bins
+  label: Doppler bins K
+  dtype: raw
+  default: None
+  hide: ${ 'part' if waveform == 'otfs' else 'all' }
+  category: Details
+- id: phase_rotation
+  label: Phase rotation
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['On', 'Off']
+  hide: ${ 'part' if waveform == 'otfs' else 'all' }
+  category: Details
+
+value: ${ cdds.BurstFrame(waveform=waveform, size=size, modulation=modulation, code=code, max_delay=max_delay, max_doppler=max_doppler, steps=steps, symbol_rate_hz=symbol_rate_hz, max_offset_hz=max_offset_hz, pilot=pilot, pilot_share=pilot_share, step_room=step_room, prefix=prefix, c1=c1 if waveform == 'afdm' else None, c2=c2 if waveform == 'afdm' else None, doppler_bins=doppler_bins if waveform == 'otfs' else None, phase_rotation=phase_rotation if waveform == 'otfs' else False) }
+
+templates:
+  imports: from gnuradio import cdds
+  var_make: |-
+    self.${id} = ${id} = cdds.BurstFrame(
+        waveform='${waveform}',
+        size=${size},
+        modulation='${modulation}',
+        code='${code}',
+        max_delay=${max_delay},
+        max_doppler=${max_doppler},
+        steps=${steps},
+        symbol_rate_hz=${symbol_rate_hz},
+        max_offset_hz=${max_offset_hz},
+        pilot=${pilot},
+        pilot_share=${pilot_share},
+        step_room=${step_room},
+        prefix=${prefix},
+        c1=${c1 if waveform == 'afdm' else None},
+        c2=${c2 if waveform == 'afdm' else None},
+        doppler_bins=${doppler_bins if waveform == 'otfs' else None},
+        phase_rotation=${phase_rotation if waveform == 'otfs' else False},
+    )
+
+documentation: |-
+  The frame of a real signal: paths off the grid, and timing and carrier unknown. Give it the ID
+  "frame", which the CDDS blocks expect, and the same settings at both ends. It turns red if they
+  cannot work.
+
+  Max delay and max Doppler are those of the physical channel; a carrier offset does not count. A
+  bin is the symbol rate over N, which must be a multiple of 16. Steps holds one [doppler, delay]
+  for each transmit antenna. None derives a value. The threshold estimator needs the pilot
+  'impulse'.
+
+  Useful elsewhere: frame.sample_rate_hz (twice the symbol rate) and frame.tx_antennas.
+
+file_format: 1

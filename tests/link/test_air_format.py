@@ -1,0 +1,110 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The transmitter against one written from docs/formats.md alone."""
+
+import binascii
+import math
+import struct
+
+import numpy as np
+import pytest
+from burst_support import FRAME, noise, payloads, receive, send
+from gnuradio import cdds
+from gnuradio.cdds import reference
+from scipy import signal
+
+
+def interleaved(values):
+    stride = len(values) * 382 // 1000
+    while math.gcd(stride, len(values)) != 1:
+        stride += 1
+    result = np.empty_like(values)
+    result[np.arange(len(values)) * stride % len(values)] = values
+    return result
+
+
+def encode(data, code):
+    bits = np.unpackbits(np.frombuffer(data, np.uint8))
+    if code == 0:
+        return bits
+    generators = [[int(digit) for digit in f"{octal:07b}"] for octal in (0o133, 0o171)]
+    mother = np.stack([np.convolve(bits, taps) % 2 for taps in generators], axis=1).ravel()
+    return interleaved(
+        mother if code == 1 else mother[np.isin(np.arange(len(mother)) % 6, [0, 1, 2, 5])]
+    )
+
+
+def burst(frame, packets, version=1):
+    code = ["none", "conv-1/2", "conv-3/4"].index(frame.code)
+    parts = []
+    for sequence, payload in enumerate(packets):
+        header = struct.pack(
+            ">BHI",
+            version << 4 | code << 2 | (sequence == len(packets) - 1),
+            len(payload),
+            sequence,
+        )
+        header += struct.pack(">H", binascii.crc_hqx(header, 0xFFFF))
+        parts += [
+            encode(header, 1),
+            encode(payload + struct.pack(">I", binascii.crc32(header + payload)), code),
+        ]
+    bits = np.concatenate(parts)
+    bits = np.pad(bits, (0, -len(bits) % frame.data_bits))
+    scrambling = [int(digit) for digit in "100101011100110"]
+    while len(scrambling) < len(bits):
+        scrambling.append(scrambling[-14] ^ scrambling[-15])
+
+    free = np.sort(frame.data_indices)
+    symbols = np.tile(frame.pilot_symbols, (len(bits) // frame.data_bits, 1)).astype(complex)
+    data = reference.map_bits(frame, (bits ^ scrambling).reshape(len(symbols), -1))
+    symbols[:, free] = [interleaved(row) for row in data]
+
+    period, place, preamble, j = frame.preamble_period, 0, [], -1
+    segment = frame.size // (8 * period) * period
+    for n in range(frame.size):
+        m = n % segment % (4 * period)
+        j += m == 0
+        flip = "+++--+--"[min(n // segment, 7)] == "-"
+        place = ((2 * (5 * j % period) + 1) * m * m + flip * m) / (2 * period) + j**3 % 67 / 67
+        preamble.append(np.exp(2j * np.pi * place))
+    frames = np.vstack([preamble, reference.modulate(frame, symbols) / np.sqrt(frame.mean_power)])
+    antennas = np.hstack(reference.add_prefix(frame, reference.precode(frame, frames)))
+
+    t = np.arange(-16, 17) / 2 + 1e-7
+    pulse = (np.sin(np.pi * t * 0.75) + t * np.cos(np.pi * t * 1.25)) / (np.pi * t * (1 - t**2))
+    padded = np.pad(antennas, [(0, 0), (128, 64 + frame.prefix)])
+    return (
+        0.2
+        * np.sqrt(2)
+        * signal.upfirdn(pulse / np.linalg.norm(pulse), padded, 2)[:, : 2 * padded.shape[1]]
+    )
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"code": "conv-3/4", "modulation": "16qam", "size": 400},
+        {"code": "none", "waveform": "otfs", "steps": [(0, 0), (1, 0), (0, 2)]},
+    ],
+    ids=str,
+)
+def test_the_samples_are_those_of_the_specification(settings):
+    frame, packets = FRAME.replace(**settings), [b"a", *payloads(2, 333)]
+    assert abs(send(frame, packets) - burst(frame, packets)).max() < 1e-5
+
+
+def test_a_later_format_is_named_and_not_delivered():
+    samples = burst(FRAME, payloads(1), version=2)[0]
+    result = receive(FRAME, samples + noise(len(samples), 30))
+    assert (result.packets, result.report["headers_foreign"]) == ([], 1)
+    assert "format version" in result.report["hint"]
+
+
+@pytest.mark.parametrize("waveform", ["afdm", "otfs"])
+def test_level_peaks_and_spectrum_suit_a_dac(waveform):
+    samples = send(cdds.BurstFrame(waveform=waveform, max_delay=16, max_doppler=2), payloads(60))[0]
+    assert 0.19 < np.std(samples) <= 0.2
+    assert abs(samples).max() < 0.2 * 10 ** (12.5 / 20)
+    frequencies, density = signal.welch(samples, nperseg=256, return_onesided=False)
+    assert density[abs(frequencies) > 0.35].max() < 1e-4 * density.max()

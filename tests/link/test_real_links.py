@@ -1,0 +1,190 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Error rates through the whole chain: offset, drift, DC, clipping and real acquisition."""
+
+import numpy as np
+import pytest
+from burst_support import noise, payloads, receive, run_link, send
+from gnuradio import cdds
+from scipy import fft
+
+UNCODED = {"frame.code": "none"}
+both = pytest.mark.parametrize("waveform", ["afdm", "otfs"])
+
+
+@both
+@pytest.mark.parametrize(
+    ("preset", "changes", "qpsk_db", "qam_db"),
+    [
+        ("two-path", {}, 19, 29),
+        ("highway", {}, 17, 26),
+        ("mmwave", {}, 16, 26),
+        ("cable", {}, 16, 24),
+        ("cable", {"diversity.tx_antennas": 1}, 15, 23),
+        ("cable", {"faults.antenna_imbalance_db": 0}, 21, None),
+    ],
+)
+def test_uncoded_error_rates(waveform, preset, changes, qpsk_db, qam_db):
+    for modulation, snr_db, most_ber, most_fer in [
+        ("qpsk", qpsk_db, 1e-3, 0.08),
+        ("16qam", qam_db, 2e-3, 0.15),
+    ]:
+        if snr_db:
+            settings = {
+                "frame.waveform": waveform,
+                "frame.modulation": modulation,
+                "channel.snr_db": snr_db,
+            }
+            results = run_link(
+                preset, 0.8 if preset == "two-path" else 0.3, {**UNCODED, **changes, **settings}
+            )
+            assert results["ber"] <= most_ber
+            assert results["frame_errors"] <= most_fer * results["frames"]
+
+
+def jakes_channel(antennas, preset, snr_db, burst_samples, rng):
+    """Written apart from the emulator: exact delays, and 64 random Dopplers on every path."""
+    rate_hz = 12.288e6
+    bursts = []
+    for sent in np.split(antennas, antennas.shape[1] // burst_samples, axis=1):
+        if preset == "two-path":
+            delays_s, powers_db, doppler_hz = rng.uniform(0, 4 / 6.144e6, 2), [0, 0], 18e3
+        else:
+            delays_s = 1e-9 * np.array([0, 30, 150, 310, 370, 710, 1090, 1730, 2510]) + rng.uniform(
+                0, 1 / 6.144e6
+            )
+            powers_db = [0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9]
+            doppler_hz = {"highway": 5.9e9 * 330, "mmwave": 24e9 * 500}[preset] / 3.6 / 299_792_458
+        powers = 10 ** (np.array(powers_db) / 10)
+        size = fft.next_fast_len(burst_samples)
+        received = np.zeros(size, complex)
+        for spectrum in fft.fft(sent, size):
+            for delay_s, power in zip(delays_s, powers / powers.sum(), strict=True):
+                bins = np.rint(
+                    doppler_hz * np.cos(rng.uniform(0, np.pi, 64)) / rate_hz * size
+                ).astype(int)
+                lines = np.zeros(size, complex)
+                np.add.at(lines, bins, rng.normal(size=128).view(complex) * np.sqrt(power / 128))
+                delayed = fft.ifft(
+                    spectrum * np.exp(-2j * np.pi * fft.fftfreq(size, 1 / rate_hz) * delay_s)
+                )
+                received += fft.ifft(lines, norm="forward") * delayed
+        bursts.append(received)
+    samples = np.concatenate(bursts)
+    return (
+        samples * np.exp(2j * np.pi * 35e3 / rate_hz * np.arange(len(samples)))
+        + noise(len(samples), snr_db)
+        + 0.06
+    )
+
+
+@both
+@pytest.mark.parametrize(
+    ("preset", "code", "snr_db", "least_share", "least_rate"),
+    [
+        ("two-path", "conv-1/2", 19, 0.97, 3.5e6),
+        ("highway", "conv-1/2", 17, 0.97, 3.2e6),
+        ("mmwave", "conv-1/2", 16, 0.97, 2.8e6),
+        ("two-path", "none", 19, 0.92, 0),
+        ("highway", "none", 17, 0.92, 0),
+        ("mmwave", "none", 17, 0.92, 0),
+    ],
+)
+def test_packets_cross_a_separate_jakes_channel(
+    waveform, preset, code, snr_db, least_share, least_rate, rng
+):
+    frame = cdds.Scenario.load(preset, {"frame.waveform": waveform, "frame.code": code}).frame
+    plan = cdds.flowgraphs.traffic.BurstPlan(frame, 400)
+    packets = payloads(40 * plan.packets)
+    sent = send(frame, packets)
+    result = receive(
+        frame, jakes_channel(sent, preset, snr_db, 2 * frame.burst_symbols(plan.frames), rng)
+    )
+    rate = 3200 * len(result.packets) / sent.shape[1] * frame.sample_rate_hz
+    print(f"{preset} {waveform} {code}: {len(result.packets)} of {len(packets)}, {rate:.3g} bit/s")
+    assert set(result.packets) <= set(packets)
+    assert len(result.packets) >= least_share * len(packets)
+    assert rate >= least_rate
+
+
+def test_more_antennas_at_the_same_power_need_less_snr():
+    def ber(tx, rx, snr_db, seconds=1):
+        settings = {
+            "diversity.tx_antennas": tx,
+            "channel.rx_antennas": rx,
+            "channel.snr_db": snr_db,
+        }
+        return run_link("two-path", seconds, {**UNCODED, **settings})["ber"]
+
+    assert ber(2, 1, 16, seconds=2) < 1e-3 < ber(1, 1, 19, seconds=4)
+    assert max(ber(4, 1, 14), ber(2, 2, 11)) < 1e-3 < ber(2, 1, 14)
+
+
+@both
+def test_any_one_antenna_decodes_alone(waveform):
+    frame = cdds.Scenario.load(
+        "two-path", {"frame.waveform": waveform, "diversity.tx_antennas": 8}
+    ).frame
+    for antenna in send(frame, payloads(3)):
+        assert receive(frame, antenna + noise(len(antenna), 25)).packets == payloads(3)
+
+
+@both
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"diversity.tx_antennas": 8, "channel.rx_antennas": 4},
+        {"diversity.tx_antennas": 3, "channel.rx_antennas": 3, "diversity.domain": "modulation"},
+        {
+            "frame.code": "conv-3/4",
+            "frame.modulation": "64qam",
+            "channel.snr_db": 38,
+            "faults.clipping_db": 12,
+        },
+        {"frame.modulation": "bpsk", "channel.snr_db": 14},
+        {"receiver.detector": "lmmse", "channel.snr_db": 22},
+        {"faults.linewidth_hz": 20, "faults.iq_gain_db": 0.3, "faults.iq_phase_degrees": 2},
+        {"channel.speed_kmh": 0, "channel.snr_db": 25},
+        {"channel.paths": [[-3, 0], [3, 4]], "channel.snr_db": 25},
+        {"channel.profile": "etu", "channel.speed_kmh": 100},
+    ],
+    ids=str,
+)
+def test_other_links_deliver(waveform, settings):
+    assert run_link("two-path", 0.08, {"frame.waveform": waveform, **settings})["delivered"] >= 0.97
+
+
+@both
+@pytest.mark.parametrize("size", [128, 256, 1200, 4096, 16384])
+@pytest.mark.parametrize(("rate_hz", "offset_hz"), [(1e6, 40e3), (1e6, -40e3), (25e6, 40e3)])
+def test_40_khz_and_20_ppm_at_any_size_and_rate(waveform, size, rate_hz, offset_hz):
+    settings = {
+        "frame": {"waveform": waveform, "size": size, "symbol_rate_hz": rate_hz, "max_delay": 1},
+        "faults": {"carrier_offset_hz": offset_hz},
+    }
+    results = run_link("cable", 1e5 / rate_hz, settings)
+    assert results["delivered"] == 1
+    assert results["carrier_offset_hz"] == pytest.approx(offset_hz, abs=rate_hz / size)
+
+
+@both
+@pytest.mark.parametrize("ppm", [-20, 20])
+def test_the_longest_packet_survives_clock_drift(waveform, ppm):
+    settings = {"frame.waveform": waveform, "frame.modulation": "bpsk", "faults.clock_ppm": ppm}
+    assert run_link("mmwave", 0.1, settings, packet_bytes=2048)["delivered"] == 1
+
+
+@both
+@pytest.mark.parametrize(("preset", "snr_db"), [("cable", 20), ("two-path", 25), ("highway", 20)])
+def test_antennas_300_ns_apart(waveform, preset, snr_db):
+    settings = {"frame.waveform": waveform, "faults.antenna_skew_ns": 300, "channel.snr_db": snr_db}
+    assert run_link(preset, 0.1, settings)["delivered"] == 1
+
+
+@both
+def test_the_papers_receiver_is_selectable_and_has_a_floor(waveform):
+    receiver = {"receiver.estimator": "threshold", "receiver.detector": "mp"}
+    results = run_link(
+        "two-path", 0.05, {**UNCODED, **receiver, "frame.waveform": waveform, "channel.snr_db": 30}
+    )
+    assert results["headers_good"] > 0
+    assert 1e-3 < results["ber"] < 0.3
