@@ -36,6 +36,7 @@ path_locator::path_locator(const burst_layout& frame, std::size_t antennas)
     : d_frame(frame),
       d_antennas(antennas),
       d_reach_samples(2 * (std::int64_t(std::ceil(frame.delay_span)) + 4)),
+      d_span_samples(std::int64_t(std::ceil(2 * frame.delay_span))),
       d_delays(2 * std::size_t(d_reach_samples) + 1),
       d_blocks(16),
       d_mixer(frame.size),
@@ -220,9 +221,12 @@ double path_locator::centre_doppler_bins(float noise)
                 d_weights[lag * d_blocks + i] +=
                     expected / (1 + expected) * function[i] * function[i + lag];
     }
-    for (std::size_t delay = 0; delay < d_delays; ++delay)
-        for (std::size_t antenna = 0; d_profile[delay] > 1.5f * floor && antenna < d_antennas;
-             ++antenna) {
+    for (float& power : d_profile)
+        power = power > 1.5f * floor ? power - floor : 0;
+    const auto start = std::size_t(window_start());
+    const std::size_t end = std::min(start + std::size_t(d_span_samples) + 4, d_delays);
+    for (std::size_t delay = start - std::min<std::size_t>(start, 3); delay < end; ++delay)
+        for (std::size_t antenna = 0; d_profile[delay] > 0 && antenna < d_antennas; ++antenna) {
             const sample* gains = track(delay, antenna);
             for (std::size_t lag = 1; lag < d_blocks; ++lag) {
                 sample sum;
@@ -246,8 +250,26 @@ double path_locator::centre_doppler_bins(float noise)
     return (double(first + last) / 2 - reach) * doppler_step_bins;
 }
 
-/// Each delay's power within the Doppler range, less its noise, costs more the further it lies
-/// outside the window. The pulse's own tails are spared by a symbol of grace.
+/// The delay window that leaves out least of d_profile. The cost levels off within a symbol of
+/// the window's edge, so that the preamble's distant echoes have no pull on it.
+std::int64_t path_locator::window_start()
+{
+    d_costs.clear();
+    for (std::int64_t start = 0; start <= d_reach_samples + 2; ++start) {
+        double cost = 0;
+        for (std::int64_t delay = 0; delay < std::int64_t(d_delays); ++delay) {
+            const auto outside = std::max(start - delay, delay - start - d_span_samples);
+            cost +=
+                d_profile[std::size_t(delay)] * double(std::clamp<std::int64_t>(outside - 1, 0, 3));
+        }
+        d_costs.push_back(cost);
+    }
+    const double total = std::accumulate(d_profile.begin(), d_profile.end(), 0.0);
+    const auto [first, last] = plateau(d_costs, 0.01 * total);
+    return std::max(std::int64_t(first + last) / 2, std::int64_t(last) - most_lead_samples);
+}
+
+/// Only the power within the Doppler range counts here, which lets weaker paths show.
 std::int64_t path_locator::centre_delay_samples(double doppler_bins, float noise)
 {
     const std::size_t functions =
@@ -270,19 +292,7 @@ std::int64_t path_locator::centre_delay_samples(double doppler_bins, float noise
         by_phase[delay % 2] += d_profile[delay];
     }
 
-    const auto span = std::int64_t(std::ceil(2 * d_frame.delay_span));
-    d_costs.clear();
-    for (std::int64_t start = 0; start <= d_reach_samples + 2; ++start) {
-        double cost = 0;
-        for (std::int64_t delay = 0; delay < std::int64_t(d_delays); ++delay) {
-            const auto outside =
-                double(std::max({ start - delay - 1, delay - start - span - 1, std::int64_t(0) }));
-            cost += d_profile[std::size_t(delay)] * std::min(outside * outside, 100.0);
-        }
-        d_costs.push_back(cost);
-    }
-    const auto [first, last] = plateau(d_costs, 0.01 * (by_phase[0] + by_phase[1]));
-    auto start = std::max(std::int64_t(first + last) / 2, std::int64_t(last) - most_lead_samples);
+    auto start = window_start();
 
     // One sample a symbol folds the band's edges; take the phase at which they add.
     if (start % 2 != (by_phase[1] > by_phase[0]))

@@ -40,11 +40,13 @@ private:
     float follow_delays(const front_end& input, alignment strongest);
     double centre_doppler_bins(float noise);
     std::int64_t centre_delay_samples(double doppler_bins, float noise);
+    std::int64_t window_start();
     sample* track(std::size_t delay, std::size_t antenna);
 
     const burst_layout d_frame;
     const std::size_t d_antennas;
     const std::int64_t d_reach_samples; ///< how far a path can lie from the strongest
+    const std::int64_t d_span_samples;
     const std::size_t d_delays;
     std::size_t d_blocks;             ///< in a track: one delay's gain over time
     std::vector<float> d_block_basis; ///< [function][block], orthonormal

@@ -12,6 +12,9 @@ constexpr float least_progress = 0.04f;
 /// The pulse's truncation and the model's limits are about this large anyway.
 constexpr float least_noise = 3e-5f;
 
+/// Nothing decodes at −7 dB, and part of a preamble at a wrong frequency can reach −10.
+constexpr float least_snr = 0.2f;
+
 } // namespace
 
 preamble_fit::preamble_fit(const burst_layout& frame)
@@ -89,7 +92,8 @@ preamble_fit::result preamble_fit::fit(const sample* received, double cycles_per
     const float noise = std::max(left / (size - parameters), least_noise * total / size);
     const bool explains_much =
         (total - left) / parameters > noise * (1 + 14 / std::sqrt(parameters));
-    return { dc, noise, std::max(total / size - noise, 0.f), explains_much };
+    const float signal = std::max(total / size - noise, 0.f);
+    return { dc, noise, signal, explains_much && signal > least_snr * noise };
 }
 
 } // namespace gr::cdds::dsp

@@ -89,6 +89,11 @@ void synchroniser::examine(preamble_gate::candidate candidate)
                                bins / double(d_frame.size) * d_frame.symbol_rate_hz,
                                10 * std::log10(std::max(snr / double(d_input.antennas()), 1e-3)) };
     }
+    // No burst is shorter than two frames, so of two preambles that close, one is an echo.
+    const burst_state& last = d_next.is_open ? d_next : d_burst;
+    if (last.is_open && candidate.position < last.preamble.position + 3 * d_frame_samples / 2 &&
+        found.measurements.snr_db < last.measurements.snr_db)
+        return;
     if (found.is_open) {
         ++d_preambles;
         d_next = found;

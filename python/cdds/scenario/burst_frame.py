@@ -97,7 +97,9 @@ class BurstFrame(Frame):
 
         half_width = self.doppler_span / 2 + CENTRING_ERROR_BINS
         self.basis, self.basis_powers = burst_signals.slepian_basis(self.size, half_width)
-        self.preamble_period = burst_signals.preamble_period(self.size, self.doppler_span)
+        self.preamble_period = burst_signals.preamble_period(
+            self.size, self.doppler_span, self.delay_span
+        )
         self.preamble = burst_signals.preamble(self.size, self.preamble_period)
         self.segment_signs = burst_signals.SEGMENT_SIGNS
         self.pulse = burst_signals.root_raised_cosine()

@@ -24,10 +24,13 @@ def root_raised_cosine() -> NDArray:
     return pulse / np.linalg.norm(pulse)
 
 
-def preamble_period(size: int, doppler_span: float) -> int:
-    """Short enough that the paths stay in phase over it, to 45 degrees."""
-    longest = size / max(32, 4 * doppler_span)
-    return next((period for period in (32, 16, 8, 4) if period <= longest), 2)
+def preamble_period(size: int, doppler_span: float, delay_span: float) -> int:
+    """A power of two, short enough that the paths stay in phase over it, to 45 degrees.
+
+    A path has an echo one period away, so a long channel takes a longer period if it can.
+    """
+    wanted = max(min(32, size / 32), 4 * delay_span)
+    return 2 ** max(math.floor(math.log2(min(wanted, size / max(16, 4 * doppler_span)))), 1)
 
 
 def preamble(size: int, period: int) -> NDArray:
