@@ -17,7 +17,7 @@ set_simd_target = _native.set_simd_target
 TapDetector = _native.TapDetector
 
 
-class BasisEstimator(_native.BasisEstimator):  # type: ignore[name-defined]
+class BasisEstimator(_native.BasisEstimator):
     """Time-varying taps from the embedded pilot, for frames with noise of the given power."""
 
     def __init__(self, frame: BurstFrame, noise_power: float = 1) -> None:

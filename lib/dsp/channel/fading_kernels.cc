@@ -69,15 +69,18 @@ void jakes(const channel_draw::link& link, std::size_t length, float* span)
     complexes cubics[cubic_floats / lanes];
     for (complexes& each : cubics)
         each = zeros();
-    for (const auto& cubics_of_term : pieces.cubics) {
+#pragma GCC unroll 16
+    for (std::size_t q = 0; q < taylor_pieces::terms; ++q) {
         complexes sum = zeros();
         for (std::size_t v = 0; v < sinusoids / lanes; ++v) {
-            sum = plus(sum, term[v]);
-            term[v] = scaled({ Neg(term[v].im), term[v].re }, Load(df, radians + v * lanes));
+            sum = v ? plus(sum, term[v]) : term[v];
+            term[v] = scaled(term[v], Load(df, radians + v * lanes));
         }
         sum = { SumOfLanes(df, sum.re), SumOfLanes(df, sum.im) };
+        for (std::size_t quarter_turn = 0; quarter_turn < q % 4; ++quarter_turn)
+            sum = { Neg(sum.im), sum.re };
         for (std::size_t v = 0; v < cubic_floats / lanes; ++v)
-            cubics[v] = scaled_plus(sum, LoadU(df, cubics_of_term + v * lanes), cubics[v]);
+            cubics[v] = scaled_plus(sum, LoadU(df, pieces.cubics[q] + v * lanes), cubics[v]);
     }
     HWY_ALIGN float coefficients[2 * cubic_floats];
     for (std::size_t v = 0; v < cubic_floats / lanes; ++v)

@@ -21,6 +21,8 @@ constexpr solver_limits lmmse_limits{ 0.002f, 40 };
 constexpr float variance_per_error = 2.5f;
 /// Above this error rate, the channel is worth refining after the very first iteration.
 constexpr float hard_error_rate = 1e-3f;
+/// Outer taps are left out while they add up to less than this share of the noise.
+constexpr float negligible_share = 0.02f;
 constexpr float least_variance = 1e-4f;
 
 /// Iterations stop at an error rate that the frame's code is all but certain to mend.
@@ -71,7 +73,7 @@ public:
         }
         for (std::size_t rx = 0; rx < rx_antennas; ++rx)
             d_antennas.push_back(
-                { d_sent, d_sent, d_space.make_taps(), d_space.make_coefficients() });
+                { d_sent, d_sent, d_space.make_taps(), d_space.make_coefficients(), d_shape });
         d_live.reserve(rx_antennas);
     }
 
@@ -140,9 +142,31 @@ private:
         for (std::size_t tap = 0; tap < model.taps; ++tap)
             std::copy_n(coefficients + tap * model.functions(), model.functions(),
                         &to.coefficients[tap * d_shape.functions]);
-        d_kernels.expand(d_shape, to.coefficients.data(), to.taps.data());
+        expand_without_empty_ends(to);
         load_modulated(symbols, to.received);
         return true;
+    }
+
+    void expand_without_empty_ends(antenna& each)
+    {
+        const auto power = [&](std::size_t tap) {
+            return energy(&each.coefficients[tap * d_shape.functions], d_shape.functions);
+        };
+        float allowance =
+            negligible_share * (each.noise_power + each.error_power) / float(d_frame.mean_power);
+        std::size_t first = 0, last = d_shape.taps - 1;
+        while (first < last) {
+            const float early = power(first), late = power(last);
+            allowance -= std::min(early, late);
+            if (allowance < 0)
+                break;
+            early < late ? ++first : --last;
+        }
+        each.shape = d_shape;
+        each.shape.first_tap += int(first);
+        each.shape.taps = last + 1 - first;
+        d_kernels.expand(each.shape, &each.coefficients[first * d_shape.functions],
+                         each.taps.data());
     }
 
     void load_modulated(const sample* symbols, float* to)
@@ -155,7 +179,7 @@ private:
     {
         std::fill(d_spectrum.begin(), d_spectrum.end(), 0.f);
         for (antenna* each : d_live) {
-            d_kernels.add_spectrum(d_shape, each->taps.data(), weight(*each), d_scratch.data(),
+            d_kernels.add_spectrum(each->shape, each->taps.data(), weight(*each), d_scratch.data(),
                                    d_spectrum.data());
         }
     }
@@ -168,9 +192,9 @@ private:
         d_residual.clear();
         float excess = 0, gain = 0;
         for (antenna* each : d_live) {
-            const float error =
-                d_kernels.apply(d_shape, each->taps.data(), d_sent, each->received, each->error);
-            d_kernels.add_adjoint(d_shape, each->taps.data(), each->error, weight(*each),
+            const float error = d_kernels.apply(each->shape, each->taps.data(), d_sent,
+                                                each->received, each->error);
+            d_kernels.add_adjoint(each->shape, each->taps.data(), each->error, weight(*each),
                                   d_residual);
             excess += weight(*each) * error / size - 1;
             gain += weight(*each) * each->signal_power;
@@ -216,13 +240,13 @@ private:
 
             float curvature = loading * d_kernels.dot(d_shape, d_direction, d_direction);
             for (antenna* each : d_live)
-                curvature += weight(*each) * d_kernels.apply(d_shape, each->taps.data(),
+                curvature += weight(*each) * d_kernels.apply(each->shape, each->taps.data(),
                                                              d_direction, nullptr, each->error);
             const float length = progress / curvature;
             d_kernels.combine(d_shape, 1, length, d_direction, d_solution);
             d_kernels.combine(d_shape, 1, -length * loading, d_direction, d_residual);
             for (antenna* each : d_live)
-                d_kernels.add_adjoint(d_shape, each->taps.data(), each->error,
+                d_kernels.add_adjoint(each->shape, each->taps.data(), each->error,
                                       -length * weight(*each), d_residual);
         }
     }

@@ -30,6 +30,10 @@ void tap_refiner::refine(const float* sent, float variance, tap_channel& channel
         return;
     const strip_kernels& kernels = d_space.kernels;
     const strip_shape& shape = d_space.shape;
+    if (channel.shape.taps != shape.taps) { // taps that looked empty may not be
+        channel.shape = shape;
+        kernels.expand(shape, channel.coefficients.data(), channel.taps.data());
+    }
     kernels.apply(shape, channel.taps.data(), sent, channel.received, channel.error);
     kernels.correlate(shape, sent, channel.error, d_scratch, d_direction.data());
 

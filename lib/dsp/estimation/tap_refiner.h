@@ -11,6 +11,7 @@ struct tap_channel {
     strip error; ///< scratch
     aligned_vector<float> taps;
     std::vector<sample> coefficients;
+    strip_shape shape; ///< the space's, or with fewer taps
     float noise_power = 0;
     float error_power = 0;
     float signal_power = 0;

@@ -8,7 +8,7 @@ namespace {
 
 constexpr int max_steps = 12;
 /// The fit ends when a step explains less than this share of what is left.
-constexpr float least_progress = 0.04f;
+constexpr float least_progress = 0.12f;
 /// The pulse's truncation and the model's limits are about this large anyway.
 constexpr float least_noise = 3e-5f;
 

@@ -75,8 +75,9 @@ class PayloadFile:
 
     @contextlib.contextmanager
     def filled_by(self, tally: PacketTally) -> Iterator[None]:
-        with self._path.open("wb", buffering=0) if self._path else contextlib.nullcontext() as file:
-            tally.output = file
+        with contextlib.ExitStack() as files:
+            if self._path:
+                tally.output = files.enter_context(self._path.open("wb", buffering=0))
             yield
             tally.drain()
         if tally.write_error:

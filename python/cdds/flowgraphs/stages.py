@@ -12,7 +12,7 @@ from ..scenario.scenario import Scenario
 from .wiring import connect_antennas, expose_input
 
 
-class basis_estimator(native.basis_estimator):  # type: ignore[name-defined]
+class basis_estimator(native.basis_estimator):
     """Demodulated frames, with noise of the given power, to time-varying taps."""
 
     def __init__(self, frame: BurstFrame, rx_antennas: int = 1, noise_power: float = 1) -> None:

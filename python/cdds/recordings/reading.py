@@ -157,7 +157,7 @@ def read_archive(path: Path, scratch: Path) -> list[Recording]:
                 if path.suffix != ".sigmf" or member.issparse():
                     place = (scratch / str(len(list(scratch.iterdir()))), 0)
                     with place[0].open("wb") as copy:
-                        shutil.copyfileobj(archive.extractfile(member), copy)  # type: ignore[misc,arg-type]
+                        shutil.copyfileobj(archive.extractfile(member), copy)  # type: ignore[arg-type]
                 members[PurePosixPath(member.name).name] = Extent(name, *place, member.size)
     except (tarfile.TarError, EOFError) as error:
         raise SettingError(f"{path} is truncated, or is no SigMF archive: {error}") from None

@@ -93,7 +93,7 @@ def message_passing(
     if groups is None:
         groups = [np.arange(first, frame.data_symbols, 16) for first in range(16)]
 
-    best, best_confidence, best_iteration, decisions = np.zeros(0), 0.0, 0, np.zeros(0)
+    best, best_confidence, best_iteration, decisions = np.zeros(0), 0.0, 0, np.zeros(0, bool)
     for iteration in range(1, max_iterations + 1):
         for m in groups:
             trust = 1 / np.maximum(spread[cells[:, m]] - variance[:, m], 1)

@@ -39,12 +39,10 @@ class Scenario:
         self.bin_hz: float = self.symbol_rate_hz / self["frame.size"]
         channel = self._channel()
         self.frame = self._frame(channel)
-        redraw = (
-            {"redraw_on_bursts": True}
-            if self.has_bursts
-            else {"redraw_samples": self.frame.samples}
-        )
-        self.channel: Channel = channel if channel.fading == "jakes" else channel.replace(**redraw)
+        if channel.fading != "jakes":
+            period = 0 if self.has_bursts else self.frame.samples
+            channel = channel.replace(redraw_on_bursts=self.has_bursts, redraw_samples=period)
+        self.channel = channel
 
     @classmethod
     def load(cls, source: str | Path, overrides: Mapping[str, Any] | None = None) -> "Scenario":
