@@ -52,6 +52,16 @@ def test_jakes_gains_follow_their_sinusoids(doppler, simd):
     assert error_db(emulator.process(ones), expected) < -65
 
 
+@pytest.mark.parametrize("profile", ["tdl-d", "eva", "etu"])
+def test_jakes_profiles_are_the_sum_of_their_rays(profile, simd, rng):
+    """The first two are dense enough to be merged into one filter."""
+    settings = {"tx_antennas": 2, "rx_antennas": 2, "tx_correlation": 0.6, "rx_correlation": 0.4}
+    channel = cdds.Channel(profile=profile, fading="jakes", max_doppler_hz=18e3, **settings)
+    emulator, samples = dsp.Emulator(channel, math.inf, 1), gaussian(rng, 2, 700)
+    expected = reference.apply_rays(emulator.rays(), samples, 2, channel.latency_samples)
+    assert error_db(emulator.process(samples), expected) < -65
+
+
 def test_eva_is_within_50_db_of_exact_delays_and_dopplers(simd):
     channel = cdds.Channel(profile="eva", fading="jakes", max_doppler_hz=18e3)
     assert emulator_error_db(channel, seed=3) < -50

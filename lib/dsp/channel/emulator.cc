@@ -11,6 +11,10 @@ constexpr double light_speed_kmh = 299792458 * 3.6;
 constexpr std::size_t span_samples = fading_kernels::span_samples;
 constexpr std::size_t span_floats = fading_kernels::span_floats;
 
+constexpr std::size_t merged_floats = 2 * fading_kernels::cubic_values;
+/// A merged lag costs about as much as this many taps of a lone path, and a path's gain too.
+constexpr std::size_t taps_per_lag = 3;
+
 std::size_t history_samples(const channel_model& model)
 {
     double longest = 0;
@@ -46,6 +50,8 @@ emulator::emulator(const channel_model& model, double snr_db, double signal_powe
       d_tones(model.paths.size() * span_floats),
       d_gains(model.paths.size() * model.tx_antennas * model.rx_antennas * span_floats),
       d_sums(model.rx_antennas * span_floats),
+      d_merged(model.tx_antennas * model.rx_antennas * model.paths.size() *
+               (delay_filter::max_taps / taps_per_lag + 2) * merged_floats),
       d_history(history_samples(model)),
       d_line_length(2 * d_history + 4 * span_samples),
       d_line_position(d_history),
@@ -126,11 +132,38 @@ void emulator::begin_span()
                 d_kernels.tone(d_draw.at(path, 0, 0).doppler_cycles_per_sample[0], d_span_limit,
                                &d_tones[path * span_floats]);
         }
+        plan_merging();
     }
+    std::fill(d_merged.data(), merged(model().tx_antennas, 0), 0.f);
     d_span_length =
         period ? std::min<std::uint64_t>(d_span_limit, period - d_samples_into_draw) : d_span_limit;
     for (std::size_t path = 0; path < d_filters.size(); ++path)
         render_gains(path);
+}
+
+void emulator::plan_merging()
+{
+    std::size_t first = SIZE_MAX, end = 0, cost_alone = 0;
+    for (std::size_t path = 0; path < d_filters.size(); ++path)
+        if (model().paths[path].law == gain_law::jakes) {
+            first = std::min(first, d_filters[path].first_lag);
+            end = std::max(end, d_filters[path].first_lag + d_filters[path].length);
+            cost_alone += d_filters[path].length + taps_per_lag;
+        }
+    const bool pays =
+        cost_alone && d_smooth_span == span_samples && (end - first) * taps_per_lag <= cost_alone;
+    d_first_merged_lag = first;
+    d_merged_lags = pays ? end - first : 0;
+}
+
+bool emulator::is_merged(std::size_t path) const
+{
+    return d_merged_lags && model().paths[path].law == gain_law::jakes;
+}
+
+float* emulator::merged(std::size_t tx, std::size_t rx)
+{
+    return d_merged.data() + (tx * model().rx_antennas + rx) * d_merged_lags * merged_floats;
 }
 
 void emulator::end_span()
@@ -157,13 +190,14 @@ float* emulator::gains(std::size_t path, std::size_t tx, std::size_t rx)
 
 void emulator::render_gains(std::size_t path)
 {
-    const std::size_t count = d_span_length;
+    const bool as_cubics = model().paths[path].law == gain_law::jakes && d_smooth_span;
+    const std::size_t count = as_cubics ? fading_kernels::cubic_values : d_span_length;
     const bool correlated = d_draw.is_correlated(path);
     for (std::size_t tx = 0; tx < model().tx_antennas; ++tx) {
         for (std::size_t rx = 0; rx < model().rx_antennas; ++rx) {
             const channel_draw::link& link = d_draw.at(path, tx, rx);
             float* span = gains(path, tx, rx);
-            if (link.sinusoids > 1 && d_smooth_span)
+            if (as_cubics)
                 d_kernels.jakes(link, d_smooth_span, span);
             else if (link.sinusoids > 1)
                 d_kernels.jakes_exact(link, count, span);
@@ -178,6 +212,16 @@ void emulator::render_gains(std::size_t path)
             d_kernels.correlate(gains(path, tx - 1, rx), float(model().tx_correlation), count,
                                 gains(path, tx, rx));
     }
+
+    const delay_filter& filter = d_filters[path];
+    for (std::size_t tx = 0; as_cubics && tx < model().tx_antennas; ++tx)
+        for (std::size_t rx = 0; rx < model().rx_antennas; ++rx)
+            if (is_merged(path))
+                d_kernels.merge_path(gains(path, tx, rx), filter,
+                                     merged(tx, rx) +
+                                         (filter.first_lag - d_first_merged_lag) * merged_floats);
+            else
+                d_kernels.draw_cubics(d_smooth_span, gains(path, tx, rx));
 }
 
 void emulator::run(const sample* const* in, sample* const* out, std::size_t done, std::size_t count)
@@ -190,8 +234,12 @@ void emulator::run(const sample* const* in, sample* const* out, std::size_t done
         float* line = &d_lines[tx * 2 * d_line_length + d_line_position];
         d_kernels.split(in[tx] + done, count, line + begin, d_line_length);
         for (std::size_t path = 0; path < d_filters.size(); ++path)
-            d_kernels.add_path(line, d_line_length, d_filters[path], gains(path, tx, 0),
-                               model().rx_antennas, begin, end, d_sums.data());
+            if (!is_merged(path))
+                d_kernels.add_path(line, d_line_length, d_filters[path], gains(path, tx, 0),
+                                   model().rx_antennas, begin, end, d_sums.data());
+        for (std::size_t rx = 0; d_merged_lags && rx < model().rx_antennas; ++rx)
+            d_kernels.add_merged(line - d_first_merged_lag, d_line_length, merged(tx, rx),
+                                 d_merged_lags, begin, end, &d_sums[rx * span_floats]);
     }
     for (std::size_t rx = 0; rx < model().rx_antennas; ++rx) {
         d_kernels.join(&d_sums[rx * span_floats + begin], span_samples, count, out[rx] + done);

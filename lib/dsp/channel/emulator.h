@@ -35,7 +35,10 @@ public:
 private:
     void begin_span();
     void end_span();
+    void plan_merging();
+    bool is_merged(std::size_t path) const;
     void render_gains(std::size_t path);
+    float* merged(std::size_t tx, std::size_t rx);
     void run(const sample* const* in, sample* const* out, std::size_t done, std::size_t count);
     float* gains(std::size_t path, std::size_t tx, std::size_t rx);
 
@@ -58,6 +61,11 @@ private:
     aligned_vector<float> d_tones; ///< one span for each path
     aligned_vector<float> d_gains; ///< one span for each path, tx and rx
     aligned_vector<float> d_sums;  ///< one span for each rx
+
+    /// Many Jakes paths close together cost less as one filter whose taps vary.
+    aligned_vector<float> d_merged; ///< [tx][rx][lag], cubics
+    std::size_t d_first_merged_lag = 0;
+    std::size_t d_merged_lags = 0; ///< 0 if each path is filtered alone
 
     std::size_t d_history;
     std::size_t d_line_length;

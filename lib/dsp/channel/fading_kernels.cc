@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/channel/fading_kernels.h"
 
-#include "dsp/channel/taylor_pieces.h"
-
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "dsp/channel/fading_kernels.cc"
 #include <hwy/foreach_target.h>
@@ -16,6 +14,7 @@ namespace {
 constexpr std::size_t stride = fading_kernels::span_samples;
 /// Vectors in flight, which hide the latency of a chain of multiply-adds.
 constexpr std::size_t unroll = 4;
+constexpr std::size_t cubic_floats = fading_kernels::cubic_values;
 constexpr taylor_pieces pieces;
 
 void tone(double cycles_per_sample, std::size_t count, float* span)
@@ -48,11 +47,10 @@ void jakes_exact(const channel_draw::link& link, std::size_t count, float* span)
     }
 }
 
-/// Expands the sinusoids' sum about the span's middle, and draws it as a few cubics.
+/// Expands the sinusoids' sum about the span's middle, and turns the series into a few cubics.
 void jakes(const channel_draw::link& link, std::size_t length, float* span)
 {
     constexpr std::size_t sinusoids = channel_draw::jakes_sinusoids;
-    constexpr std::size_t cubic_floats = 4 * taylor_pieces::count;
     const double half_length = double(length) / 2;
     HWY_ALIGN std::int32_t quarter_phase[sinusoids];
     HWY_ALIGN float radians[sinusoids];
@@ -82,22 +80,71 @@ void jakes(const channel_draw::link& link, std::size_t length, float* span)
         for (std::size_t v = 0; v < cubic_floats / lanes; ++v)
             cubics[v] = scaled_plus(sum, LoadU(df, pieces.cubics[q] + v * lanes), cubics[v]);
     }
-    HWY_ALIGN float coefficients[2 * cubic_floats];
     for (std::size_t v = 0; v < cubic_floats / lanes; ++v)
-        store_split(scaled(cubics[v], all(float(link.amplitude))), coefficients + v * lanes,
-                    cubic_floats);
+        store_split(scaled(cubics[v], all(float(link.amplitude))), span + v * lanes, stride);
+}
 
-    const std::size_t piece_length = length / taylor_pieces::count;
-    const float per_sample = 2 / float(piece_length);
-    for (std::size_t piece = 0; piece < taylor_pieces::count; ++piece, span += piece_length) {
-        complexes c[4];
+/// One piece's cubic, whose imaginary parts lie `im_offset` floats after the real ones.
+struct cubic {
+    complexes c[4];
+
+    HWY_INLINE cubic(const float* re, std::size_t im_offset)
+    {
         for (std::size_t i = 0; i < 4; ++i)
-            c[i] = all(
-                sample(coefficients[4 * piece + i], coefficients[4 * piece + i + cubic_floats]));
-        floats u = MulSub(Iota(df, 0), all(per_sample), all(1.f));
-        for (std::size_t n = 0; n < piece_length; n += lanes, u = u + all(per_sample * lanes))
-            store_split(scaled_plus(scaled_plus(scaled_plus(c[3], u, c[2]), u, c[1]), u, c[0]),
-                        span + n, stride);
+            c[i] = { all(re[i]), all(re[i + im_offset]) };
+    }
+    HWY_INLINE complexes at(floats u) const
+    {
+        return scaled_plus(scaled_plus(scaled_plus(c[3], u, c[2]), u, c[1]), u, c[0]);
+    }
+};
+
+/// A piece's own coordinate, from −1 to 1, of the vector at its sample `n`.
+HWY_INLINE floats within_piece(std::size_t n, std::size_t piece_length)
+{
+    return MulSub(Iota(df, 0) + all(float(int(n))), all(2 / float(int(piece_length))), all(1.f));
+}
+
+void draw_cubics(std::size_t length, float* span)
+{
+    // The cubics lie at the span's start, so the first piece is drawn last.
+    const std::size_t piece_length = length / taylor_pieces::count;
+    for (std::size_t piece = taylor_pieces::count; piece-- > 0;) {
+        const cubic gain(span + 4 * piece, stride);
+        for (std::size_t n = 0; n < piece_length; n += lanes)
+            store_split(gain.at(within_piece(n, piece_length)), span + piece * piece_length + n,
+                        stride);
+    }
+}
+
+void merge_path(const float* cubics, const delay_filter& filter, float* merged)
+{
+    for (std::size_t i = 0; i < filter.length; ++i, merged += 2 * cubic_floats)
+        for (std::size_t v = 0; v < cubic_floats; v += lanes)
+            store_split(scaled_plus(load_split(cubics + v, stride), all(filter.taps[i]),
+                                    load_split(merged + v, cubic_floats)),
+                        merged + v, cubic_floats);
+}
+
+void add_merged(const float* line, std::size_t line_stride, const float* merged, std::size_t lags,
+                std::size_t begin, std::size_t end, float* sums)
+{
+    constexpr std::size_t piece_length = stride / taylor_pieces::count, together = 2;
+    for (std::size_t n = begin - begin % (together * lanes); n < end; n += together * lanes) {
+        floats u[together];
+        complexes total[together];
+        for (std::size_t v = 0; v < together; ++v) {
+            u[v] = within_piece(n % piece_length + v * lanes, piece_length);
+            total[v] = load_split(sums + n + v * lanes, stride);
+        }
+        for (std::size_t lag = 0; lag < lags; ++lag) {
+            const cubic gain(merged + lag * 2 * cubic_floats + n / piece_length * 4, cubic_floats);
+            for (std::size_t v = 0; v < together; ++v)
+                total[v] = times_plus(
+                    gain.at(u[v]), load_split(line + n + v * lanes - lag, line_stride), total[v]);
+        }
+        for (std::size_t v = 0; v < together; ++v)
+            store_split(total[v], sums + n + v * lanes, stride);
     }
 }
 
@@ -178,7 +225,8 @@ void join(const float* re, std::size_t im_offset, std::size_t count, sample* out
 
 fading_kernels fading_table()
 {
-    return { tone, scale, jakes_exact, jakes, correlate, add_path, split, join };
+    return { tone,       scale,     jakes_exact, jakes, draw_cubics, merge_path,
+             add_merged, correlate, add_path,    split, join };
 }
 
 } // namespace gr::cdds::dsp::HWY_NAMESPACE
