@@ -2,6 +2,8 @@
 #include "blocks/messages.h"
 #include "dsp/coding/burst_coder.h"
 
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
 #include <gnuradio/cdds/burst_blocks.h>
 
 namespace gr::cdds {
@@ -31,7 +33,9 @@ public:
     bool stop() override
     {
         const gr::thread::scoped_lock lock(d_setlock);
-        d_decoder.end_burst();
+        // A graph that is stopped or locked has lost nothing.
+        if (detail() && detail()->input(0)->done())
+            d_decoder.end_burst();
         return true;
     }
 

@@ -31,6 +31,7 @@ public:
     bool send(const std::string& payload, bool end_of_file, bool more,
               double timeout_seconds) override
     {
+        dsp::in_range("a packet's length", payload.size(), 1, max_packet_bytes);
         const std::chrono::duration<double> timeout(
             dsp::in_range("timeout_seconds", timeout_seconds, 0, 1e6));
         {
@@ -66,8 +67,12 @@ public:
             const bool is_finishing = d_is_finishing || finished();
             while (const pmt::pmt_t pdu = delete_head_nowait(d_port))
                 take(pdu);
-            if (!encode_burst(is_finishing))
-                return is_finishing ? WORK_DONE : 0;
+            if (!encode_burst(is_finishing)) {
+                if (!is_finishing)
+                    return 0;
+                d_is_finishing = false; // the graph may run again
+                return WORK_DONE;
+            }
             d_sent_bits = 0;
             add_item_tag(0, nitems_written(0), burst_tag(),
                          pmt::from_long(long(bits.size() / d_frame_bits)));
@@ -142,6 +147,7 @@ private:
         for (; count; --count, d_queue.pop_front()) {
             packet& next = d_queue.front();
             next.header.ends_burst = count == 1;
+            d_counts["files_sent"] += next.header.ends_file;
             d_encoder.add(next.header, next.payload.data());
         }
         d_counts["frames_sent"] += double(d_encoder.bits().size() / d_frame_bits);
@@ -164,11 +170,8 @@ private:
     std::size_t d_queued_bits = 0;
     bool d_expects_more = false;
     std::uint32_t d_sequence = 0;
-    figures d_counts{ { "packets_sent", 0 },
-                      { "packets_refused", 0 },
-                      { "packets_dropped", 0 },
-                      { "bursts_sent", 0 },
-                      { "frames_sent", 0 } };
+    figures d_counts{ { "packets_sent", 0 }, { "packets_refused", 0 }, { "packets_dropped", 0 },
+                      { "files_sent", 0 },   { "bursts_sent", 0 },     { "frames_sent", 0 } };
 };
 
 } // namespace

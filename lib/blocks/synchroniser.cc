@@ -20,11 +20,25 @@ public:
         : synchroniser("synchroniser", streams(rx_antennas), streams(rx_antennas, frame.size)),
           d_frame(frame),
           d_antennas(rx_antennas),
-          d_search(frame, rx_antennas)
+          d_search(std::in_place, frame, rx_antennas)
     {
         set_tag_propagation_policy(TPP_DONT);
         ask_for_roomy_buffers(*this);
         message_port_register_out(d_report_port);
+    }
+
+    /// A graph that ran to its end starts again with a new stream; lock() and unlock() do not.
+    bool start() override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        if (d_flush_left) {
+            d_earlier_runs = search_counts();
+            d_search.emplace(d_frame, d_antennas);
+            d_flush_left.reset();
+            d_waiting_tags.clear();
+            d_reported_samples = 0;
+        }
+        return true;
     }
 
     figures counts() override
@@ -44,19 +58,19 @@ public:
         const bool has_ended = has_input_ended();
         const gr::thread::scoped_lock lock(d_setlock);
         if (has_ended && !d_flush_left) {
-            d_search.mark_end();
-            d_flush_left = d_search.flush_samples();
+            d_search->mark_end();
+            d_flush_left = d_search->flush_samples();
         }
         const std::size_t available = fewest(ninput_items);
         std::size_t used = 0;
         int made = 0;
         while (made < noutput_items) {
-            if (d_search.pull(from_sample(out, std::size_t(made) * d_frame.size).data()))
+            if (d_search->pull(from_sample(out, std::size_t(made) * d_frame.size).data()))
                 tag_frame(nitems_written(0) + made++);
             else if (used < available)
                 used += push(in, used, available);
             else if (d_flush_left.value_or(0))
-                *d_flush_left -= d_search.push(nullptr, *d_flush_left);
+                *d_flush_left -= d_search->push(nullptr, *d_flush_left);
             else
                 break;
         }
@@ -64,7 +78,7 @@ public:
         consume_each(int(used));
 
         const bool is_done = has_ended && !made;
-        const auto samples = double(d_search.statistics().samples);
+        const auto samples = double(d_search->statistics().samples);
         if (is_done ||
             samples >= d_reported_samples + 2 * d_frame.symbol_rate_hz * report_period_seconds) {
             d_reported_samples = samples;
@@ -98,12 +112,12 @@ private:
             if (tag.key == d_time_key && tag.offset == first)
                 check_time(tag);
 
-        count = d_search.push(from_sample(in, used).data(), count);
+        count = d_search->push(from_sample(in, used).data(), count);
         for (const tag_t& tag : d_tags)
             if (tag.offset < first + count)
                 d_waiting_tags.push_back(tag);
         while (!d_waiting_tags.empty() &&
-               d_waiting_tags.front().offset + 4 * d_search.flush_samples() < first)
+               d_waiting_tags.front().offset + 4 * d_search->flush_samples() < first)
             d_waiting_tags.pop_front(); // no frame can hold it any more
         return count;
     }
@@ -123,17 +137,17 @@ private:
         const double missing = (start_seconds - std::exchange(d_start_seconds, start_seconds)) * 2 *
                                d_frame.symbol_rate_hz;
         if (tag.offset > 0 && !(std::abs(missing) < 0.5)) {
-            d_search.mark_gap();
+            d_search->mark_gap();
             ++d_gaps;
         }
     }
 
     void tag_frame(std::uint64_t item)
     {
-        const dsp::burst_measurements& burst = d_search.burst();
+        const dsp::burst_measurements& burst = d_search->burst();
         const auto frame_samples = 2 * std::int64_t(d_frame.samples());
         std::int64_t start = d_frame_end;
-        if (d_search.starts_burst()) {
+        if (d_search->starts_burst()) {
             pmt::pmt_t value = figures_to_pmt(
                 { { "snr_db", burst.snr_db }, { "carrier_offset_hz", burst.carrier_offset_hz } });
             add_item_tag(0, item, preamble_tag(),
@@ -154,26 +168,37 @@ private:
                 add_item_tag(0, item, tag.key, tag.value, tag.srcid);
     }
 
+    figures search_counts() const
+    {
+        const dsp::input_statistics& input = d_search->statistics();
+        figures counts{ { "samples", double(input.samples) },
+                        { "energy", input.energy / double(d_antennas) },
+                        { "invalid_samples", double(input.invalid_samples) },
+                        { "clipped_samples",
+                          input.exceeds_full_scale ? 0 : double(input.full_scale_samples) },
+                        { "preambles", double(d_search->preambles()) },
+                        { "preambles_rejected", double(d_search->rejected_preambles()) } };
+        for (const auto& [name, value] : d_earlier_runs)
+            counts[name] += value;
+        return counts;
+    }
+
     figures current_counts() const
     {
-        const dsp::input_statistics& input = d_search.statistics();
-        return { { "samples", double(input.samples) },
-                 { "energy", input.energy / double(d_antennas) },
-                 { "invalid_samples", double(input.invalid_samples) },
-                 { "clipped_samples", double(input.clipped_samples) },
-                 { "gaps", double(d_gaps) },
-                 { "preambles", double(d_search.preambles()) },
-                 { "preambles_rejected", double(d_search.rejected_preambles()) },
-                 { "frames", double(d_frames) },
-                 { "snr_db", 10 * std::log10(d_snr_sum / double(d_bursts)) },
-                 { "carrier_offset_hz", d_offset_sum_hz / double(d_bursts) } };
+        figures counts = search_counts();
+        counts.insert({ { "gaps", double(d_gaps) },
+                        { "frames", double(d_frames) },
+                        { "snr_db", 10 * std::log10(d_snr_sum / double(d_bursts)) },
+                        { "carrier_offset_hz", d_offset_sum_hz / double(d_bursts) } });
+        return counts;
     }
 
     const pmt::pmt_t d_report_port = pmt::mp("report");
     const pmt::pmt_t d_time_key = pmt::mp("rx_time");
     const burst_layout d_frame;
     const std::size_t d_antennas;
-    dsp::synchroniser d_search;
+    std::optional<dsp::synchroniser> d_search; ///< never empty
+    figures d_earlier_runs;
     bool d_may_hold_more = false;
     std::optional<std::size_t> d_flush_left; ///< set once the input has ended
 

@@ -73,13 +73,14 @@ def test_bad_input_exits_with_2_and_no_report(arguments, message):
     assert "Traceback" not in result.stderr
 
 
-def test_a_terminal_shows_progress_and_ctrl_c_keeps_the_results():
+def interrupt(*arguments):
+    """Presses Ctrl-C once a terminal has shown some progress, and returns the report."""
     terminal, theirs = pty.openpty()
-    command = [*COMMAND, "link", "paper", "--seconds", "1e6", "--json"]
+    command = [*COMMAND, *arguments, "--seconds", "1e6", "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=theirs) as link:
         try:
             shown = b""
-            while shown.count(b"frames") < 3:
+            while shown.count(b"\r") < 3:
                 shown += os.read(terminal, 100)
             link.send_signal(signal.SIGINT)
             report = json.loads(link.communicate(timeout=60)[0])
@@ -88,7 +89,25 @@ def test_a_terminal_shows_progress_and_ctrl_c_keeps_the_results():
     os.close(terminal)
     os.close(theirs)
     assert report["interrupted"]
+    return report
+
+
+def test_ctrl_c_keeps_the_counts_so_far():
+    report = interrupt("link", "paper")
     assert report["bits"] == report["frames"] * 1834 > 0
+
+
+def test_ctrl_c_invents_no_loss():
+    report = interrupt("link", "cable")
+    assert report["packets_received"] == report["packets_sent"] > 0
+    assert report["packets_failed"] == report["headers_failed"] == 0
+
+
+def test_ctrl_c_leaves_a_whole_recording(tmp_path):
+    sent = interrupt("tx", "cable", "--set", "diversity.tx_antennas=1", "--out", tmp_path / "x")
+    assert (tmp_path / "x-0.sigmf-data").stat().st_size == 8 * sent["samples"]
+    assert cli_json("rx", "--in", tmp_path / "x-0", "--seconds", 0.01)["packets_received"] > 0
+    (tmp_path / "x-0.sigmf-data").unlink()
 
 
 def test_bench_reports_each_ratio_from_its_two_sides():

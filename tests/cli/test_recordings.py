@@ -193,6 +193,25 @@ def test_a_file_repeats_whole(folder):
     assert (folder / "out").read_bytes() == DATA * (sent["packets_sent"] // 13) != DATA
 
 
+def test_lost_repeats_of_a_one_packet_file_exit_with_1(tmp_path):
+    (tmp_path / "data").write_bytes(DATA[:300])
+    cli_json(
+        "tx", "--send", tmp_path / "data", "--repeat", "--seconds", 0.02, "--out", tmp_path / "a.b"
+    )
+    data = samples(tmp_path)
+    data[50_000:150_000] = 0
+    assert cli_json("rx", "--in", rewrite(tmp_path, data), "--receive", tmp_path / "out", status=1)[
+        "packets_failed"
+    ]
+
+
+def test_a_file_cut_by_seconds_and_an_idle_setting_are_mentioned(folder):
+    arguments = ["--send", "data", "--seconds", 0.001, "--out", "x", "--set", "channel.speed_kmh=9"]
+    result = cli("tx", "cable", *arguments, cwd=folder)
+    assert "Cut short" in result.stdout
+    assert "channel.speed_kmh has no effect" in result.stderr
+
+
 def test_a_receiver_elsewhere_counts_errors_in_the_pattern(tmp_path):
     cli_json(
         "tx", "cable", "--set", "frame.code=none", "--seconds", 0.02, "--out", tmp_path / "a.b"
@@ -243,6 +262,10 @@ def test_link_carries_a_file_and_says_when_it_could_not(folder):
         (["link", "--set", "faults.carrier_offset_hz=1e9"], "faults.carrier_offset_hz"),
         (["link", "paper", "--set", "faults.clock_ppm=1"], "needs frame.timing = bursts"),
         (["tx", "--send", "data", "--repeat", "--out", "x"], "--seconds"),
+        (["link", "--set", "frame.symbol_rate_hz=1e5"], "beyond the 12500 Hz"),
+        (["link", "--set", "frame.prefix=500"], "use 9 to 128"),
+        (["rx", "--in", "a.b-0", "--receive", "a.b-0.sigmf-meta"], "part of a recording"),
+        (["tx", "--send", "a.b-1.sigmf-data", "--out", "a.b"], "which is an input"),
         (["tx", "--out", "absent/x"], "missing or read-only"),
     ],
 )

@@ -166,6 +166,11 @@ def test_40_khz_and_20_ppm_at_any_size_and_rate(waveform, size, rate_hz, offset_
     assert results["carrier_offset_hz"] == pytest.approx(offset_hz, abs=rate_hz / size)
 
 
+def test_the_smallest_frame_finds_every_burst():
+    results = run_link("cable", 0.1, {"frame.size": 160}, packet_bytes=20)
+    assert results["preambles"] == results["bursts_sent"] > 150
+
+
 @both
 @pytest.mark.parametrize("ppm", [-20, 20])
 def test_the_longest_packet_survives_clock_drift(waveform, ppm):

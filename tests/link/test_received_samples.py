@@ -128,6 +128,26 @@ def test_packets_after_a_lost_header_are_found(code, items):
     assert result.report["headers_failed"] == 1
 
 
+def test_a_graph_runs_again():
+    frame = cdds.BurstFrame()
+    graph, transmitter, receiver = (
+        gr.top_block(),
+        cdds.packet_transmitter(frame),
+        cdds.packet_receiver(frame),
+    )
+    graph.connect(transmitter, receiver)
+    for count in (1, 2, 3):
+        assert transmitter.encoder.send(b"again")
+        transmitter.encoder.finish()
+        graph.run()
+        assert (receiver.report()["preambles"], receiver.report()["packets_received"]) == (
+            count,
+            count,
+        )
+    with pytest.raises(ValueError, match="use 1 to 2048"):
+        transmitter.encoder.send(b"")
+
+
 def test_finished_graphs_give_back_their_buffers():
     def mapped():
         receive(FRAME, send(FRAME, PACKETS[:1])[0])
@@ -237,6 +257,7 @@ def test_each_burst_is_tagged_with_its_length_and_holds_at_most_16_frames():
         (SAMPLES * np.nan, FRAME, "sample format"),
         (noise(50_000, 10), FRAME, "No preamble"),
         (np.sign(noise(50_000, 0).real) + 0j, FRAME, "clipping"),
+        (noise(50_000, -15), FRAME, "No preamble"),
         (through_cable(SENT, snr_db=-1), FRAME, "raise the gains"),
         (SAMPLES, FRAME.replace(modulation="16qam"), "same waveform, modulation"),
     ],

@@ -22,6 +22,7 @@ public:
 
     /// Queues a packet as the `packets` port does, but with back-pressure: returns false, and
     /// takes nothing, if no room appears in time. With `more`, its burst waits to be filled.
+    /// Throws std::invalid_argument for a length that no packet can have.
     virtual bool send(const std::string& payload, bool end_of_file, bool more,
                       double timeout_seconds) = 0;
     /// Sends what is waiting, and ends the stream.

@@ -37,7 +37,8 @@ void front_end::measure(sample* samples, std::size_t count)
             samples[n] = 0;
             ++d_statistics.invalid_samples;
         } else {
-            d_statistics.clipped_samples += std::max(re, im) >= 0.99f;
+            d_statistics.full_scale_samples += std::max(re, im) >= 0.99f;
+            d_statistics.exceeds_full_scale |= std::max(re, im) > 1.001f;
         }
     }
     d_statistics.energy += energy(samples, count);

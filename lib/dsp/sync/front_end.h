@@ -10,8 +10,9 @@ namespace gr::cdds::dsp {
 struct input_statistics {
     std::uint64_t samples = 0; ///< on each antenna
     std::uint64_t invalid_samples = 0;
-    std::uint64_t clipped_samples = 0;
-    double energy = 0; ///< of all antennas
+    std::uint64_t full_scale_samples = 0;
+    bool exceeds_full_scale = false; ///< then no converter made the samples, and none clipped
+    double energy = 0;               ///< of all antennas
 };
 
 /// Measures each antenna's input, runs it through the matched filter, and remembers the last

@@ -5,7 +5,9 @@ namespace gr::cdds::dsp {
 namespace {
 
 /// In noise the score is exponential with mean 1. A false alarm only costs a closer look.
-constexpr double threshold = 13;
+constexpr double usual_threshold = 13;
+/// A short preamble's own score is not far above that.
+constexpr double most_threshold_per_symbol = 1.0 / 20;
 
 } // namespace
 
@@ -56,6 +58,8 @@ std::optional<preamble_gate::candidate> preamble_gate::step(const front_end& inp
     ++d_steps;
 
     const double value = std::norm(sum) / double(d_antennas.size());
+    const double threshold =
+        std::min(usual_threshold, most_threshold_per_symbol * double(d_window * d_period));
     if (value > std::max(threshold, d_peak_score)) {
         d_peak_score = value;
         d_peak_step = d_steps;

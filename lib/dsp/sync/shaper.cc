@@ -15,7 +15,7 @@ shaper::shaper(const burst_layout& frame, float level)
       d_phases(2 * batch)
 {
     const double gain =
-        in_range("level", level, 1e-6, 0.5) * std::sqrt(2 / frame.checked().mean_power);
+        in_range("level", level, 1e-6f, 0.5) * std::sqrt(2 / frame.checked().mean_power);
     const std::size_t length = (frame.pulse.size() + 1) / 2;
     for (std::size_t phase = 0; phase < 2; ++phase)
         for (std::size_t k = length; k-- > 0;)

@@ -85,7 +85,7 @@ def bit_errors(results: Results) -> str:
 
 def packet_rows(results: Results) -> Rows:
     level = f"level {decibels(results['level_dbfs'], 'dBFS')}"
-    level += f", {results['clipped_samples']} samples at full scale"
+    level += f", {results['clipped_samples']} samples clipped"
     for key, words in [("invalid_samples", "invalid"), ("gaps", "gaps")]:
         level += f", {results[key]} {words}" if results[key] else ""
     bursts = f"{results['preambles']} found"
@@ -110,7 +110,11 @@ def packet_rows(results: Results) -> Rows:
         f"{first}" if first == last else f"{first}-{last}"
         for first, last in results["missing_ranges"]
     ]
-    missing = missing[:10] + ["..."] * (len(missing) > 10) + ["the end"] * results["end_missing"]
+    missing = (
+        missing[:10]
+        + ["..."] * (len(missing) > 10)
+        + ["the end"] * (results["end_missing"] and not results["interrupted"])
+    )
     return rows + [("Missing", ", ".join(missing))] * bool(missing)
 
 
@@ -135,9 +139,9 @@ def comparison_rows(runs: Mapping[str, Results]) -> Rows:
         text = f"{results['packets_missing']} of {results['packets_sent']} packets lost"
         if "bits" in results:
             text += f", bit errors {bit_errors(results)}"
-        return (
-            f"{text}; the deepest 1 % of fades reach {decibels(results['lowest_percent_snr_db'])}"
-        )
+        if (snr_db := results["lowest_percent_snr_db"]) is not None:
+            text += f"; the deepest 1 % of fades reach {decibels(snr_db)}"
+        return text
 
     heading: Rows = [("",), ("At the same total power, on the same channels:",)]
     return heading + [(name, outcome(results)) for name, results in runs.items()]

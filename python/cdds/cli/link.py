@@ -73,7 +73,12 @@ def run(arguments: argparse.Namespace) -> Report:
     )
     if arguments.compare and arguments.send:
         raise SettingError("--compare sends the pattern twice: leave out --send.")
-    if scenario.has_bursts or arguments.send or arguments.receive or arguments.packet_bytes:
+    if (
+        scenario.has_bursts
+        or arguments.send
+        or arguments.receive
+        or arguments.packet_bytes is not None
+    ):
         limit = packet_options.packet_limit(arguments, scenario, USUAL_SECONDS)
 
     def run_one(each: Scenario, payloads: packet_options.PayloadFile) -> dict[str, Any]:
@@ -91,7 +96,11 @@ def run(arguments: argparse.Namespace) -> Report:
         alone = run_one(
             scenario.replace({"diversity.tx_antennas": 1}), packet_options.PayloadFile(None, [])
         )
-        rows += describe.comparison_rows({"1 antenna": alone, f"{antennas} with CDDS": results})
-        results["one_antenna"] = alone
+        if alone["interrupted"]:
+            rows.append(("Stopped", "by Ctrl-C, before the comparison was done"))
+            results["interrupted"] = True
+        else:
+            rows += describe.comparison_rows({"1 antenna": alone, f"{antennas} with CDDS": results})
+            results["one_antenna"] = alone
     status = output.exit_status(results) if scenario.has_bursts else 0
     return Report({**options.provenance(arguments, scenario), **results}, rows, status)

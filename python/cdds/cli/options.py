@@ -2,6 +2,7 @@
 """The options that all commands share."""
 
 import argparse
+import sys
 from typing import Any
 
 from .. import dsp
@@ -25,7 +26,12 @@ def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def scenario(arguments: argparse.Namespace) -> Scenario:
-    return Scenario.load(arguments.scenario or DEFAULT_PRESET, overrides(arguments))
+    given = overrides(arguments)
+    loaded = Scenario.load(arguments.scenario or DEFAULT_PRESET, given)
+    for key in sorted(loaded.idle_keys & set(given)):
+        channel = f"{loaded.channel.profile} with fading = {loaded.channel.fading}"
+        print(f"gr-cdds: {key} has no effect on this channel ({channel}).", file=sys.stderr)
+    return loaded
 
 
 def frames(arguments: argparse.Namespace) -> int | None:

@@ -71,6 +71,8 @@ class PayloadFile:
     def __init__(self, path: Path | None, inputs: list[Path]) -> None:
         if path and path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
             raise SettingError(f"--receive {path} is also an input: give another name.")
+        if path and path.exists() and path.suffix in (".sigmf-meta", ".sigmf-collection"):
+            raise SettingError(f"--receive {path} is part of a recording: give another name.")
         self._path = path
 
     @contextlib.contextmanager
@@ -84,5 +86,9 @@ class PayloadFile:
             raise OSError(tally.write_error.errno, tally.write_error.strerror, str(self._path))
 
     def exit_status(self, results: dict[str, Any]) -> int:
-        is_short = results["packets_missing"] or results["end_missing"]
+        # Each repeat of a file is numbered from 0, so a failure may show in no gap.
+        is_short = any(
+            results[key]
+            for key in ("packets_missing", "end_missing", "packets_failed", "headers_failed")
+        )
         return EXIT_FELL_SHORT if self._path and is_short else 0

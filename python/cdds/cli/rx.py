@@ -62,8 +62,10 @@ def receive(arguments: argparse.Namespace, scratch: Path) -> Report:
 
     graph, receiver = gr.top_block(), make_receiver(scenario, antennas)
     tally = PacketTally(scenario.frame.data_bits)
-    tally.listen_to(graph, receiver)
-    add_playback(graph, recordings, scenario.symbol_rate_hz, options.seconds(arguments), receiver)
+    samples = add_playback(
+        graph, recordings, scenario.symbol_rate_hz, options.seconds(arguments), receiver
+    )
+    tally.listen_to(graph, receiver, samples)
     output = packet_options.PayloadFile(
         arguments.receive, [*arguments.inputs, *(each.data.path for each in recordings)]
     )

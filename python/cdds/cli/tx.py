@@ -41,9 +41,10 @@ def run(arguments: argparse.Namespace) -> Report:
     graph, transmitter = gr.top_block(), make_transmitter(scenario)
     with (
         packet_options.packets_to_send(arguments, limit, arguments.repeat) as packets,
-        new_recordings(arguments.out, scenario) as paths,
+        new_recordings(arguments.out, scenario, arguments.send) as recordings,
         progress_line() as show,
     ):
+        paths = recordings.data_paths
         sinks = [blocks.file_sink(gr.sizeof_gr_complex, str(path)) for path in paths]
         for antenna, sink in enumerate(sinks):
             graph.connect((transmitter, antenna), sink)
@@ -53,6 +54,7 @@ def run(arguments: argparse.Namespace) -> Report:
             traffic.feed(transmitter.encoder, packets),
             transmitter.encoder.finish,
         )
+        recordings.with_checksums = not timing.interrupted
         samples = transmitter.shaper.nitems_written(0)
         for sink, path in zip(sinks, paths, strict=True):
             sink.close()
@@ -67,6 +69,7 @@ def run(arguments: argparse.Namespace) -> Report:
         "packets_sent": int(counts["packets_sent"]),
         "bursts_sent": int(counts["bursts_sent"]),
         "frames": int(counts["frames_sent"]),
+        "end_sent": counts["files_sent"] > 0,
         "samples": samples,
         "sample_rate_hz": scenario.sample_rate_hz,
         "files": [str(arguments.out.parent / path.name) for path in paths],
@@ -75,6 +78,7 @@ def run(arguments: argparse.Namespace) -> Report:
     rows = [
         *describe.frame_rows(scenario),
         ("Sent", f"{results['packets_sent']} packets in {results['bursts_sent']} bursts"),
+        *[("Cut short", "the end of the data was not sent")] * (not results["end_sent"]),
         ("Samples", f"{samples} at {describe.rate(scenario.sample_rate_hz, 'S/s')}"),
         ("Files", ", ".join(results["files"])),
     ]

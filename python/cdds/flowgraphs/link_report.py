@@ -61,7 +61,10 @@ def hint(report: Mapping[str, Any]) -> str | None:
             "Bursts are found, but no header decodes: check that both ends use the same "
             "waveform, modulation, steps and guard."
         )
-    return "Headers decode, but packets fail: use a stronger code or a smaller constellation."
+    return (
+        "Headers decode, but packets fail: unless the input ended or had gaps inside them, use a "
+        "stronger code or a smaller constellation."
+    )
 
 
 def link_report(counts: Mapping[str, float]) -> dict[str, Any]:

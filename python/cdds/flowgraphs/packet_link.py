@@ -8,6 +8,7 @@ import numpy as np
 from gnuradio import gr
 
 from .._loader import native
+from ..errors import SettingError
 from ..scenario.scenario import Scenario
 from .packet_tally import PacketTally
 from .packet_transceiver import packet_receiver, packet_transmitter
@@ -29,8 +30,17 @@ def make_receiver(scenario: Scenario, rx_antennas: int) -> packet_receiver:
     return packet_receiver(scenario.burst_frame, rx_antennas, **receiver_settings(scenario))
 
 
-def add_air(graph: gr.top_block, scenario: Scenario, seed: int, source: Any, sink: Any) -> None:
-    """Everything between the two ends: the sender's faults, the channel, the receiver's faults."""
+def add_air(graph: gr.top_block, scenario: Scenario, seed: int, source: Any, sink: Any) -> Any:
+    """Everything between the two ends: the sender's faults, the channel, the receiver's faults.
+
+    Returns the block that feeds `sink`.
+    """
+    offset_hz, most_hz = scenario["faults.carrier_offset_hz"], scenario.burst_frame.max_offset_hz
+    if abs(offset_hz) > most_hz:
+        raise SettingError(
+            f"faults.carrier_offset_hz = {offset_hz:g} is beyond the {most_hz:g} Hz that the "
+            "receiver searches: lower it, or raise frame.max_offset_hz or frame.symbol_rate_hz."
+        )
     tx, rx = scenario.channel.tx_antennas, scenario.channel.rx_antennas
     level, rate_hz = scenario["frame.level"], scenario.sample_rate_hz
     gains = 10 ** (-scenario["faults.antenna_imbalance_db"] * np.arange(tx) / 20)
@@ -56,6 +66,7 @@ def add_air(graph: gr.top_block, scenario: Scenario, seed: int, source: Any, sin
     )
     connect_antennas(graph, tx, source, sender, emulator)
     connect_antennas(graph, rx, emulator, listener, sink)
+    return listener
 
 
 class PacketLink(gr.top_block):
@@ -67,8 +78,8 @@ class PacketLink(gr.top_block):
         self.transmitter = make_transmitter(scenario)
         self.receiver = make_receiver(scenario, scenario.channel.rx_antennas)
         self.tally = PacketTally(scenario.frame.data_bits)
-        add_air(self, scenario, seed, self.transmitter, self.receiver)
-        self.tally.listen_to(self, self.receiver)
+        samples = add_air(self, scenario, seed, self.transmitter, self.receiver)
+        self.tally.listen_to(self, self.receiver, samples)
 
     def results(self, timing: Timing, pattern_bytes: int | None) -> dict[str, Any]:
         """`pattern_bytes` is each packet's length, if the pattern was sent."""

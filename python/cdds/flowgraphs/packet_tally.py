@@ -20,9 +20,12 @@ def bits_of(data: bytes) -> np.ndarray:
     return np.unpackbits(np.frombuffer(data, np.uint8))
 
 
-class PacketTally(gr.basic_block):
+class PacketTally(gr.sync_block):
+    """Messages cannot push back, so it also reads the receiver's samples. It reads them only
+    between messages, which holds up their source rather than let its queue grow."""
+
     def __init__(self, frame_bits: int) -> None:
-        super().__init__("cdds_packet_tally", None, None)
+        super().__init__("cdds_packet_tally", [np.complex64], None)
         self._frame_bits = frame_bits
         self.output: BinaryIO | None = None  #: gets the good payloads
         self.write_error: OSError | None = None
@@ -44,9 +47,13 @@ class PacketTally(gr.basic_block):
             self.message_port_register_in(pmt.intern(port))
             self.set_msg_handler(pmt.intern(port), handler)
 
-    def listen_to(self, graph: gr.top_block, receiver: Any) -> None:
+    def listen_to(self, graph: gr.top_block, receiver: Any, samples: Any) -> None:
+        graph.connect(samples, self)
         for port in self._handlers:
             graph.msg_connect(receiver, port, self, port)
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        return len(input_items[0])
 
     def drain(self) -> None:
         """The scheduler can end a block before it has read its last messages."""

@@ -44,8 +44,8 @@ def add_playback(
     symbol_rate_hz: float,
     seconds: float | None,
     sink: Any,
-) -> None:
-    """Connects every channel of every recording to the next port of `sink`."""
+) -> Any:
+    """Connects each channel of each recording to the next port of `sink`. Returns the last."""
     stated = (each.sample_rate_hz for each in recordings if each.sample_rate_hz)
     rate_hz = next(stated, 2 * symbol_rate_hz)
     port = 0
@@ -80,5 +80,7 @@ def add_playback(
                 if rate_hz == 2 * symbol_rate_hz
                 else [with_roomy_buffer(resampler(rate_hz, symbol_rate_hz))]
             )
-            graph.connect((chain[-1], channel), *converting, (sink, port))
+            stream = [(chain[-1], channel), *converting]
+            graph.connect(*stream, (sink, port))
             port += 1
+    return stream[-1]

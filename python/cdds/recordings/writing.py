@@ -5,6 +5,7 @@ import contextlib
 import os
 import tempfile
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import sigmf
@@ -31,7 +32,15 @@ def recorded_settings(scenario: Scenario) -> dict:
     return for_json({**scenario.settings, **derived})
 
 
-def write_metadata(data_path: Path, scenario: Scenario, antenna: int, collection: str) -> Path:
+@dataclass
+class NewRecordings:
+    data_paths: list[Path]  #: one to fill for each antenna
+    with_checksums: bool = True  #: they take seconds for each gigabyte
+
+
+def write_metadata(
+    data_path: Path, scenario: Scenario, antenna: int, collection: str, with_checksum: bool
+) -> Path:
     fields = {
         "core:datatype": "cf32_le",
         "core:sample_rate": scenario.sample_rate_hz,
@@ -42,7 +51,9 @@ def write_metadata(data_path: Path, scenario: Scenario, antenna: int, collection
         SCENARIO_KEY: recorded_settings(scenario),
     }
     recording = sigmf.SigMFFile(
-        data_file=data_path if data_path.stat().st_size else None, global_info=fields
+        data_file=data_path if data_path.stat().st_size else None,
+        global_info=fields,
+        skip_checksum=not with_checksum,
     )
     recording.add_capture(0)
     recording.validate()
@@ -52,8 +63,8 @@ def write_metadata(data_path: Path, scenario: Scenario, antenna: int, collection
 
 
 @contextlib.contextmanager
-def new_recordings(name: Path, scenario: Scenario) -> Iterator[list[Path]]:
-    """Gives a data file to fill for each antenna. Only finished files take their real names."""
+def new_recordings(name: Path, scenario: Scenario, spared: Path | None) -> Iterator[NewRecordings]:
+    """Only finished files take their real names, and none takes that of the file `spared`."""
     if name.suffix.startswith(".sigmf"):
         name = name.with_suffix("")
     if not name.name or name.is_dir():
@@ -63,10 +74,28 @@ def new_recordings(name: Path, scenario: Scenario) -> Iterator[list[Path]]:
         data_paths = [
             scratch / f"{name.name}-{n}.sigmf-data" for n in range(scenario.frame.tx_antennas)
         ]
-        yield data_paths
-        metadata = [
-            write_metadata(path, scenario, n, name.name).name for n, path in enumerate(data_paths)
-        ]
+        if (
+            spared
+            and spared.resolve().with_suffix("")
+            in [(name.parent / path.stem).resolve() for path in data_paths]
+            and spared.suffix.startswith(".sigmf")
+        ):
+            raise SettingError(
+                f"--out {name} would replace {spared}, which is an input: give another name."
+            )
+        recordings = NewRecordings(data_paths)
+        yield recordings
+
+        def describe(with_checksums: bool) -> list[str]:
+            return [
+                write_metadata(path, scenario, n, name.name, with_checksums).name
+                for n, path in enumerate(data_paths)
+            ]
+
+        try:
+            metadata = describe(recordings.with_checksums)
+        except KeyboardInterrupt:
+            metadata = describe(False)
         collection = sigmf.SigMFCollection(metadata, base_path=scratch)
         (scratch / f"{name.name}.sigmf-collection").write_text(
             collection.dumps() + "\n", encoding="utf-8"

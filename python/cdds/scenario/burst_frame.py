@@ -88,7 +88,8 @@ class BurstFrame(Frame):
         self.suffix = SPILL_TAPS + 1 + self.step_room[1]
         self.prefix = rounded_up(self.max_delay) + self.suffix
         if prefix is not None:
-            self.prefix = whole("frame.prefix", prefix, self.prefix, max(self.size, self.prefix))
+            most = max(self.size // 8, self.prefix)  # more would pass for a second preamble
+            self.prefix = whole("frame.prefix", prefix, self.prefix, most)
 
         self.c1, self.c2 = self._chirp_rates(c1, c2, self._cells_per_delay)
         self._check_size()

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import SettingError, number
 from .burst_frame import BurstFrame
-from .channel import Channel
+from .channel import TABLES, Channel
 from .compatibility import check_combination
 from .frame import Frame, rounded_up
 from .settings import FORMAT_VERSION, SETTINGS, read_scenario, stacked
@@ -38,7 +38,14 @@ class Scenario:
         self.sample_rate_hz = self.samples_per_symbol * self.symbol_rate_hz
         self.bin_hz: float = self.symbol_rate_hz / self["frame.size"]
         channel = self._channel()
-        self.frame = self._frame(channel)
+        try:
+            self.frame = self._frame(channel)
+        except SettingError as error:
+            in_hertz = self["channel.speed_kmh"] or self["channel.max_doppler_hz"]
+            if in_hertz and "Use frame.size" in str(error):
+                remark = "This speed takes more bins in a larger frame, so it may need more still."
+                raise SettingError(f"{error} {remark}") from None
+            raise
         if channel.fading != "jakes":
             period = 0 if self.has_bursts else self.frame.samples
             channel = channel.replace(redraw_on_bursts=self.has_bursts, redraw_samples=period)
@@ -81,6 +88,18 @@ class Scenario:
         return (
             self.samples_per_symbol * self["frame.level"] ** 2 * reference / self.frame.mean_power
         )
+
+    @property
+    def idle_keys(self) -> set[str]:
+        """Channel settings that this kind of channel does not read."""
+        profile, idle = self.channel.profile, set()
+        if profile != "random":
+            idle |= {"path_count", "max_delay", "max_delay_ns"}
+        if "delay_over_rms_spread" not in TABLES.get(profile, {}):
+            idle |= {"delay_spread_ns"}
+        if profile == "awgn" or (profile == "paths" and self.channel.fading != "jakes"):
+            idle |= {"max_doppler", "max_doppler_hz", "speed_kmh", "carrier_hz"}
+        return {f"channel.{name}" for name in idle}
 
     def _derive_choices(self) -> None:
         def derive(key: str, value: Any) -> None:
