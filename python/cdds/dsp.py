@@ -5,6 +5,20 @@ from ._loader import native as _native
 from .reference.taps import design_estimator as _design_estimator
 from .scenario.burst_frame import BurstFrame
 
+__all__ = [
+    "BasisEstimator",
+    "Detector",
+    "Emulator",
+    "Modem",
+    "Precoder",
+    "TapDetector",
+    "ThresholdEstimator",
+    "perfect_estimate",
+    "set_simd_target",
+    "simd_target",
+    "simd_targets",
+]
+
 Modem = _native.Modem
 Precoder = _native.Precoder
 Emulator = _native.Emulator

@@ -61,6 +61,8 @@ std::optional<preamble_gate::candidate> preamble_gate::step(const front_end& inp
     const double threshold =
         std::min(usual_threshold, most_threshold_per_symbol * double(d_window * d_period));
     if (value > std::max(threshold, d_peak_score)) {
+        if (!d_peak || d_steps > d_peak_step + d_segment)
+            d_runner_up = d_peak;
         d_peak_score = value;
         d_peak_step = d_steps;
         d_peak = { d_position - step_samples() * std::int64_t(d_window),

@@ -29,6 +29,9 @@ public:
 
     /// Examines the next P symbols. A peak is reported once nothing higher can follow.
     std::optional<candidate> step(const front_end& input);
+    /// An earlier peak that the one just reported outdid. In a short frame, data can outdo
+    /// its own preamble.
+    std::optional<candidate> runner_up() const { return d_runner_up; }
 
 private:
     struct sums {
@@ -54,6 +57,7 @@ private:
     double d_peak_score = 0;
     std::size_t d_peak_step = 0;
     std::optional<candidate> d_peak;
+    std::optional<candidate> d_runner_up;
 };
 
 } // namespace gr::cdds::dsp

@@ -46,8 +46,9 @@ bool synchroniser::pull(sample* const* frames)
         }
         if (d_gate.position() + d_gate.step_samples() > d_input.end())
             return false;
-        if (const auto candidate = d_gate.step(d_input))
-            examine(*candidate);
+        const auto candidate = d_gate.step(d_input);
+        if (candidate && !examine(*candidate) && d_gate.runner_up())
+            examine(*d_gate.runner_up());
     }
 
     if (d_burst.silent_frames) {
@@ -69,8 +70,11 @@ bool synchroniser::pull(sample* const* frames)
     return true;
 }
 
-void synchroniser::examine(preamble_gate::candidate candidate)
+bool synchroniser::examine(preamble_gate::candidate candidate)
 {
+    // A runner-up that creeping peaks have left far behind is no longer in memory.
+    if (d_gate.position() - candidate.position > 3 * d_frame_samples + d_gate.step_samples())
+        return false;
     burst_state found;
     if (const auto preamble = d_locator.locate(d_input, candidate)) {
         found.preamble = *preamble;
@@ -93,13 +97,14 @@ void synchroniser::examine(preamble_gate::candidate candidate)
     const burst_state& last = d_next.is_open ? d_next : d_burst;
     if (last.is_open && candidate.position < last.preamble.position + 3 * d_frame_samples / 2 &&
         found.measurements.snr_db < last.measurements.snr_db)
-        return;
+        return false;
     if (found.is_open) {
         ++d_preambles;
         d_next = found;
     } else if (!d_burst.is_open) {
         ++d_rejected_preambles;
     }
+    return found.is_open;
 }
 
 std::int64_t synchroniser::frame_position() const

@@ -60,7 +60,8 @@ private:
     };
     enum class verdict { wait, frame, end };
 
-    void examine(preamble_gate::candidate candidate);
+    /// Returns false if there is no preamble there.
+    bool examine(preamble_gate::candidate candidate);
     std::int64_t frame_position() const;
     verdict judge_frame();
     float power_over_noise(std::int64_t position, std::size_t symbols) const;

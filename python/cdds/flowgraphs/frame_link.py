@@ -65,6 +65,8 @@ class FrameLink(gr.top_block):
             "bit_errors": counts.bit_errors,
             "ber": counts.bit_errors / counts.bits if counts.bits else None,
             "ber_standard_error": math.sqrt(max(scatter, 0)) / counts.bits if counts.bits else None,
+            "packets_sent": 0,  # these frames carry bare bits
+            "packets_received": 0,
             "mean_iterations": self.receiver.detector.mean_iterations(),
             **timing.speed(symbols, self.scenario.symbol_rate_hz),
         }
