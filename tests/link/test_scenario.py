@@ -68,7 +68,7 @@ def test_the_guard_for_eva(waveform, data_symbols):
         ({"frame.size": True}, "not a number"),
         ({"frame.max_delay": 2}, "does not cover the channel.*at least 4"),
         ({"frame.prefix": 2}, "frame.prefix = 2 is out of range: use 4"),
-        ({"frame.pilot": "none"}, "needs a pilot"),
+        ({"frame.pilot": "none"}, "needs frame.pilot = impulse"),
         ({"channel.snr": 3}, "Did you mean channel.snr_db"),
         ({"snr_db": 3}, "Did you mean channel.snr_db"),
         ({"channel.snr_db": float("nan")}, "channel.snr_db = nan"),
