@@ -74,10 +74,15 @@ def test_samples_without_any_noise_are_received():
     assert receive(FRAME, SENT[0]).packets == PACKETS
 
 
-@pytest.mark.parametrize(("frequency", "dbc"), [(0, 20), (0.11, -12), (0.45, 15)])
+@pytest.mark.parametrize(
+    ("frequency", "dbc"), [(0, 20), (0.11, -12), (-0.0713, 0), (0.2004, -3), (0.45, 15)]
+)
 def test_dc_and_tones_beside_the_signal(frequency, dbc):
     tone = LEVEL * 10 ** (dbc / 20) * np.exp(2j * np.pi * frequency * np.arange(len(SAMPLES)))
-    assert receive(FRAME, SAMPLES + tone).packets == PACKETS
+    result = receive(FRAME, SAMPLES + tone)
+    assert result.packets == PACKETS
+    assert result.report["snr_db"] > 18
+    assert result.report["frames"] == 45
 
 
 @pytest.mark.parametrize("kind", ["noise", "silence", "dc", "tone"])

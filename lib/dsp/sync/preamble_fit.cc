@@ -15,6 +15,9 @@ constexpr float least_noise = 3e-5f;
 /// Nothing decodes at −7 dB, and part of a preamble at a wrong frequency can reach −10.
 constexpr float least_snr = 0.2f;
 
+/// A tone is worth cancelling if it has the power of this many of the signal's N dimensions.
+constexpr float least_tone_dimensions = 6;
+
 } // namespace
 
 preamble_fit::preamble_fit(const burst_layout& frame)
@@ -22,6 +25,7 @@ preamble_fit::preamble_fit(const burst_layout& frame)
       d_parameters(frame.model.coefficients()),
       d_space(frame),
       d_mixer(d_size),
+      d_tones(d_size),
       d_samples(d_size),
       d_preamble(d_space.make_strip()),
       d_dc(d_preamble),
@@ -48,10 +52,25 @@ sample preamble_fit::remove_dc(float* values)
 
 preamble_fit::result preamble_fit::fit(const sample* received, double cycles_per_symbol)
 {
+    const result plain = fit_without({}, received, cycles_per_symbol);
+    d_space.store(d_error, d_samples.data());
+    const auto tone =
+        d_tones.find(d_samples.data(), least_tone_dimensions * plain.signal_power / float(d_size));
+    if (!tone)
+        return plain;
+    const result cancelled = fit_without(tone, received, cycles_per_symbol);
+    return cancelled.noise_power < 0.8f * plain.noise_power ? cancelled : plain;
+}
+
+preamble_fit::result preamble_fit::fit_without(std::optional<double> tone, const sample* received,
+                                               double cycles_per_symbol)
+{
     const strip_kernels& kernels = d_space.kernels;
     const strip_shape& shape = d_space.shape;
     const auto load = [&](const sample* from, sample offset, float* to) {
         d_mixer.apply(from, offset, 1, 0, -cycles_per_symbol, d_size, d_samples.data());
+        if (tone && from == received)
+            d_tones.cancel(*tone, d_samples.data());
         d_space.load(d_samples.data(), to);
     };
     for (const auto& [value, to] :
@@ -63,7 +82,7 @@ preamble_fit::result preamble_fit::fit(const sample* received, double cycles_per
     load(received, dc, d_error);
     const float total = kernels.dot(shape, d_error, d_error);
     if (!std::isnormal(total))
-        return { dc, 0, 0, false };
+        return { dc, 0, 0, false, {} };
 
     // Conjugate gradients on the normal equations, which are nearly diagonal.
     float left = total, previous = 1;
@@ -93,7 +112,7 @@ preamble_fit::result preamble_fit::fit(const sample* received, double cycles_per
     const bool explains_much =
         (total - left) / parameters > noise * (1 + 14 / std::sqrt(parameters));
     const float signal = std::max(total / size - noise, 0.f);
-    return { dc, noise, signal, explains_much && signal > least_snr * noise };
+    return { dc, noise, signal, explains_much && signal > least_snr * noise, tone };
 }
 
 } // namespace gr::cdds::dsp

@@ -3,6 +3,7 @@
 
 #include "dsp/estimation/strip_space.h"
 #include "dsp/sync/path_locator.h"
+#include "dsp/sync/tone_canceller.h"
 
 namespace gr::cdds::dsp {
 
@@ -14,13 +15,16 @@ public:
         sample dc;
         float noise_power;
         float signal_power;
-        bool is_preamble; ///< the fit explains far more than it would of any other signal
+        bool is_preamble;           ///< the fit explains far more than it would of any other signal
+        std::optional<double> tone; ///< to cancel, in cycles a symbol once the carrier is removed
     };
 
     explicit preamble_fit(const burst_layout& frame);
     result fit(const sample* received, double cycles_per_symbol);
 
 private:
+    result fit_without(std::optional<double> tone, const sample* received,
+                       double cycles_per_symbol);
     /// Takes the DC offset's direction out of a strip, and returns how much there was.
     sample remove_dc(float* values);
 
@@ -28,6 +32,7 @@ private:
     const std::size_t d_parameters;
     const strip_space d_space;
     mixer d_mixer;
+    tone_canceller d_tones;
     aligned_vector<sample> d_samples;
     strip d_preamble;
     strip d_dc;            ///< DC as it looks once the carrier is removed,

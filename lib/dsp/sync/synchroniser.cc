@@ -22,7 +22,8 @@ synchroniser::synchroniser(const burst_layout& frame, std::size_t antennas)
       d_gate(frame, antennas),
       d_locator(frame, antennas),
       d_fit(frame),
-      d_mixer(frame.size)
+      d_mixer(frame.size),
+      d_tones(frame.size)
 {
 }
 
@@ -64,6 +65,8 @@ bool synchroniser::pull(sample* const* frames)
         const float scale = fit.noise_power > 0 ? 1 / std::sqrt(fit.noise_power) : 0;
         d_mixer.apply(d_input.symbols_at(antenna, frame_position()), fit.dc, scale, 0,
                       -cycles_per_symbol, d_frame.size, frames[antenna]);
+        if (fit.tone)
+            d_tones.cancel(*fit.tone, frames[antenna]);
     }
     ++d_burst.frames;
     d_is_waiting_for_search = false;
@@ -140,14 +143,15 @@ synchroniser::verdict synchroniser::judge_frame()
     return d_is_waiting_for_search && !is_searched ? verdict::wait : verdict::frame;
 }
 
-float synchroniser::power_over_noise(std::int64_t position, std::size_t symbols) const
+float synchroniser::power_over_noise(std::int64_t position, std::size_t symbols)
 {
     float most = 0;
     for (std::size_t antenna = 0; antenna < d_input.antennas(); ++antenna) {
         const preamble_fit::result& fit = d_burst.antennas[antenna];
         const sample* values = d_input.symbols_at(antenna, position);
-        const float power =
-            energy(values, symbols) / float(symbols) - std::norm(mean(values, symbols));
+        float power = energy(values, symbols) / float(symbols) - std::norm(mean(values, symbols));
+        if (fit.tone)
+            power -= d_tones.power(*fit.tone + d_burst.preamble.cycles_per_symbol, values, symbols);
         if (fit.noise_power > 0)
             most = std::max(most, power / fit.noise_power);
     }

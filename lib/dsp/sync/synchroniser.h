@@ -13,8 +13,8 @@ struct burst_measurements {
     double snr_db = 0; ///< averaged over the antennas
 };
 
-/// Finds bursts in free-running sample streams, and cuts them into frames: without DC, carrier
-/// offset or prefix, and scaled so that each antenna's noise has power 1.
+/// Finds bursts in free-running sample streams, and cuts them into frames: without DC, a tone,
+/// carrier offset or prefix, and scaled so that each antenna's noise has power 1.
 ///
 /// A burst does not announce its length. It ends where the next one starts, or at the most
 /// frames that a burst can have. Silent frames are given, as zeros, only if signal follows them.
@@ -64,7 +64,7 @@ private:
     bool examine(preamble_gate::candidate candidate);
     std::int64_t frame_position() const;
     verdict judge_frame();
-    float power_over_noise(std::int64_t position, std::size_t symbols) const;
+    float power_over_noise(std::int64_t position, std::size_t symbols);
 
     const burst_layout d_frame;
     const std::int64_t d_frame_samples;
@@ -74,6 +74,7 @@ private:
     path_locator d_locator;
     preamble_fit d_fit;
     mixer d_mixer;
+    tone_canceller d_tones;
 
     burst_state d_burst;
     burst_state d_next; ///< found while frames of d_burst were still waiting
