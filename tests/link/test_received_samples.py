@@ -19,6 +19,11 @@ LEAD = 777
 SAMPLES = through_cable(SENT, lead=LEAD)
 
 
+def unwired_ends():
+    frame = cdds.BurstFrame()
+    return gr.top_block(), cdds.packet_transmitter(frame), cdds.packet_receiver(frame)
+
+
 def test_each_packet_says_what_was_measured():
     offset = np.exp(2j * np.pi * -31e3 / FRAME.sample_rate_hz * np.arange(len(SAMPLES)))
     result = receive(FRAME, SAMPLES * offset)
@@ -134,12 +139,7 @@ def test_packets_after_a_lost_header_are_found(code, items):
 
 
 def test_a_graph_runs_again():
-    frame = cdds.BurstFrame()
-    graph, transmitter, receiver = (
-        gr.top_block(),
-        cdds.packet_transmitter(frame),
-        cdds.packet_receiver(frame),
-    )
+    graph, transmitter, receiver = unwired_ends()
     graph.connect(transmitter, receiver)
     for count in (1, 2, 3):
         assert transmitter.encoder.send(b"again")
@@ -198,12 +198,7 @@ def test_a_recording_that_begins_and_ends_inside_bursts_gives_the_whole_one(into
 
 @pytest.mark.parametrize("snr_db", [6, 30])
 def test_a_lone_small_packet_arrives_with_nothing_after_it(snr_db):
-    frame = cdds.BurstFrame()
-    graph, transmitter, receiver = (
-        gr.top_block(),
-        cdds.packet_transmitter(frame),
-        cdds.packet_receiver(frame),
-    )
+    graph, transmitter, receiver = unwired_ends()
     emulator = cdds.channel_emulator(
         cdds.Channel(paths=[(0, 7.5)], fading="none"), snr_db, 1, 2 * LEVEL**2
     )
@@ -225,12 +220,7 @@ def test_a_lone_small_packet_arrives_with_nothing_after_it(snr_db):
 
 
 def test_packets_of_0_1_the_most_and_too_many_bytes():
-    frame = cdds.BurstFrame()
-    graph, transmitter, receiver = (
-        gr.top_block(),
-        cdds.packet_transmitter(frame),
-        cdds.packet_receiver(frame),
-    )
+    graph, transmitter, receiver = unwired_ends()
     graph.connect(transmitter, receiver)
     good = collect(graph, receiver, "packets")
     pdus = [pmt.cons(pmt.make_dict(), pmt.make_u8vector(size, 9)) for size in (0, 1, 2048, 2049, 5)]

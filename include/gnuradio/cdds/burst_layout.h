@@ -21,7 +21,6 @@ enum class code_rate { none, half, three_quarters };
 
 /// What a burst adds to its frames (docs/formats.md). Python's `cdds.BurstFrame` derives it.
 struct burst_layout : frame_layout {
-    static constexpr std::size_t samples_per_symbol = 2;
     static constexpr std::size_t preamble_segments = 8;
 
     code_rate code = code_rate::half;

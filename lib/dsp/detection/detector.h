@@ -51,11 +51,4 @@ inline std::unique_ptr<detector> make_detector(const frame_layout& frame, std::s
     return make_message_passing(frame.checked(), rx_antennas, settings);
 }
 
-/// The disturbance that a detector should assume: never so small beside the signal that
-/// single precision gives out.
-inline float working_noise_power(float noise_power, float signal_power)
-{
-    return std::max(noise_power, 1e-5f * signal_power);
-}
-
 } // namespace gr::cdds::dsp

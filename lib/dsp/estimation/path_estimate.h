@@ -22,4 +22,12 @@ inline std::size_t length(const frame_layout& frame)
 }
 
 } // namespace path_estimate
+
+/// The disturbance that an estimate's user should assume: never so small beside the signal that
+/// single precision gives out.
+inline float working_noise_power(float noise_power, float signal_power)
+{
+    return std::max(noise_power, 1e-5f * signal_power);
+}
+
 } // namespace gr::cdds::dsp

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/estimation/tap_refiner.h"
 
+#include "dsp/estimation/path_estimate.h"
 #include "dsp/simd/vector_kernels.h"
 
 namespace gr::cdds::dsp {
@@ -38,7 +39,7 @@ void tap_refiner::refine(const float* sent, float variance, tap_channel& channel
     kernels.correlate(shape, sent, channel.error, d_scratch, d_direction.data());
 
     const float sent_energy = kernels.dot(shape, sent, sent);
-    const float noise = std::max(channel.noise_power, 1e-5f * channel.signal_power);
+    const float noise = working_noise_power(channel.noise_power, channel.signal_power);
     const float tap_error = channel.error_power / (d_frame_power * float(shape.taps));
     float slope = 0, curvature = 0, error = 0;
     for (std::size_t first = 0; first < d_direction.size(); first += shape.functions) {

@@ -67,19 +67,20 @@ preamble_fit::result preamble_fit::fit_without(std::optional<double> tone, const
 {
     const strip_kernels& kernels = d_space.kernels;
     const strip_shape& shape = d_space.shape;
-    const auto load = [&](const sample* from, sample offset, float* to) {
+    const auto remove_carrier = [&](const sample* from, sample offset) {
         d_mixer.apply(from, offset, 1, 0, -cycles_per_symbol, d_size, d_samples.data());
-        if (tone && from == received)
-            d_tones.cancel(*tone, d_samples.data());
-        d_space.load(d_samples.data(), to);
     };
     for (const auto& [value, to] :
          { std::pair<sample, float*>{ { 1, 0 }, d_dc }, { { 0, 1 }, d_dc_quadrature } }) {
         std::fill(d_samples.begin(), d_samples.end(), value);
-        load(d_samples.data(), 0, to);
+        remove_carrier(d_samples.data(), 0);
+        d_space.load(d_samples.data(), to);
     }
     sample dc = mean(received, d_size);
-    load(received, dc, d_error);
+    remove_carrier(received, dc);
+    if (tone)
+        d_tones.cancel(*tone, d_samples.data());
+    d_space.load(d_samples.data(), d_error);
     const float total = kernels.dot(shape, d_error, d_error);
     if (!std::isnormal(total))
         return { dc, 0, 0, false, {} };

@@ -73,20 +73,15 @@ def run(arguments: argparse.Namespace) -> Report:
     )
     if arguments.compare and arguments.send:
         raise SettingError("--compare sends the pattern twice: leave out --send.")
-    if (
-        scenario.has_bursts
-        or arguments.send
-        or arguments.receive
-        or arguments.packet_bytes is not None
-    ):
-        limit = packet_options.packet_limit(arguments, scenario, USUAL_SECONDS)
+    packet_flags = (arguments.send, arguments.receive, arguments.packet_bytes)
+    has_packets = scenario.has_bursts or any(flag is not None for flag in packet_flags)
+    # Both runs of a comparison send these many. Packets without bursts are refused here.
+    limit = packet_options.packet_limit(arguments, scenario, USUAL_SECONDS) if has_packets else None
 
     def run_one(each: Scenario, payloads: packet_options.PayloadFile) -> dict[str, Any]:
-        return (
-            run_packets(arguments, each, limit, payloads)
-            if each.has_bursts
-            else run_frames(arguments, each)
-        )
+        if has_packets:
+            return run_packets(arguments, each, limit, payloads)
+        return run_frames(arguments, each)
 
     results = run_one(scenario, output)
     rows = describe.scenario_rows(scenario) + describe.result_rows(results)
@@ -102,5 +97,5 @@ def run(arguments: argparse.Namespace) -> Report:
         else:
             rows += describe.comparison_rows({"1 antenna": alone, f"{antennas} with CDDS": results})
             results["one_antenna"] = alone
-    status = output.exit_status(results) if scenario.has_bursts else 0
+    status = output.exit_status(results) if has_packets else 0
     return Report({**options.provenance(arguments, scenario), **results}, rows, status)

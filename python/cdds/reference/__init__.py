@@ -5,7 +5,7 @@ The tests hold the C++ against these functions, and `numpy_blocks` runs them in 
 Signals lie along the last axis. e(x) is exp(j 2 pi x), and a cell is (doppler, delay).
 """
 
-from .channel import Emulator, apply_rays, draw_rays
+from .channel import Emulator, apply_rays
 from .detection import constellation, map_bits, message_passing
 from .diversity import precode, shifted_paths
 from .estimation import split_estimate, threshold_estimate
@@ -20,7 +20,6 @@ __all__ = [
     "constellation",
     "demodulate",
     "detect_taps",
-    "draw_rays",
     "insert_pilot",
     "map_bits",
     "message_passing",

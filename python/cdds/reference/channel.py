@@ -82,11 +82,7 @@ def mixing(correlation: float, antennas: int) -> NDArray:
     return np.tril(correlation ** abs(to - source) * own_share)
 
 
-def draw_rays(channel: Channel, rng: np.random.Generator) -> NDArray:
-    return draw_moving_rays(channel, rng, channel.max_doppler_hz)[0]
-
-
-def draw_moving_rays(
+def draw_rays(
     channel: Channel, rng: np.random.Generator, max_doppler_hz: float
 ) -> tuple[NDArray, NDArray]:
     """One draw's rays, and the share of the largest Doppler that each has."""
@@ -163,7 +159,7 @@ class Emulator:
     def rays(self) -> NDArray:
         """The true channel from the next sample until the next draw."""
         if not self._draw:
-            self._draw = draw_moving_rays(self.channel, self._fading_rng, self._max_doppler_hz)
+            self._draw = draw_rays(self.channel, self._fading_rng, self._max_doppler_hz)
         rays = self._draw[0].copy()
         rays["gain"] *= e(rays["doppler_cycles_per_sample"] * self._samples_since_gains)
         return rays
