@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from .. import dsp
 from .._version import __version__
 from ..scenario.settings import PRESETS
-from . import bench, link, rx, tx
+from . import bench, doctor, link, rx, tx
 from .output import stdout_kept_clear
 
-COMMANDS = {"link": link, "tx": tx, "rx": rx, "bench": bench}
+COMMANDS = {"link": link, "tx": tx, "rx": rx, "bench": bench, "doctor": doctor}
 LAUNCHER_HELP = """in a checkout, also:
   test                 run all checks and tests
   setup                only install and build

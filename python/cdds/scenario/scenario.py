@@ -190,6 +190,7 @@ class Scenario:
             "modulation",
             "pilot",
             "prefix",
+            "step_room",
             *own_keys.get(self["frame.waveform"], ()),
         ]
         if self.has_bursts:

@@ -53,6 +53,12 @@ def quantity(least: float, most: float, units: Mapping[str, float] | None = None
     return check
 
 
+def text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise SettingError(f"{name} = {value!r} is not text: put it in quotes.")
+    return value
+
+
 def or_auto(check: Check) -> Check:
     return lambda name, value: None if str(value).lower() == "auto" else check(name, value)
 
@@ -93,6 +99,9 @@ SETTINGS = {
     "frame.pilot_share": Setting(quantity(0.01, 0.9), 0.2),
     "frame.pilot_snr_db": Setting(quantity(0, 80, DECIBELS), 40.0),
     "frame.prefix": Setting(or_auto(count(0, frame.MAX_SIZE))),
+    "frame.step_room": Setting(
+        lambda name, room: list(frame.checked_steps(name, [room])[0]), [0, 0]
+    ),
     "diversity.scheme": Setting(word(["cdds"]), "cdds"),
     "diversity.domain": Setting(word(["time", "modulation"]), "time"),
     "diversity.phase_compensation": Setting(flag, True),
@@ -131,6 +140,16 @@ SETTINGS = {
     "receiver.max_iterations": Setting(or_auto(count(1, 1000))),
     "receiver.damping": Setting(or_auto(quantity(0.01, 1))),
     "receiver.max_paths": Setting(count(1, 1024), 128),
+    "receiver.workers": Setting(or_auto(count(1, 64))),
+    "radio.frequency_hz": Setting(quantity(1, 1e12, HERTZ), 2.45e9),
+    "radio.tx_gain_db": Setting(quantity(-200, 200, DECIBELS), 10.0),
+    "radio.rx_gain_db": Setting(quantity(-200, 200, DECIBELS), 20.0),
+    "radio.tx_port": Setting(text, "TX/RX"),
+    "radio.rx_port": Setting(text, "RX2"),
+    "radio.clock_source": Setting(or_auto(word(["internal", "external", "gpsdo"]))),
+    "radio.master_clock_hz": Setting(or_auto(quantity(1, 1e10, HERTZ))),
+    "radio.lead_ms": Setting(quantity(0.1, 1000, {"ms": 1}), 20.0),
+    "radio.emulate": Setting(flag, False),
 }
 
 #: Keys that say one thing in different units; a later one replaces an earlier one.
