@@ -5,6 +5,9 @@
 
 #include <gnuradio/cdds/burst_blocks.h>
 
+#include <atomic>
+#include <bitset>
+
 namespace gr::cdds {
 namespace {
 
@@ -13,12 +16,23 @@ public:
     burst_shaper_impl(const burst_layout& frame, float level)
         : burst_shaper("burst_shaper", streams(frame.steps.size()), streams(frame.steps.size())),
           d_frame(frame),
-          d_shapers(frame.steps.size(), dsp::shaper(frame, level))
+          d_shapers(frame.steps.size(), dsp::shaper(frame, level)),
+          d_antennas_on((1u << frame.steps.size()) - 1)
     {
         set_relative_rate(2, 1);
         set_output_multiple(2);
         set_tag_propagation_policy(TPP_DONT);
         ask_for_roomy_buffers(*this);
+    }
+
+    void set_antennas_on(const std::vector<bool>& is_on) override
+    {
+        dsp::require(is_on.size() == d_shapers.size(), "antennas_on has ", is_on.size(),
+                     " entries: give one for each of the ", d_shapers.size(), " antennas.");
+        unsigned bits = 0;
+        for (std::size_t antenna = 0; antenna < is_on.size(); ++antenna)
+            bits |= unsigned(is_on[antenna]) << antenna;
+        d_antennas_on = bits;
     }
 
     /// Silence needs no input, so the last burst ends without waiting for another.
@@ -60,19 +74,20 @@ private:
     /// Skips to the next burst's tag, if there is one.
     bool start_burst(std::size_t& used, std::size_t available, std::size_t made)
     {
-        get_tags_in_window(d_tags, 0, used, available, burst_tag());
-        const auto tag = std::find_if(d_tags.begin(), d_tags.end(),
-                                      [](const tag_t& each) { return burst_length(each) > 0; });
-        const std::size_t start =
-            tag == d_tags.end() ? available : std::size_t(tag->offset - nitems_read(0));
+        const auto burst = next_burst(*this, d_tags, used, available);
+        const std::size_t start = burst ? burst->first : available;
         if (start > used)
             d_logger->error("dropped {:d} symbols that belong to no burst", start - used);
         used = start;
-        if (tag == d_tags.end())
+        if (!burst)
             return false;
+        const std::bitset<max_tx_antennas> is_on(d_antennas_on);
+        for (std::size_t antenna = 0; antenna < d_shapers.size(); ++antenna)
+            d_shapers[antenna].set_gain(
+                is_on[antenna] ? std::sqrt(float(d_shapers.size()) / float(is_on.count())) : 0);
 
         d_lead = d_frame.lead_symbols;
-        d_body = std::size_t(burst_length(*tag)) * d_frame.samples();
+        d_body = burst->second * d_frame.samples();
         d_tail = d_frame.tail_symbols;
         for (unsigned antenna = 0; antenna < d_shapers.size(); ++antenna)
             add_item_tag(antenna, nitems_written(antenna) + 2 * made, burst_tag(),
@@ -93,7 +108,8 @@ private:
 
     const burst_layout d_frame;
     std::vector<dsp::shaper> d_shapers;
-    std::size_t d_lead = 0; ///< symbols left of each part of the burst
+    std::atomic<unsigned> d_antennas_on; ///< a bit each
+    std::size_t d_lead = 0;              ///< symbols left of each part of the burst
     std::size_t d_body = 0;
     std::size_t d_tail = 0;
     std::vector<tag_t> d_tags;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/messages.h"
 
+#include <gnuradio/block_detail.h>
+
 namespace gr::cdds {
 namespace {
 
@@ -69,6 +71,18 @@ long burst_length(const tag_t& tag)
     return tag.key == burst_tag() && pmt::is_integer(tag.value)
                ? std::max(pmt::to_long(tag.value), 0L)
                : 0;
+}
+
+std::optional<std::pair<std::size_t, std::size_t>>
+next_burst(gr::block& block, std::vector<tag_t>& scratch, std::size_t first, std::size_t end)
+{
+    const std::uint64_t read = block.nitems_read(0);
+    block.detail()->get_tags_in_range(scratch, 0, read + first, read + end, burst_tag(),
+                                      block.unique_id());
+    for (const tag_t& tag : scratch)
+        if (const long length = burst_length(tag))
+            return { { tag.offset - read, length } };
+    return {};
 }
 
 pmt::pmt_t figures_to_pmt(const std::map<std::string, double>& values)

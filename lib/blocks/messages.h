@@ -4,6 +4,7 @@
 
 #include "dsp/channel/channel_draw.h"
 
+#include <gnuradio/block.h>
 #include <gnuradio/tags.h>
 
 #include <map>
@@ -19,6 +20,10 @@ const pmt::pmt_t& iterations_tag();
 
 /// The length that a burst's tag announces, or 0 for any other tag.
 long burst_length(const tag_t& tag);
+/// The place on input 0, within [first, end), and the length of the next burst.
+std::optional<std::pair<std::size_t, std::size_t>>
+next_burst(gr::block& block, std::vector<tag_t>& scratch, std::size_t first, std::size_t end);
+
 pmt::pmt_t figures_to_pmt(const std::map<std::string, double>& values);
 
 pmt::pmt_t steps_to_pmt(const std::vector<cell>& steps);

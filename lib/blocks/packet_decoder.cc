@@ -27,7 +27,9 @@ public:
                  { "headers_failed", double(counts.headers_failed) },
                  { "headers_foreign", double(counts.headers_foreign) },
                  { "packets_received", double(counts.packets_received) },
-                 { "packets_failed", double(counts.packets_failed) } };
+                 { "packets_failed", double(counts.packets_failed) },
+                 { "packets_skipped", double(d_skipped_packets) },
+                 { "payload_bytes", double(d_payload_bytes) } };
     }
 
     bool stop() override
@@ -79,6 +81,13 @@ private:
 
     void publish(const dsp::burst_decoder::packet& packet)
     {
+        if (packet.is_intact) {
+            const std::uint32_t sequence = packet.header.sequence;
+            if (d_payload_bytes)
+                d_skipped_packets += sequence - (sequence < d_next_sequence ? 0 : d_next_sequence);
+            d_next_sequence = packet.header.ends_file ? 0 : sequence + 1;
+            d_payload_bytes += packet.header.length;
+        }
         pmt::pmt_t metadata = d_burst;
         const auto add = [&](const char* key, pmt::pmt_t value) {
             metadata = pmt::dict_add(metadata, pmt::mp(key), value);
@@ -97,6 +106,9 @@ private:
     dsp::burst_decoder d_decoder;
     std::vector<tag_t> d_tags;
     pmt::pmt_t d_burst = pmt::make_dict();
+    std::uint32_t d_next_sequence = 0;
+    std::uint64_t d_skipped_packets = 0; ///< by their numbers, since the first good one
+    std::uint64_t d_payload_bytes = 0;
     long d_frame_iterations = 0;
     long d_iterations = 0; ///< the most of any frame of this packet
 };

@@ -13,6 +13,8 @@ namespace {
 
 /// A message port cannot push back, so it gets far more room than send().
 constexpr std::size_t max_queued_bits = 1 << 28;
+/// For send(): enough to bridge the pauses of a Python thread that shares its interpreter.
+constexpr std::size_t queued_bursts = 64;
 
 class packet_encoder_impl : public packet_encoder {
 public:
@@ -20,7 +22,7 @@ public:
         : packet_encoder("packet_encoder", io_signature::make(0, 0, 0),
                          io_signature::make(1, 1, 1)),
           d_frame_bits(frame.data_bits()),
-          d_send_limit_bits(8 * dsp::max_burst_frames(frame) * d_frame_bits),
+          d_send_limit_bits(queued_bursts * dsp::max_burst_frames(frame) * d_frame_bits),
           d_encoder(frame)
     {
         set_min_output_buffer(0, roomy_buffer_items(1, d_frame_bits));
@@ -152,7 +154,7 @@ private:
         }
         d_counts["frames_sent"] += double(d_encoder.bits().size() / d_frame_bits);
         d_queued_bits -= bits;
-        if (d_queued_bits < d_send_limit_bits / 2)
+        if (d_queued_bits < d_send_limit_bits / 8 * 7)
             d_has_room.notify_all();
         return true;
     }

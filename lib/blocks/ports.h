@@ -3,6 +3,8 @@
 
 #include "dsp/common.h"
 
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
 #include <gnuradio/cdds/frame_block.h>
 
 #include <array>
@@ -27,6 +29,18 @@ inline void ask_for_roomy_buffers(gr::block& block)
     const auto outputs = block.output_signature();
     for (int port = 0; port < outputs->max_streams(); ++port)
         block.set_min_output_buffer(port, roomy_buffer_items(outputs->sizeof_stream_item(port), 1));
+}
+
+/// Whether some input will never have another item.
+inline bool has_input_ended(gr::block& block)
+{
+    for (int port = 0; block.detail() && port < block.detail()->ninputs(); ++port) {
+        const auto reader = block.detail()->input(port);
+        const gr::thread::scoped_lock lock(*reader->mutex());
+        if (reader->done() && reader->items_available() == 0)
+            return true;
+    }
+    return false;
 }
 
 inline std::size_t fewest(const gr_vector_int& items)

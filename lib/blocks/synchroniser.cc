@@ -3,8 +3,9 @@
 #include "blocks/messages.h"
 #include "blocks/ports.h"
 
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer_reader.h>
+#include "blocks/radio_time.h"
+#include "dsp/coding/packet_format.h"
+#include <gnuradio/buffer.h>
 #include <gnuradio/cdds/burst_blocks.h>
 
 #include <deque>
@@ -16,14 +17,19 @@ constexpr double report_period_seconds = 0.25;
 
 class synchroniser_impl : public synchroniser {
 public:
-    synchroniser_impl(const burst_layout& frame, std::size_t rx_antennas)
+    synchroniser_impl(const burst_layout& frame, std::size_t rx_antennas, bool is_live)
         : synchroniser("synchroniser", streams(rx_antennas), streams(rx_antennas, frame.size)),
           d_frame(frame),
           d_antennas(rx_antennas),
-          d_search(std::in_place, frame, rx_antennas)
+          d_is_live(is_live),
+          d_search(std::in_place, frame, rx_antennas),
+          d_time(2 * frame.symbol_rate_hz)
     {
         set_tag_propagation_policy(TPP_DONT);
-        ask_for_roomy_buffers(*this);
+        for (std::size_t port = 0; port < rx_antennas; ++port)
+            set_min_output_buffer(int(port),
+                                  roomy_buffer_items(frame.size * sizeof(sample),
+                                                     is_live ? dsp::max_burst_frames(frame) : 1));
         message_port_register_out(d_report_port);
     }
 
@@ -49,13 +55,14 @@ public:
 
     void forecast(int, gr_vector_int& required) override
     {
-        std::fill(required.begin(), required.end(), d_may_hold_more || has_input_ended() ? 0 : 1);
+        std::fill(required.begin(), required.end(),
+                  d_may_hold_more || has_input_ended(*this) ? 0 : 1);
     }
 
     int general_work(int noutput_items, gr_vector_int& ninput_items, gr_vector_const_void_star& in,
                      gr_vector_void_star& out) override
     {
-        const bool has_ended = has_input_ended();
+        const bool has_ended = has_input_ended(*this);
         const gr::thread::scoped_lock lock(d_setlock);
         if (has_ended && !d_flush_left) {
             d_search->mark_end();
@@ -66,7 +73,7 @@ public:
         int made = 0;
         while (made < noutput_items) {
             if (d_search->pull(from_sample(out, std::size_t(made) * d_frame.size).data()))
-                tag_frame(nitems_written(0) + made++);
+                made += keep_frame(made);
             else if (used < available)
                 used += push(in, used, available);
             else if (d_flush_left.value_or(0))
@@ -88,15 +95,25 @@ public:
     }
 
 private:
-    bool has_input_ended()
+    /// A live burst is kept only if the longest one would leave the buffer a free place, without
+    /// which the scheduler would stop calling.
+    bool keep_frame(int made)
     {
-        for (unsigned port = 0; port < d_antennas; ++port) {
-            const auto reader = detail()->input(port);
-            const gr::thread::scoped_lock lock(*reader->mutex());
-            if (reader->done() && reader->items_available() == 0)
-                return true;
+        if (d_is_live && d_search->starts_burst()) {
+            d_is_dropping = false;
+            for (unsigned port = 0; port < d_antennas; ++port) {
+                const auto buffer = detail()->output(port);
+                const gr::thread::scoped_lock lock(*buffer->mutex());
+                d_is_dropping |=
+                    std::size_t(buffer->space_available() - made) <= dsp::max_burst_frames(d_frame);
+            }
+            d_dropped_bursts += d_is_dropping;
         }
-        return false;
+        if (d_is_dropping)
+            ++d_dropped_frames;
+        else
+            tag_frame(nitems_written(0) + made);
+        return !d_is_dropping;
     }
 
     /// Stops short of the next new `rx_time`, so that the gap is marked where it lies.
@@ -106,11 +123,13 @@ private:
         std::size_t count = std::min<std::size_t>(available - used, 4096);
         get_tags_in_range(d_tags, 0, first, first + count);
         for (const tag_t& tag : d_tags)
-            if (tag.key == d_time_key && tag.offset > first)
+            if (tag.key == radio_time::key() && tag.offset > first)
                 count = std::min<std::size_t>(count, tag.offset - first);
         for (const tag_t& tag : d_tags)
-            if (tag.key == d_time_key && tag.offset == first)
-                check_time(tag);
+            if (tag.key == radio_time::key() && tag.offset == first && d_time.is_gap(tag)) {
+                d_search->mark_gap();
+                ++d_gaps;
+            }
 
         count = d_search->push(from_sample(in, used).data(), count);
         for (const tag_t& tag : d_tags)
@@ -120,26 +139,6 @@ private:
                d_waiting_tags.front().offset + 4 * d_search->flush_samples() < first)
             d_waiting_tags.pop_front(); // no frame can hold it any more
         return count;
-    }
-
-    /// A radio also stamps the time after it is retuned, when nothing is missing.
-    void check_time(const tag_t& tag)
-    {
-        const auto part = [&](std::size_t index) { return pmt::tuple_ref(tag.value, index); };
-        double start_seconds = NAN;
-        if (pmt::is_tuple(tag.value) && pmt::length(tag.value) == 2 && pmt::is_uint64(part(0)) &&
-            pmt::is_real(part(1))) {
-            d_epoch = d_epoch.value_or(pmt::to_uint64(part(0)));
-            start_seconds = double(std::int64_t(pmt::to_uint64(part(0)) - *d_epoch)) +
-                            pmt::to_double(part(1)) -
-                            double(tag.offset) / (2 * d_frame.symbol_rate_hz);
-        }
-        const double missing = (start_seconds - std::exchange(d_start_seconds, start_seconds)) * 2 *
-                               d_frame.symbol_rate_hz;
-        if (tag.offset > 0 && !(std::abs(missing) < 0.5)) {
-            d_search->mark_gap();
-            ++d_gaps;
-        }
     }
 
     void tag_frame(std::uint64_t item)
@@ -188,15 +187,17 @@ private:
         figures counts = search_counts();
         counts.insert({ { "gaps", double(d_gaps) },
                         { "frames", double(d_frames) },
+                        { "bursts_dropped", double(d_dropped_bursts) },
+                        { "frames_dropped", double(d_dropped_frames) },
                         { "snr_db", 10 * std::log10(d_snr_sum / double(d_bursts)) },
                         { "carrier_offset_hz", d_offset_sum_hz / double(d_bursts) } });
         return counts;
     }
 
     const pmt::pmt_t d_report_port = pmt::mp("report");
-    const pmt::pmt_t d_time_key = pmt::mp("rx_time");
     const burst_layout d_frame;
     const std::size_t d_antennas;
+    const bool d_is_live;
     std::optional<dsp::synchroniser> d_search; ///< never empty
     figures d_earlier_runs;
     bool d_may_hold_more = false;
@@ -205,8 +206,10 @@ private:
     std::vector<tag_t> d_tags;
     std::deque<tag_t> d_waiting_tags;
     std::int64_t d_frame_end = 0;
-    std::optional<std::uint64_t> d_epoch; ///< whole seconds, kept apart for precision
-    double d_start_seconds = NAN;         ///< the radio's time at sample 0, by its last stamp
+    radio_time d_time;
+    bool d_is_dropping = false;
+    std::uint64_t d_dropped_bursts = 0;
+    std::uint64_t d_dropped_frames = 0;
 
     std::uint64_t d_gaps = 0;
     std::uint64_t d_bursts = 0;
@@ -218,10 +221,11 @@ private:
 
 } // namespace
 
-synchroniser::sptr synchroniser::make(const burst_layout& frame, std::size_t rx_antennas)
+synchroniser::sptr synchroniser::make(const burst_layout& frame, std::size_t rx_antennas,
+                                      bool is_live)
 {
-    return gnuradio::make_block_sptr<synchroniser_impl>(frame.checked(),
-                                                        dsp::checked_rx_antennas(rx_antennas));
+    return gnuradio::make_block_sptr<synchroniser_impl>(
+        frame.checked(), dsp::checked_rx_antennas(rx_antennas), is_live);
 }
 
 } // namespace gr::cdds

@@ -1,7 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Imports the compiled module, and explains the two ways in which that commonly fails."""
+"""Loads the compiled parts, and explains the two ways in which that commonly fails."""
 
+import ctypes
 import importlib
+import os
+import sys
+from pathlib import Path
 from typing import Any
 
 
@@ -31,4 +35,15 @@ def load() -> Any:
         raise
 
 
+def offer_virtual_usrp() -> None:
+    """UHD reads UHD_MODULE_PATH once, as it loads; after that, loading a device registers it."""
+    library = str(Path(native.__file__).with_name("libvirtual-usrp.so"))
+    others = [path for path in os.environ.get("UHD_MODULE_PATH", "").split(os.pathsep) if path]
+    if library not in others:
+        os.environ["UHD_MODULE_PATH"] = os.pathsep.join([library, *others])
+    if {"gnuradio.uhd", "uhd"} & set(sys.modules):
+        ctypes.CDLL(library)
+
+
 native = load()
+offer_virtual_usrp()

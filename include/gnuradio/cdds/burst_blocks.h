@@ -44,6 +44,20 @@ public:
     using block::block;
     using sptr = std::shared_ptr<burst_shaper>;
     static sptr make(const burst_layout& frame, float level = 0.2f);
+
+    /// From the next burst, those that are on share the whole power.
+    virtual void set_antennas_on(const std::vector<bool>& is_on) = 0;
+};
+
+/// Stands in for a radio's clock: lets bursts through at the sample rate, by the wall clock, and
+/// fills the time between them with silence.
+class sample_clock : public gr::block {
+public:
+    using block::block;
+    using sptr = std::shared_ptr<sample_clock>;
+    static sptr make(std::size_t antennas, double sample_rate_hz);
+
+    virtual figures counts() = 0;
 };
 
 /// What a radio's analogue parts do to sample streams.
@@ -59,7 +73,8 @@ class synchroniser : public gr::block {
 public:
     using block::block;
     using sptr = std::shared_ptr<synchroniser>;
-    static sptr make(const burst_layout& frame, std::size_t rx_antennas = 1);
+    /// If `is_live`, it drops and counts a burst that finds no room, rather than hold up its input.
+    static sptr make(const burst_layout& frame, std::size_t rx_antennas = 1, bool is_live = false);
 
     virtual figures counts() = 0;
 };

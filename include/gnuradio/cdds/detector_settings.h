@@ -12,6 +12,8 @@ struct detector_settings {
     unsigned max_iterations = 30;
     float damping = 0.7f;        ///< the weight of a new message; 1 is undamped
     std::size_t max_paths = 128; ///< per receive antenna; weaker ones count as noise
+    std::size_t workers = 1;     ///< a block's threads; its output does not depend on them
+    bool is_live = false;        ///< a block that falls behind spends fewer iterations
 };
 
 /// An iteration through taps costs far more, and achieves more.

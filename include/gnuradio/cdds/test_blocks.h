@@ -32,6 +32,16 @@ public:
     virtual void set_max_doppler_hz(double max_doppler_hz) = 0;
 };
 
+/// Keeps the first `length` samples of every `period`, and touches no others.
+class sample_probe : public gr::sync_block {
+public:
+    using sync_block::sync_block;
+    using sptr = std::shared_ptr<sample_probe>;
+    static sptr make(std::size_t length, std::uint64_t period);
+
+    virtual std::vector<sample> samples() = 0;
+};
+
 struct error_counts {
     std::uint64_t frames = 0;
     std::uint64_t frame_errors = 0;

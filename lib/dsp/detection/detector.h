@@ -19,6 +19,13 @@ public:
     /// Unless `soft`, only their signs need be right. Returns the iterations spent.
     virtual unsigned detect(const sample* const* symbols, const sample* estimates, bool soft,
                             float* llr) = 0;
+
+    /// Lowers the settings' limit for the frames that follow, if this detector can.
+    virtual void limit_iterations(unsigned /*most*/) {}
+    /// Whether that limit, and not the settings', ended the last frame.
+    virtual bool was_hurried() const { return false; }
+    /// The last frame's symbols before their decisions, if this detector has such a thing.
+    virtual const sample* equalised() const { return nullptr; }
 };
 
 using detector_factory = std::unique_ptr<detector>(const frame_layout& frame,

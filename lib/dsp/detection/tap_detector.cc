@@ -6,6 +6,7 @@
 #include "dsp/waveform/waveform.h"
 
 #include <algorithm>
+#include <climits>
 
 namespace gr::cdds::dsp {
 namespace {
@@ -80,6 +81,7 @@ public:
     unsigned detect(const sample* const* symbols, const sample* estimates, bool,
                     float* llr) override
     {
+        d_was_hurried = false;
         d_live.clear();
         for (std::size_t rx = 0; rx < d_antennas.size(); ++rx)
             if (load(d_antennas[rx], symbols[rx], estimates + rx * tap_estimate_length(d_frame)))
@@ -105,6 +107,8 @@ public:
                 posterior / (float(d_constellation.axes()) * unit * unit * variance_per_error);
             if (!(error_rate > harmless_error_rate(d_frame.code)))
                 break;
+            if ((d_was_hurried = iteration >= d_iteration_limit))
+                break;
             if (iteration > 1 || error_rate > hard_error_rate)
                 refine_channel(posterior);
             divide_posterior(posterior, noise, iteration > 1 ? d_settings.damping : 1);
@@ -113,6 +117,10 @@ public:
         write_ratios(noise, llr);
         return iteration;
     }
+
+    void limit_iterations(unsigned most) override { d_iteration_limit = most; }
+    bool was_hurried() const override { return d_was_hurried; }
+    const sample* equalised() const override { return d_live.empty() ? nullptr : d_seen.data(); }
 
 private:
     using antenna = tap_channel;
@@ -297,6 +305,8 @@ private:
 
     std::vector<antenna> d_antennas;
     std::vector<antenna*> d_live; ///< those with a usable frame
+    unsigned d_iteration_limit = UINT_MAX;
+    bool d_was_hurried = false;
     float d_variance = 1;
     aligned_vector<sample> d_samples;
     aligned_vector<sample> d_prior; ///< the symbols' means before the linear step, with the pilot

@@ -13,6 +13,9 @@ public:
     /// `level` is the root mean square of all antennas together. Peaks are held under 1.
     shaper(const burst_layout& frame, float level);
 
+    /// A factor on the amplitude, for the samples from now on.
+    void set_gain(float gain) { d_gain = gain; }
+
     /// Null symbols are silence.
     void process(const sample* symbols, std::size_t count, sample* samples);
 
@@ -20,6 +23,7 @@ private:
     static constexpr std::size_t batch = 1024;
 
     vector_kernels d_kernels;
+    float d_gain = 1;
     std::vector<float> d_taps[2]; ///< of the even and the odd samples
     aligned_vector<sample> d_line;
     aligned_vector<sample> d_phases;

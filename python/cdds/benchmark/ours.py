@@ -1,9 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """This module's blocks, in a process with GNU Radio's default settings."""
 
+import contextlib
 import math
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
@@ -13,7 +16,7 @@ from .._loader import native
 from ..flowgraphs import running, traffic
 from ..flowgraphs.frame_link import FrameLink
 from ..flowgraphs.packet_link import PacketLink, add_air, make_receiver, make_transmitter
-from ..flowgraphs.wiring import with_roomy_buffer
+from ..flowgraphs.wiring import connect_antennas, with_roomy_buffer
 from ..scenario.channel import Channel
 from ..scenario.scenario import Scenario
 from .harness import (
@@ -24,6 +27,8 @@ from .harness import (
     looping_source,
     stream_cost,
 )
+
+PACKET_BYTES = 400
 
 
 def measure_packet_link(scenario: Scenario, seed: int) -> Measurement:
@@ -97,29 +102,60 @@ def measure_emulator(seed: int) -> Measurement:
     return Measurement(samples, seconds, f"error {emulator_error_db(channel, seed):.0f} dB")
 
 
-def measure_receiver(preset: str, waveform: str, seed: int) -> Measurement:
-    """From samples to checked packets: 400 bytes each, back to back, at 19 dB."""
-    scenario = Scenario.load(preset, {"frame.waveform": waveform, "channel.snr_db": 19})
-    packets = traffic.BurstPlan(scenario.burst_frame, 400).packets_for_seconds(0.5)
-    with tempfile.TemporaryDirectory() as folder:
-        path = str(Path(folder) / "samples.cf32")
-        recording, transmitter = gr.top_block(), make_transmitter(scenario)
-        sink = blocks.file_sink(gr.sizeof_gr_complex, path)
-        add_air(recording, scenario, seed, transmitter, sink)
-        running.run(
-            recording, feed=traffic.feed(transmitter.encoder, traffic.pattern_packets(packets, 400))
-        )
-        sink.close()
-        sink.do_update()
+def packets_for(scenario: Scenario, symbols: float) -> int:
+    plan = traffic.BurstPlan(scenario.burst_frame, PACKET_BYTES)
+    return plan.packets_for_seconds(symbols / scenario.symbol_rate_hz)
 
-        graph, receiver = gr.top_block(), make_receiver(scenario, 1)
-        graph.connect(with_roomy_buffer(blocks.file_source(gr.sizeof_gr_complex, path)), receiver)
+
+def transmit(graph: gr.top_block, transmitter: Any, count: int) -> running.Timing:
+    packets = list(traffic.pattern_packets(count, PACKET_BYTES))
+    return running.run(graph, feed=traffic.feed(transmitter.encoder, packets))
+
+
+def measure_transmitter(scenario: Scenario, seed: int) -> Measurement:
+    """From packets, back to back, to every antenna's shaped samples."""
+    graph, transmitter = gr.top_block(), make_transmitter(scenario)
+    sink = blocks.null_sink(gr.sizeof_gr_complex)
+    connect_antennas(graph, scenario.frame.tx_antennas, transmitter, sink)
+    count = packets_for(scenario, 10e6)
+    seconds = transmit(graph, transmitter, count).cpu_seconds
+    return Measurement(transmitter.shaper.nitems_written(0) // 2, seconds, f"{count} packets")
+
+
+@contextlib.contextmanager
+def recorded_link(scenario: Scenario, seed: int, packets: int) -> Iterator[list[str]]:
+    """Gives a file of received samples for each antenna."""
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [str(Path(folder) / f"{n}.cf32") for n in range(scenario.channel.rx_antennas)]
+        graph, transmitter = gr.top_block(), make_transmitter(scenario)
+        sinks = [blocks.file_sink(gr.sizeof_gr_complex, path) for path in paths]
+        passing = blocks.copy(gr.sizeof_gr_complex)
+        add_air(graph, scenario, seed, transmitter, passing)
+        for antenna, sink in enumerate(sinks):
+            graph.connect((passing, antenna), sink)
+        transmit(graph, transmitter, packets)
+        for sink in sinks:
+            sink.close()
+            sink.do_update()
+        yield paths
+
+
+def play(scenario: Scenario, paths: list[str]) -> tuple[gr.top_block, Any]:
+    graph, receiver = gr.top_block(), make_receiver(scenario, len(paths))
+    for antenna, path in enumerate(paths):
+        source = with_roomy_buffer(blocks.file_source(gr.sizeof_gr_complex, path))
+        graph.connect(source, (receiver, antenna))
+    return graph, receiver
+
+
+def measure_receiver(scenario: Scenario, seed: int) -> Measurement:
+    """From samples to checked packets, back to back."""
+    packets = packets_for(scenario, 3e6)
+    with recorded_link(scenario, seed, packets) as paths:
+        graph, receiver = play(scenario, paths)
         seconds = cpu_seconds(graph)
     report = receiver.report()
     symbols = report["samples"] // 2
     pace = symbols / seconds / scenario.symbol_rate_hz
-    return Measurement(
-        symbols,
-        seconds,
-        f"{report['packets_received']} of {packets} packets, {pace:.2f} x real time",
-    )
+    check = f"{report['packets_received']} of {packets} packets, {pace:.2f} x real time"
+    return Measurement(symbols, seconds, check)

@@ -64,7 +64,10 @@ CASES = [
         Case(
             f"{preset}_{waveform}_receiver",
             f"Receiver, {preset}, {waveform.upper()}",
-            partial(ours.measure_receiver, preset, waveform),
+            partial(
+                ours.measure_receiver,
+                Scenario.load(preset, {"frame.waveform": waveform, "channel.snr_db": 19}),
+            ),
             OFDM_RECEIVER,
         )
         for preset, waveform in [("two-path", "afdm"), ("two-path", "otfs"), ("mmwave", "afdm")]

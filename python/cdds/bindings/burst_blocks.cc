@@ -5,6 +5,7 @@
 
 #include <gnuradio/cdds/burst_blocks.h>
 #include <gnuradio/cdds/receive_blocks.h>
+#include <gnuradio/cdds/test_blocks.h>
 
 namespace gr::cdds::bindings {
 
@@ -30,10 +31,22 @@ void bind_burst_blocks(py::module_& module)
                                    "Puts the preamble before each burst's frames.")
         .def(py::init(&preamble_inserter::make), "frame"_a);
     block_class<burst_shaper>(module, "burst_shaper", "Bursts of symbols to shaped samples.")
-        .def(py::init(&burst_shaper::make), "frame"_a, "level"_a = 0.2);
+        .def(py::init(&burst_shaper::make), "frame"_a, "level"_a = 0.2)
+        .def("set_antennas_on", &burst_shaper::set_antennas_on, "is_on"_a,
+             "From the next burst, those that are on share the whole power.");
+    block_class<sample_probe>(module, "sample_probe")
+        .def(py::init(&sample_probe::make), "length"_a, "period"_a)
+        .def("samples", [](sample_probe& self) {
+            const std::vector<sample> latest = self.samples();
+            return array<sample>(py::ssize_t(latest.size()), latest.data());
+        });
+    block_class<sample_clock>(module, "sample_clock",
+                              "Bursts at the sample rate, by the wall clock, with silence between.")
+        .def(py::init(&sample_clock::make), "antennas"_a, "sample_rate_hz"_a)
+        .def("counts", &sample_clock::counts);
     block_class<synchroniser>(module, "synchroniser",
                               "Free-running sample streams to the frames of their bursts.")
-        .def(py::init(&synchroniser::make), "frame"_a, "rx_antennas"_a = 1)
+        .def(py::init(&synchroniser::make), "frame"_a, "rx_antennas"_a = 1, "live"_a = false)
         .def("counts", &synchroniser::counts, unlocked());
     block_class<basis_estimator>(module, "basis_estimator")
         .def(py::init([](const burst_layout& frame, py::handle design, std::size_t rx_antennas,
@@ -44,13 +57,18 @@ void bind_burst_blocks(py::module_& module)
     block_class<tap_detector>(
         module, "tap_detector",
         "Demodulated frames and the basis estimator's taps to bits and log-likelihood ratios.")
-        .def(py::init([](const burst_layout& frame, std::size_t rx_antennas,
-                         const std::string& kind, unsigned max_iterations, float damping) {
-                 return tap_detector::make(frame, rx_antennas,
-                                           detector_named(kind, max_iterations, damping, 1));
-             }),
-             "frame"_a, "rx_antennas"_a = 1, "kind"_a = "ep",
-             "max_iterations"_a = usual.max_iterations, "damping"_a = usual.damping)
+        .def(
+            py::init([](const burst_layout& frame, std::size_t rx_antennas, const std::string& kind,
+                        unsigned max_iterations, float damping, std::size_t workers, bool live) {
+                detector_settings settings = detector_named(kind, max_iterations, damping, 1);
+                settings.workers = workers;
+                settings.is_live = live;
+                return tap_detector::make(frame, rx_antennas, settings);
+            }),
+            "frame"_a, "rx_antennas"_a = 1, "kind"_a = "ep",
+            "max_iterations"_a = usual.max_iterations, "damping"_a = usual.damping, "workers"_a = 1,
+            "live"_a = false)
+        .def("hurried_frames", &tap_detector::hurried_frames)
         .def("mean_iterations", &tap_detector::mean_iterations);
     block_class<packet_decoder>(module, "packet_decoder",
                                 "The log-likelihood ratios of bursts to checked PDUs.")

@@ -44,15 +44,29 @@ def frame_rows(scenario: Scenario) -> Rows:
     ]
 
 
-def scenario_rows(scenario: Scenario) -> Rows:
-    channel, snr_meaning = scenario.channel, SNR_MEANINGS[scenario["channel.snr_reference"]]
-    faults = ", ".join(
-        f"{key.removeprefix('faults.')} = {scenario[key]:g}"
-        for key, setting in SETTINGS.items()
-        if key.startswith("faults.") and scenario[key] != setting.default
-    )
+def radio_rows(facts: Results) -> Rows:
+    boards = f"{facts['boards']} x " * (facts["boards"] > 1)
+    sides = [
+        f"{facts[f'{side}_channels']} {side.upper()} at {facts[f'{side}_gain_db']:g} dB"
+        for side in ("tx", "rx")
+        if f"{side}_channels" in facts
+    ]
     return [
-        *frame_rows(scenario),
+        (
+            "Radio",
+            f"{boards}{'virtual ' * facts['is_virtual']}{facts['product']}: {', '.join(sides)}",
+        ),
+        (
+            "",
+            f"{facts['frequency_hz'] / 1e6:.7g} MHz, {facts['sample_rate_hz'] / 1e6:.7g} MS/s from "
+            f"{facts['master_clock_hz'] / 1e6:.7g} MHz, {facts['clock_source']} reference",
+        ),
+    ]
+
+
+def channel_rows(scenario: Scenario) -> Rows:
+    channel, snr_meaning = scenario.channel, SNR_MEANINGS[scenario["channel.snr_reference"]]
+    return [
         (
             "Channel",
             f"{channel.tx_antennas} x {channel.rx_antennas} antennas, {channel.profile}: "
@@ -61,7 +75,19 @@ def scenario_rows(scenario: Scenario) -> Rows:
             f"{channel.largest_doppler_hz / scenario.bin_hz:.3g} bins",
         ),
         ("SNR", f"{scenario['channel.snr_db']:g} dB ({snr_meaning})"),
-        *([("Faults", faults)] if faults else []),
+    ]
+
+
+def scenario_rows(scenario: Scenario, radio: Results | None = None) -> Rows:
+    faults = ", ".join(
+        f"{key.removeprefix('faults.')} = {scenario[key]:g}"
+        for key, setting in SETTINGS.items()
+        if key.startswith("faults.") and scenario[key] != setting.default
+    )
+    return [
+        *frame_rows(scenario),
+        *(channel_rows(scenario) if not radio or scenario["radio.emulate"] else []),
+        *(radio_rows(radio) if radio else [("Faults", faults)] * bool(faults)),
         (
             "Receiver",
             f"{scenario['receiver.estimator']} estimator, {scenario['receiver.detector']} detector",
@@ -118,8 +144,23 @@ def packet_rows(results: Results) -> Rows:
     return rows + [("Missing", ", ".join(missing))] * bool(missing)
 
 
+def pace_rows(results: Results) -> Rows:
+    """What happened because samples do not wait."""
+    faults = ("underflows", "late_bursts", "sequence_errors", "overflows")
+    counts = [f"{results[key]} {key.replace('_', ' ')}" for key in faults if key in results]
+    rows: Rows = [("Radio faults", ", ".join(counts))] * bool(counts)
+    if "slipped_seconds" in results:
+        slipped, idle = results["slipped_seconds"], results["idle_seconds"]
+        rows.append(("Pace", f"{slipped:.3g} s behind the clock, {idle:.3g} s without a burst"))
+    if results.get("frames_hurried") or results.get("bursts_dropped"):
+        hurried, dropped = results["frames_hurried"], results["bursts_dropped"]
+        rows.append(("Overload", f"{hurried} frames hurried, {dropped} bursts dropped"))
+    return rows
+
+
 def result_rows(results: Results) -> Rows:
     rows = packet_rows(results) if "preambles" in results else []
+    rows += pace_rows(results)
     if "frame_errors" in results:
         rows.append(("Frames", f"{results['frames']}, {results['frame_errors']} with errors"))
     if "bits" in results:
@@ -129,7 +170,7 @@ def result_rows(results: Results) -> Rows:
     rows.append(("Speed", f"{pace}; {speed} per CPU-second on {dsp.simd_target()}"))
     if results.get("hint"):
         rows.append(("Hint", results["hint"]))
-    return rows + [("Stopped", "by Ctrl-C")] * results["interrupted"]
+    return rows + [("Stopped", "before the end")] * results["interrupted"]
 
 
 def comparison_rows(runs: Mapping[str, Results]) -> Rows:

@@ -2,17 +2,81 @@
 """Show versions, and whether this CPU, and a device that you name, can run a scenario."""
 
 import argparse
+import os
+import platform
+from typing import Any
 
+import numpy as np
 from gnuradio import gr
 
 from .. import dsp
+from .._version import __version__
+from ..benchmark import ours
+from ..radio.device import uhd_version
+from ..scenario.scenario import Scenario
+from . import describe, options, packet_options
 from .output import Report
+
+#: A radio's driver and the system need their share too.
+COMFORTABLE_LOAD = 0.7
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    pass
+    packet_options.add_radio_argument(parser)
+
+
+def cores_needed(scenario: Scenario, seed: int) -> dict[str, float]:
+    """For packets back to back at the scenario's rate, on its channel and at its SNR."""
+    if scenario.has_bursts:
+        parts = {"transmitter": ours.measure_transmitter, "receiver": ours.measure_receiver}
+    else:
+        parts = {"link": ours.measure_link}
+    return {
+        name: scenario.symbol_rate_hz / measure(scenario, seed).rate
+        for name, measure in parts.items()
+    }
+
+
+def verdict(needed: float, cores: int, scenario: Scenario) -> str:
+    if needed <= COMFORTABLE_LOAD * cores:
+        return f"yes: {needed:.2f} of {cores} cores"
+    rate = describe.rate(scenario.symbol_rate_hz * COMFORTABLE_LOAD * cores / needed, "symbol/s")
+    word = "barely" if needed <= cores else "no"
+    return f"{word}: {needed:.2f} of {cores} cores; {rate} would leave room"
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    fields = {"gnuradio_version": gr.version(), "simd_target": dsp.simd_target()}
-    return Report(fields, [("GNU Radio", gr.version()), ("SIMD", dsp.simd_target())])
+    scenario = options.scenario(arguments)
+    radio: dict[str, Any] | None = None
+    if arguments.radio is not None:
+        radio = packet_options.open_radio(
+            arguments, scenario, sends=True, listens=True
+        ).radio.facts()
+    versions = {
+        "python_version": platform.python_version(),
+        "numpy_version": np.__version__,
+        "gnuradio_version": gr.version(),
+        "uhd_version": uhd_version(),
+    }
+    cores, needed = len(os.sched_getaffinity(0)), cores_needed(scenario, options.seed(arguments))
+    rows: describe.Rows = [
+        ("gr-cdds", __version__),
+        *zip(("Python", "NumPy", "GNU Radio", "UHD"), versions.values(), strict=True),
+        ("SIMD", f"{dsp.simd_target()}, of {', '.join(dsp.simd_targets())}"),
+        *describe.frame_rows(scenario),
+        *((name.capitalize(), f"needs {share:.2f} cores") for name, share in needed.items()),
+        ("Keeps up", verdict(sum(needed.values()), cores, scenario)),
+        *(describe.radio_rows(radio) if radio else []),
+        ("", "takes every setting; nothing was sent")
+        if radio
+        else ("Radio", "none named by --radio"),
+    ]
+    fields = {
+        **options.provenance(arguments, scenario),
+        **versions,
+        "cores": cores,
+        "cores_needed": needed,
+        "keeps_up": sum(needed.values()) <= cores,
+        "radio": radio,
+    }
+    return Report(fields, rows)

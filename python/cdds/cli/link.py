@@ -3,10 +3,12 @@
 
 import argparse
 import math
+import os
 from typing import Any
 
 from ..errors import SettingError
 from ..flowgraphs import running, traffic
+from ..flowgraphs.air import Air, EmulatedAir
 from ..flowgraphs.frame_link import FrameLink
 from ..flowgraphs.packet_link import PacketLink
 from ..scenario.scenario import Scenario
@@ -27,6 +29,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     packet_options.add_send_arguments(parser)
     packet_options.add_receive_argument(parser)
+    air = parser.add_mutually_exclusive_group()
+    packet_options.add_radio_argument(air)
+    air.add_argument(
+        "--paced", action="store_true", help="emulate at the pace of the clock, as a radio would"
+    )
+    parser.add_argument(
+        "--gui", action="store_true", help="show the dashboard, and run until it is closed"
+    )
     parser.add_argument(
         "--compare",
         action="store_true",
@@ -50,13 +60,22 @@ def run_packets(
     limit: int | None,
     output: packet_options.PayloadFile,
 ) -> dict[str, Any]:
-    link = PacketLink(scenario, options.seed(arguments))
+    seed = options.seed(arguments)
+    air: Air
+    if arguments.radio is None:
+        air = EmulatedAir(scenario, seed, arguments.paced or arguments.gui)
+    else:
+        air = packet_options.open_radio(arguments, scenario, sends=True, listens=True)
+    link = PacketLink(scenario, seed, air)
+    run_link = running.run
+    if arguments.gui:
+        from ..gui.window import run_in_window as run_link  # type: ignore[assignment]
     with (
         packet_options.packets_to_send(arguments, limit) as packets,
         output.filled_by(link.tally),
         progress_line() as show,
     ):
-        timing = running.run(
+        timing = run_link(
             link,
             lambda: show(
                 f"{scenario.frame.tx_antennas} TX: {describe.progress(link.receiver.report())}"
@@ -66,6 +85,16 @@ def run_packets(
     return link.results(timing, None if arguments.send else packet_options.packet_bytes(arguments))
 
 
+def check_dashboard(scenario: Scenario) -> None:
+    if scenario["receiver.estimator"] != "basis":
+        raise SettingError(
+            f"--gui draws the basis estimator's taps, and {scenario.name} has receiver.estimator "
+            f"= {scenario['receiver.estimator']}: use a preset such as two-path."
+        )
+    if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
+        raise SettingError("--gui needs a display, and DISPLAY is not set: run it on a desktop.")
+
+
 def run(arguments: argparse.Namespace) -> Report:
     scenario = options.scenario(arguments)
     output = packet_options.PayloadFile(
@@ -73,10 +102,23 @@ def run(arguments: argparse.Namespace) -> Report:
     )
     if arguments.compare and arguments.send:
         raise SettingError("--compare sends the pattern twice: leave out --send.")
+    is_real_time = arguments.radio is not None or arguments.paced or arguments.gui
+    if arguments.compare and is_real_time:
+        raise SettingError(
+            "--compare needs the same channels twice: leave out --radio, --paced and --gui."
+        )
+    if arguments.gui:
+        check_dashboard(scenario)
     packet_flags = (arguments.send, arguments.receive, arguments.packet_bytes)
-    has_packets = scenario.has_bursts or any(flag is not None for flag in packet_flags)
+    has_packets = (
+        scenario.has_bursts or is_real_time or any(flag is not None for flag in packet_flags)
+    )
     # Both runs of a comparison send these many. Packets without bursts are refused here.
-    limit = packet_options.packet_limit(arguments, scenario, USUAL_SECONDS) if has_packets else None
+    limit = (
+        packet_options.packet_limit(arguments, scenario, None if arguments.gui else USUAL_SECONDS)
+        if has_packets
+        else None
+    )
 
     def run_one(each: Scenario, payloads: packet_options.PayloadFile) -> dict[str, Any]:
         if has_packets:
@@ -84,10 +126,11 @@ def run(arguments: argparse.Namespace) -> Report:
         return run_frames(arguments, each)
 
     results = run_one(scenario, output)
-    rows = describe.scenario_rows(scenario) + describe.result_rows(results)
+    rows = describe.scenario_rows(scenario, results.get("radio")) + describe.result_rows(results)
     is_bare = not (arguments.scenario or arguments.json or arguments.send or arguments.receive)
     antennas = scenario.frame.tx_antennas
-    if (arguments.compare or is_bare) and antennas > 1 and not results["interrupted"]:
+    compares = (arguments.compare or is_bare) and antennas > 1 and not is_real_time
+    if compares and not results["interrupted"]:
         alone = run_one(
             scenario.replace({"diversity.tx_antennas": 1}), packet_options.PayloadFile(None, [])
         )

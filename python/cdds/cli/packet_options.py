@@ -3,6 +3,7 @@
 
 import argparse
 import contextlib
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from .._loader import native
 from ..errors import SettingError, whole
 from ..flowgraphs import traffic
 from ..flowgraphs.packet_tally import PacketTally
+from ..radio.air import RadioAir
 from ..scenario.scenario import Scenario
 from . import options
 
@@ -34,22 +36,35 @@ def add_receive_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_radio_argument(parser: Any) -> None:
+    parser.add_argument(
+        "--radio",
+        metavar="UHD_ARGS",
+        help="a USRP, such as type=b200; type=virtual,model=b210 needs no hardware",
+    )
+
+
+def open_radio(
+    arguments: argparse.Namespace, scenario: Scenario, sends: bool, listens: bool
+) -> RadioAir:
+    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
+    return RadioAir(arguments.radio, scenario, options.seed(arguments), sends, listens)
+
+
 def packet_bytes(arguments: argparse.Namespace) -> int:
     given = USUAL_PACKET_BYTES if arguments.packet_bytes is None else arguments.packet_bytes
     return whole("--packet-bytes", given, 1, native.MAX_PACKET_BYTES)
 
 
 def packet_limit(
-    arguments: argparse.Namespace, scenario: Scenario, usual_seconds: float
+    arguments: argparse.Namespace, scenario: Scenario, usual_seconds: float | None
 ) -> int | None:
-    """How many packets --frames or --seconds ask for. A file needs neither."""
+    """How many packets --frames or --seconds ask for. None is the whole file, or no end."""
     plan = traffic.BurstPlan(scenario.burst_frame, packet_bytes(arguments))
     if frames := options.frames(arguments):
         return plan.packets_for_frames(frames)
-    seconds = options.seconds(arguments)
-    if seconds is None and arguments.send:
-        return None
-    return plan.packets_for_seconds(seconds or usual_seconds)
+    seconds = options.seconds(arguments) or (None if arguments.send else usual_seconds)
+    return None if seconds is None else plan.packets_for_seconds(seconds)
 
 
 @contextlib.contextmanager
@@ -57,7 +72,7 @@ def packets_to_send(
     arguments: argparse.Namespace, limit: int | None, repeat: bool = False
 ) -> Iterator[Iterator[traffic.Packet]]:
     if not arguments.send:
-        yield traffic.pattern_packets(limit or 1, packet_bytes(arguments))
+        yield traffic.pattern_packets(limit, packet_bytes(arguments))
         return
     with arguments.send.open("rb") as file:
         if not file.peek(1):

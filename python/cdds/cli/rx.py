@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Receive packets from recordings."""
+"""Receive packets from a radio, or from recordings."""
 
 import argparse
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from gnuradio import gr
 
@@ -20,26 +22,47 @@ from .output import Report, progress_line
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument(
         "--in",
         dest="inputs",
         type=Path,
         nargs="+",
         action="extend",
-        required=True,
         metavar="FILE",
         help="SigMF recordings, a collection, an archive or raw .cf32 files; a channel an antenna",
     )
-    parser.add_argument("--seconds", type=float, metavar="S", help="read only this much")
+    packet_options.add_radio_argument(source)
+    parser.add_argument(
+        "--seconds",
+        type=float,
+        metavar="S",
+        help="only this much (default: until the end or Ctrl-C)",
+    )
     packet_options.add_receive_argument(parser)
 
 
 def run(arguments: argparse.Namespace) -> Report:
+    if arguments.radio is not None:
+        return listen(arguments)
     with tempfile.TemporaryDirectory(prefix="gr-cdds-") as scratch:
-        return receive(arguments, Path(scratch))
+        return replay(arguments, Path(scratch))
 
 
-def receive(arguments: argparse.Namespace, scratch: Path) -> Report:
+def listen(arguments: argparse.Namespace) -> Report:
+    scenario, seconds = options.scenario(arguments), options.seconds(arguments)
+    air = packet_options.open_radio(arguments, scenario, sends=False, listens=True)
+    return receive(
+        arguments,
+        scenario,
+        make_receiver(scenario, air.radio.rx_antennas, air.is_live),
+        lambda graph, receiver: air.add_listener(graph, receiver, seconds),
+        lambda: {"warnings": [], **air.results()},
+        inputs=[],
+    )
+
+
+def replay(arguments: argparse.Namespace, scratch: Path) -> Report:
     from ..recordings.playback import add_playback  # sigmf is slow to load
     from ..recordings.reading import read_recordings
 
@@ -59,24 +82,36 @@ def receive(arguments: argparse.Namespace, scratch: Path) -> Report:
     warnings = [warning for each in recordings for warning in each.warnings]
     for warning in warnings:
         print(f"gr-cdds: {warning}", file=sys.stderr)
+    return receive(
+        arguments,
+        scenario,
+        make_receiver(scenario, antennas),
+        lambda graph, receiver: add_playback(
+            graph, recordings, scenario.symbol_rate_hz, options.seconds(arguments), receiver
+        ),
+        lambda: {"warnings": warnings},
+        inputs=[*arguments.inputs, *(each.data.path for each in recordings)],
+    )
 
-    graph, receiver = gr.top_block(), make_receiver(scenario, antennas)
-    tally = PacketTally(scenario.frame.data_bits)
-    samples = add_playback(
-        graph, recordings, scenario.symbol_rate_hz, options.seconds(arguments), receiver
-    )
-    tally.listen_to(graph, receiver, samples)
-    output = packet_options.PayloadFile(
-        arguments.receive, [*arguments.inputs, *(each.data.path for each in recordings)]
-    )
+
+def receive(
+    arguments: argparse.Namespace,
+    scenario: Scenario,
+    receiver: Any,
+    add_source: Callable[[gr.top_block, Any], Any],
+    source_results: Callable[[], dict[str, Any]],
+    inputs: list[Path],
+) -> Report:
+    graph, tally = gr.top_block(), PacketTally(scenario.frame.data_bits, receiver.is_live)
+    tally.listen_to(graph, receiver, add_source(graph, receiver))
+    output = packet_options.PayloadFile(arguments.receive, inputs)
     with output.filled_by(tally), progress_line() as show:
         timing = running.run(graph, lambda: show(describe.progress(receiver.report())))
-
     report = receiver.report()
     results = {
         **report,
         **tally.results(),
-        "warnings": warnings,
+        **source_results(),
         **timing.speed(report["samples"] // 2, scenario.symbol_rate_hz),
     }
     if (
@@ -85,7 +120,10 @@ def receive(arguments: argparse.Namespace, scratch: Path) -> Report:
         and not tally.bit_errors > 0.4 * tally.bits
     ):
         results.update(bits=tally.bits, bit_errors=tally.bit_errors)
-    rows = describe.frame_rows(scenario) + describe.result_rows(results)
+    rows = describe.frame_rows(scenario)
+    rows += describe.radio_rows(results["radio"]) if "radio" in results else []
     return Report(
-        {**options.provenance(arguments, scenario), **results}, rows, output.exit_status(results)
+        {**options.provenance(arguments, scenario), **results},
+        rows + describe.result_rows(results),
+        output.exit_status(results),
     )

@@ -3,10 +3,11 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import pmt
-from gnuradio import gr
+
+from .wiring import kept_alive
 
 COUNTS = (
     "samples",
@@ -21,6 +22,11 @@ COUNTS = (
     "headers_foreign",
     "packets_received",
     "packets_failed",
+    "packets_skipped",
+    "payload_bytes",
+    "frames_hurried",
+    "frames_dropped",
+    "bursts_dropped",
 )
 #: Below this, even the default code gives out.
 LOW_SNR_DB = 7
@@ -29,6 +35,11 @@ LOW_SNR_DB = 7
 def hint(report: Mapping[str, Any]) -> str | None:
     """Names the first stage that the signal did not pass."""
     samples, snr_db = report["samples"], report["snr_db"]
+    if report["bursts_dropped"] > report["preambles"] / 100:
+        return (
+            "The receiver is too slow for this rate, and drops bursts: raise receiver.workers if "
+            "cores are free, or lower frame.symbol_rate_hz."
+        )
     if report["packets_received"] > report["packets_failed"] + report["headers_failed"]:
         return None
     if not samples:
@@ -78,28 +89,21 @@ def link_report(counts: Mapping[str, float]) -> dict[str, Any]:
     return report
 
 
-class link_reporter(gr.basic_block):
+class link_reporter(kept_alive):
     """Turns each of the synchroniser's reports into a link report."""
 
-    #: GNU Radio does not keep Python blocks alive, and a user need not keep their receiver.
-    _in_use: ClassVar[set["link_reporter"]] = set()
-
-    def __init__(self, decoder: Any) -> None:
-        super().__init__("cdds_link_reporter", None, None)
+    def __init__(self, decoder: Any, detector: Any) -> None:
+        super().__init__("cdds_link_reporter")
         self._decoder = decoder
+        self._hurried_frames = getattr(detector, "hurried_frames", int)  # only taps are hurried
         self.message_port_register_in(pmt.intern("signal"))
         self.message_port_register_out(pmt.intern("report"))
         self.set_msg_handler(pmt.intern("signal"), self._report)
-        self._in_use.add(self)
 
-    def start(self) -> bool:
-        self._in_use.add(self)
-        return True
-
-    def stop(self) -> bool:
-        self._in_use.discard(self)
-        return True
+    def report(self, signal: Mapping[str, float]) -> dict[str, Any]:
+        hurried = {"frames_hurried": self._hurried_frames()}
+        return link_report({**signal, **hurried, **self._decoder.counts()})
 
     def _report(self, message: pmt.pmt_base) -> None:
-        report = link_report({**pmt.to_python(message), **self._decoder.counts()})
+        report = self.report(pmt.to_python(message))
         self.message_port_pub(pmt.intern("report"), pmt.to_pmt(report))

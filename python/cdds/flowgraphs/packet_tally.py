@@ -22,10 +22,12 @@ def bits_of(data: bytes) -> np.ndarray:
 
 class PacketTally(gr.sync_block):
     """Messages cannot push back, so it also reads the receiver's samples. It reads them only
-    between messages, which holds up their source rather than let its queue grow."""
+    between messages, which holds up their source rather than let its queue grow. A live source
+    must not be held up, and sets a pace of its own."""
 
-    def __init__(self, frame_bits: int) -> None:
-        super().__init__("cdds_packet_tally", [np.complex64], None)
+    def __init__(self, frame_bits: int, is_live: bool = False) -> None:
+        super().__init__("cdds_packet_tally", None if is_live else [np.complex64], None)
+        self._is_live = is_live
         self._frame_bits = frame_bits
         self.output: BinaryIO | None = None  #: gets the good payloads
         self.write_error: OSError | None = None
@@ -48,7 +50,8 @@ class PacketTally(gr.sync_block):
             self.set_msg_handler(pmt.intern(port), handler)
 
     def listen_to(self, graph: gr.top_block, receiver: Any, samples: Any) -> None:
-        graph.connect(samples, self)
+        if not self._is_live:
+            graph.connect(samples, self)
         for port in self._handlers:
             graph.msg_connect(receiver, port, self, port)
 

@@ -9,7 +9,7 @@ from ..reference.taps import design_estimator
 from ..scenario.burst_frame import BurstFrame
 from ..scenario.frame import Frame
 from ..scenario.scenario import Scenario
-from .wiring import connect_antennas, expose_input
+from .wiring import connect_antennas, expose_input, with_roomy_buffer
 
 
 class basis_estimator(native.basis_estimator):
@@ -43,6 +43,8 @@ def make_detection(
     detector: str,
     threshold: float = 3,
     domain: str = "time",
+    workers: int = 1,
+    live: bool = False,
     **detector_settings: Any,
 ) -> tuple[Any, Any]:
     """An estimator, and the detector that suits its estimate."""
@@ -50,7 +52,9 @@ def make_detection(
     estimator = one_of("receiver.estimator", estimator, ["basis", "threshold", "perfect"])
     if estimator == "basis":
         given.pop("max_paths", None)
-        detecting = native.tap_detector(frame, rx_antennas, detector, **given)
+        detecting = native.tap_detector(
+            frame, rx_antennas, detector, workers=workers, live=live, **given
+        )
         return basis_estimator(frame, rx_antennas), detecting
     detecting = native.detector(frame, rx_antennas, detector, **given)
     if estimator == "perfect":
@@ -59,9 +63,19 @@ def make_detection(
 
 
 def add_detection(
-    graph: Any, frame: Frame, antennas: int, frames: Any, estimator: Any, detector: Any
+    graph: Any,
+    frame: Frame,
+    antennas: int,
+    frames: Any,
+    estimator: Any,
+    detector: Any,
+    backlog_frames: int = 0,
 ) -> None:
+    """With `backlog_frames`, at least that many can wait for the detector."""
     demodulator = native.demodulator(frame, antennas)
+    if backlog_frames:
+        with_roomy_buffer(demodulator, backlog_frames)
+        with_roomy_buffer(estimator, backlog_frames)
     connect_antennas(graph, antennas, frames, demodulator, detector)
     connect_antennas(graph, antennas, demodulator, estimator)
     graph.connect(estimator, (detector, antennas))

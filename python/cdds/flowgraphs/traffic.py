@@ -20,8 +20,10 @@ def pattern(sequence: int, length: int) -> bytes:
     return hashlib.shake_128(sequence.to_bytes(4, "big")).digest(length)
 
 
-def pattern_packets(count: int, length: int) -> Iterator[Packet]:
-    return ((pattern(n % 2**32, length), n == count - 1) for n in range(count))
+def pattern_packets(count: int | None, length: int) -> Iterator[Packet]:
+    """Without a count, for ever."""
+    numbers = itertools.islice(itertools.count(1), count)
+    return ((pattern((n - 1) % 2**32, length), n == count) for n in numbers)
 
 
 def file_packets(file: BinaryIO, length: int, count: int | None, repeat: bool) -> Iterator[Packet]:

@@ -1,16 +1,39 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 from gnuradio import gr
 
 from .._loader import native
 
 
-def with_roomy_buffer(block: gr.basic_block) -> gr.basic_block:
-    """Gives one of GNU Radio's own blocks an output buffer as large as this module's."""
-    item_bytes = block.output_signature().sizeof_stream_item(0)
-    block.set_min_output_buffer(0, native.roomy_buffer_items(item_bytes, 1))
+class kept_alive(gr.basic_block):
+    """A Python block with message ports only, for use inside a hierarchical block.
+
+    GNU Radio does not keep Python blocks alive, and a user need not keep the outer block.
+    """
+
+    _in_use: ClassVar[set["kept_alive"]] = set()
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, None, None)
+        self._in_use.add(self)
+
+    def start(self) -> bool:
+        self._in_use.add(self)
+        return True
+
+    def stop(self) -> bool:
+        self._in_use.discard(self)
+        return True
+
+
+def with_roomy_buffer(block: gr.basic_block, least_items: int = 1) -> gr.basic_block:
+    """Gives a block output buffers as large as this module's, or larger."""
+    outputs = block.output_signature()
+    for port in range(max(outputs.min_streams(), 1)):
+        items = native.roomy_buffer_items(outputs.sizeof_stream_item(port), -(-least_items // 4))
+        block.set_min_output_buffer(port, items)
     return block
 
 

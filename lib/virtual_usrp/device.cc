@@ -1,0 +1,366 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// A UHD device with no hardware: the property tree that multi_usrp reads, and its limits.
+#include "virtual_usrp/streamers.h"
+#include <uhd/device.hpp>
+#include <uhd/property_tree.hpp>
+#include <uhd/types/sensors.hpp>
+#include <uhd/usrp/mboard_eeprom.hpp>
+#include <uhd/usrp/subdev_spec.hpp>
+#include <uhd/utils/static.hpp>
+
+#include <cmath>
+
+namespace gr::cdds::virtual_usrp {
+namespace {
+
+using uhd::fs_path;
+using uhd::meta_range_t;
+using uhd::time_spec_t;
+using uhd::usrp::subdev_spec_t;
+using words = std::vector<std::string>;
+
+constexpr double b210_least_clock_hz = 220e3;
+constexpr double b210_most_clock_hz = 61.44e6;
+
+/// The half-band filters leave only even factors above 128, and multiples of four above 256.
+meta_range_t rates_from(double master_clock_hz)
+{
+    meta_range_t rates;
+    for (int factor = 512; factor > 0; factor -= factor > 256 ? 4 : factor > 128 ? 2 : 1)
+        rates.push_back(uhd::range_t(master_clock_hz / factor));
+    return rates;
+}
+
+class device : public uhd::device {
+public:
+    explicit device(const uhd::device_addr_t& arguments)
+        : d_time(std::make_shared<timeline>(options(arguments))),
+          d_options(d_time->settings),
+          d_chooses_clock(d_options.master_clock_hz == 0)
+    {
+        _type = USRP;
+        _tree = uhd::property_tree::make();
+        _tree->create<std::string>("/name").set("Virtual " + d_options.product);
+        for (std::size_t board = 0; board < d_options.boards; ++board) {
+            add_board(board, arguments);
+            for (const bool is_tx : { true, false })
+                add_direction(board, is_tx);
+        }
+    }
+
+    uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& arguments) override
+    {
+        auto made = make_sender(checked_setup(arguments, true));
+        d_sender = made;
+        return made;
+    }
+
+    uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& arguments) override
+    {
+        auto made = make_listener(checked_setup(arguments, false));
+        d_listener = made;
+        return made;
+    }
+
+    bool recv_async_msg(uhd::async_metadata_t& event, double timeout) override
+    {
+        return take_event(*d_time, event, timeout);
+    }
+
+private:
+    /// What the host asked of one converter and its front end.
+    struct tuning {
+        double wanted_rate_hz = 1e6;
+        double oscillator_hz = 1e9;
+        double shift_hz = 0;
+    };
+
+    template <class Action>
+    auto locked(Action action)
+    {
+        return [this, action](const auto&... values) {
+            const std::lock_guard lock(d_time->mutex);
+            return action(values...);
+        };
+    }
+
+    static fs_path root(std::size_t board) { return fs_path("/mboards") / board; }
+    static std::string side(bool is_tx) { return is_tx ? "tx" : "rx"; }
+
+    void add_choice(const fs_path& path, const words& choices, const std::string& first)
+    {
+        _tree->create<words>(path / "options").set(choices);
+        _tree->create<std::string>(path / "value")
+            .set_coercer([=](const std::string& word) {
+                if (std::find(choices.begin(), choices.end(), word) == choices.end())
+                    throw uhd::value_error(path.leaf() + " has no choice " + word);
+                return word;
+            })
+            .set(first);
+    }
+
+    void add_board(std::size_t board, const uhd::device_addr_t& arguments)
+    {
+        const fs_path path = root(board);
+        _tree->create<std::string>(path / "name").set(d_options.product);
+        uhd::usrp::mboard_eeprom_t eeprom;
+        eeprom["serial"] = "VIRTUAL" + std::to_string(board);
+        _tree->create<uhd::usrp::mboard_eeprom_t>(path / "eeprom").set(eeprom);
+
+        d_clock_hz = d_chooses_clock ? 16e6 : d_options.master_clock_hz;
+        if (d_options.is_b210)
+            check_clock(d_clock_hz, 1);
+        _tree->create<double>(path / "tick_rate")
+            .set_publisher(locked([this] { return d_clock_hz; }))
+            .add_desired_subscriber([this](double hz) { set_clock(hz); });
+        if (d_options.is_b210)
+            _tree->create<meta_range_t>(path / "tick_rate/range")
+                .set({ b210_least_clock_hz, b210_most_clock_hz });
+
+        _tree->create<time_spec_t>(path / "time/now")
+            .set_publisher(locked([=] { return d_time->tell_time(board); }))
+            .add_desired_subscriber(
+                locked([=](const time_spec_t& time) { d_time->set_time(board, time); }));
+        _tree->create<time_spec_t>(path / "time/pps")
+            .set_publisher(locked([=] { return d_time->last_pulse_time(board); }))
+            .add_desired_subscriber(locked(
+                [=](const time_spec_t& time) { d_time->set_time_at_next_pulse(board, time); }));
+        _tree->create<time_spec_t>(path / "time/cmd");
+
+        for (const std::string key : { "clock_source", "time_source" })
+            add_choice(path / key, { "internal", "external" }, arguments.get(key, "internal"));
+        _tree->access<std::string>(path / "time_source/value")
+            .add_coerced_subscriber(locked([=](const std::string& source) {
+                d_time->has_shared_pulse[board] = source == "external";
+            }))
+            .update();
+        _tree->create<uhd::sensor_value_t>(path / "sensors/ref_locked").set_publisher([=] {
+            const bool is_external =
+                _tree->access<std::string>(path / "clock_source/value").get() == "external";
+            // A B210 has nothing to lock to on its own clock.
+            return uhd::sensor_value_t("Ref",
+                                       is_external ? d_options.has_reference : !d_options.is_b210,
+                                       "locked", "unlocked");
+        });
+    }
+
+    void add_direction(std::size_t board, bool is_tx)
+    {
+        const subdev_spec_t all(d_options.is_b210 ? "A:A A:B" : "A:0 B:0");
+        const fs_path mapping = root(board) / (side(is_tx) + "_chan_dsp_mapping");
+        _tree->create<std::vector<std::size_t>>(mapping);
+        _tree->create<subdev_spec_t>(root(board) / (side(is_tx) + "_subdev_spec"))
+            .add_desired_subscriber([=](const subdev_spec_t& chosen) {
+                std::vector<std::size_t> places;
+                for (const auto& each : chosen) {
+                    places.push_back(
+                        std::size_t(std::find(all.begin(), all.end(), each) - all.begin()));
+                    if (places.back() == all.size())
+                        throw uhd::value_error("a " + d_options.product + " has the subdevices " +
+                                               all.to_string());
+                }
+                _tree->access<std::vector<std::size_t>>(mapping).set(places);
+            })
+            .set(all);
+        for (std::size_t place = 0; place < all.size(); ++place) {
+            const std::size_t channel = board * channels_per_board + place;
+            const fs_path codec = root(board) / (side(is_tx) + "_codecs") / all[place].db_name;
+            if (!_tree->exists(codec))
+                _tree->create<int>(codec / "gains");
+            add_converter(root(board) / (side(is_tx) + "_dsps") / place, channel, is_tx);
+            add_front_end(root(board) / "dboards" / all[place].db_name /
+                              (side(is_tx) + "_frontends") / all[place].sd_name,
+                          channel, is_tx);
+        }
+    }
+
+    void add_converter(const fs_path& path, std::size_t channel, bool is_tx)
+    {
+        tuning& state = d_tunings[is_tx][channel];
+        _tree->create<meta_range_t>(path / "rate/range").set_publisher(locked([this] {
+            return rates_from(d_clock_hz);
+        }));
+        _tree->create<double>(path / "rate/value")
+            .set_publisher(
+                locked([this, &state] { return nearest_rate(d_clock_hz, state.wanted_rate_hz); }))
+            .add_desired_subscriber(locked([this, &state](double hz) {
+                if (!(hz > 0))
+                    throw uhd::value_error("a sample rate must be above 0");
+                state.wanted_rate_hz = hz;
+                if (d_chooses_clock) {
+                    const double doublings = std::floor(std::log2(b210_most_clock_hz / 2 / hz));
+                    d_clock_hz = std::clamp(hz * std::exp2(std::clamp(doublings, 0.0, 8.0)),
+                                            b210_least_clock_hz, b210_most_clock_hz);
+                }
+            }));
+        _tree->create<meta_range_t>(path / "freq/range").set_publisher(locked([this] {
+            return meta_range_t(-d_clock_hz / 2, d_clock_hz / 2);
+        }));
+        _tree->create<double>(path / "freq/value")
+            .set_publisher(locked([&state] { return state.shift_hz; }))
+            .add_desired_subscriber(locked([this, &state](double hz) {
+                state.shift_hz = std::clamp(hz, -d_clock_hz / 2, d_clock_hz / 2);
+                publish_frequencies();
+            }));
+        _tree->create<uhd::stream_cmd_t>(path / "stream_cmd")
+            .add_desired_subscriber([this](const uhd::stream_cmd_t& command) {
+                if (const auto listener = d_listener.lock())
+                    listener->issue_stream_cmd(command);
+            });
+    }
+
+    void add_front_end(const fs_path& path, std::size_t channel, bool is_tx)
+    {
+        const auto add_range = [&](const fs_path& at, const meta_range_t& range, double first) {
+            _tree->create<meta_range_t>(at / "range").set(range);
+            _tree->create<double>(at / "value")
+                .set_coercer([=](double value) { return range.clip(value, range.step() > 0); })
+                .set(first);
+        };
+        _tree->create<std::string>(path / "name").set(d_options.is_b210 ? "AD9361" : "UBX");
+        add_range(path / "gains/PGA", is_tx ? d_options.tx_gains_db : d_options.rx_gains_db, 0);
+        const double widest_hz = d_options.is_b210 ? 56e6 : 160e6;
+        add_range(path / "bandwidth", { d_options.is_b210 ? 200e3 : widest_hz, widest_hz },
+                  widest_hz);
+        add_choice(path / "antenna", is_tx ? words{ "TX/RX" } : words{ "TX/RX", "RX2" },
+                   is_tx ? "TX/RX" : "RX2");
+        _tree->create<uhd::sensor_value_t>(path / "sensors/lo_locked").set_publisher([] {
+            return uhd::sensor_value_t("LO", true, "locked", "unlocked");
+        });
+        _tree->create<meta_range_t>(path / "freq/range").set(d_options.frequencies_hz);
+        _tree->create<double>(path / "freq/value")
+            .set_publisher(locked([=] { return d_tunings[is_tx][channel].oscillator_hz; }))
+            .add_desired_subscriber(locked([=](double hz) {
+                // A B210's two channels share one oscillator.
+                for (std::size_t each = 0; each < d_options.channels(); ++each)
+                    if (each == channel || d_options.is_b210)
+                        d_tunings[is_tx][each].oscillator_hz = d_options.frequencies_hz.clip(hz);
+                publish_frequencies();
+            }));
+    }
+
+    static double nearest_rate(double clock_hz, double wanted_hz)
+    {
+        const double factor = std::clamp(clock_hz / wanted_hz, 1.0, 512.0);
+        const double step = factor > 256 ? 4 : factor > 128 ? 2 : 1;
+        return clock_hz / (step * std::round(factor / step));
+    }
+
+    void publish_frequencies()
+    {
+        for (std::size_t channel = 0; channel < d_options.channels(); ++channel) {
+            const tuning &rx = d_tunings[0][channel], &tx = d_tunings[1][channel];
+            d_time->rx_frequency_hz[channel] = rx.oscillator_hz - rx.shift_hz;
+            d_time->tx_frequency_hz[channel] = tx.oscillator_hz + tx.shift_hz;
+        }
+    }
+
+    static void check_clock(double hz, std::size_t channels)
+    {
+        const double most_hz = b210_most_clock_hz / double(channels);
+        if (!(hz >= b210_least_clock_hz && hz <= most_hz))
+            throw uhd::value_error("a B210's master clock for " + std::to_string(channels) +
+                                   " channel(s) is 220 kHz to " + std::to_string(most_hz) +
+                                   " Hz, not " + std::to_string(hz));
+    }
+
+    /// An X310 keeps the clock that it was opened with.
+    void set_clock(double hz)
+    {
+        if (!d_options.is_b210)
+            return;
+        check_clock(hz, std::max({ open_channels(true), open_channels(false), std::size_t(1) }));
+        const std::lock_guard lock(d_time->mutex);
+        d_clock_hz = hz;
+        d_chooses_clock = false;
+    }
+
+    std::size_t open_channels(bool is_tx)
+    {
+        const auto count = [](const auto& streamer) {
+            return streamer ? streamer->get_num_channels() : 0;
+        };
+        return is_tx ? count(d_sender.lock()) : count(d_listener.lock());
+    }
+
+    std::vector<std::size_t> connectors(bool is_tx)
+    {
+        std::vector<std::size_t> all;
+        for (std::size_t board = 0; board < d_options.boards; ++board)
+            for (const std::size_t place :
+                 _tree
+                     ->access<std::vector<std::size_t>>(root(board) /
+                                                        (side(is_tx) + "_chan_dsp_mapping"))
+                     .get())
+                all.push_back(board * channels_per_board + place);
+        return all;
+    }
+
+    stream_setup checked_setup(const uhd::stream_args_t& arguments, bool is_tx)
+    {
+        if ((arguments.cpu_format != "fc32" && arguments.cpu_format != "sc16") ||
+            (!arguments.otw_format.empty() && arguments.otw_format != "sc16"))
+            throw uhd::value_error("the virtual device takes fc32 or sc16, with sc16 on the wire");
+        if (open_channels(is_tx))
+            throw uhd::runtime_error("the virtual device has one stream in each direction");
+        const std::vector<std::size_t> all = connectors(is_tx);
+        std::vector<std::size_t> channels;
+        for (const std::size_t channel :
+             arguments.channels.empty() ? std::vector<std::size_t>{ 0 } : arguments.channels) {
+            if (channel >= all.size() || std::count(channels.begin(), channels.end(), all[channel]))
+                throw uhd::index_error("channel " + std::to_string(channel) +
+                                       " is out of range, or named twice");
+            channels.push_back(all[channel]);
+        }
+        if (d_options.is_b210) {
+            check_clock(locked([this] { return d_clock_hz; })(), channels.size());
+            if (channels.size() + open_channels(!is_tx) == 3)
+                throw uhd::runtime_error("a B210 cannot stream two channels one way and one back");
+        }
+        // A streamer may outlive its device, and then keeps its last rate.
+        const fs_path rate = root(channels[0] / channels_per_board) / (side(is_tx) + "_dsps") /
+                             (channels[0] % channels_per_board) / "rate/value";
+        return { d_time, channels, arguments.cpu_format == "fc32",
+                 [tree = std::weak_ptr(_tree), rate,
+                  last_hz = _tree->access<double>(rate).get()]() mutable {
+                     if (const auto alive = tree.lock())
+                         last_hz = alive->access<double>(rate).get();
+                     return last_hz;
+                 } };
+    }
+
+    const std::shared_ptr<timeline> d_time;
+    const options& d_options;
+    bool d_chooses_clock;
+    double d_clock_hz = 0;
+    tuning d_tunings[2][4]; ///< [is_tx][channel]
+    std::weak_ptr<uhd::tx_streamer> d_sender;
+    std::weak_ptr<uhd::rx_streamer> d_listener;
+};
+
+/// It answers to its own type alone, so no search for a real radio finds it. Its identity leaves
+/// out the other arguments, so that a source and a sink of one model open one device.
+uhd::device_addrs_t find(const uhd::device_addr_t& hint)
+{
+    if (hint.get("type", "") != "virtual")
+        return {};
+    uhd::device_addr_t identity("type=virtual");
+    std::string product = hint.get("model", "b210");
+    std::transform(product.begin(), product.end(), product.begin(),
+                   [](unsigned char letter) { return char(std::toupper(letter)); });
+    identity["product"] = product;
+    identity["boards"] = hint.get("boards", "1");
+    identity["serial"] = hint.get("serial", "VIRTUAL0");
+    return { identity };
+}
+
+UHD_STATIC_BLOCK(register_virtual_usrp)
+{
+    uhd::device::register_device(
+        find,
+        [](const uhd::device_addr_t& arguments) { return std::make_shared<device>(arguments); },
+        uhd::device::USRP);
+}
+
+} // namespace
+} // namespace gr::cdds::virtual_usrp

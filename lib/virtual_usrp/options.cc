@@ -1,0 +1,109 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "virtual_usrp/options.h"
+
+#include <uhd/exception.hpp>
+
+#include <algorithm>
+#include <filesystem>
+#include <fstream>
+#include <sstream>
+
+namespace gr::cdds::virtual_usrp {
+namespace {
+
+const std::set<std::string> own_keys{ "model",      "boards", "clock",     "cable",    "reference",
+                                      "noise_dbfs", "late",   "underflow", "overflow", "play" };
+/// What UHD, or a user of the real devices, adds.
+const std::set<std::string> usual_keys{ "type",
+                                        "product",
+                                        "serial",
+                                        "name",
+                                        "master_clock_rate",
+                                        "clock_source",
+                                        "time_source",
+                                        "num_recv_frames",
+                                        "num_send_frames",
+                                        "recv_frame_size",
+                                        "send_frame_size",
+                                        "recv_buff_size",
+                                        "send_buff_size" };
+
+[[noreturn]] void refuse(const std::string& key, const std::string& value, const std::string& cure)
+{
+    throw uhd::value_error(key + "=" + value + " does not suit the virtual device: " + cure + ".");
+}
+
+/// Whether the argument is the first of its two words, which is also its default.
+bool is_first(const uhd::device_addr_t& arguments, const std::string& key, const std::string& first,
+              const std::string& second)
+{
+    std::string word = arguments.get(key, first);
+    std::transform(word.begin(), word.end(), word.begin(),
+                   [](unsigned char letter) { return char(std::tolower(letter)); });
+    if (word != first && word != second)
+        refuse(key, arguments.get(key), "use " + first + " or " + second);
+    return word == first;
+}
+
+double number(const std::string& key, const std::string& text, double least, double most)
+{
+    std::istringstream stream(text);
+    stream.imbue(std::locale::classic());
+    double value = 0;
+    if (!(stream >> value) || !stream.eof() || value < least || value > most) {
+        std::ostringstream cure;
+        cure << "use a number from " << least << " to " << most;
+        refuse(key, text, cure.str());
+    }
+    return value;
+}
+
+std::set<std::uint64_t> burst_numbers(const uhd::device_addr_t& arguments, const std::string& key)
+{
+    std::set<std::uint64_t> numbers;
+    std::istringstream list(arguments.get(key, ""));
+    for (std::string each; std::getline(list, each, ':');)
+        numbers.insert(std::uint64_t(number(key, each, 1, 1e15)));
+    return numbers;
+}
+
+} // namespace
+
+options::options(const uhd::device_addr_t& arguments)
+    : is_b210(is_first(arguments, "model", "b210", "x310")),
+      product(is_b210 ? "B210" : "X310"),
+      boards(is_first(arguments, "boards", "1", "2") ? 1 : 2),
+      master_clock_hz(number("master_clock_rate",
+                             arguments.get("master_clock_rate", is_b210 ? "0" : "200e6"), 0, 1e10)),
+      frequencies_hz(is_b210 ? 50e6 : 10e6, 6e9),
+      tx_gains_db(0, is_b210 ? 89.75 : 31.5, is_b210 ? 0.25 : 0.5),
+      rx_gains_db(0, is_b210 ? 76 : 31.5, is_b210 ? 1 : 0.5),
+      is_patient(is_first(arguments, "clock", "patient", "wall")),
+      is_combined(is_first(arguments, "cable", "combiner", "direct")),
+      has_reference(is_first(arguments, "reference", "yes", "no")),
+      noise_dbfs(number("noise_dbfs", arguments.get("noise_dbfs", "-50"), -200, 0)),
+      play_path(arguments.get("play", "")),
+      late_bursts(burst_numbers(arguments, "late")),
+      underflow_bursts(burst_numbers(arguments, "underflow")),
+      overflow_bursts(burst_numbers(arguments, "overflow"))
+{
+    for (const std::string& key : arguments.keys())
+        if (!own_keys.count(key) && !usual_keys.count(key)) {
+            std::string keys;
+            for (const std::string& each : own_keys)
+                keys += (keys.empty() ? "" : ", ") + each;
+            refuse(key, arguments.get(key), "it takes " + keys);
+        }
+    std::error_code ignored;
+    if (arguments.has_key("play") &&
+        !(std::filesystem::is_regular_file(play_path, ignored) &&
+          std::filesystem::file_size(play_path, ignored) >= 8 && std::ifstream(play_path)))
+        refuse("play", play_path, "name a file of cf32 samples");
+    if (is_b210 && boards > 1)
+        refuse("boards", "2", "B210s cannot be grouped, so use model=x310");
+    if (!is_b210 && master_clock_hz != 200e6 && master_clock_hz != 184.32e6)
+        refuse("master_clock_rate", arguments.get("master_clock_rate"),
+               "an X310 runs at 200e6 or 184.32e6");
+}
+
+} // namespace gr::cdds::virtual_usrp

@@ -1,0 +1,45 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "virtual_usrp/timeline.h"
+#include <uhd/exception.hpp>
+#include <uhd/stream.hpp>
+#include <uhd/version.hpp>
+
+#include <algorithm>
+#include <functional>
+
+namespace gr::cdds::virtual_usrp {
+
+/// A streamer's channels, as the device numbers its connectors.
+struct stream_setup {
+    std::shared_ptr<timeline> time;
+    std::vector<std::size_t> channels;
+    bool is_float;                   ///< fc32, or else sc16
+    std::function<double()> rate_hz; ///< it may change between bursts
+};
+
+uhd::tx_streamer::sptr make_sender(stream_setup setup);
+uhd::rx_streamer::sptr make_listener(stream_setup setup);
+
+/// Returns false if no event comes in time.
+bool take_event(timeline& time, uhd::async_metadata_t& event, double timeout_seconds);
+
+constexpr std::size_t packet_samples = 2000;
+/// What an injected underflow or overflow loses, and how far into its burst.
+constexpr std::int64_t fault_samples = 1000;
+constexpr std::int64_t fault_place = 3000;
+
+/// Rounds and saturates, as a converter does.
+inline void to_wire(const std::complex<float>* in, std::size_t count, wire_sample* out)
+{
+    const float* parts = reinterpret_cast<const float*>(in);
+    std::int16_t* words = reinterpret_cast<std::int16_t*>(out);
+    for (std::size_t i = 0; i < 2 * count; ++i) {
+        // The offset makes truncation round; the order of the limits turns NaN into one of them.
+        const float level = std::min(65535.f, std::max(0.f, parts[i] * 32767 + 32768.5f));
+        words[i] = std::int16_t(std::int32_t(level) - 32768);
+    }
+}
+
+} // namespace gr::cdds::virtual_usrp

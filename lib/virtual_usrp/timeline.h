@@ -1,0 +1,107 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "virtual_usrp/options.h"
+#include <uhd/types/metadata.hpp>
+
+#include <array>
+#include <chrono>
+#include <complex>
+#include <condition_variable>
+#include <deque>
+#include <mutex>
+#include <optional>
+
+namespace gr::cdds::virtual_usrp {
+
+using wire_sample = std::complex<std::int16_t>;
+using wall_clock = std::chrono::steady_clock;
+
+inline std::complex<float> from_wire(wire_sample value)
+{
+    return std::complex<float>(value.real(), value.imag()) * (1.f / 32767);
+}
+
+/// Everything that the boards, the sender and the listener share: the time, and what is sent when.
+/// Hold `mutex` for every use.
+///
+/// Time never runs ahead of the wall clock. A patient device also stops it rather than let a slow
+/// host fail: while the listener's buffer is full, while a burst lacks samples, and from the
+/// moment the host asks for the time until the burst that it is about to stamp has arrived.
+class timeline {
+public:
+    static constexpr std::int64_t tx_buffer_samples = 1 << 18;
+    static constexpr std::int64_t rx_buffer_samples = 1 << 19;
+
+    explicit timeline(const options& chosen);
+
+    /// Seconds since the device was opened.
+    double now();
+    /// Sleeps until the time is reached or, returning false, the deadline.
+    bool wait_until(std::unique_lock<std::mutex>& lock, double seconds,
+                    wall_clock::time_point deadline);
+
+    /// Each board counts from a moment of its own, until it is set.
+    uhd::time_spec_t board_time(std::size_t board, double seconds);
+    double seconds_at(std::size_t board, const uhd::time_spec_t& time);
+    uhd::time_spec_t tell_time(std::size_t board);
+    void set_time(std::size_t board, const uhd::time_spec_t& time);
+    uhd::time_spec_t last_pulse_time(std::size_t board);
+    void set_time_at_next_pulse(std::size_t board, const uhd::time_spec_t& time);
+
+    /// Positions count samples at tx_rate_hz since the device was opened.
+    void start_sending(double rate_hz);
+    void note_sending(bool starts_burst, bool is_open, std::int64_t end);
+    void write(std::size_t channel, std::int64_t position, const wire_sample* in,
+               std::size_t count);
+    /// Returns false, and writes nothing, if the channel is silent throughout.
+    bool read(std::size_t channel, std::int64_t position, std::size_t count,
+              std::complex<float>* out) const;
+
+    const options settings;
+    std::mutex mutex;
+    std::condition_variable has_changed; ///< what holds up the time
+    std::condition_variable has_event;
+
+    std::array<bool, 2> has_shared_pulse{};
+    std::array<double, 4> tx_frequency_hz{};
+    std::array<double, 4> rx_frequency_hz{};
+    double tx_rate_hz = 0;
+    bool has_sender = false;
+    /// When the listener's buffer will be full, while it streams.
+    std::optional<double> rx_full_seconds;
+    std::deque<double> overflow_seconds; ///< that were asked for
+    std::deque<uhd::async_metadata_t> events;
+
+private:
+    struct board_clock {
+        uhd::time_spec_t at_zero;
+        std::optional<std::pair<double, uhd::time_spec_t>> from_next_pulse;
+    };
+    struct ring {
+        std::vector<wire_sample> samples;
+        std::int64_t end = 0;
+    };
+
+    const uhd::time_spec_t& time_at_zero(std::size_t board);
+    std::optional<double> last_pulse_seconds(std::size_t board);
+    double latest_allowed(wall_clock::time_point wall);
+
+    double d_now = 0;
+    wall_clock::time_point d_wall_origin = wall_clock::now();
+    std::array<board_clock, 2> d_boards;
+    std::array<ring, 4> d_rings;
+    double d_sent_seconds = 0;
+    bool d_is_burst_open = false;
+    unsigned d_expected_bursts = 0;
+    wall_clock::time_point d_last_activity;
+    wall_clock::time_point d_last_telling;
+};
+
+inline wall_clock::duration wall_seconds(double seconds)
+{
+    return std::chrono::duration_cast<wall_clock::duration>(
+        std::chrono::duration<double>(std::min(seconds, 1e9)));
+}
+
+} // namespace gr::cdds::virtual_usrp

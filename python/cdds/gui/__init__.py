@@ -1,0 +1,6 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The live dashboard. Importing this loads Qt."""
+
+from .blocks import dashboard
+
+__all__ = ["dashboard"]

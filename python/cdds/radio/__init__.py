@@ -1,0 +1,10 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""USRPs, real or virtual. UHD is loaded, and the device opened, when a block is first made."""
+
+from .._loader import native as _native
+from .blocks import usrp_receiver, usrp_transmitter
+from .device import Radio
+
+sample_clock = _native.sample_clock
+
+__all__ = ["Radio", "sample_clock", "usrp_receiver", "usrp_transmitter"]

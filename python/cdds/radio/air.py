@@ -1,0 +1,72 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A radio in the emulated air's place."""
+
+import time
+from typing import Any
+
+from gnuradio import gr
+
+from ..flowgraphs.air import Air, make_emulator
+from ..flowgraphs.wiring import connect_antennas
+from ..scenario.scenario import Scenario
+from .blocks import usrp_receiver, usrp_transmitter
+from .device import Radio, setting_names
+
+#: gr-uhd naps for 0.1 s between its looks at the device's messages.
+LAST_EVENTS_SECONDS = 0.25
+
+
+class RadioAir(Air):
+    """A scenario's radio, with either direction or both. It is opened, or refused, at once."""
+
+    def __init__(
+        self, arguments: str, scenario: Scenario, seed: int, sends: bool, listens: bool
+    ) -> None:
+        self.emulator = (
+            make_emulator(scenario, seed) if sends and scenario["radio.emulate"] else None
+        )
+        self._tx_antennas, rx_antennas = scenario.frame.tx_antennas, scenario.channel.rx_antennas
+        self.radio = Radio(
+            arguments,
+            scenario.burst_frame.sample_rate_hz,
+            sends * (rx_antennas if self.emulator else self._tx_antennas),
+            listens * rx_antennas,
+            **{name: scenario[f"radio.{name}"] for name in setting_names()},
+        )
+        self.is_live = self.radio.is_live
+        self._facts = self.radio.facts()
+        self._ends: list[Any] = []
+
+    def add_sender(self, graph: gr.top_block, source: Any) -> None:
+        if self.emulator:
+            connect_antennas(graph, self._tx_antennas, source, self.emulator)
+        self._ends.append(usrp_transmitter(self.radio))
+        connect_antennas(graph, self.radio.tx_antennas, self.emulator or source, self._ends[-1])
+
+    def add_listener(self, graph: gr.top_block, sink: Any, seconds: float | None = None) -> Any:
+        self._ends.append(usrp_receiver(self.radio, seconds, ends_with_transmitter=True))
+        connect_antennas(graph, self.radio.rx_antennas, self._ends[-1], sink)
+        return self._ends[-1]
+
+    def connect(self, graph: gr.top_block, source: Any, sink: Any) -> Any:
+        self.add_sender(graph, source)
+        return self.add_listener(graph, sink)
+
+    def gains(self) -> dict[str, Any]:
+        return {
+            f"{end._side.upper()} gain": (
+                self._facts[f"{end._side}_gain_db"],
+                self._facts[f"{end._side}_gain_range_db"],
+                end.set_gain_db,
+            )
+            for end in self._ends
+        }
+
+    def counts(self) -> dict[str, Any]:
+        counts = {name: count for end in self._ends for name, count in end.counts().items()}
+        counts.pop("bursts", None)
+        return counts
+
+    def results(self) -> dict[str, Any]:
+        time.sleep(LAST_EVENTS_SECONDS * bool(self.radio.tx_antennas))
+        return {**self.counts(), "radio": self._facts}
