@@ -29,6 +29,16 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: workers
+  label: Workers
+  dtype: raw
+  default: None
+  hide: part
+- id: live
+  label: Live
+  dtype: raw
+  default: 'False'
+  hide: ${ 'none' if live else 'part' }
 
 inputs:
 - label: rx
@@ -43,6 +53,9 @@ outputs:
 - id: damaged
   domain: message
   optional: true
+- id: view
+  domain: message
+  optional: true
 - id: report
   domain: message
   optional: true
@@ -54,7 +67,7 @@ asserts:
 
 templates:
   imports: from gnuradio import cdds
-  make: cdds.packet_receiver(${frame}, ${rx_antennas}, '${estimator}', '${detector}', max_iterations=${max_iterations})
+  make: cdds.packet_receiver(${frame}, ${rx_antennas}, '${estimator}', '${detector}', workers=${workers}, live=${live}, max_iterations=${max_iterations})
 
 documentation: |-
   A free-running sample stream from each antenna, at twice the symbol rate and any level, to
@@ -63,6 +76,10 @@ documentation: |-
   Each PDU's metadata holds snr_db, carrier_offset_hz, sample, iterations, sequence and
   end_of_file. Packets that fail their checksum go to the damaged port only. The report port says
   four times a second how far the signal gets, with a hint if no packets come.
+
+  Workers are the threads that detect frames; None is one for every two cores. Set Live behind a
+  radio: a receiver that falls behind then spends fewer iterations, and next drops whole bursts and
+  counts them, rather than hold up its source. The view port feeds the CDDS Dashboard.
 
   The basis estimator goes with expectation propagation or LMMSE. The paper's threshold estimator
   goes with expectation propagation or message passing, and has an error floor on real channels.

@@ -26,6 +26,16 @@ parameters:
   dtype: real
   default: '0.2'
   hide: part
+- id: steps
+  label: Steps
+  dtype: raw
+  default: None
+  hide: part
+- id: antennas_on
+  label: Antennas on
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - id: packets
@@ -46,7 +56,17 @@ asserts:
 
 templates:
   imports: from gnuradio import cdds
-  make: cdds.packet_transmitter(${frame}, '${domain}', ${ phase_compensation if domain == 'modulation' else True }, ${level})
+  make: |-
+    cdds.packet_transmitter(${frame}, '${domain}', ${ phase_compensation if domain == 'modulation' else True }, ${level})
+    % if steps != 'None':
+    self.${id}.set_steps(${steps})
+    % endif
+    % if antennas_on != 'None':
+    self.${id}.set_antennas_on(${antennas_on})
+    % endif
+  callbacks:
+  - set_steps(${steps})
+  - set_antennas_on(${antennas_on})
 
 documentation: |-
   PDUs of 1 to 2048 bytes to bursts of shaped samples for each antenna, at twice the symbol rate.
@@ -55,5 +75,8 @@ documentation: |-
   A packet leaves at once, with whatever else is waiting. Between bursts there is no output. Each
   burst starts with the tag cdds_burst, which holds its length in samples. Level is the root mean
   square of all antennas together.
+
+  Steps (within the frame's step room) and Antennas on (such as [True, False]) can change while the
+  graph runs. The antennas that are on share the whole power.
 
 file_format: 1

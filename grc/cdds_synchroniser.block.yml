@@ -12,6 +12,11 @@ parameters:
   label: RX antennas
   dtype: int
   default: '1'
+- id: live
+  label: Live
+  dtype: raw
+  default: 'False'
+  hide: part
 
 inputs:
 - label: rx
@@ -35,7 +40,7 @@ asserts:
 
 templates:
   imports: from gnuradio import cdds
-  make: cdds.synchroniser(${frame}, ${rx_antennas})
+  make: cdds.synchroniser(${frame}, ${rx_antennas}, ${live})
 
 documentation: |-
   Finds bursts in free-running sample streams and gives their frames: matched-filtered, without

@@ -28,6 +28,16 @@ parameters:
   dtype: real
   default: '0.8'
   hide: part
+- id: workers
+  label: Workers
+  dtype: int
+  default: '1'
+  hide: part
+- id: live
+  label: Live
+  dtype: raw
+  default: 'False'
+  hide: part
 
 inputs:
 - label: rx
@@ -48,6 +58,9 @@ outputs:
   domain: stream
   dtype: float
   optional: true
+- id: view
+  domain: message
+  optional: true
 
 asserts:
 - ${ hasattr(frame, 'preamble') }
@@ -55,7 +68,7 @@ asserts:
 
 templates:
   imports: from gnuradio import cdds
-  make: cdds.tap_detector(${frame}, ${rx_antennas}, '${kind}', ${max_iterations}, ${damping})
+  make: cdds.tap_detector(${frame}, ${rx_antennas}, '${kind}', ${max_iterations}, ${damping}, ${workers}, ${live})
 
 documentation: |-
   Detects the data bits from each antenna's demodulated frame and the basis estimator's taps. The

@@ -1,13 +1,50 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import os
+import subprocess
+import sys
+
 import hypothesis
 import numpy as np
 import pytest
 from gnuradio.cdds import dsp
+from support import ISOLATED
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60
 )
 hypothesis.settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "isolated: runs in a process that has no network")
+
+
+def pytest_pyfunc_call(pyfuncitem):
+    """UHD may broadcast while it looks for devices, so such a test runs again without a network."""
+    if not pyfuncitem.get_closest_marker("isolated") or os.environ.get("CDDS_TEST_ISOLATED"):
+        return None
+    if subprocess.run([*ISOLATED, "true"], capture_output=True).returncode:
+        pytest.skip("this system lets no user make a network namespace")
+    result = subprocess.run(
+        [
+            *ISOLATED,
+            sys.executable,
+            "-m",
+            "pytest",
+            "-qrs",
+            "-pno:cacheprovider",
+            pyfuncitem.nodeid,
+        ],
+        env={**os.environ, "CDDS_TEST_ISOLATED": "1", "QT_QPA_PLATFORM": "offscreen"},
+        cwd=pyfuncitem.config.rootpath,
+        capture_output=True,
+        text=True,
+    )
+    if result.returncode:
+        pytest.fail(result.stdout + result.stderr, pytrace=False)
+    if "1 passed" not in result.stdout:
+        pytest.skip(result.stdout)
+    return True
 
 
 @pytest.fixture

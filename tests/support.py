@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import json
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +13,7 @@ from gnuradio.cdds import dsp
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "gnuradio.cdds.cli"]
+ISOLATED = ["unshare", "--net", *["--map-root-user"] * bool(os.geteuid())]
 
 
 def gaussian(rng, *shape):
@@ -97,6 +100,19 @@ def run_block(block, inputs, outputs=1, tags=(), items_at_a_time=None):
         graph.connect((block, port), sinks[-1])
     graph.run(items_at_a_time or 10_000_000)
     return sinks
+
+
+def grcc(path, folder):
+    """Companion takes seconds to read all block definitions, unless it finds its cache."""
+    (home := ROOT / "build/companion-home").mkdir(parents=True, exist_ok=True)
+    result = subprocess.run(
+        [sys.executable, shutil.which("grcc"), "-o", folder, path],
+        env={**os.environ, "GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(home)},
+        capture_output=True,
+        text=True,
+        timeout=200,
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
 
 
 def cli(*arguments, **options):

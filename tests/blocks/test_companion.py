@@ -1,16 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The block definitions and the examples, through GNU Radio Companion's compiler."""
 
-import os
 import re
-import shutil
 import subprocess
 import sys
 
 import pytest
 import yaml
 from gnuradio import cdds
-from support import ROOT
+from support import ROOT, grcc
 
 DEFINITIONS = {path.name: yaml.safe_load(path.read_text()) for path in ROOT.glob("grc/*.block.yml")}
 EXAMPLE = ROOT / "examples/paper_chain.grc"
@@ -19,16 +17,12 @@ SWAPPABLE = ["modulator", "precoder", "channel", "demodulator", "estimator", "de
 
 def compile_and_run(graph, folder, *arguments):
     (folder / "graph.grc").write_text(yaml.safe_dump(graph))
-    environment = {**os.environ, "GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
+    grcc(folder / "graph.grc", folder)
     script = folder / f"{graph['options']['parameters']['id']}.py"
-    for command in (
-        [shutil.which("grcc"), "-o", folder, folder / "graph.grc"],
-        [script, *arguments],
-    ):
-        result = subprocess.run(
-            [sys.executable, *command], capture_output=True, text=True, env=environment, timeout=200
-        )
-        assert result.returncode == 0, result.stdout + result.stderr
+    result = subprocess.run(
+        [sys.executable, script, *arguments], capture_output=True, text=True, timeout=200
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout, script.read_text()
 
 

@@ -63,7 +63,7 @@ def run_packets(
     seed = options.seed(arguments)
     air: Air
     if arguments.radio is None:
-        air = EmulatedAir(scenario, seed, arguments.paced or arguments.gui)
+        air = EmulatedAir(scenario, seed, is_paced=arguments.gui, is_live=arguments.paced)
     else:
         air = packet_options.open_radio(arguments, scenario, sends=True, listens=True)
     link = PacketLink(scenario, seed, air)

@@ -17,6 +17,7 @@ from .wiring import connect_antennas
 class Air:
     #: Whether samples come at their own pace, so that the receiver must not hold them up.
     is_live = False
+    is_paced = False
     emulator: Any = None
 
     def connect(self, graph: gr.top_block, source: Any, sink: Any) -> Any:
@@ -75,21 +76,26 @@ def listener_faults(scenario: Scenario, seed: int) -> Any:
 
 
 class EmulatedAir(Air):
-    """The sender's faults, the channel and the receiver's faults; if paced, by the wall clock."""
+    """The sender's faults, the channel and the receiver's faults.
 
-    def __init__(self, scenario: Scenario, seed: int, is_paced: bool = False) -> None:
+    Paced air runs no faster than the wall clock. Live air does not wait for the receiver either.
+    """
+
+    def __init__(
+        self, scenario: Scenario, seed: int, is_paced: bool = False, is_live: bool = False
+    ) -> None:
         self._channel = scenario.channel
         self._listener = listener_faults(scenario, seed)
         self._sender = sender_faults(scenario)
         self.emulator = make_emulator(scenario, seed)
-        self.is_live = is_paced
+        self.is_live, self.is_paced = is_live, is_paced or is_live
         self._clock = native.sample_clock(self._channel.tx_antennas, scenario.sample_rate_hz)
 
     def connect(self, graph: gr.top_block, source: Any, sink: Any) -> Any:
-        sending = [source, *[self._clock] * self.is_live, self._sender]
+        sending = [source, *[self._clock] * self.is_paced, self._sender]
         connect_antennas(graph, self._channel.tx_antennas, *sending, self.emulator)
         connect_antennas(graph, self._channel.rx_antennas, self.emulator, self._listener, sink)
         return self._listener
 
     def counts(self) -> dict[str, Any]:
-        return self._clock.counts() if self.is_live else {}
+        return self._clock.counts() if self.is_paced else {}

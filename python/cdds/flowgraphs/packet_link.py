@@ -50,7 +50,7 @@ class PacketLink(gr.top_block):
         self.transmitter = make_transmitter(scenario)
         self.air = air or EmulatedAir(scenario, seed)
         self.receiver = make_receiver(scenario, scenario.channel.rx_antennas, self.air.is_live)
-        self.tally = PacketTally(scenario.frame.data_bits, self.air.is_live)
+        self.tally = PacketTally(scenario.frame.data_bits, self.air.is_paced)
         self.samples = self.air.connect(self, self.transmitter, self.receiver)
         self.tally.listen_to(self, self.receiver, self.samples)
 

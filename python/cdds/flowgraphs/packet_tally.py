@@ -22,12 +22,12 @@ def bits_of(data: bytes) -> np.ndarray:
 
 class PacketTally(gr.sync_block):
     """Messages cannot push back, so it also reads the receiver's samples. It reads them only
-    between messages, which holds up their source rather than let its queue grow. A live source
-    must not be held up, and sets a pace of its own."""
+    between messages, which holds up their source rather than let its queue grow. A paced source
+    must not be held up, and needs no holding."""
 
-    def __init__(self, frame_bits: int, is_live: bool = False) -> None:
-        super().__init__("cdds_packet_tally", None if is_live else [np.complex64], None)
-        self._is_live = is_live
+    def __init__(self, frame_bits: int, is_paced: bool = False) -> None:
+        super().__init__("cdds_packet_tally", None if is_paced else [np.complex64], None)
+        self._is_paced = is_paced
         self._frame_bits = frame_bits
         self.output: BinaryIO | None = None  #: gets the good payloads
         self.write_error: OSError | None = None
@@ -50,7 +50,7 @@ class PacketTally(gr.sync_block):
             self.set_msg_handler(pmt.intern(port), handler)
 
     def listen_to(self, graph: gr.top_block, receiver: Any, samples: Any) -> None:
-        if not self._is_live:
+        if not self._is_paced:
             graph.connect(samples, self)
         for port in self._handlers:
             graph.msg_connect(receiver, port, self, port)

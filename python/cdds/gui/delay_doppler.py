@@ -58,6 +58,22 @@ class DelayDopplerMap:
         return found
 
 
+def averaged(average: NDArray | None, power: NDArray, weight: float) -> NDArray:
+    """The receiver centres each burst afresh, by the paths that have not faded; so each new
+    picture is first moved to where it fits the others best."""
+    if average is None:
+        return power
+    shape = 2 * np.array(power.shape)
+    # Weak paths must count too, or the strongest would always be laid on the strongest.
+    old, new = (np.minimum(each / (each.max() or 1), WEAKEST_PATH) for each in (average, power))
+    fit = np.fft.irfft2(np.fft.rfft2(new, shape) * np.fft.rfft2(old, shape).conj(), shape)
+    down, right = (np.unravel_index(np.argmax(fit), fit.shape) + shape // 2) % shape - shape // 2
+    # The average yields a little, so that it stays where the receiver mostly puts the paths.
+    own_down, own_right = np.sign([down, right])
+    power = moved_back(power, down - own_down, right - own_right)
+    return (1 - weight) * moved_back(average, -own_down, -own_right) + weight * power
+
+
 def moved_back(values: NDArray, down: int, right: int) -> NDArray:
     """result[r, c] = values[r + down, c + right], or 0 outside."""
     padded = np.pad(values, [(abs(down),) * 2, (abs(right),) * 2])

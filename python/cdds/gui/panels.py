@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from PyQt5 import QtCore, QtWidgets  # before pyqtgraph, which takes the binding that is loaded
 
 from ..scenario.burst_frame import BurstFrame
-from .delay_doppler import POINTS_PER_CELL, DelayDopplerMap
+from .delay_doppler import POINTS_PER_CELL, DelayDopplerMap, averaged
 from .feed import dashboard_feed, lost_packets
 
 import pyqtgraph  # isort: skip
@@ -17,7 +17,7 @@ import pyqtgraph  # isort: skip
 REDRAW_MILLISECONDS = 250
 SPECTRUM_BINS = 256
 #: The weight of the newest picture. Averaging fills in the fades.
-NEW_MAP_WEIGHT = 0.35
+NEW_MAP_WEIGHT = 0.15
 LEAST_ERROR_RATE = 1e-3
 COLOURS = ["#ffffff", "#ff5252", "#ffb300", "#40c4ff", "#ea80fc", "#b2ff59", "#ff9e80", "#8c9eff"]
 SYMBOLS = ["o", "s", "t1", "d", "p", "h", "t", "star"]
@@ -64,7 +64,8 @@ class Panels(QtWidgets.QWidget):
         self.antennas_on: Sequence[bool] = [True] * frame.tx_antennas
         self._feed, self._latest_samples = feed, latest_samples
         self._map = DelayDopplerMap(frame)
-        self._power = self._spectrum = np.zeros(())
+        self._power: NDArray | None = None
+        self._spectrum = np.zeros(SPECTRUM_BINS)
         self._frequencies_mhz = np.fft.fftshift(
             np.fft.fftfreq(SPECTRUM_BINS, 1e6 / frame.sample_rate_hz)
         )
@@ -78,10 +79,10 @@ class Panels(QtWidgets.QWidget):
         self._spectrum_plot = make_plot("Spectrum", "MHz", "dBFS in a bin")
         self._spectrum_plot.setRange(xRange=self._frequencies_mhz[[0, -1]], yRange=(-80, -10))
         self.spectrum = self._spectrum_plot.plot(pen=LINE_COLOUR)
-        self._errors_plot = make_plot("Packet error rate", "Seconds", "")
+        self._errors_plot = make_plot("Packet error rate", "Seconds", "Over a second")
         self._errors_plot.setYRange(np.log10(LEAST_ERROR_RATE), 0)
         self._errors_plot.getAxis("left").setTicks(
-            [[(0, "100 %"), (-1, "10 %"), (-2, "1 %"), (-3, "≤ 0.1 %")]]
+            [[(0, "100 %"), (-1, "10 %"), (-2, "1 %"), (-3, "0")]]
         )
         self.error_rate = self._errors_plot.plot(pen=COLOURS[1], connect="finite")
         self._throughput_plot = make_plot("Payload", "Seconds", "Mbit/s")
@@ -135,21 +136,23 @@ class Panels(QtWidgets.QWidget):
 
     def set_transmitter(self, steps: Sequence[Sequence[int]], is_on: Sequence[bool]) -> None:
         self.steps, self.antennas_on = steps, is_on
-        self._power = np.zeros(())
+        self._power = None
+        self._feed.new_views()  # of the transmitter as it was
 
     def redraw(self) -> None:
-        if (view := self._feed.new_view()) is not None:
-            self._draw_map(view["estimate"])
-            symbols = np.nan_to_num(view["symbols"][:400])
+        if views := self._feed.new_views():
+            for view in views:
+                power = self._map.power(view["estimate"])
+                self._power = power = averaged(self._power, power, NEW_MAP_WEIGHT)
+            self._draw_map(power / (power.max() or 1))
+            symbols = np.nan_to_num(views[-1]["symbols"][:400])
             self.symbols.setData(symbols.real, symbols.imag)
         self._draw_spectrum()
         self._turn += 1
         if self._turn % 2:  # their axes move, which is slow to draw
             self._draw_history()
 
-    def _draw_map(self, estimate: NDArray) -> None:
-        self._power = self._power + NEW_MAP_WEIGHT * (self._map.power(estimate) - self._power)
-        power = self._power / (self._power.max() or 1)
+    def _draw_map(self, power: NDArray) -> None:
         self.image.setImage(power.T**0.7, autoLevels=False)
         steps = [step for step, is_on in zip(self.steps, self.antennas_on, strict=False) if is_on]
         paths = np.reshape(self._map.paths(power, steps), (-1, 2))

@@ -33,7 +33,7 @@ class RadioAir(Air):
             listens * rx_antennas,
             **{name: scenario[f"radio.{name}"] for name in setting_names()},
         )
-        self.is_live = self.radio.is_live
+        self.is_live = self.is_paced = self.radio.is_live
         self._facts = self.radio.facts()
         self._ends: list[Any] = []
 

@@ -1,0 +1,44 @@
+id: cdds_usrp_transmitter
+label: CDDS USRP Transmitter
+category: '[CDDS]'
+flags: [python]
+
+parameters:
+- id: radio
+  label: Radio
+  dtype: raw
+  default: radio
+  hide: part
+- id: gain_db
+  label: Gain (dB)
+  dtype: real
+  default: '10'
+
+inputs:
+- label: tx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ radio.tx_antennas }
+
+asserts:
+- ${ radio.tx_antennas > 0 }
+
+templates:
+  imports: |-
+    from gnuradio import cdds
+    import gnuradio.cdds.radio
+  make: |-
+    cdds.radio.usrp_transmitter(${radio})
+    self.${id}.set_gain_db(${gain_db})
+  callbacks:
+  - set_gain_db(${gain_db})
+
+documentation: |-
+  Sends each antenna's bursts through gr-uhd, all starting on one sample. Every burst is timed:
+  right after the one before it if that can still be met, or else the radio's lead from now. It
+  reads the tag cdds_burst, and sends nothing between bursts.
+
+  counts() gives the bursts with an underflow, a late start or a sequence error. The gain can
+  change while it runs; raise it slowly.
+
+file_format: 1

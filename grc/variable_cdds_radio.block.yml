@@ -1,0 +1,85 @@
+id: variable_cdds_radio
+label: CDDS Radio
+category: '[CDDS]'
+flags: [show_id, python]
+
+parameters:
+- id: arguments
+  label: Device
+  dtype: string
+  default: type=virtual,model=b210
+- id: sample_rate_hz
+  label: Sample rate (Hz)
+  dtype: real
+  default: frame.sample_rate_hz
+- id: tx_antennas
+  label: TX antennas
+  dtype: int
+  default: frame.tx_antennas
+- id: rx_antennas
+  label: RX antennas
+  dtype: int
+  default: '1'
+- id: frequency_hz
+  label: Frequency (Hz)
+  dtype: real
+  default: 2.45e9
+- id: tx_port
+  label: TX port
+  dtype: string
+  default: TX/RX
+  hide: part
+- id: rx_port
+  label: RX port
+  dtype: string
+  default: RX2
+  hide: part
+- id: clock_source
+  label: Clock source
+  dtype: string
+  default: auto
+  options: [auto, internal, external, gpsdo]
+  hide: part
+- id: master_clock_hz
+  label: Master clock (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: lead_ms
+  label: Lead (ms)
+  dtype: real
+  default: '20'
+  hide: part
+
+value: ${ cdds.radio.Radio(arguments, sample_rate_hz, tx_antennas, rx_antennas, frequency_hz=frequency_hz, tx_port=tx_port, rx_port=rx_port, clock_source=clock_source, master_clock_hz=master_clock_hz, lead_ms=lead_ms) }
+
+templates:
+  imports: |-
+    from gnuradio import cdds
+    import gnuradio.cdds.radio
+  var_make: |-
+    self.${id} = ${id} = cdds.radio.Radio(
+        ${arguments},
+        ${sample_rate_hz},
+        ${tx_antennas},
+        ${rx_antennas},
+        frequency_hz=${frequency_hz},
+        tx_port=${tx_port},
+        rx_port=${rx_port},
+        clock_source=${clock_source},
+        master_clock_hz=${master_clock_hz},
+        lead_ms=${lead_ms},
+    )
+
+documentation: |-
+  A USRP, shared by its transmitter and its receiver. Give it the ID "radio". Device takes UHD's
+  arguments: type=b200, addr=192.168.10.2, addr0=...,addr1=... for two X310s with one 10 MHz and
+  one PPS, or type=virtual,model=b210 for a rehearsal with no hardware. 0 antennas leave a
+  direction closed.
+
+  It chooses the master clock, waits for locks, and refuses before the start what the device
+  cannot do. Companion itself never opens the device.
+
+  Never join an output to an input with less than 40 dB of attenuation.
+
+file_format: 1

@@ -1,0 +1,91 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import os
+import time
+
+import numpy as np
+import pytest
+from gnuradio import cdds
+from gnuradio.cdds.flowgraphs import traffic
+from gnuradio.cdds.flowgraphs.air import EmulatedAir
+from gnuradio.cdds.flowgraphs.packet_link import PacketLink
+from support import ROOT, cli, cli_json
+
+SCENARIO = ROOT / "examples/two_paths.toml"
+#: The scenario's second path, from its first.
+SECOND_PATH = [2.1, 3]
+
+
+@pytest.mark.isolated
+def test_the_controls_move_the_paths_and_the_map_shows_it():
+    from gnuradio.cdds.gui.window import LinkWindow
+    from PyQt5 import QtWidgets
+
+    application = QtWidgets.QApplication([])
+    scenario = cdds.Scenario.load(SCENARIO, {"channel.fading": "phase", "channel.snr_db": 25})
+    link = PacketLink(scenario, 1, EmulatedAir(scenario, 1, is_paced=True))
+    window = LinkWindow(link)
+    panels, controls = window.board.widget, window.controls
+    feed = traffic.feed(link.transmitter.encoder, traffic.pattern_packets(None, 400))
+
+    def comes_to_show(is_right):
+        deadline = time.monotonic() + 60
+        while time.monotonic() < deadline:
+            next(feed)
+            application.processEvents()
+            if is_right():
+                return True
+        return False
+
+    def shows_paths(*steps):
+        """The picture has a peak at each path's copies and nowhere else, and the marks fit."""
+        wanted = np.array([np.add(path, step) for step in steps for path in ([0, 0], SECOND_PATH)])
+        marks = [np.transpose(each.getData()) for each in panels.markers if each.xData is not None]
+        marks = [each[np.argsort(each[:, 1])] for each in marks if each.size]
+        if sum(map(len, marks)) != len(wanted):
+            return False
+        to_axes = panels.image.transform().map
+        pixels = np.argwhere(panels.image.image > 0.6) + 0.5
+        bright = np.array([to_axes(*pixel) for pixel in pixels.tolist()])
+        marks = np.vstack(marks)
+        distances = np.linalg.norm(bright[:, None] - marks, axis=2)
+        fits = np.allclose(marks - marks[0], wanted, atol=0.3)
+        return fits and distances.min(axis=0).max() < 0.3 and distances.min(axis=1).max() < 0.8
+
+    window.show()
+    link.start()
+    try:
+        assert comes_to_show(lambda: shows_paths([0, 0], [2, 1]))
+        controls.switches[1].setChecked(False)
+        assert comes_to_show(lambda: shows_paths([0, 0]))
+        controls.step_boxes[1][0].setValue(-2)
+        controls.switches[1].setChecked(True)
+        assert comes_to_show(lambda: shows_paths([0, 0], [-2, 1]))
+        assert np.allclose(abs(panels.symbols.getData()[0]), 0.5**0.5, atol=0.4)
+        assert comes_to_show(
+            lambda: panels.throughput.yData is not None and panels.throughput.yData[-1] > 0
+        )
+        assert panels.error_rate.yData[-1] < -1
+        assert (
+            panels.spectrum.yData[128 - 40 : 128 + 40].mean()
+            > panels.spectrum.yData[:20].mean() + 15
+        )
+        controls.sliders["SNR"].setValue(2)
+        assert comes_to_show(lambda: panels.error_rate.yData[-1] > -0.5)
+    finally:
+        link.stop()
+        link.wait()
+
+
+@pytest.mark.isolated
+def test_the_command_reports_when_its_window_closes():
+    report = cli_json("link", "cable", "--gui", "--seconds", 0.3, "--radio", "type=virtual")
+    assert report["packets_received"] == report["packets_sent"] > 100
+
+
+def test_the_dashboard_is_refused_where_it_cannot_work():
+    screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    blind = {name: value for name, value in os.environ.items() if name not in screens}
+    for scenario, cause in [("cable", "needs a display"), ("paper", "two-path")]:
+        result = cli("link", scenario, "--gui", env=blind)
+        assert result.returncode == 2
+        assert cause in result.stderr
