@@ -15,7 +15,7 @@ from .harness import DOPPLER_HZ, SAMPLE_RATE_HZ, Measurement, cpu_seconds, strea
 class Baseline:
     name: str
     measure: Callable[[int], Measurement]
-    buffer_bytes: int
+    buffer_bytes: int | None = None
 
 
 def measure_ofdm_receiver(seed: int) -> Measurement:

@@ -4,7 +4,7 @@
 import contextlib
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -148,12 +148,35 @@ def play(scenario: Scenario, paths: list[str]) -> tuple[gr.top_block, Any]:
     return graph, receiver
 
 
-def measure_receiver(scenario: Scenario, seed: int) -> Measurement:
+def measure_idle_receiver(seed: int) -> Measurement:
+    noise = np.random.default_rng(seed).normal(0, 0.01, 1 << 20).astype(np.float32)
+    graph, receiver = gr.top_block(), make_receiver(Scenario.load("two-path"), 1)
+    with tempfile.NamedTemporaryFile() as file:
+        noise.tofile(file.name)
+        source = blocks.file_source(gr.sizeof_gr_complex, file.name, True)
+        head = blocks.head(gr.sizeof_gr_complex, 40_000_000)
+        graph.connect(*map(with_roomy_buffer, [source, head]), receiver)
+        seconds = cpu_seconds(graph)
+    report = receiver.report()
+    return Measurement(report["samples"] // 2, seconds, f"{report['preambles']} false bursts")
+
+
+def on_simd_target(target: str, measure: Callable[[int], Measurement], seed: int) -> Measurement:
+    before = dsp.simd_target()
+    dsp.set_simd_target(target)
+    try:
+        return measure(seed)
+    finally:
+        dsp.set_simd_target(before)
+
+
+def measure_receiver(scenario: Scenario, seed: int, by_wall_time: bool = False) -> Measurement:
     """From samples to checked packets, back to back."""
     packets = packets_for(scenario, 3e6)
     with recorded_link(scenario, seed, packets) as paths:
         graph, receiver = play(scenario, paths)
-        seconds = cpu_seconds(graph)
+        timing = running.run(graph)
+    seconds = timing.wall_seconds if by_wall_time else timing.cpu_seconds
     report = receiver.report()
     symbols = report["samples"] // 2
     pace = symbols / seconds / scenario.symbol_rate_hz

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Which comparisons there are, and how they take turns."""
+"""Runs measurements in processes of their own, and lets the two sides take turns."""
 
 import multiprocessing
 import os
@@ -7,73 +7,18 @@ import signal
 import statistics
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
-from functools import partial
 from multiprocessing.pool import Pool
 from typing import Any
 
 from gnuradio import gr
 
 from .. import dsp
-from ..scenario.scenario import Scenario
-from . import ours
-from .baselines import FADING_MODEL, OFDM_RECEIVER, Baseline
+from .baselines import Baseline
+from .cases import Case
 from .harness import Measurement
 
 BUFFER_VARIABLE = "GR_CONF_DEFAULT_BUFFER_SIZE"
 TIMEOUT_SECONDS = 900
-
-
-@dataclass(frozen=True)
-class Case:
-    name: str
-    what: str
-    measure: Callable[[int], Measurement]
-    baseline: Baseline
-    target: float | None = None
-
-
-def link_case(scenario: Scenario) -> Case:
-    return Case(
-        "scenario",
-        f"Whole link, {scenario.name} as set",
-        partial(ours.measure_link, scenario),
-        OFDM_RECEIVER,
-    )
-
-
-CASES = [
-    Case(
-        "paper_link",
-        "Whole paper link, 14 dB",
-        partial(ours.measure_link, Scenario.load("paper")),
-        OFDM_RECEIVER,
-        4,
-    ),
-    Case(
-        "mp_block",
-        "MP block, 4 paths, QPSK",
-        partial(ours.measure_detector, "mp"),
-        OFDM_RECEIVER,
-        10,
-    ),
-    Case(
-        "ep_block", "EP block, 4 paths, QPSK", partial(ours.measure_detector, "ep"), OFDM_RECEIVER
-    ),
-    *(
-        Case(
-            f"{preset}_{waveform}_receiver",
-            f"Receiver, {preset}, {waveform.upper()}",
-            partial(
-                ours.measure_receiver,
-                Scenario.load(preset, {"frame.waveform": waveform, "channel.snr_db": 19}),
-            ),
-            OFDM_RECEIVER,
-        )
-        for preset, waveform in [("two-path", "afdm"), ("two-path", "otfs"), ("mmwave", "afdm")]
-    ),
-    Case("emulator", "Emulator, EVA, 18 kHz", ours.measure_emulator, FADING_MODEL, 150),
-]
 
 
 def prepare_worker(simd_target: str) -> None:
@@ -94,6 +39,11 @@ def start_worker(buffer_bytes: int | None) -> Pool:
     finally:
         os.environ.clear()
         os.environ.update(before)
+
+
+def run_alone(measure: Callable[[int], Any], seed: int) -> Any:
+    with start_worker(None) as worker:
+        return worker.apply_async(measure, [seed]).get(TIMEOUT_SECONDS)
 
 
 def summary(case: Case, pairs: list[tuple[Measurement, Measurement]]) -> dict[str, Any]:

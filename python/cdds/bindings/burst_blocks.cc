@@ -9,8 +9,11 @@
 
 namespace gr::cdds::bindings {
 
+void bind_kernels(py::module_& module);
+
 void bind_burst_blocks(py::module_& module)
 {
+    bind_kernels(module);
     using namespace py::literals;
     module.attr("MAX_PACKET_BYTES") = max_packet_bytes;
 

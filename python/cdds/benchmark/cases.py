@@ -1,0 +1,119 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Which comparisons there are."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from .. import dsp
+from ..scenario.scenario import Scenario
+from . import ours
+from .baselines import FADING_MODEL, OFDM_RECEIVER, Baseline
+from .harness import Measurement
+
+Measure = Callable[[int], Measurement]
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    what: str
+    measure: Measure
+    baseline: Baseline
+    target: float | None = None
+
+
+def at_19_db(preset: str, changes: dict[str, Any] | None = None) -> Scenario:
+    return Scenario.load(preset, {"channel.snr_db": 19, "receiver.workers": 1, **(changes or {})})
+
+
+def receiving(preset: str, changes: dict[str, Any] | None = None, **how: bool) -> Measure:
+    return partial(ours.measure_receiver, at_19_db(preset, changes), **how)
+
+
+def link_case(scenario: Scenario) -> Case:
+    what = f"Whole link, {scenario.name} as set"
+    return Case("scenario", what, partial(ours.measure_link, scenario), OFDM_RECEIVER)
+
+
+def receiver_cases() -> list[Case]:
+    return [
+        *(
+            Case(
+                f"{preset}_{waveform}_receiver",
+                f"Receiver, {preset}, {waveform.upper()}",
+                receiving(preset, {"frame.waveform": waveform}),
+                OFDM_RECEIVER,
+                target,
+            )
+            for preset, waveform, target in [
+                ("two-path", "afdm", 4),
+                ("two-path", "otfs", 4),
+                ("highway", "afdm", 2.5),
+                ("mmwave", "afdm", 2.5),
+            ]
+        ),
+        Case(
+            "idle_receiver", "Receiver, noise alone", ours.measure_idle_receiver, OFDM_RECEIVER, 14
+        ),
+    ]
+
+
+def narrower(case: Case, target: str) -> Case:
+    """The same work with narrower vectors forced, against itself."""
+    return Case(
+        f"{case.name}_{target}",
+        f"{case.what}, {target}",
+        partial(ours.on_simd_target, target, case.measure),
+        Baseline(dsp.simd_target(), case.measure),
+        0.6,
+    )
+
+
+def speed_cases() -> list[Case]:
+    paper_link = partial(ours.measure_link, Scenario.load("paper"))
+    mp, ep = (partial(ours.measure_detector, kind) for kind in ("mp", "ep"))
+    transmitter = partial(ours.measure_transmitter, at_19_db("two-path"))
+    receivers = receiver_cases()
+    return [
+        Case("paper_link", "Whole paper link, 14 dB", paper_link, OFDM_RECEIVER, 4),
+        Case("mp_block", "MP block, 4 paths, QPSK", mp, OFDM_RECEIVER, 10),
+        Case("ep_block", "EP block, 4 paths, QPSK", ep, OFDM_RECEIVER, 16),
+        *receivers,
+        *(narrower(case, "avx2") for case in receivers if dsp.simd_target() == "avx512"),
+        Case("transmitter", "Transmitter, 2 antennas", transmitter, OFDM_RECEIVER, 14),
+        Case("emulator", "Emulator, EVA, 18 kHz", ours.measure_emulator, FADING_MODEL, 300),
+    ]
+
+
+def scaling_cases() -> list[Case]:
+    usual = Baseline("N = 1024, 1 RX", receiving("two-path"))
+    workers = [receiving("mmwave", {"receiver.workers": n}, by_wall_time=True) for n in (1, 2)]
+    return [
+        Case(
+            "large_frame",
+            "Receiver, N = 16384",
+            receiving("two-path", {"frame.size": 16384}),
+            usual,
+            round(math.log(1024) / math.log(16384), 2),
+        ),
+        *(
+            Case(
+                f"{antennas}_rx",
+                f"Receiver, {antennas} RX",
+                receiving("two-path", {"channel.rx_antennas": antennas}),
+                usual,
+                1 / antennas,
+            )
+            for antennas in (2, 4)
+        ),
+        Case(
+            "two_workers",
+            "Two workers, mmwave, by wall time",
+            workers[1],
+            Baseline("one worker", workers[0]),
+            1.6,
+        ),
+    ]
