@@ -103,3 +103,13 @@ install(DIRECTORY python/cdds/ DESTINATION ${package_dir}
 install(DIRECTORY grc/ DESTINATION ${data_dir}/share/gnuradio/grc/blocks)
 install(DIRECTORY examples/ DESTINATION ${data_dir}/share/gnuradio/examples/cdds
         FILES_MATCHING PATTERN *.grc PATTERN *.toml)
+
+set(CPACK_GENERATOR DEB)
+set(CPACK_STRIP_FILES ON)
+set(CPACK_PACKAGE_CONTACT "The gr-cdds maintainers")
+set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "CDDS transmit diversity for AFDM and OTFS, in GNU Radio")
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION hamradio)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "gnuradio, python3-numpy, python3-scipy, python3-matplotlib")
+include(CPack)

@@ -13,6 +13,11 @@ hypothesis.settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60
 )
 hypothesis.settings.load_profile("seeded")
+if examples := os.environ.get("CDDS_FUZZ_EXAMPLES"):
+    hypothesis.settings.register_profile(
+        "long", database=None, deadline=None, max_examples=int(examples), print_blob=True
+    )
+    hypothesis.settings.load_profile("long")
 
 
 def pytest_configure(config):

@@ -50,6 +50,7 @@ void jakes_exact(const channel_draw::link& link, std::size_t count, float* span)
 /// Expands the sinusoids' sum about the span's middle, and turns the series into a few cubics.
 void jakes(const channel_draw::link& link, std::size_t length, float* span)
 {
+    float fastest = 0;
     constexpr std::size_t sinusoids = channel_draw::jakes_sinusoids;
     const double half_length = double(length) / 2;
     HWY_ALIGN std::int32_t quarter_phase[sinusoids];
@@ -58,7 +59,10 @@ void jakes(const channel_draw::link& link, std::size_t length, float* span)
         const double cycles = link.doppler_cycles_per_sample[i] * half_length;
         quarter_phase[i] = std::int32_t((link.phase_cycles[i] + cycles) * 0x1p30);
         radians[i] = float(two_pi * cycles);
+        fastest = std::max(fastest, std::abs(radians[i]));
     }
+    // Slow fading needs few terms: those left out are under −80 dB.
+    const std::size_t terms = fastest < 0.22f ? 4 : fastest < 0.95f ? 7 : taylor_pieces::terms;
 
     // Term q of the series in t ∈ [−1, 1] is Σ phasor · (j·radians·t)^q / q!.
     complexes term[sinusoids / lanes];
@@ -69,6 +73,8 @@ void jakes(const channel_draw::link& link, std::size_t length, float* span)
         each = zeros();
 #pragma GCC unroll 16
     for (std::size_t q = 0; q < taylor_pieces::terms; ++q) {
+        if (q == terms)
+            break;
         complexes sum = zeros();
         for (std::size_t v = 0; v < sinusoids / lanes; ++v) {
             sum = v ? plus(sum, term[v]) : term[v];

@@ -63,21 +63,24 @@ void fold_halo(const strip_shape& shape, float* strip)
 
 void expand(const strip_shape& shape, const sample* coefficients, float* taps)
 {
-    const index functions = shape.functions, count = shape.taps, rows = shape.rows;
-    for (index row = 0; row < rows; row += 4) {
-        const float* basis = shape.basis + row * functions * lanes;
+    const index functions = shape.functions, count = shape.taps, run = shape.straight_rows;
+    const float* lines = shape.basis;
+    for (index first = 0; first < index(shape.rows); first += run, lines += functions * width)
         for (index tap = 0; tap < count; ++tap) {
-            complexes sums[4] = { zeros(), zeros(), zeros(), zeros() };
-            for (index q = 0; q < functions; ++q) {
-                const complexes coefficient = all(coefficients[tap * functions + q]);
-                for (index u = 0; u < 4; ++u)
-                    sums[u] = scaled_plus(coefficient,
-                                          Load(df, basis + (u * functions + q) * lanes), sums[u]);
-            }
-            for (index u = 0; u < 4; ++u)
-                put(sums[u], taps, (row + u) * count + tap);
+            // Two sums of each hide the latency of the multiply-adds.
+            complexes starts[2] = { zeros(), zeros() }, slopes[2] = { zeros(), zeros() };
+            for (index q = 0; q < functions; q += 2)
+                for (index u = 0; u < 2; ++u) {
+                    const complexes coefficient = all(coefficients[tap * functions + q + u]);
+                    const float* line = lines + (q + u) * width;
+                    starts[u] = scaled_plus(coefficient, Load(df, line), starts[u]);
+                    slopes[u] = scaled_plus(coefficient, Load(df, line + lanes), slopes[u]);
+                }
+            complexes value = plus(starts[0], starts[1]);
+            const complexes slope = plus(slopes[0], slopes[1]);
+            for (index row = first; row < first + run; ++row, value = plus(value, slope))
+                put(value, taps, row * count + tap);
         }
-    }
 }
 
 float apply(const strip_shape& shape, const float* taps, const float* in, const float* minuend,
@@ -122,18 +125,26 @@ void add_adjoint(const strip_shape& shape, const float* taps, const float* in, f
 void correlate(const strip_shape& shape, const float* signal, const float* error, float* scratch,
                sample* gradient)
 {
-    const index functions = shape.functions, rows = shape.rows;
+    const index functions = shape.functions, run = shape.straight_rows, runs = shape.rows / run;
     for (index tap = 0; tap < index(shape.taps); ++tap) {
-        for (index row = 0; row < rows; ++row)
-            put(conj_times(get(signal, row - shape.first_tap - tap), get(error, row)), scratch,
-                row);
+        for (index line = 0; line < runs; ++line) {
+            // Backwards, the sum of the running sums weighs each row by its place.
+            complexes sum = zeros(), moment = zeros();
+            for (index row = (line + 1) * run; row-- > line * run;) {
+                moment = plus(moment, sum);
+                sum = plus(sum,
+                           conj_times(get(signal, row - shape.first_tap - tap), get(error, row)));
+            }
+            put(sum, scratch, 2 * line);
+            put(moment, scratch, 2 * line + 1);
+        }
         for (index q = 0; q < functions; q += 4) {
             complexes sums[4] = { zeros(), zeros(), zeros(), zeros() };
-            for (index row = 0; row < rows; ++row)
+            for (index i = 0; i < 2 * runs; ++i) {
+                const float* basis = shape.basis + (i / 2 * functions + q) * width + i % 2 * lanes;
                 for (index u = 0; u < 4; ++u)
-                    sums[u] = scaled_plus(get(scratch, row),
-                                          Load(df, shape.basis + (row * functions + q + u) * lanes),
-                                          sums[u]);
+                    sums[u] = scaled_plus(get(scratch, i), Load(df, basis + u * width), sums[u]);
+            }
             for (index u = 0; u < 4; ++u)
                 *gradient++ = { sum_of(sums[u].re), sum_of(sums[u].im) };
         }

@@ -18,7 +18,9 @@ struct strip_shape {
     int first_tap;
     std::size_t taps;
     std::size_t functions; ///< a multiple of 4
-    const float* basis;    ///< [row][function], a vector each
+    /// The basis is so smooth that straight lines draw it, each over this many rows.
+    std::size_t straight_rows;
+    const float* basis; ///< [line][function], a vector of starts, then one of slopes
 
     std::size_t block;      ///< the length of the short-time FFT; rows is a multiple of half
     const sample* twiddles; ///< exp(−j2π·i/block)

@@ -21,6 +21,42 @@ std::uint32_t bit_reversed(std::size_t value, std::size_t size)
     return result;
 }
 
+struct line {
+    double start;
+    double slope;
+    double squared_error;
+};
+
+line fitted_line(const float* values, std::size_t count)
+{
+    const double middle = double(count - 1) / 2;
+    double mean = 0, moment = 0, spread = 0, energy = 0;
+    for (std::size_t n = 0; n < count; ++n) {
+        const double place = double(n) - middle, value = values[n];
+        mean += value / double(count);
+        moment += place * value;
+        spread += place * place;
+        energy += value * value;
+    }
+    const double slope = moment / spread;
+    return { mean - slope * middle, slope, energy - mean * mean * double(count) - slope * moment };
+}
+
+/// The most that lines can span and draw a typical tap to −60 dB. Two rows are exact.
+std::size_t straight_rows(const tap_model& model, std::size_t size, std::size_t rows)
+{
+    std::size_t run = 2;
+    for (; run < 64 && rows % (2 * run) == 0; run *= 2) {
+        double error = 0;
+        for (std::size_t n = 0; n < model.basis.size(); n += 2 * run)
+            error +=
+                model.basis_powers[n / size] * fitted_line(&model.basis[n], 2 * run).squared_error;
+        if (error > 1e-6 * double(size))
+            break;
+    }
+    return run;
+}
+
 } // namespace
 
 strip_space::strip_space(const burst_layout& frame) : kernels(best_strip_kernels())
@@ -37,11 +73,15 @@ strip_space::strip_space(const burst_layout& frame) : kernels(best_strip_kernels
     }
 
     const std::size_t rows = frame.size / d_busy_lanes, functions = round_up(model.functions(), 4);
-    d_basis.resize(rows * functions * lanes);
+    const std::size_t run = straight_rows(model, frame.size, rows);
+    d_basis.resize(rows / run * functions * 2 * lanes);
     for (std::size_t q = 0; q < model.functions(); ++q)
-        for (std::size_t n = 0; n < frame.size; ++n)
-            d_basis[(n % rows * functions + q) * lanes + n / rows] =
-                model.basis[q * frame.size + n];
+        for (std::size_t n = 0; n < frame.size; n += run) {
+            const line fit = fitted_line(&model.basis[q * frame.size + n], run);
+            float* start = &d_basis[(n % rows / run * functions + q) * 2 * lanes + n / rows];
+            start[0] = float(fit.start);
+            start[lanes] = float(fit.slope);
+        }
 
     for (std::size_t i = 0; i < block; ++i) {
         d_twiddles.emplace_back(turn(-double(i) / double(block)));
@@ -58,6 +98,7 @@ strip_space::strip_space(const burst_layout& frame) : kernels(best_strip_kernels
               model.first_tap,
               model.taps,
               functions,
+              run,
               d_basis.data(),
               block,
               d_twiddles.data(),

@@ -95,7 +95,8 @@ def scaling_cases() -> list[Case]:
         Case(
             "large_frame",
             "Receiver, N = 16384",
-            receiving("two-path", {"frame.size": 16384}),
+            # The rate grows too, so that the carrier search spans as many bins.
+            receiving("two-path", {"frame.size": 16384, "frame.symbol_rate_hz": 16 * 6.144e6}),
             usual,
             round(math.log(1024) / math.log(16384), 2),
         ),
@@ -115,5 +116,11 @@ def scaling_cases() -> list[Case]:
             workers[1],
             Baseline("one worker", workers[0]),
             1.6,
+        ),
+        Case(
+            "two_workers_alone",
+            "The same, for the detector alone",
+            partial(ours.measure_tap_detector, at_19_db("mmwave"), 2),
+            Baseline("one worker", partial(ours.measure_tap_detector, at_19_db("mmwave"), 1)),
         ),
     ]

@@ -16,7 +16,7 @@ from .._loader import native
 from ..flowgraphs.packet_link import make_receiver
 from ..flowgraphs.wiring import with_roomy_buffer
 from ..scenario.scenario import Scenario
-from .ours import packets_for, recorded_link
+from .ours import found_frames, packets_for, recorded_link
 
 STAGES = ("synchroniser", "demodulator", "basis_estimator", "tap_detector", "packet_decoder")
 RECORDED_SYMBOLS = 400_000
@@ -28,7 +28,9 @@ def thread_seconds() -> collections.Counter[str]:
     seconds: Any = collections.Counter()
     for task in Path("/proc/self/task").iterdir():
         name = (task / "comm").read_text()
-        stage = next((each for each in STAGES if name.startswith(each[:10])), "source and scheduler")
+        stage = next(
+            (each for each in STAGES if name.startswith(each[:10])), "source and scheduler"
+        )
         seconds[stage] += int((task / "schedstat").read_text().split()[0]) / 1e9
     return seconds
 
@@ -55,12 +57,7 @@ def block_seconds(scenario: Scenario, path: str, samples: int) -> dict[str, floa
 def bare_seconds(scenario: Scenario, path: str) -> dict[str, float]:
     """The same work on arrays, in one thread."""
     frame = scenario.burst_frame
-    graph, found = gr.top_block(), blocks.vector_sink_c(frame.size)
-    source = blocks.file_source(gr.sizeof_gr_complex, path)
-    graph.connect(source, native.synchroniser(frame), found)
-    graph.run()
-    frames = np.array(found.data(), np.complex64).reshape(-1, 1, frame.size)
-    starts = [tag.offset for tag in found.tags() if str(tag.key) == "cdds_preamble"]
+    frames, starts = found_frames(frame, path)
     seconds = {}
 
     def timed(stage: str, work: Callable[[], Any], calls: int = REPEATS) -> Any:
@@ -73,7 +70,7 @@ def bare_seconds(scenario: Scenario, path: str) -> dict[str, float]:
     samples = np.fromfile(path, np.complex64)
     modem, estimator, detector = dsp.Modem(frame), dsp.BasisEstimator(frame), dsp.TapDetector(frame)
     timed("synchroniser", lambda: native.bare_synchroniser(frame, samples, REPEATS), 1)
-    symbols = timed("demodulator", lambda: modem.demodulate(frames))
+    symbols = timed("demodulator", lambda: modem.demodulate(frames[:, None]))
     estimates = timed("basis_estimator", lambda: estimator.estimate(symbols))
     llr = timed("tap_detector", lambda: detector.detect(symbols, estimates))
     bursts = [llr[first:end].ravel() for first, end in pairwise([*starts, len(llr)])]

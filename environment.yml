@@ -1,0 +1,27 @@
+# conda env create -f environment.yml && conda activate gr-cdds && pip install --no-build-isolation .
+name: gr-cdds
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - gnuradio-core>=3.10.12,<3.11
+  - gnuradio-uhd
+  - gnuradio-grc
+  - gnuradio-qtgui
+  - cxx-compiler
+  - c-compiler
+  - cmake
+  - pkg-config
+  - pybind11 # the solver picks the one that built GNU Radio
+  - pybind11-abi
+  - libboost-devel
+  - gmp
+  - libhwy
+  - eigen<5
+  - fftw
+  - ninja
+  - scikit-build-core
+  - matplotlib-base
+  - pyqtgraph
+  - scipy
+  - pip
