@@ -102,6 +102,10 @@ def run_block(block, inputs, outputs=1, tags=(), items_at_a_time=None):
     return sinks
 
 
+def resident_megabytes():
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
+
+
 def grcc(path, folder):
     """Companion takes seconds to read all block definitions, unless it finds its cache."""
     (home := ROOT / "build/companion-home").mkdir(parents=True, exist_ok=True)

@@ -1,62 +1,27 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The transmitter against one written from docs/formats.md alone."""
 
-import binascii
-import math
-import struct
-
 import numpy as np
 import pytest
+from air_format import interleaved, packet_bits, scrambled
 from burst_support import FRAME, noise, payloads, receive, send
 from gnuradio import cdds
 from gnuradio.cdds import reference
 from scipy import signal
 
 
-def interleaved(values):
-    stride = len(values) * 382 // 1000
-    while math.gcd(stride, len(values)) != 1:
-        stride += 1
-    result = np.empty_like(values)
-    result[np.arange(len(values)) * stride % len(values)] = values
-    return result
-
-
-def encode(data, code):
-    bits = np.unpackbits(np.frombuffer(data, np.uint8))
-    if code == 0:
-        return bits
-    generators = [[int(digit) for digit in f"{octal:07b}"] for octal in (0o133, 0o171)]
-    mother = np.stack([np.convolve(bits, taps) % 2 for taps in generators], axis=1).ravel()
-    return interleaved(
-        mother if code == 1 else mother[np.isin(np.arange(len(mother)) % 6, [0, 1, 2, 5])]
-    )
-
-
 def burst(frame, packets, version=1):
     code = ["none", "conv-1/2", "conv-3/4"].index(frame.code)
     parts = []
     for sequence, payload in enumerate(packets):
-        header = struct.pack(
-            ">BHI",
-            version << 4 | code << 2 | (sequence == len(packets) - 1),
-            len(payload),
-            sequence,
-        )
-        header += struct.pack(">H", binascii.crc_hqx(header, 0xFFFF))
-        parts += [
-            encode(header, 1),
-            encode(payload + struct.pack(">I", binascii.crc32(header + payload)), code),
-        ]
+        flags = version << 4 | code << 2 | (sequence == len(packets) - 1)
+        parts.append(packet_bits(flags, len(payload), sequence, payload))
     bits = np.concatenate(parts)
     bits = np.pad(bits, (0, -len(bits) % frame.data_bits))
-    scrambling = [int(digit) for digit in "100101011100110"]
-    while len(scrambling) < len(bits):
-        scrambling.append(scrambling[-14] ^ scrambling[-15])
 
     free = np.sort(frame.data_indices)
     symbols = np.tile(frame.pilot_symbols, (len(bits) // frame.data_bits, 1)).astype(complex)
-    data = reference.map_bits(frame, (bits ^ scrambling).reshape(len(symbols), -1))
+    data = reference.map_bits(frame, scrambled(bits).reshape(len(symbols), -1))
     symbols[:, free] = [interleaved(row) for row in data]
 
     period, place, preamble, j = frame.preamble_period, 0, [], -1

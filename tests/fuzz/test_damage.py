@@ -1,0 +1,86 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A link whose samples are damaged at random. CDDS_DAMAGE_SECONDS makes it run longer."""
+
+import collections
+import os
+
+import numpy as np
+from gnuradio import cdds, gr
+from gnuradio.cdds.flowgraphs import running, traffic
+from gnuradio.cdds.flowgraphs.air import EmulatedAir
+from gnuradio.cdds.flowgraphs.packet_link import PacketLink
+from support import resident_megabytes
+
+SECONDS = float(os.environ.get("CDDS_DAMAGE_SECONDS", 4))
+SETTINGS = {"frame.symbol_rate_hz": 1e6, "frame.step_room": [1, 1], "channel.snr_db": 25}
+STEPS = [[(0, 0), step] for step in [(1, 0), (-1, 0), (0, 1), (1, 1)]]
+
+
+class damage(gr.basic_block):
+    """One fault about every sixth burst."""
+
+    def __init__(self, clean_after):
+        super().__init__("damage", [np.complex64], [np.complex64])
+        self.faults = collections.Counter()
+        self._rng, self._clean_after = np.random.default_rng(1), clean_after
+        self._kind, self._left, self._gain = "none", 100_000, 1.0
+
+    def general_work(self, input_items, output_items):
+        rng, read = self._rng, self.nitems_read(0)
+        count = min(len(input_items[0]), len(output_items[0]), self._left)
+        samples = output_items[0][:count]
+        samples[:] = self._gain * input_items[0][:count]
+        if self._kind == "invalid":
+            samples[::50] = rng.choice([np.nan, np.inf, 3e38])
+        elif self._kind == "tone":
+            samples += self._gain * np.exp(0.7j * (read + np.arange(count)))
+        made = 0 if self._kind == "lost" else count
+        self._left -= count
+        if not self._left and self._kind == "none" and read < self._clean_after:
+            self._kind = rng.choice(["lost", "invalid", "tone", "jump"])
+            self._left = int(2 ** rng.uniform(0, 15))
+            self._gain = 10 ** rng.uniform(-2, 2) if self._kind == "jump" else self._gain
+            self.faults[str(self._kind)] += 1
+        elif not self._left:
+            self._kind, self._left = "none", int(rng.integers(1, 400_000))
+        self.consume_each(count)
+        return made
+
+
+class DamagedAir(EmulatedAir):
+    def connect(self, graph, source, sink):
+        self.damage = damage(clean_after=(SECONDS - 0.3) * 2e6)
+        super().connect(graph, source, self.damage)
+        graph.connect(self.damage, sink)
+        return self.damage
+
+
+def test_no_wrong_packet_every_packet_accounted_for_and_flat_memory(rng):
+    scenario = cdds.Scenario.load("two-path", SETTINGS)
+    link = PacketLink(scenario, 1, DamagedAir(scenario, 1, is_paced=True))
+    count = traffic.BurstPlan(scenario.frame, 400).packets_for_seconds(SECONDS)
+    megabytes = []
+
+    def on_tick():
+        megabytes.append(resident_megabytes())
+        if link.air.damage.nitems_read(0) < (SECONDS - 0.5) * 2e6:
+            link.transmitter.set_steps(STEPS[rng.integers(len(STEPS))])
+
+    feed = traffic.feed(link.transmitter.encoder, traffic.pattern_packets(count, 400))
+    results = link.results(running.run(link, on_tick, feed), 400)
+    faults, missing = link.air.damage.faults, link.tally.packets_missing
+    early, late = max(megabytes[: len(megabytes) // 3 + 1]), max(megabytes)
+    print(
+        f"{count} sent, {results['packets_received']} received, {missing} missing; {dict(faults)}"
+    )
+    print(
+        f"{early:.1f} MB in the first third, {late:.1f} MB at most; {results['wall_seconds']:.0f} s"
+    )
+
+    assert link.tally.is_pattern
+    assert results["packets_received"] + missing == count
+    assert not results["end_missing"]
+    assert len(faults) == 4
+    # A fault touches at most two bursts of four packets.
+    assert 0 < missing < 8 * faults.total()
+    assert late < early + 5
