@@ -97,81 +97,109 @@ struct tally {
 };
 
 // Beliefs travel in `gaussian` records too: the match as mean, the precision as variance.
+
+/// Each cell tells the symbol what it sees once the other symbols are taken out.
 template <int Bits, detector_kind Rule>
-sweep_tally sweep(const factor_graph& graph, float damping, float* beliefs)
+HWY_INLINE gaussian listen(const factor_graph& g, std::size_t v, float* inbox)
 {
     // With two levels an axis's x² is constant, so plain message passing needs no precision.
     constexpr bool needs_precision = Bits > 2 || Rule == detector_kind::ep;
-    const factor_graph g = graph;
-    const floats weight_of_new = all(damping), weight_of_old = all(1 - damping);
-    tally<Bits> count{ Zero(df), Zero(df) };
-
-    for (std::size_t v = 0; v < g.vectors; ++v) {
-        float* const edges = g.edges + v * g.diagonals * edge_floats;
-        const hop* const hops = g.hops + v * g.diagonals;
-
-        // Each cell tells the symbol what it sees once the other symbols are taken out.
-        gaussian belief{ zeros(), Zero(df) };
-        for (std::size_t d = 0; d < g.diagonals; ++d) {
-            const float* edge = edges + d * edge_floats;
-            const gaussian cell = turned(load_record(g.cells + hops[d].vector * cell_floats),
-                                         g.turns, hops[d].turn, way::from_cell);
-            const complexes coefficient = load_split(edge, lanes);
-            const gaussian own = load_record(edge + 2 * lanes);
-            const floats trust = ApproximateReciprocal(Max(cell.variance - own.variance, all(1.f)));
-            const complexes match =
-                scaled(conj_times(coefficient, plus(cell.mean, own.mean)), trust);
-            store_split(match, g.inbox + d * belief_floats, lanes);
-            belief.mean = plus(belief.mean, match);
-            if constexpr (needs_precision) {
-                const floats precision = power_of(coefficient) * trust;
-                Store(precision, df, g.inbox + d * belief_floats + 2 * lanes);
-                belief.variance = belief.variance + precision;
-            }
-        }
-        store_record(belief, beliefs + v * belief_floats);
-        float* decisions = g.decisions + v * factor_graph::decision_record * lanes;
-        count.add_axis(belief.mean.re, belief.variance, decisions);
-        if constexpr (Bits > 1)
-            count.add_axis(belief.mean.im, belief.variance, decisions + lanes);
-
-        // The symbol tells each cell what the other cells say.
-        gaussian posterior{ zeros(), Zero(df) };
-        if constexpr (Rule == detector_kind::ep)
-            posterior = denoise<Bits>(belief.mean, belief.variance);
-        for (std::size_t d = 0; d < g.diagonals; ++d) {
-            const gaussian heard = load_record(g.inbox + d * belief_floats);
-            gaussian message;
-            if constexpr (Rule == detector_kind::ep) {
-                const floats divisor = NegMulAdd(posterior.variance, heard.variance, all(1.f));
-                message.variance =
-                    posterior.variance * ApproximateReciprocal(Max(divisor, all(least_divisor)));
-                message.mean =
-                    scaled_plus(minus(scaled(posterior.mean, heard.variance), heard.mean),
-                                message.variance, posterior.mean);
-            } else {
-                message =
-                    denoise<Bits>(minus(belief.mean, heard.mean), belief.variance - heard.variance);
-            }
-
-            // Damping mixes the old message with the new, so their distance adds variance.
-            float* edge = edges + d * edge_floats;
-            const complexes coefficient = load_split(edge, lanes);
-            const gaussian old = load_record(edge + 2 * lanes);
-            const complexes leap = minus(times(coefficient, message.mean), old.mean);
-            const floats growth = MulSub(power_of(coefficient), message.variance, old.variance);
-            gaussian change{ scaled(leap, weight_of_new),
-                             MulAdd(power_of(leap), weight_of_old, growth) * weight_of_new };
-            store_record({ plus(old.mean, change.mean), old.variance + change.variance },
-                         edge + 2 * lanes);
-
-            float* at = g.cells + hops[d].vector * cell_floats;
-            const gaussian cell = load_record(at);
-            change = turned(change, g.turns, hops[d].turn, way::to_cell);
-            store_record({ minus(cell.mean, change.mean), cell.variance + change.variance }, at);
+    float* const edges = g.edges + v * g.diagonals * edge_floats;
+    const hop* const hops = g.hops + v * g.diagonals;
+    gaussian belief{ zeros(), Zero(df) };
+    for (std::size_t d = 0; d < g.diagonals; ++d) {
+        const float* edge = edges + d * edge_floats;
+        const gaussian cell = turned(load_record(g.cells + hops[d].vector * cell_floats), g.turns,
+                                     hops[d].turn, way::from_cell);
+        const complexes coefficient = load_split(edge, lanes);
+        const gaussian own = load_record(edge + 2 * lanes);
+        const floats trust = ApproximateReciprocal(Max(cell.variance - own.variance, all(1.f)));
+        const complexes match = scaled(conj_times(coefficient, plus(cell.mean, own.mean)), trust);
+        store_split(match, inbox + d * belief_floats, lanes);
+        belief.mean = plus(belief.mean, match);
+        if constexpr (needs_precision) {
+            const floats precision = power_of(coefficient) * trust;
+            Store(precision, df, inbox + d * belief_floats + 2 * lanes);
+            belief.variance = belief.variance + precision;
         }
     }
+    return belief;
+}
+
+/// The symbol tells each cell what the other cells say.
+template <int Bits, detector_kind Rule>
+HWY_INLINE void answer(const factor_graph& g, std::size_t v, const float* inbox, gaussian belief,
+                       gaussian posterior, float damping)
+{
+    const floats weight_of_new = all(damping), weight_of_old = all(1 - damping);
+    float* const edges = g.edges + v * g.diagonals * edge_floats;
+    const hop* const hops = g.hops + v * g.diagonals;
+    for (std::size_t d = 0; d < g.diagonals; ++d) {
+        const gaussian heard = load_record(inbox + d * belief_floats);
+        gaussian message;
+        if constexpr (Rule == detector_kind::ep) {
+            const floats divisor = NegMulAdd(posterior.variance, heard.variance, all(1.f));
+            message.variance =
+                posterior.variance * ApproximateReciprocal(Max(divisor, all(least_divisor)));
+            message.mean = scaled_plus(minus(scaled(posterior.mean, heard.variance), heard.mean),
+                                       message.variance, posterior.mean);
+        } else {
+            message =
+                denoise<Bits>(minus(belief.mean, heard.mean), belief.variance - heard.variance);
+        }
+
+        // Damping mixes the old message with the new, so their distance adds variance.
+        float* edge = edges + d * edge_floats;
+        const complexes coefficient = load_split(edge, lanes);
+        const gaussian old = load_record(edge + 2 * lanes);
+        const complexes leap = minus(times(coefficient, message.mean), old.mean);
+        const floats growth = MulSub(power_of(coefficient), message.variance, old.variance);
+        gaussian change{ scaled(leap, weight_of_new),
+                         MulAdd(power_of(leap), weight_of_old, growth) * weight_of_new };
+        store_record({ plus(old.mean, change.mean), old.variance + change.variance },
+                     edge + 2 * lanes);
+
+        float* at = g.cells + hops[d].vector * cell_floats;
+        const gaussian cell = load_record(at);
+        change = turned(change, g.turns, hops[d].turn, way::to_cell);
+        store_record({ minus(cell.mean, change.mean), cell.variance + change.variance }, at);
+    }
+}
+
+/// A vector's update is one long chain of operations, so `Together` far apart are interleaved.
+template <int Bits, detector_kind Rule, std::size_t Together>
+sweep_tally sweep_in_groups(const factor_graph& graph, float damping, float* beliefs)
+{
+    const factor_graph g = graph;
+    const std::size_t apart = g.vectors / Together, inbox_floats = g.diagonals * belief_floats;
+    tally<Bits> count{ Zero(df), Zero(df) };
+    for (std::size_t first = 0; first < apart; ++first) {
+        gaussian belief[Together], posterior[Together];
+#pragma GCC unroll 2
+        for (std::size_t i = 0, v = first; i < Together; ++i, v += apart) {
+            posterior[i] = belief[i] = listen<Bits, Rule>(g, v, g.inbox + i * inbox_floats);
+            if constexpr (Rule == detector_kind::ep)
+                posterior[i] = denoise<Bits>(belief[i].mean, belief[i].variance);
+            store_record(belief[i], beliefs + v * belief_floats);
+            float* decisions = g.decisions + v * factor_graph::decision_record * lanes;
+            count.add_axis(belief[i].mean.re, belief[i].variance, decisions);
+            if constexpr (Bits > 1)
+                count.add_axis(belief[i].mean.im, belief[i].variance, decisions + lanes);
+        }
+#pragma GCC unroll 2
+        for (std::size_t i = 0, v = first; i < Together; ++i, v += apart)
+            answer<Bits, Rule>(g, v, g.inbox + i * inbox_floats, belief[i], posterior[i], damping);
+    }
     return { std::size_t(sum_of(count.changed)), std::size_t(sum_of(count.confident)) };
+}
+
+template <int Bits, detector_kind Rule>
+sweep_tally sweep(const factor_graph& graph, float damping, float* beliefs)
+{
+    // In a short frame the two would often share a cell, and each miss the other's news.
+    return graph.vectors >= 32 && graph.vectors % 2 == 0
+               ? sweep_in_groups<Bits, Rule, 2>(graph, damping, beliefs)
+               : sweep_in_groups<Bits, Rule, 1>(graph, damping, beliefs);
 }
 
 template <int Bits>

@@ -27,7 +27,7 @@ struct factor_graph {
     const lane_layout::hop* hops; ///< [vector][diagonal]
     const std::int32_t* turns;
     float* decisions; ///< [vector]
-    float* inbox;     ///< a belief for each diagonal, as scratch
+    float* inbox;     ///< two beliefs for each diagonal, as scratch
 };
 
 struct sweep_tally {

@@ -38,7 +38,7 @@ public:
           d_edges(d_max_diagonals * d_floats * factor_graph::edge_record),
           d_hops(d_max_diagonals * d_layout.vectors()),
           d_decisions(d_floats * factor_graph::decision_record),
-          d_inbox(d_max_diagonals * d_kernels.lanes * factor_graph::belief_record),
+          d_inbox(2 * d_max_diagonals * d_kernels.lanes * factor_graph::belief_record),
           d_beliefs(d_floats * factor_graph::belief_record),
           d_best_beliefs(d_beliefs.size())
     {
