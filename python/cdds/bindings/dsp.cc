@@ -97,12 +97,44 @@ void bind_precoder(py::module_& module)
             "frames"_a, "(..., size) to (..., tx_antennas, size)");
 }
 
+struct emulator {
+    dsp::emulator dsp;
+    std::unique_ptr<std::mutex> mutex = std::make_unique<std::mutex>();
+
+    /// If there is a list, it gets the rays at the start of each period.
+    samples process(const samples& in, std::size_t period, std::vector<dsp::ray>* list)
+    {
+        const channel_model& model = dsp.model();
+        dsp::require(in.ndim() == 2 && std::size_t(in.shape(0)) == model.tx_antennas,
+                     "samples must have the shape (", model.tx_antennas,
+                     ", n): a row for each antenna.");
+        const auto count = std::size_t(in.shape(1));
+        samples out(shape{ model.rx_antennas, count });
+        sample* const first_out = out.mutable_data();
+        {
+            const py::gil_scoped_release release;
+            const std::lock_guard lock(*mutex);
+            std::vector<dsp::ray> rays;
+            for (std::size_t done = 0; done < count; done += std::min(period, count)) {
+                std::array<const sample*, max_tx_antennas> from{};
+                std::array<sample*, max_rx_antennas> to{};
+                for (std::size_t tx = 0; tx < model.tx_antennas; ++tx)
+                    from[tx] = in.data() + tx * count + done;
+                for (std::size_t rx = 0; rx < model.rx_antennas; ++rx)
+                    to[rx] = first_out + rx * count + done;
+                if (list) {
+                    dsp.list_rays(rays);
+                    list->insert(list->end(), rays.begin(), rays.end());
+                }
+                dsp.process(from.data(), to.data(), std::min(period, count));
+            }
+        }
+        return out;
+    }
+};
+
 void bind_emulator(py::module_& module)
 {
-    struct emulator {
-        dsp::emulator dsp;
-        std::unique_ptr<std::mutex> mutex = std::make_unique<std::mutex>();
-    };
     const auto setter = [](void (dsp::emulator::*set)(double)) {
         return [set](emulator& self, double value) {
             const std::lock_guard lock(*self.mutex);
@@ -120,27 +152,23 @@ void bind_emulator(py::module_& module)
              "channel"_a, "snr_db"_a, "seed"_a = py::none(), "signal_power"_a = 1)
         .def(
             "process",
-            [](emulator& self, const samples& in) {
-                const channel_model& model = self.dsp.model();
-                dsp::require(in.ndim() == 2 && std::size_t(in.shape(0)) == model.tx_antennas,
-                             "samples must have the shape (", model.tx_antennas,
-                             ", n): a row for each antenna.");
-                const auto count = std::size_t(in.shape(1));
-                samples out(shape{ model.rx_antennas, count });
-                std::array<const sample*, max_tx_antennas> from{};
-                std::array<sample*, max_rx_antennas> to{};
-                for (std::size_t tx = 0; tx < model.tx_antennas; ++tx)
-                    from[tx] = in.data() + tx * count;
-                for (std::size_t rx = 0; rx < model.rx_antennas; ++rx)
-                    to[rx] = out.mutable_data() + rx * count;
-                {
-                    const py::gil_scoped_release release;
-                    const std::lock_guard lock(*self.mutex);
-                    self.dsp.process(from.data(), to.data(), count);
-                }
-                return out;
-            },
+            [](emulator& self, const samples& in) { return self.process(in, SIZE_MAX, nullptr); },
             "samples"_a, "(tx_antennas, n) to (rx_antennas, n)")
+        .def(
+            "reveal",
+            [](emulator& self, const samples& in, std::size_t period) {
+                dsp::require(period > 0 && in.ndim() == 2 && in.shape(1) > 0 &&
+                                 std::size_t(in.shape(1)) % period == 0,
+                             "samples must hold one or more whole periods for each antenna.");
+                std::vector<dsp::ray> rays;
+                const samples out = self.process(in, period, &rays);
+                const std::size_t periods = std::size_t(in.shape(1)) / period;
+                return py::make_tuple(
+                    out,
+                    py::array_t<dsp::ray>(shape{ periods, rays.size() / periods }, rays.data()));
+            },
+            "samples"_a, "period"_a,
+            "As process(), and also the rays at the start of each period, (periods, rays).")
         .def(
             "rays",
             [](emulator& self) {
@@ -194,13 +222,24 @@ void bind_estimators(py::module_& module)
         [](const frame_layout& frame, const array<dsp::ray>& rays, double noise_power,
            std::size_t rx_antennas, const std::string& domain) {
             const dsp::perfect_estimator estimator(frame, rx_antennas, domain_named(domain));
-            samples estimate(shape{ rx_antennas, dsp::path_estimate::length(frame) });
-            estimator.estimate({ rays.data(), rays.data() + rays.size() }, 0, frame.steps,
-                               noise_power, estimate.mutable_data());
+            dsp::require(rays.ndim() > 0, "rays must be an array, as Emulator.rays() gives.");
+            shape axes(rays.shape(), rays.shape() + rays.ndim() - 1);
+            const std::size_t frames = element_count(axes),
+                              count = std::size_t(rays.shape(rays.ndim() - 1)),
+                              length = dsp::path_estimate::length(frame);
+            axes.insert(axes.end(), { rx_antennas, length });
+            samples estimate(axes);
+            std::vector<dsp::ray> of_frame;
+            for (std::size_t i = 0; i < frames; ++i) {
+                of_frame.assign(rays.data() + i * count, rays.data() + (i + 1) * count);
+                estimator.estimate(of_frame, 0, frame.steps, noise_power,
+                                   estimate.mutable_data() + i * rx_antennas * length);
+            }
             return estimate;
         },
         "frame"_a, "rays"_a, "noise_power"_a, "rx_antennas"_a = 1, "domain"_a = "time",
-        "Rays listed at the start of a frame's prefix to (rx_antennas, estimate_length).");
+        "(..., rays), listed at the start of a frame's prefix, to (..., rx_antennas, "
+        "estimate_length).");
 }
 
 template <bool ForTaps>

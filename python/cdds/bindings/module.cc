@@ -49,8 +49,7 @@ burst_layout read_burst_frame(py::handle frame)
 {
     burst_layout layout;
     static_cast<frame_layout&>(layout) = read_frame(frame);
-    layout.code = choose<code_rate>("frame.code", frame.attr("code").cast<std::string>(),
-                                    { "none", "conv-1/2", "conv-3/4" });
+    layout.code = code_named(frame.attr("code").cast<std::string>());
     read(frame, "symbol_rate_hz", layout.symbol_rate_hz);
     read(frame, "mean_power", layout.mean_power);
     read(frame, "first_tap", layout.model.first_tap);
@@ -125,4 +124,5 @@ PYBIND11_MODULE(_native, module)
     bindings::bind_blocks(module);
     bindings::bind_burst_blocks(module);
     bindings::bind_dsp(module);
+    bindings::bind_baselines(module);
 }
