@@ -8,7 +8,8 @@ Signals lie along the last axis. e(x) is exp(j 2 pi x), and a cell is (doppler, 
 from .channel import Emulator, apply_rays
 from .detection import constellation, map_bits, message_passing
 from .diversity import precode, shifted_paths
-from .estimation import split_estimate, threshold_estimate
+from .estimation import diagonal_matrix, split_estimate, threshold_estimate
+from .rank import diversity_order, path_matrices
 from .taps import basis_estimate, detect_taps, split_taps, tap_matrix
 from .waveform import add_prefix, demodulate, insert_pilot, modulate, path_response
 
@@ -20,10 +21,13 @@ __all__ = [
     "constellation",
     "demodulate",
     "detect_taps",
+    "diagonal_matrix",
+    "diversity_order",
     "insert_pilot",
     "map_bits",
     "message_passing",
     "modulate",
+    "path_matrices",
     "path_response",
     "precode",
     "shifted_paths",

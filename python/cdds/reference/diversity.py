@@ -10,7 +10,7 @@ from ..scenario.frame import Frame
 from .waveform import continued, e, path_response, rotation
 
 
-def time_shift(frame: Frame, samples: NDArray, doppler: int, delay: int) -> NDArray:
+def time_shift(frame: Frame, samples: NDArray, doppler: float, delay: int) -> NDArray:
     n = np.arange(frame.size)
     return e(doppler * n / frame.size) * continued(frame, samples, n - delay)
 

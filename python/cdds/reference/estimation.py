@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The threshold estimator for the embedded pilot."""
+"""The paper's estimators for the embedded pilot."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import SettingError
 from ..scenario.frame import Frame
-from .waveform import path_response
+from .waveform import e, path_response
 
 
 def window_cells(frame: Frame) -> list[tuple[int, int]]:
@@ -48,3 +48,23 @@ def threshold_estimate(frame: Frame, symbols: NDArray, threshold: float = 3) -> 
             error = np.sum(is_path * noise / abs(unit_echoes) ** 2)
             estimates[index] = [noise, error, *(is_path * echoes / unit_echoes)]
     return estimates
+
+
+def diagonal_matrix(frame: Frame, symbols: NDArray, least_echo: float = 0) -> NDArray:
+    """AFDM's EPA-DR: H with y = H x, rebuilt along its diagonals from the pilot's column.
+
+    Each diagonal belongs to one delay, which fixes how its phase turns from a column to the next.
+    That is the response of a path on the grid, so the threshold estimator's gains stand for the
+    same matrix, and `receiver.estimator = diagonal` keeps it in that form.
+    """
+    if frame.waveform != "afdm" or frame.pilot != "impulse":
+        raise SettingError("diagonal reconstruction needs an afdm frame with pilot = impulse.")
+    size, pilot = frame.size, frame.pilot_index
+    matrix = np.zeros((size, size), complex)
+    columns = np.arange(size)
+    for doppler, delay in window_cells(frame):
+        rows = (columns + doppler - round(2 * size * frame.c1) * delay) % size
+        if abs(echo := symbols[rows[pilot]]) > least_echo:
+            turns = e(frame.c2 * (columns**2 - rows**2) - columns * delay / size)
+            matrix[rows, columns] = echo / frame.pilot_symbols[pilot] * turns / turns[pilot]
+    return matrix

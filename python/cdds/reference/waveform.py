@@ -51,6 +51,12 @@ def add_prefix(frame: Frame, samples: NDArray) -> NDArray:
     return continued(frame, samples, np.arange(-frame.prefix, frame.size + frame.suffix))
 
 
+def ideal_path_response(frame: Frame, doppler: int, delay: int) -> tuple[NDArray, NDArray]:
+    """As path_response, for OTFS with bi-orthogonal pulses: a model, in which paths only move."""
+    cells = path_response(frame, doppler, delay)[0]
+    return cells, rotation(frame) / rotation(frame)[cells]
+
+
 def path_response(frame: Frame, doppler: int, delay: int) -> tuple[NDArray, NDArray]:
     """A path of gain 1 carries symbol m to the cell cells[m] and multiplies it by phases[m]."""
     m = np.arange(frame.size)

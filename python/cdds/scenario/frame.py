@@ -164,6 +164,10 @@ class Frame(Frozen):
         return (self.data_symbols + float(np.sum(np.abs(self.pilot_symbols) ** 2))) / self.size
 
     @property
+    def torus(self) -> Torus:
+        return self._torus(self.size, self.doppler_bins)
+
+    @property
     def window_cells(self) -> int:
         return (2 * self.window[0] + 1) * (self.window[1] + 1)
 

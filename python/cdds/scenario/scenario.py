@@ -2,19 +2,22 @@
 """A whole link, derived from its settings and checked before anything runs."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
 from ..errors import SettingError, number
+from ..planning.overhead import Steps
 from .burst_frame import BurstFrame
 from .channel import TABLES, Channel
-from .compatibility import check_combination
+from .compatibility import check_flowgraph, is_on_grid
 from .frame import Frame, rounded_up
 from .settings import FORMAT_VERSION, SETTINGS, read_scenario, stacked
+from .step_planner import StepPlanner
 
-#: Close together, so that the guard grows little.
-COMPACT_STEPS = [[0, 0], [1, 0], [-1, 0], [0, 1], [1, 1], [-1, 1], [0, 2], [1, 2]]
+#: EPA-DR's spacing factor, which keeps most of a fractional Doppler's spill with its own delay.
+DIAGONAL_MARGIN_BINS = 4
 #: At a high SNR a pilot of fixed SNR would sink below the data, and its error would dominate.
 LEAST_PILOT_BOOST_DB = 10
 
@@ -30,7 +33,7 @@ class Scenario:
         self._given = {**{key: each.default for key, each in SETTINGS.items()}, **given}
         self._settings = dict(self._given)
         self._derive_choices()
-        check_combination(self._settings)
+        self._check()
 
         self.has_bursts: bool = self["frame.timing"] == "bursts"
         self.symbol_rate_hz: float = self["frame.symbol_rate_hz"]
@@ -39,7 +42,8 @@ class Scenario:
         self.bin_hz: float = self.symbol_rate_hz / self["frame.size"]
         channel = self._channel()
         try:
-            self.frame = self._frame(channel)
+            self.planner = self._planner(channel)
+            self.frame = self._frame(channel, self._steps())
         except SettingError as error:
             in_hertz = self["channel.speed_kmh"] or self["channel.max_doppler_hz"]
             if in_hertz and "Use frame.size" in str(error):
@@ -58,7 +62,7 @@ class Scenario:
 
     def replace(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A copy with some settings changed, and everything that was `auto` derived again."""
-        return Scenario(stacked(self._given, overrides), self.name)
+        return type(self)(stacked(self._given, overrides), self.name)
 
     def __getitem__(self, key: str) -> Any:
         return self._settings[key]
@@ -101,12 +105,15 @@ class Scenario:
             idle |= {"max_doppler", "max_doppler_hz", "speed_kmh", "carrier_hz"}
         return {f"channel.{name}" for name in idle}
 
+    def _check(self) -> None:
+        check_flowgraph(self._settings)
+
     def _derive_choices(self) -> None:
         def derive(key: str, value: Any) -> None:
             if self._settings[key] is None:
                 self._settings[key] = value
 
-        is_papers = self["receiver.estimator"] in ("threshold", "perfect")
+        is_papers = self["receiver.estimator"] in ("threshold", "diagonal", "perfect")
         derive(
             "frame.timing",
             "known" if is_papers and self["frame.code"] in (None, "none") else "bursts",
@@ -119,6 +126,8 @@ class Scenario:
         taps = self["receiver.estimator"] == "basis"
         derive("receiver.detector", "ep" if taps else "mp")
         derive("frame.pilot", "spread" if taps and self["frame.waveform"] == "otfs" else "impulse")
+        spills = self["receiver.estimator"] == "diagonal" and not is_on_grid(self._settings)
+        derive("frame.doppler_margin", DIAGONAL_MARGIN_BINS if spills else 0)
 
     def _first_given(self, *keys: str, otherwise: float) -> float:
         return next((self[key] for key in keys if self[key] is not None), otherwise)
@@ -159,8 +168,10 @@ class Scenario:
             rx_correlation=self["channel.rx_correlation"],
         )
 
-    def _steps(self) -> list[list[int]]:
-        steps = self["diversity.steps"] or COMPACT_STEPS
+    def _steps(self) -> Steps:
+        steps = self["diversity.steps"]
+        if not steps:
+            return self.planner.choice.steps
         if isinstance(steps, dict):
             steps = steps["otfs" if self["frame.waveform"] == "otfs" else "afdm"]
         antennas = self["diversity.tx_antennas"]
@@ -169,7 +180,14 @@ class Scenario:
                 f"diversity.steps = {steps} has {len(steps)} steps for diversity.tx_antennas = "
                 f"{antennas}: give one for each antenna, or auto."
             )
-        return steps[:antennas]
+        used = tuple((doppler, delay) for doppler, delay in steps[:antennas])
+        for scheme, axis, form in [("cdd", 0, "[0, delay]"), ("dodd", 1, "[doppler, 0]")]:
+            if self["diversity.scheme"] == scheme and any(step[axis] for step in used):
+                raise SettingError(
+                    f"diversity.steps = {steps[:antennas]} does not go with diversity.scheme = "
+                    f"{scheme}, whose steps are {form}: use such steps, auto, or cdds."
+                )
+        return used
 
     def _covering(self, key: str, needed: float) -> float:
         """The frame's range, which is the channel's unless it is set."""
@@ -182,7 +200,20 @@ class Scenario:
             )
         return self[key]
 
-    def _frame(self, channel: Channel) -> Frame:
+    def _range(self, channel: Channel) -> tuple[float, float]:
+        """The physical Doppler and delay that the frame allows."""
+        delay = channel.longest_delay_samples / self.samples_per_symbol
+        delay = self._covering("frame.max_delay", delay)
+        doppler = self._covering("frame.max_doppler", channel.largest_doppler_hz / self.bin_hz)
+        return doppler + self["frame.doppler_margin"], delay
+
+    def _planner(self, channel: Channel) -> StepPlanner:
+        return StepPlanner(
+            self._settings, channel, self._range(channel), partial(self._frame, channel)
+        )
+
+    def _frame(self, channel: Channel, steps: Steps) -> Frame:
+        max_doppler, max_delay = self._range(channel)
         own_keys = {"afdm": ("c1", "c2"), "otfs": ("doppler_bins", "phase_rotation")}
         keys = [
             "waveform",
@@ -197,13 +228,9 @@ class Scenario:
             keys += ["code", "symbol_rate_hz", "pilot_share", "max_offset_hz"]
         arguments = {
             **{key: self[f"frame.{key}"] for key in keys},
-            "max_delay": self._covering(
-                "frame.max_delay", channel.longest_delay_samples / self.samples_per_symbol
-            ),
-            "max_doppler": self._covering(
-                "frame.max_doppler", channel.largest_doppler_hz / self.bin_hz
-            ),
-            "steps": self._steps(),
+            "max_delay": max_delay,
+            "max_doppler": max_doppler,
+            "steps": steps,
         }
         if self.has_bursts:
             return BurstFrame(**arguments)

@@ -18,6 +18,9 @@ FORMAT_VERSION = 1
 PRESET_FOLDER = Path(__file__).with_name("presets")
 PRESETS = sorted(path.stem for path in PRESET_FOLDER.glob("*.toml"))
 
+SHIFT_SCHEMES = ("cdds", "cdd", "dodd")
+ALAMOUTI_SCHEMES = ("alamouti", "sf-alamouti")
+
 Check = Callable[[str, Any], Any]
 
 HERTZ = {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
@@ -102,7 +105,11 @@ SETTINGS = {
     "frame.step_room": Setting(
         lambda name, room: list(frame.checked_steps(name, [room])[0]), [0, 0]
     ),
-    "diversity.scheme": Setting(word(["cdds"]), "cdds"),
+    "frame.doppler_margin": Setting(or_auto(count(0, frame.MAX_SIZE))),
+    "frame.pulse": Setting(word(["rectangular", "ideal"]), "rectangular"),
+    "frame.subcarriers": Setting(or_auto(count(8, 4096))),
+    "diversity.scheme": Setting(word(SHIFT_SCHEMES + ALAMOUTI_SCHEMES), "cdds"),
+    "diversity.follow_channel": Setting(flag, False),
     "diversity.domain": Setting(word(["time", "modulation"]), "time"),
     "diversity.phase_compensation": Setting(flag, True),
     "diversity.tx_antennas": Setting(count(1, frame.MAX_TX_ANTENNAS), 2),
@@ -119,6 +126,7 @@ SETTINGS = {
     "channel.carrier_hz": Setting(quantity(1, 1e15, HERTZ), 5.9e9),
     "channel.on_grid": Setting(or_auto(flag)),
     "channel.fading": Setting(word(channel.FADINGS), "block"),
+    "channel.redraw_in_pair": Setting(flag, False),
     "channel.rice_k_db": Setting(quantity(-200, 200, DECIBELS)),
     "channel.tx_correlation": Setting(quantity(0, 1), 0.0),
     "channel.rx_correlation": Setting(quantity(0, 1), 0.0),
@@ -134,7 +142,8 @@ SETTINGS = {
     "faults.iq_gain_db": Setting(quantity(-20, 20, DECIBELS), 0.0),
     "faults.iq_phase_degrees": Setting(quantity(-45, 45), 0.0),
     "faults.dc_dbc": Setting(quantity(-math.inf, 60, DECIBELS), -math.inf),
-    "receiver.estimator": Setting(or_auto(word(["basis", "threshold", "perfect"]))),
+    "receiver.estimator": Setting(or_auto(word(["basis", "threshold", "diagonal", "perfect"]))),
+    "receiver.assume_static": Setting(flag, False),
     "receiver.threshold": Setting(quantity(0, 100), 3.0),
     "receiver.detector": Setting(or_auto(word(["mp", "ep", "lmmse", "ml"]))),
     "receiver.max_iterations": Setting(or_auto(count(1, 1000))),
@@ -186,6 +195,9 @@ def stacked(below: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any
             result = {key: value for key, value in result.items() if key not in group}
     if "channel.profile" in values:
         result.pop("channel.paths", None)
+    scheme = str(values.get("diversity.scheme") or "cdds").lower()
+    if scheme not in ("cdds", below.get("diversity.scheme")):
+        result.pop("diversity.steps", None)  # they were meant for another scheme
 
     for key, value in values.items():
         if key not in SETTINGS:
@@ -203,14 +215,18 @@ def for_json(value: Any) -> Any:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def read_scenario(source: str | Path) -> dict[str, Any]:
-    """The settings of a preset or a file, on top of the preset that it names as its `base`."""
+def read_table(source: str | Path) -> dict[str, Any]:
     path = PRESET_FOLDER / f"{source}.toml" if source in PRESETS else Path(source)
     if not path.exists():
         raise SettingError(
             f"{source} is neither a file nor a preset ({', '.join(PRESETS)})."
             + nearest(str(source), PRESETS)
         )
-    table = flattened(read_file(path))
+    return read_file(path)
+
+
+def read_scenario(source: str | Path) -> dict[str, Any]:
+    """The settings of a preset or a file, on top of the preset that it names as its `base`."""
+    table = flattened({key: value for key, value in read_table(source).items() if key != "sweep"})
     base = read_scenario(one_of("base", table.pop("base"), PRESETS)) if "base" in table else {}
     return stacked(base, table)
