@@ -12,6 +12,7 @@ from ._version import __version__
 from .errors import SettingError
 from .flowgraphs.packet_transceiver import packet_receiver, packet_transmitter
 from .flowgraphs.stages import basis_estimator
+from .flowgraphs.step_adviser import step_adviser
 from .flowgraphs.transceiver import receiver, transmitter
 from .scenario.burst_frame import BurstFrame
 from .scenario.channel import Channel
@@ -70,6 +71,7 @@ __all__ = [
     "radio_faults",
     "receiver",
     "reference",
+    "step_adviser",
     "synchroniser",
     "tap_detector",
     "threshold_estimator",

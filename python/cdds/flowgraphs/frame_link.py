@@ -10,6 +10,7 @@ from .._loader import native
 from ..scenario.scenario import Scenario
 from .running import Timing
 from .stages import receiver_settings
+from .step_adviser import step_adviser
 from .transceiver import receiver, transmitter
 from .wiring import connect_antennas, with_roomy_buffer
 
@@ -25,7 +26,7 @@ class FrameLink(gr.top_block):
             domain=scenario["diversity.domain"],
             **receiver_settings(scenario),
         )
-        sender = transmitter(
+        self.transmitter = sender = transmitter(
             frame, scenario["diversity.domain"], scenario["diversity.phase_compensation"]
         )
         emulator = native.channel_emulator(
@@ -48,6 +49,12 @@ class FrameLink(gr.top_block):
         self.connect(native.bit_source(frame, frames, seed), (self.counter, 0))
         self.connect(self.receiver, (self.counter, 1))
 
+        self.adviser = None
+        if scenario["diversity.follow_channel"]:
+            self.adviser = step_adviser(frame, channel.rx_antennas)
+            self.receiver.advise(self.adviser)
+            self.msg_connect(self.receiver, "steps", sender, "steps")
+
     def _skipper(self, samples: int) -> list[gr.basic_block]:
         return (
             [with_roomy_buffer(blocks.skiphead(gr.sizeof_gr_complex, samples))] if samples else []
@@ -67,6 +74,8 @@ class FrameLink(gr.top_block):
             "ber_standard_error": math.sqrt(max(scatter, 0)) / counts.bits if counts.bits else None,
             "packets_sent": 0,  # these frames carry bare bits
             "packets_received": 0,
+            "final_steps": self.transmitter.precoder.steps(),
+            "step_changes": len(self.adviser.advice) if self.adviser else 0,
             "mean_iterations": self.receiver.detector.mean_iterations(),
             **timing.speed(symbols, self.scenario.symbol_rate_hz),
         }

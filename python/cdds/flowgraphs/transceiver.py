@@ -7,10 +7,10 @@ from typing import Any
 from gnuradio import gr
 
 from .._loader import native
-from ..errors import one_of
+from ..errors import SettingError, one_of
 from ..scenario.frame import Frame
 from .stages import add_cdds, add_detection, make_detection
-from .wiring import connect_antennas, ports
+from .wiring import connect_antennas, expose_output, ports
 
 
 class transmitter(gr.hier_block2):
@@ -47,7 +47,14 @@ class receiver(gr.hier_block2):
         soft_output: bool = False,
         **settings: Any,
     ) -> None:
-        estimator = one_of("receiver.estimator", estimator, ["threshold", "perfect"])
+        estimator = one_of("receiver.estimator", estimator, ["threshold", "diagonal", "perfect"])
+        if estimator == "diagonal":
+            if frame.waveform != "afdm":
+                raise SettingError(
+                    f"receiver.estimator = diagonal is for afdm, not {frame.waveform}: "
+                    "use threshold."
+                )
+            estimator = "threshold"  # its gains are the diagonals; see reference.diagonal_matrix
         detection = make_detection(frame, rx_antennas, estimator, detector, **settings)
         outputs = 2 if soft_output else 1
         super().__init__(
@@ -60,3 +67,8 @@ class receiver(gr.hier_block2):
         connect_antennas(self, rx_antennas, self, frames)
         add_detection(self, frame, rx_antennas, frames, *detection)
         connect_antennas(self, outputs, self.detector, self)
+
+    def advise(self, adviser: gr.basic_block) -> None:
+        """Feeds the estimates to a `step_adviser`, whose port `steps` becomes this block's."""
+        self.connect(self.estimator, adviser)
+        expose_output(self, adviser, "steps")
