@@ -3,16 +3,26 @@
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Sequence
 
 from .. import dsp
 from .._version import __version__
 from ..scenario.settings import PRESETS
-from . import bench, doctor, link, rx, tx
+from . import bench, doctor, link, plan, reproduce, rx, sweep, tx
 from .output import stdout_kept_clear
 
-COMMANDS = {"link": link, "tx": tx, "rx": rx, "bench": bench, "doctor": doctor}
+COMMANDS = {
+    "link": link,
+    "tx": tx,
+    "rx": rx,
+    "plan": plan,
+    "sweep": sweep,
+    "reproduce": reproduce,
+    "bench": bench,
+    "doctor": doctor,
+}
 LAUNCHER_HELP = """in a checkout, also:
   test                 run all checks and tests
   setup                only install and build
@@ -35,12 +45,13 @@ def make_parser() -> argparse.ArgumentParser:
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )
-        command.add_argument(
-            "scenario",
-            nargs="?",
-            metavar="SCENARIO",
-            help=f"a TOML file or a preset: {', '.join(PRESETS)}",
-        )
+        if getattr(module, "TAKES_SCENARIO", True):
+            command.add_argument(
+                "scenario",
+                nargs="?",
+                metavar="SCENARIO",
+                help=f"a TOML file or a preset: {', '.join(PRESETS)}",
+            )
         command.add_argument(
             "--set",
             action="append",
@@ -63,8 +74,21 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def with_lists_attached(argv: Sequence[str]) -> list[str]:
+    """argparse would take the list in `--snr-db -4,0` for an option."""
+    words: list[str] = []
+    for word in argv:
+        if words[-1:] == ["--snr-db"] and re.match(r"-[\d.]", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = make_parser().parse_args(argv)
+    arguments = make_parser().parse_args(
+        with_lists_attached(sys.argv[1:] if argv is None else argv)
+    )
     try:
         with stdout_kept_clear():
             if arguments.simd:

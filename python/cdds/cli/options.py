@@ -25,9 +25,9 @@ def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
     return values
 
 
-def scenario(arguments: argparse.Namespace) -> Scenario:
+def scenario(arguments: argparse.Namespace, kind: type[Scenario] = Scenario) -> Any:
     given = overrides(arguments)
-    loaded = Scenario.load(arguments.scenario or DEFAULT_PRESET, given)
+    loaded = kind.load(arguments.scenario or DEFAULT_PRESET, given)
     for key in sorted(loaded.idle_keys & set(given)):
         channel = f"{loaded.channel.profile} with fading = {loaded.channel.fading}"
         print(f"gr-cdds: {key} has no effect on this channel ({channel}).", file=sys.stderr)

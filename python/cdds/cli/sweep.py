@@ -1,0 +1,205 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Measure error rates and goodput over the SNR or another setting, for one or more schemes."""
+
+import argparse
+import contextlib
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._loader import native
+from ..errors import SettingError, whole
+from . import options
+from .output import Report, progress_line
+
+if TYPE_CHECKING:  # the other commands need not wait for these
+    from ..simulation.experiment import Experiment
+    from ..simulation.results import ResultFiles
+    from ..simulation.sweep import Sweep
+    from ..simulation.workers import Workers
+
+EXIT_FELL_SHORT = 1
+BAR_WIDTH = 24
+
+
+def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workers", type=int, metavar="N", help="(default: all cores)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--snr-db", metavar="LIST", help="as 8,12 or 0:2:20 (default: around the scenario's)")
+    add(
+        "--vary",
+        metavar="KEY=LIST",
+        help="another setting to sweep, as channel.speed_kmh=0:100:500",
+    )
+    add(
+        "--compare",
+        action="append",
+        default=[],
+        metavar="KEY=LIST",
+        help="a curve for each value, as diversity.scheme=cdds,cdd,alamouti; repeatable",
+    )
+    add("--min-errors", type=int, metavar="N", help="bit errors at each point (default: 1000)")
+    add("--max-frames", type=int, metavar="N", help="at each point (default: 10^8 symbols)")
+    add("--packet-bytes", type=int, metavar="N", help="for bursts (default: 400)")
+    add("--metric", metavar="NAME", help="to plot: ber, packet_error_rate, and so on")
+    add("--out", type=Path, metavar="DIR", help="for JSON, CSV and plots; a sweep there resumes")
+    add_worker_arguments(parser)
+
+
+def read_experiment(arguments: argparse.Namespace) -> "Experiment":
+    from ..errors import one_of
+    from ..simulation import experiment as reading
+
+    def key_and_values(flag: str, text: str) -> tuple[str, list[Any]]:
+        name, equals, values = text.partition("=")
+        if not equals:
+            raise SettingError(f"{flag} {text} has no values: write KEY=LIST, as in {text}=1,2.")
+        key = reading.setting_named(name)
+        return key, reading.read_values(f"{flag} {key}", key, values)
+
+    given = options.overrides(arguments)
+    experiment = reading.load_experiment(arguments.scenario or options.DEFAULT_PRESET, given)
+    if arguments.vary is not None:
+        experiment = experiment.varying(*key_and_values("--vary", arguments.vary))
+    if arguments.snr_db is not None:
+        snrs = reading.read_values("--snr-db", reading.SNR_KEY, arguments.snr_db)
+        if experiment.key == reading.SNR_KEY and arguments.vary is None:
+            experiment = experiment.varying(reading.SNR_KEY, snrs)
+        else:
+            experiment = experiment.comparing(reading.SNR_KEY, snrs)
+    for text in arguments.compare:
+        experiment = experiment.comparing(*key_and_values("--compare", text))
+    limits = {"min_errors": 1e15, "max_frames": 1e15, "packet_bytes": native.MAX_PACKET_BYTES}
+    changes: dict[str, Any] = {
+        name: whole(f"--{name.replace('_', '-')}", getattr(arguments, name), 1, most)
+        for name, most in limits.items()
+        if getattr(arguments, name) is not None
+    }
+    if arguments.metric is not None:
+        changes["metric"] = one_of("--metric", arguments.metric, reading.METRICS)
+    return replace(experiment, **changes)
+
+
+@contextlib.contextmanager
+def open_workers(arguments: argparse.Namespace) -> Iterator["Workers"]:
+    from ..simulation.workers import cluster_workers, local_cores, local_workers
+
+    count = None if arguments.workers is None else whole("--workers", arguments.workers, 1, 1024)
+    with (
+        local_workers(count or local_cores())
+        if arguments.scheduler is None
+        else cluster_workers(arguments.scheduler, count)
+    ) as workers:
+        yield workers
+
+
+def carry_out(sweep: "Sweep", workers: "Workers", files: "ResultFiles | None") -> str | None:
+    """Runs it, saves it and draws it. Returns why it stopped early, if it did."""
+    from ..plotting import rendered
+    from ..simulation.plot import draw
+    from ..simulation.results import write_whole
+    from ..simulation.sweep import WorkerError
+
+    start, save = time.monotonic(), files.save if files else lambda: None
+
+    def show_progress(count: int) -> None:
+        bar = "#" * int(BAR_WIDTH * sweep.progress)
+        done = sum(point.is_done for point in sweep.points)
+        crew = f"{count} worker(s)" if count else "waiting for a worker"
+        show(
+            f"[{bar:-<{BAR_WIDTH}}] {done} of {len(sweep.points)} points, "
+            f"{time.monotonic() - start:.0f} s, {crew}"
+        )
+
+    try:
+        with progress_line() as show:
+            sweep.run(workers, save, show_progress)
+        save()
+        if files:
+            for path, content in rendered(draw(sweep), files.path).items():
+                write_whole(path, content)
+    except KeyboardInterrupt:
+        save()
+        return "Ctrl-C"
+    except WorkerError as error:
+        print(f"gr-cdds: the workers failed ({error}); the results so far follow.", file=sys.stderr)
+        return "the workers' failure"
+    return None
+
+
+def with_interval(point: dict[str, Any], name: str) -> str:
+    if not point[name]:
+        return "" if point[name] is None else f"0 (< {point[f'{name}_high']:.1e})"
+    return f"{point[name]:.2e} ({point[f'{name}_low']:.1e} to {point[f'{name}_high']:.1e})"
+
+
+def table(sweep: "Sweep", points: list[dict[str, Any]]) -> list[tuple[str, ...]]:
+    from ..simulation.experiment import as_text
+    from ..simulation.plot import axis_name
+
+    unit = "packet" if any(point["packets"] for point in points) else "frame"
+    rows: list[tuple[str, ...]] = [
+        (
+            axis_name(sweep),
+            "BER (95 %)",
+            "Bit errors",
+            f"{unit.title()} error rate (95 %)",
+            f"{unit.title()}s lost",
+            "Goodput",
+        )
+    ]
+    heading = None
+    for point in points:
+        if (point["curve"], point["assumes"]) != heading:
+            heading = (point["curve"], point["assumes"])
+            rows.append((": ".join(filter(None, heading)),))
+        own = "packet" if point["packets"] else "frame"
+        rows.append(
+            (
+                "  " + as_text(point["value"]),
+                with_interval(point, "ber"),
+                str(point["bit_errors"]),
+                with_interval(point, f"{own}_error_rate"),
+                f"{point[f'{own}_errors']} of {point[f'{own}s']}",
+                f"{point['goodput_bits_per_second'] / 1e6:.3g} Mbit/s",
+            )
+        )
+    return rows
+
+
+def run(arguments: argparse.Namespace) -> Report:
+    from ..plotting import check_matplotlib
+    from ..simulation.results import ResultFiles, summary
+    from ..simulation.sweep import Sweep
+
+    sweep = Sweep(read_experiment(arguments), options.seed(arguments))
+    experiment = sweep.experiment
+    if experiment.metric == "packet_error_rate" and not any(
+        point.study.has_bursts for point in sweep.points
+    ):
+        raise SettingError("packet_error_rate needs frame.timing = bursts: use frame_error_rate.")
+    for key in sorted({experiment.key, *options.overrides(arguments)}):
+        if all(key in point.study.idle_keys for point in sweep.points):
+            print(f"gr-cdds: {key} has no effect on this channel.", file=sys.stderr)
+    if arguments.out:
+        check_matplotlib()
+    start = time.perf_counter()
+    with open_workers(arguments) as workers:
+        files = ResultFiles(arguments.out, "sweep", sweep) if arguments.out else None
+        stopped_by = carry_out(sweep, workers, files)
+
+    results = summary(sweep)
+    results.update(interrupted=stopped_by == "Ctrl-C", wall_seconds=time.perf_counter() - start)
+    rows = table(sweep, results["points"])
+    if stopped_by:
+        rows.append((f"Stopped by {stopped_by}." + " The same command resumes." * bool(files),))
+    elif files:
+        rows.append((f"Saved as {files.path.with_suffix('')}.json, .csv, .png and .pdf",))
+    return Report(results, rows, 0 if stopped_by in (None, "Ctrl-C") else EXIT_FELL_SHORT)

@@ -1,0 +1,2 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Error rates by Monte Carlo, for this module's links and for their baselines."""

@@ -1,0 +1,113 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a simulation counts, and the rates and intervals that follow."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Of bits, frames or packets. Errors come in bursts, so each trial's are squared too."""
+
+    sent: int = 0
+    errors: int = 0
+    squared_errors: int = 0
+
+    @classmethod
+    def of(cls, sent_per_trial: int, errors: NDArray) -> "Tally":
+        errors = errors.astype(np.int64)
+        return cls(sent_per_trial * len(errors), int(errors.sum()), int(errors @ errors))
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.sent + other.sent,
+            self.errors + other.errors,
+            self.squared_errors + other.squared_errors,
+        )
+
+
+@dataclass(frozen=True)
+class Counts:
+    """A trial is what shares one draw of the channel: a frame, a pair of frames or a burst."""
+
+    trials: int = 0
+    failed_trials: int = 0
+    bits: Tally = field(default_factory=Tally)
+    frames: Tally = field(default_factory=Tally)
+    packets: Tally = field(default_factory=Tally)
+    good_bits: int = 0  #: of the packets, or else the frames, that arrived whole
+    symbols: int = 0  #: the time on the air, with every prefix, pilot and gap
+
+    def __add__(self, other: "Counts") -> "Counts":
+        return Counts(
+            *(getattr(self, each.name) + getattr(other, each.name) for each in fields(self))
+        )
+
+    @classmethod
+    def from_json(cls, values: dict[str, Any]) -> "Counts":
+        def whole(table: dict[str, Any]) -> dict[str, Any]:
+            return {
+                key: Tally(**whole(value)) if isinstance(value, dict) else int(value)
+                for key, value in table.items()
+            }
+
+        return cls() + cls(**whole(values))
+
+    def standard_error(self, tally: Tally) -> float:
+        scatter = tally.squared_errors - tally.errors**2 / self.trials
+        return math.sqrt(max(scatter, 0)) / tally.sent
+
+    def interval(self, tally: Tally) -> tuple[float, float]:
+        """95 %: Wilson's, for as many independent units as the scatter between trials shows.
+
+        A few trials with errors show that scatter poorly, so the quantile is Student's for the
+        number of them that carry the errors.
+        """
+        rate, variance = tally.errors / tally.sent, self.standard_error(tally) ** 2
+        units = min(rate * (1 - rate) / variance, tally.sent) if variance else self.trials
+        carriers = tally.errors**2 / tally.squared_errors if tally.errors else math.inf
+        z_squared = (1.96 + 2.4 / carriers + 3 / carriers**2) ** 2 / units
+        middle = (rate + z_squared / 2) / (1 + z_squared)
+        half = math.sqrt(z_squared * (rate * (1 - rate) + z_squared / 4)) / (1 + z_squared)
+        return min(max(middle - half, 0.0), rate), max(min(middle + half, 1.0), rate)
+
+
+def count_frames(is_wrong: NDArray, symbols_per_frame: int) -> Counts:
+    """From [trial, frame, bit]."""
+    trials, frames, bits = is_wrong.shape
+    errors = np.count_nonzero(is_wrong, axis=2)
+    bad_frames = np.count_nonzero(errors, axis=1)
+    return Counts(
+        trials,
+        int(np.count_nonzero(bad_frames)),
+        bits=Tally.of(frames * bits, errors.sum(axis=1)),
+        frames=Tally.of(frames, bad_frames),
+        good_bits=int(np.count_nonzero(errors == 0)) * bits,
+        symbols=trials * frames * symbols_per_frame,
+    )
+
+
+def count_packets(
+    bit_errors: NDArray, is_lost: NDArray, packet_bytes: int, carried: NDArray, burst_symbols: int
+) -> Counts:
+    """From [burst, packet]. `carried` says which frames hold part of each packet."""
+    bursts, packets = is_lost.shape
+    return Counts(
+        bursts,
+        int(is_lost.any(axis=1).sum()),
+        bits=Tally.of(packets * 8 * packet_bytes, bit_errors.sum(axis=1)),
+        frames=Tally.of(carried.shape[1], (is_lost @ carried).sum(axis=1)),
+        packets=Tally.of(packets, is_lost.sum(axis=1)),
+        good_bits=int((~is_lost).sum()) * 8 * packet_bytes,
+        symbols=bursts * burst_symbols,
+    )
+
+
+def frames_carrying(packets: int, frames_per_packet: float, frames: int) -> NDArray:
+    """[packet, frame], for packets that follow each other from a burst's start."""
+    starts, frame = np.arange(packets)[:, None] * frames_per_packet, np.arange(frames)
+    return (frame + 1 > starts + 1e-9) & (frame < starts + frames_per_packet - 1e-9)

@@ -1,0 +1,176 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a sweep runs: curves over one setting, from a scenario's [sweep] table and the flags."""
+
+import itertools
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import SettingError, flag, nearest, number, one_of, whole
+from ..scenario.settings import SETTINGS, read_scenario, read_table, stacked
+from ..scenario.toml import read_value
+
+SNR_KEY = "channel.snr_db"
+METRICS = ("ber", "frame_error_rate", "packet_error_rate", "goodput_bits_per_second")
+LINES = ("solid", "dashed", "dotted", "dashdot")
+MAX_POINTS = 2000
+
+
+@dataclass(frozen=True)
+class Curve:
+    label: str
+    overrides: Mapping[str, Any]
+    colour: int | None = None
+    line: str = "solid"
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    settings: Mapping[str, Any]
+    title: str
+    key: str = SNR_KEY
+    #: By default, SNRs around the scenario's own.
+    values: Sequence[Any] = ()
+    curves: Sequence[Curve] = (Curve("", {}),)
+    metric: str | None = None
+    shows_bound: bool = True
+    min_errors: int = 1000
+    max_frames: int | None = None
+    packet_bytes: int = 400
+
+    def varying(self, key: str, values: Sequence[Any]) -> "Experiment":
+        return replace(self, key=key, values=values)
+
+    def comparing(self, key: str, values: Sequence[Any]) -> "Experiment":
+        """Each curve once for each value."""
+        if key == self.key:
+            raise SettingError(f"{key} is both varied and compared: choose one.")
+        curves = [
+            Curve(
+                ", ".join(filter(None, [curve.label, f"{key.split('.')[1]} = {as_text(value)}"])),
+                {**curve.overrides, key: value},
+                index if len(self.curves) > 1 else None,
+                LINES[place % len(LINES)] if len(self.curves) > 1 else "solid",
+            )
+            for (index, curve), (place, value) in itertools.product(
+                enumerate(self.curves), enumerate(values)
+            )
+        ]
+        return replace(self, curves=curves)
+
+    def points(self) -> list[tuple[Curve, Any, dict[str, Any]]]:
+        """Each point's curve, its value of the varied setting, and all its settings."""
+        middle = self.settings.get(SNR_KEY, SETTINGS[SNR_KEY].default)
+        values = self.values or list(dict.fromkeys(middle + step for step in range(-8, 5, 2)))
+        whole("the number of points", len(values) * len(self.curves), 1, MAX_POINTS)
+        return [
+            (curve, value, stacked(stacked(self.settings, curve.overrides), {self.key: value}))
+            for curve in self.curves
+            for value in values
+        ]
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def setting_named(name: str) -> str:
+    key = name.strip().lower()
+    stacked({}, {key: None})  # refuses what is no setting
+    if key not in SETTINGS:
+        raise SettingError(f"{name} is not a setting.")
+    return key
+
+
+def read_values(name: str, key: str, given: Any) -> list[Any]:
+    """From a list, or from text such as `8,12`, `0:2:20` (first, step, last) or `afdm,otfs`."""
+    values = given
+    if not isinstance(given, list):
+        values = read_value(f"[{given}]") if ":" not in str(given) else None
+    if not isinstance(values, list):
+        parts = str(given).split(",")
+        values = [value for part in parts for value in read_range(name, part)]
+    if not values:
+        raise SettingError(f"{name} is empty: give values, as in 8,12 or 0:2:20.")
+    checked = [SETTINGS[key].check(key, value) for value in values]
+    distinct = {as_text(value): "auto" if value is None else value for value in checked}
+    return list(distinct.values())
+
+
+def read_range(name: str, text: str) -> list[Any]:
+    parts = [read_value(part) for part in text.split(":")]
+    if len(parts) == 1:
+        return parts
+    if len(parts) != 3:
+        raise SettingError(f"{name} has {text}: write a range as first:step:last, as in 0:2:20.")
+    first, step, last = (number(f"a number in {name}", part, -1e15, 1e15) for part in parts)
+    if not step or not 0 <= (last - first) / step < MAX_POINTS:
+        raise SettingError(
+            f"{name} has {text}: the step must lead from the first value to the last, in fewer "
+            f"than {MAX_POINTS} points."
+        )
+    return [
+        round(first + n * step, 10) for n in range(math.floor((last - first) / step + 1e-9) + 1)
+    ]
+
+
+def checked_table(name: str, table: Any, keys: Sequence[str]) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise SettingError(f"{name} = {table!r} is not a table.")
+    for key in table:
+        if key not in keys:
+            raise SettingError(
+                f"{name}.{key} is unknown: use one of {', '.join(keys)}." + nearest(key, keys)
+            )
+    return table
+
+
+def read_curve(table: Any) -> Curve:
+    groups = sorted({key.split(".")[0] for key in SETTINGS})
+    given = dict(checked_table("sweep.curves", table, ["label", "colour", "line", *groups]))
+    label, colour, line = (given.pop(key, None) for key in ("label", "colour", "line"))
+    if not label:
+        raise SettingError("each of sweep.curves needs a label.")
+    return Curve(
+        str(label),
+        given,
+        None if colour is None else whole("sweep.curves.colour", colour, 0, 1000),
+        one_of("sweep.curves.line", line or "solid", LINES),
+    )
+
+
+def load_experiment(source: str | Path, overrides: Mapping[str, Any]) -> Experiment:
+    checks = {
+        "title": lambda _, title: str(title),
+        "metric": lambda name, metric: one_of(name, metric, METRICS),
+        "shows_bound": flag,
+        "min_errors": lambda name, count: whole(name, count, 1, 1e15),
+        "max_frames": lambda name, count: whole(name, count, 1, 1e15),
+        "packet_bytes": lambda name, count: whole(name, count, 1, 2048),
+    }
+    table = checked_table(
+        "sweep", read_table(source).get("sweep", {}), ["vary", "values", "curves", *checks]
+    )
+    given: dict[str, Any] = {
+        key: check(f"sweep.{key}", table[key]) for key, check in checks.items() if key in table
+    }
+    settings = stacked(read_scenario(source), overrides)
+    experiment = replace(Experiment(str(source), settings, Path(source).stem), **given)
+    if "values" in table or "vary" in table:
+        key = setting_named(str(table.get("vary", SNR_KEY)))
+        values = read_values("sweep.values", key, table.get("values", []))
+        experiment = experiment.varying(key, values)
+    if "curves" in table:
+        if not isinstance(table["curves"], list) or not table["curves"]:
+            raise SettingError("sweep.curves is no list of tables: write each as [[sweep.curves]].")
+        curves = [read_curve(each) for each in table["curves"]]
+        if len({curve.label for curve in curves}) < len(curves):
+            raise SettingError("two of sweep.curves have the same label: give each its own.")
+        experiment = replace(experiment, curves=curves)
+    return experiment

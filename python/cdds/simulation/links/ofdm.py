@@ -1,0 +1,204 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Coded OFDM with scattered pilots and one tap a subcarrier, on this module's code and channel."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import dsp
+from ..._loader import native
+from ...reference.detection import constellation, map_bits, moments, ratios, scores
+from ...reference.waveform import e
+from ...scenario.frame import Frame
+from ..counts import Counts, count_packets, frames_carrying
+from ..study import Study
+from .ofdm_estimator import OfdmEstimator
+from .ofdm_grid import OfdmGrid
+
+CHECKSUM_BYTES = 4
+#: The emulator runs at twice the symbol rate, and the subcarriers fill half of that.
+OVERSAMPLING = 2
+REFINEMENTS = 2
+
+
+class OfdmLink:
+    def __init__(self, study: Study, packet_bytes: int) -> None:
+        self._study, self._packet_bytes = study, packet_bytes
+        self._code = native.ChannelCode(study["frame.code"], packet_bytes + CHECKSUM_BYTES)
+        self.grid = grid = OfdmGrid(study, self._code.word_bits)
+        self._burst_symbols = grid.rows * grid.row_symbols
+        self.frames_per_trial = math.ceil(self._burst_symbols / study.frame.size)
+        self.assumes = (
+            f"{grid.subcarriers} subcarriers, {grid.pilot_share:.0%} of the energy in pilots; "
+            "perfect synchronisation and no faults.*; a new channel for each burst"
+        )
+
+        size = OVERSAMPLING * grid.subcarriers
+        self._modem = dsp.Modem(
+            Frame(waveform="ofdm", size=size, pilot="none", max_delay=OVERSAMPLING * grid.prefix)
+        )
+        self._bins = (np.arange(grid.subcarriers) - grid.subcarriers // 2) % size
+        self._frequencies = (np.arange(grid.subcarriers) - grid.subcarriers // 2) / grid.subcarriers
+        # A Doppler step turns each row as a whole, so that it causes no leakage.
+        starts = np.arange(grid.rows)[:, None] * grid.row_symbols
+        self._shifts = np.array(
+            [
+                e(doppler * starts - delay * self._frequencies)
+                for doppler, delay in zip(grid.step_dopplers, grid.step_delays, strict=True)
+            ]
+        ) / math.sqrt(study.frame.tx_antennas)
+
+        self._points, self._labels = constellation(study.frame.bits_per_symbol)
+        rng = np.random.default_rng(0)
+        #: The code's own interleaver could fall in step with the rows.
+        self._order = rng.permutation(len(grid.data_cells) // grid.packets)
+        share, data = grid.pilot_share, len(grid.data_cells)
+        self._pilots = [
+            e(rng.integers(4, size=(len(grid.pilot_rows), len(columns))) / 4)
+            * math.sqrt(data * share / (1 - share) / (len(grid.pilot_rows) * len(columns)))
+            for columns in grid.pilot_columns
+        ]
+        is_total = study["channel.snr_reference"] == "total"
+        self._signal_power = data / (1 - share) / (grid.rows * grid.subcarriers) if is_total else 1
+        self.data_snr_share = 1 / self._signal_power
+
+    def run(self, trials: int, seed: int) -> Counts:
+        study, grid, length = self._study, self.grid, self._packet_bytes
+        period = OVERSAMPLING * self._burst_symbols + study.channel.latency_samples
+        channel = study.channel.replace(redraw_samples=period, redraw_on_bursts=False)
+        air = dsp.Emulator(channel, study["channel.snr_db"], seed, self._signal_power)
+        estimators = [OfdmEstimator(grid, columns) for columns in grid.pilot_columns]
+        rng = np.random.default_rng(seed)
+        wrong = np.zeros((trials, grid.packets, length + CHECKSUM_BYTES), np.uint8)
+        for trial in range(trials):
+            words = rng.integers(256, size=wrong.shape[1:], dtype=np.uint8)
+            rays = air.rays() if study["receiver.estimator"] == "perfect" else None
+            received = self._cells_of(air.process(self._transmit(words)))
+            if rays is None:
+                gains, noise = self._estimated_channel(estimators, received)
+            else:
+                gains, noise = self._true_channel(rays)
+            wrong[trial] = words ^ self._decode(received, gains, noise)
+
+        frames_per_packet = self.frames_per_trial / grid.packets
+        return count_packets(
+            np.unpackbits(wrong[..., :length], axis=-1).sum(axis=-1),
+            wrong.any(axis=-1),
+            length,
+            frames_carrying(grid.packets, frames_per_packet, self.frames_per_trial),
+            self._burst_symbols,
+        )
+
+    def _transmit(self, words: NDArray) -> NDArray:
+        grid, frame = self.grid, self._study.frame
+        bits = np.zeros((grid.packets, len(self._order) * frame.bits_per_symbol), np.uint8)
+        bits[:, : self._code.word_bits] = self._code.encode(words)
+        cells = self._place(map_bits(frame, bits)[:, self._order].ravel(), self._pilots)
+        spectrum = np.zeros(
+            (*self._shifts.shape[:2], OVERSAMPLING * grid.subcarriers), np.complex64
+        )
+        spectrum[..., self._bins] = cells * self._shifts
+        samples = self._modem.add_prefix(self._modem.modulate(spectrum)).reshape(len(spectrum), -1)
+        return np.pad(samples, [(0, 0), (0, self._study.channel.latency_samples)])
+
+    def _place(self, data: NDArray, pilots: Sequence[NDArray] = ()) -> NDArray:
+        """[port, row, subcarrier]"""
+        grid = self.grid
+        cells = np.zeros((grid.ports, grid.rows, grid.subcarriers), complex)
+        flat = cells.reshape(grid.ports, -1)
+        if grid.ports == 1:
+            flat[0, grid.data_cells] = data
+        else:
+            pairs = data.reshape(-1, 2)
+            flat[:, grid.data_cells[0::2]] = pairs.T
+            flat[:, grid.data_cells[1::2]] = (pairs[:, ::-1].conj() * [-1, 1]).T
+        for port, values in enumerate(pilots):
+            cells[port][np.ix_(grid.pilot_rows, grid.pilot_columns[port])] = values
+        return cells
+
+    def _cells_of(self, samples: NDArray) -> NDArray:
+        """Half a symbol early, since a fractional delay also has precursors."""
+        grid = self.grid
+        rows = samples[:, self._study.channel.latency_samples :].reshape(
+            len(samples), grid.rows, -1
+        )
+        spectrum = self._modem.demodulate(rows[..., OVERSAMPLING * grid.prefix - 1 : -1])
+        return spectrum[..., self._bins] * e(self._frequencies / OVERSAMPLING)
+
+    def _estimated_channel(
+        self, estimators: list[OfdmEstimator], received: NDArray
+    ) -> tuple[NDArray, NDArray]:
+        """gains[rx, port, row, subcarrier] and each receive antenna's noise."""
+        grid = self.grid
+        gains = np.zeros((len(received), grid.ports, *received.shape[1:]), complex)
+        noise, profiles = np.zeros(len(received)), {}
+        for rx, port in np.ndindex(gains.shape[:2]):
+            pilots = self._pilots[port]
+            seen = received[rx][np.ix_(grid.pilot_rows, grid.pilot_columns[port])] / pilots
+            gains[rx, port], on_pilot, profiles[rx, port] = estimators[port].estimate(seen)
+            noise[rx] += on_pilot * abs(pilots[0, 0]) ** 2 / grid.ports
+
+        # The data hold most of the energy: expectation-maximisation, as the tap detector refines.
+        for _ in range(REFINEMENTS):
+            means, variances = moments(self._points, *self._match(received, gains, noise))
+            sent, doubt = self._place(means, self._pilots), abs(self._place(variances))
+            energy = float(np.mean(abs(sent) ** 2 + doubt))
+            errors = received - np.sum(gains * sent, axis=1)
+            for rx, port in np.ndindex(gains.shape[:2]):
+                step = (sent[port].conj() * errors[rx] - doubt[port] * gains[rx, port]) / energy
+                gains[rx, port] = estimators[port].smooth(
+                    gains[rx, port] + step, noise[rx] / energy, profiles[rx, port]
+                )
+        return gains, noise
+
+    def _true_channel(self, rays: NDArray) -> tuple[NDArray, NDArray]:
+        """Each subcarrier's own gain; what leaks between them still acts as noise."""
+        grid, channel = self.grid, self._study.channel
+        dopplers = OVERSAMPLING * rays["doppler_cycles_per_sample"]
+        middles = (np.arange(grid.rows) + 1) * grid.row_symbols - grid.subcarriers / 2
+        middles += channel.latency_samples / OVERSAMPLING - 0.75
+        own = np.sinc(dopplers * grid.subcarriers)
+        in_time = rays["gain"] * own * e(np.outer(middles, dopplers))
+        in_frequency = e(-np.outer(rays["delay_samples"] / OVERSAMPLING, self._frequencies))
+        gains = np.zeros((channel.rx_antennas, *self._shifts.shape), complex)
+        for rx, tx in np.ndindex(gains.shape[:2]):
+            between = (rays["rx"] == rx) & (rays["tx"] == tx)
+            gains[rx, tx] = in_time[:, between] @ in_frequency[between] * self._shifts[tx]
+        leakage = np.sum(abs(rays["gain"]) ** 2 * (1 - own**2)) / np.prod(gains.shape[:2])
+        noise = self._signal_power * 10 ** (-self._study["channel.snr_db"] / 10) + leakage + 1e-5
+        if grid.ports == 1:
+            gains = gains.sum(axis=1, keepdims=True)
+        return gains, np.full(len(gains), noise)
+
+    def _match(self, received: NDArray, gains: NDArray, noise: NDArray) -> tuple[NDArray, NDArray]:
+        """Each data symbol's match and precision, from all antennas."""
+        grid, scales = self.grid, 1 / np.sqrt(noise)[:, None]
+        y = received.reshape(len(received), -1)[:, grid.data_cells] * scales
+        h = gains.reshape(*gains.shape[:2], -1)[..., grid.data_cells] * scales[..., None]
+        if grid.ports == 2:
+            return separate_pairs(y, h)
+        return (h[:, 0].conj() * y).sum(axis=0), (abs(h[:, 0]) ** 2).sum(axis=0)
+
+    def _decode(self, received: NDArray, gains: NDArray, noise: NDArray) -> NDArray:
+        grid = self.grid
+        likelihoods = scores(self._points, *self._match(received, gains, noise))
+        llr = np.empty((grid.packets, len(self._order), self._labels.shape[1]), np.float32)
+        llr[:, self._order] = ratios(likelihoods, self._labels).reshape(llr.shape)
+        return self._code.decode(llr.reshape(grid.packets, -1)[:, : self._code.word_bits])
+
+
+def separate_pairs(y: NDArray, h: NDArray) -> tuple[NDArray, NDArray]:
+    """Each symbol's match and precision by LMMSE, since a pair's two cells differ a little."""
+    seen = np.concatenate([y[:, 0::2], y[:, 1::2].conj()])
+    first = np.concatenate([h[:, 0, 0::2], h[:, 1, 1::2].conj()])
+    second = np.concatenate([h[:, 1, 0::2], -h[:, 0, 1::2].conj()])
+    columns = np.stack([first, second], axis=-1)
+    match = (columns.conj() * seen[..., None]).sum(axis=0)
+    power = (abs(columns) ** 2).sum(axis=0)
+    cross = (columns.conj() * columns[..., ::-1]).sum(axis=0)
+    other = 1 + power[:, ::-1]
+    return (match - cross * match[:, ::-1] / other).ravel(), (
+        power - abs(cross) ** 2 / other
+    ).ravel()

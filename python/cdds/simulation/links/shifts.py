@@ -1,0 +1,122 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""CDDS, CDD and DoDD with known timing."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import dsp
+from ...reference.waveform import e
+from ..study import Study
+from .grid_paths import GridPaths, strongest, whitening
+from .known_timing import KnownTimingLink
+
+
+class PrecodedLink(KnownTimingLink):
+    def __init__(self, study: Study) -> None:
+        super().__init__(study, study.frame.data_bits, study.frame.mean_power)
+        self.domain = study["diversity.domain"]
+        self._precoder = dsp.Precoder(
+            self.frame, self.domain, study["diversity.phase_compensation"]
+        )
+
+    def symbols_of(self, bits: NDArray) -> NDArray:
+        return self.modem.insert_pilot(self.modem.map(bits))
+
+    def transmit(self, symbols: NDArray) -> NDArray:
+        if self.domain == "time":
+            return self.modem.add_prefix(self._precoder.apply(self.modem.modulate(symbols)))
+        return self.modem.add_prefix(self.modem.modulate(self._precoder.apply(symbols)))
+
+
+class ShiftLink(PrecodedLink):
+    """The stages of the flowgraph's link, one after another."""
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        self._detector = dsp.Detector(
+            self.frame,
+            study["channel.rx_antennas"],
+            study["receiver.detector"],
+            max_paths=study["receiver.max_paths"],
+            **self.detector_settings,
+        )
+
+    def carry(self, bits: NDArray, air: Any) -> NDArray:
+        samples, rays = self.through(air, self.transmit(self.symbols_of(bits)), self.is_perfect)
+        symbols = self.modem.demodulate(samples)
+        estimates = self.estimate(symbols, rays, self.domain)
+        return self._detector.detect(symbols, estimates, soft=False) > 0
+
+
+class DenseLink(PrecodedLink):
+    """Maximum likelihood on the exact matrix, for what no paths on the grid describe.
+
+    It works on the time samples: demodulating is unitary, and would change no decision.
+    """
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        frame = self.frame
+        self.check_matrix_detector(frame.data_symbols, 1)
+        units = np.zeros((frame.data_symbols, frame.size))
+        units[np.arange(len(units)), frame.data_indices] = 1
+        sent = self.transmit(np.vstack([units, frame.pilot_symbols])).swapaxes(0, 1)
+        #: [tx, delay, each data symbol and then the pilot, n]
+        self._delayed = np.stack(
+            [np.roll(sent, l, axis=-1)[..., frame.prefix :] for l in range(frame.prefix + 1)], 1
+        )
+
+    def carry(self, bits: NDArray, air: Any) -> NDArray:
+        samples, rays = self.through(air, self.transmit(self.symbols_of(bits)), reveal=True)
+        frames, antennas, size = samples.shape
+        matrix = np.zeros((frames, self._delayed.shape[2], antennas, size), np.complex64)
+        times = self.frame.prefix + np.arange(size)
+        for ray in rays.T:
+            shared = ray[:1] if is_in_one_place(ray) else ray
+            tones = e(np.outer(shared["doppler_cycles_per_sample"], times)).astype(np.complex64)
+            delayed = self._delayed[ray["tx"][0], shared["delay_samples"].round().astype(int)]
+            gains = ray["gain"].astype(np.complex64)[:, None, None]
+            matrix[:, :, ray["rx"][0]] += gains * (tones[:, None] * delayed)
+        values = matrix[:, :-1].reshape(frames, -1, antennas * size, 1)
+        cells = np.broadcast_to(np.arange(antennas * size, dtype=np.uint32), values.shape[:3])
+        return self.detect_matrix((samples - matrix[:, -1]).reshape(frames, -1), cells, values)
+
+
+def is_in_one_place(draws: NDArray) -> bool:
+    return not (np.ptp(draws["doppler_cycles_per_sample"]) or np.ptp(draws["delay_samples"]))
+
+
+class IdealPulseLink(PrecodedLink):
+    """The emulator draws the paths and the noise; the model stands in for the signal."""
+
+    assumes = KnownTimingLink.assumes + "; bi-orthogonal pulses, which no signal realises"
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        self.check_matrix_detector(self.frame.data_symbols, 1)
+        self._paths = GridPaths(self.frame, "ideal")
+        self._turns = self._paths.rectangular_over_own(self.frame.window_cells)
+
+    def carry(self, bits: NDArray, air: Any) -> NDArray:
+        frame, frames = self.frame, len(bits)
+        silence = np.zeros((frames, frame.tx_antennas, frame.samples), np.complex64)
+        noise, rays = self.through(air, silence, reveal=True)
+        symbols = noise + self._paths.apply(
+            self.true_estimate(rays)[..., 2:], self.symbols_of(bits)
+        )
+
+        estimates = self.estimate(symbols, rays)
+        scales = whitening(estimates)
+        gains = scales * estimates[..., 2:] * (1 if self.is_perfect else self._turns)
+        paths = strongest(abs(gains), self.study["receiver.max_paths"])
+        cells, phases = self._paths.responses(paths, frame.data_indices)  # [frame, rx, path, m]
+        cells += frame.size * np.arange(noise.shape[1], dtype=np.uint32)[:, None, None]
+        values = np.take_along_axis(gains, paths, axis=-1)[..., None] * phases
+        by_edge = (frames, -1, frame.data_symbols)
+        return self.detect_matrix(
+            (scales * symbols).reshape(frames, -1),
+            cells.reshape(by_edge).swapaxes(1, 2),
+            values.reshape(by_edge).swapaxes(1, 2)[..., None],
+        )

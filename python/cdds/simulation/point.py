@@ -1,0 +1,114 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One point of a curve: its batches, and when it has enough."""
+
+import json
+from typing import Any
+
+from .. import dsp
+from ..scenario.settings import for_json
+from .batch import Batch
+from .bound import matched_filter_bound
+from .counts import Counts
+from .experiment import Curve, Experiment
+from .links import make_link
+from .study import Study
+
+#: Batches double from the first size to the last, in symbols. Changing these changes the counts.
+FIRST_BATCH_SYMBOLS = 1 << 16
+LAST_BATCH_SYMBOLS = 1 << 20
+USUAL_MAX_SYMBOLS = 10**8
+#: A burst counts as this many frames, whatever it holds, so that all curves share their batches.
+FRAMES_PER_BURST = 16
+#: One deep fade can hold all the bit errors asked for, and says little about the rate.
+LEAST_FAILED_TRIALS = 100
+
+
+class Point:
+    def __init__(
+        self, experiment: Experiment, curve: Curve, value: Any, settings: dict[str, Any], seed: int
+    ) -> None:
+        self.curve, self.value = curve, value
+        self._experiment, self._seed = experiment, seed
+        self.study = study = Study(settings, experiment.name)
+        link = make_link(study, experiment.packet_bytes)
+        self.assumes = link.assumes
+        self._bound = matched_filter_bound(study, link.data_snr_share)
+        self.settings = json.loads(json.dumps(for_json(study.settings)))
+        self._trial_symbols = study.frame.size * (FRAMES_PER_BURST if study.has_bursts else 1)
+        max_frames = experiment.max_frames or USUAL_MAX_SYMBOLS // study.frame.size
+        self._max_trials = max(max_frames // link.frames_per_trial, 1)
+        self.counts, self.batches = Counts(), 0
+        self._batches_begun = self._trials_begun = 0
+
+    def resume(self, counts: Counts, batches: int) -> None:
+        self.counts, self.batches = counts, batches
+        self._batches_begun, self._trials_begun = batches, counts.trials
+
+    @property
+    def progress(self) -> float:
+        wanted = self._experiment.min_errors
+        wanted_trials = max(min(wanted, LEAST_FAILED_TRIALS), wanted // 10)
+        by_errors = min(self.counts.bits.errors / wanted, self.counts.failed_trials / wanted_trials)
+        return min(max(by_errors, self.counts.trials / self._max_trials), 1)
+
+    @property
+    def is_done(self) -> bool:
+        return self.progress == 1
+
+    @property
+    def batches_running(self) -> int:
+        return self._batches_begun - self.batches
+
+    @property
+    def can_begin(self) -> bool:
+        return not self.is_done and self._trials_begun < self._max_trials
+
+    def begin_batch(self) -> Batch:
+        symbols = min(FIRST_BATCH_SYMBOLS << min(self._batches_begun, 32), LAST_BATCH_SYMBOLS)
+        trials = min(max(symbols // self._trial_symbols, 1), self._max_trials - self._trials_begun)
+        batch = Batch(
+            json.dumps(self.settings),
+            self._experiment.packet_bytes,
+            self._seed,
+            self._batches_begun,
+            trials,
+            dsp.simd_target(),
+        )
+        self._batches_begun += 1
+        self._trials_begun += trials
+        return batch
+
+    def add(self, counts: Counts) -> None:
+        """Takes the next batch in order."""
+        self.counts += counts
+        self.batches += 1
+
+    def results(self) -> dict[str, Any]:
+        counts = self.counts
+        row = {
+            "curve": self.curve.label,
+            "value": self.value,
+            "snr_db": self.study["channel.snr_db"],
+        }
+        for unit, rate, tally in [
+            ("bit", "ber", counts.bits),
+            ("frame", "frame_error_rate", counts.frames),
+            ("packet", "packet_error_rate", counts.packets),
+        ]:
+            low, high = counts.interval(tally) if tally.sent else (None, None)
+            row[f"{unit}s"], row[f"{unit}_errors"] = tally.sent, tally.errors
+            row[rate] = tally.errors / tally.sent if tally.sent else None
+            row[f"{rate}_low"], row[f"{rate}_high"] = low, high
+        return {
+            **row,
+            "ber_standard_error": counts.standard_error(counts.bits),
+            "goodput_bits_per_second": counts.good_bits
+            * self.study.symbol_rate_hz
+            / counts.symbols,
+            "matched_filter_bound": self._bound,
+            "trials": counts.trials,
+            "failed_trials": counts.failed_trials,
+            "complete": self.is_done,
+            "steps": None if self.study.is_alamouti else self.study.frame.steps,
+            "assumes": self.assumes,
+        }

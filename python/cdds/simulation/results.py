@@ -1,0 +1,153 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A sweep's results as JSON and CSV, in a folder from which it can resume."""
+
+import csv
+import io
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from .. import dsp
+from .._version import __version__
+from ..errors import SettingError
+from ..scenario.settings import for_json
+from .counts import Counts
+from .experiment import as_text
+from .sweep import Sweep
+
+SWEEP_VERSION = 1
+
+
+def provenance(sweep: Sweep) -> dict[str, Any]:
+    """What the counts depend on, besides each point's settings."""
+    return {
+        "sweep_version": SWEEP_VERSION,
+        "gr_cdds_version": __version__,
+        "seed": sweep.seed,
+        "simd_target": dsp.simd_target(),
+        "packet_bytes": sweep.experiment.packet_bytes,
+    }
+
+
+def summary(sweep: Sweep) -> dict[str, Any]:
+    """A point that has not started is left out."""
+    experiment = sweep.experiment
+    return {
+        **provenance(sweep),
+        "scenario": experiment.name,
+        "title": experiment.title,
+        "varied": experiment.key,
+        "min_errors": experiment.min_errors,
+        "max_frames": experiment.max_frames,
+        "complete": sweep.is_done,
+        "points": [
+            {
+                **for_json(point.results()),
+                "settings": point.settings,
+                "batches": point.batches,
+                "counts": asdict(point.counts),
+            }
+            for point in sweep.points
+            if point.batches
+        ],
+    }
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """The file is either the old one or the new one, whenever the process ends."""
+    scratch = path.with_name(f".{path.name}.part")
+    try:
+        with scratch.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def as_csv(rows: list[dict[str, Any]]) -> bytes:
+    def cell(value: Any) -> Any:
+        if value is None or (isinstance(value, int | float) and not isinstance(value, bool)):
+            return value
+        text = as_text(value)  # a spreadsheet would run some texts as formulas
+        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+    output = io.StringIO()
+    writer = csv.writer(output)
+    writer.writerows(
+        [*map(list, rows[:1]), *([cell(each) for each in row.values()] for row in rows)]
+    )
+    return output.getvalue().encode(errors="backslashreplace")
+
+
+def make_folder(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise SettingError(f"--out {folder} is a file: give a folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):
+        raise SettingError(f"--out {folder} is read-only: give another folder.")
+
+
+class ResultFiles:
+    """NAME.json holds everything, and NAME.csv a row for each point."""
+
+    def __init__(self, folder: Path, name: str, sweep: Sweep) -> None:
+        make_folder(folder)
+        self._sweep, self.path = sweep, folder / f"{name}.json"
+        if self.path.exists():
+            self._resume()
+
+    def save(self) -> None:
+        results = summary(self._sweep)
+        if not results["points"]:
+            return
+        write_whole(self.path, json.dumps(results).encode() + b"\n")
+        origin = {key: results[key] for key in ("varied", "scenario", *provenance(self._sweep))}
+        rows = [
+            {key: value for key, value in point.items() if not isinstance(value, dict)} | origin
+            for point in results["points"]
+        ]
+        write_whole(self.path.with_suffix(".csv"), as_csv(rows))
+
+    def _resume(self) -> None:
+        """More points, or more errors, may be asked for. Nothing that is stored is given up."""
+        try:
+            stored = json.loads(self.path.read_bytes())
+            for key, ours in provenance(self._sweep).items():
+                if stored[key] != ours:
+                    raise self._refusal(f"has {key} = {stored[key]}, and this sweep {ours}")
+            for old in stored["points"]:
+                same = [point for point in self._sweep.points if point.settings == old["settings"]]
+                if not same:
+                    raise self._refusal(
+                        f"holds a point that this sweep lacks ({self._difference(old['settings'])})"
+                    )
+                counts, batches = Counts.from_json(old["counts"]), int(old["batches"])
+                if min(batches, counts.trials, counts.symbols, counts.bits.sent) < 1:
+                    raise ValueError("a point has no counts")
+                for point in same:
+                    point.resume(counts, batches)
+        except SettingError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
+            raise self._refusal("is no result of a sweep, or is damaged") from None
+
+    def _difference(self, settings: dict[str, Any]) -> str:
+        differences = (
+            [
+                key
+                for key in {**point.settings, **settings}
+                if point.settings.get(key) != settings.get(key)
+            ]
+            for point in self._sweep.points
+        )
+        keys = min(differences, key=len)[:3]
+        return ", ".join(f"{key} = {as_text(settings.get(key, 'auto'))}" for key in keys)
+
+    def _refusal(self, reason: str) -> SettingError:
+        return SettingError(
+            f"{self.path} {reason}: to resume, repeat its command; else give --out another folder."
+        )

@@ -1,0 +1,81 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Hands out batches until every point has enough.
+
+A point takes its batches in order, and stops at the first that satisfies it; any that ran ahead
+are thrown away. So the counts do not depend on the workers.
+"""
+
+import contextlib
+import queue
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from ..errors import SettingError
+from .counts import Counts
+from .experiment import Experiment
+from .point import Point
+from .workers import Workers
+
+TICK_SECONDS = 0.1
+
+
+class WorkerError(RuntimeError):
+    """A batch or its worker failed, for a reason other than the settings."""
+
+
+class Sweep:
+    def __init__(self, experiment: Experiment, seed: int) -> None:
+        """Refuses bad settings at any point, before anything runs."""
+        self.experiment, self.seed = experiment, seed
+        self.points = [Point(experiment, *each, seed) for each in experiment.points()]
+
+    @property
+    def progress(self) -> float:
+        return sum(point.progress for point in self.points) / len(self.points)
+
+    @property
+    def is_done(self) -> bool:
+        return all(point.is_done for point in self.points)
+
+    def run(
+        self, workers: Workers, on_batch: Callable[[], None], on_tick: Callable[[int], None]
+    ) -> None:
+        """`on_batch` follows each change of the counts; `on_tick` gets the number of workers."""
+        running: dict[Any, tuple[Point, int]] = {}
+        early: dict[tuple[Point, int], Counts] = {}
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        while not self.is_done:
+            with worker_errors():
+                count = workers.count()
+                while len(running) + len(early) < count and (point := self._next_point(count)):
+                    batch = point.begin_batch()
+                    future = workers.submit(batch)
+                    running[future] = (point, batch.index)
+                    future.add_done_callback(finished.put)
+            on_tick(count)
+            try:
+                future = finished.get(timeout=TICK_SECONDS)
+            except queue.Empty:
+                continue
+            point, index = running.pop(future)
+            with worker_errors():
+                early[point, index] = future.result()
+            while (point, point.batches) in early and not point.is_done:
+                point.add(early.pop((point, point.batches)))
+                on_batch()
+            early = {key: counts for key, counts in early.items() if not key[0].is_done}
+
+    def _next_point(self, workers: int) -> Point | None:
+        """A few points at a time, since each worker prepares anew for each."""
+        waiting = [point for point in self.points if point.can_begin][:workers]
+        return min(waiting, key=lambda point: point.batches_running) if waiting else None
+
+
+@contextlib.contextmanager
+def worker_errors() -> Iterator[None]:
+    try:
+        yield
+    except SettingError:
+        raise
+    except Exception as error:
+        raise WorkerError(f"{type(error).__name__}: {error}") from error

@@ -1,0 +1,105 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Where batches run: on this machine's cores, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from ..errors import SettingError
+from .batch import Batch, run_batch
+
+CONNECT_TIMEOUT_SECONDS = 5
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+
+
+@dataclass(frozen=True)
+class Workers:
+    #: Returns a future.
+    submit: Callable[[Batch], Any]
+    #: How many batches can run at once, now.
+    count: Callable[[], int]
+
+
+def local_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def hold_lifeline(lifeline: Any) -> None:
+    """Ends this worker as soon as the sweep lets go, even by being killed."""
+
+    def wait() -> None:
+        lifeline.poll(None)
+        os._exit(0)
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+@contextmanager
+def local_workers(count: int) -> Iterator[Workers]:
+    context = multiprocessing.get_context("spawn")
+    theirs, ours = context.Pipe(duplex=False)
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(count, context, hold_lifeline, (theirs,))
+
+    def submit(batch: Batch) -> Any:
+        # A process that starts here inherits both: Ctrl-C is for the sweep alone.
+        before = {name: os.environ.get(name) for name in ONE_THREAD}
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            os.environ.update(ONE_THREAD)
+            return pool.submit(run_batch, batch)
+        finally:
+            for name, value in before.items():
+                os.environ.pop(name, None)
+                os.environ.update({} if value is None else {name: value})
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+    try:
+        yield Workers(submit, lambda: count)
+    finally:
+        ours.close()
+        for process in set(multiprocessing.active_children()) - others:
+            process.kill()  # one that is still starting does not hold the lifeline yet
+        pool.shutdown()
+
+
+@contextmanager
+def cluster_workers(address: str, most: int | None) -> Iterator[Workers]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SettingError(
+            "--scheduler needs the package distributed: install gr-cdds with the extra `cluster`, "
+            "or in a checkout run `./gr-cdds python -m pip install distributed`."
+        ) from None
+    try:
+        client = Client(address, timeout=CONNECT_TIMEOUT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SettingError(
+            f"--scheduler {address} does not answer ({error}): give the address that "
+            "`dask scheduler` prints, such as tcp://127.0.0.1:8786."
+        ) from None
+
+    @lru_cache(maxsize=1)
+    def threads_at(_second: int) -> int:
+        if client.status != "running":
+            raise ConnectionError(f"the scheduler at {address} has gone")
+        return sum(client.nthreads().values())
+
+    try:
+        yield Workers(
+            lambda batch: client.submit(run_batch, batch, pure=False),
+            lambda: min(threads_at(int(time.monotonic())), most or 2**31),
+        )
+    finally:
+        client.close()
