@@ -177,6 +177,7 @@ def test_files_keep_their_origin_and_users_text_stays_text(tmp_path, capfd):
         (["--min-errors", "0"], "--min-errors = 0"),
         (["--max-frames", "-1"], "--max-frames = -1"),
         (["--workers", "0"], "--workers = 0"),
+        (["--scheduler", "nowhere"], "is no address"),
         (["--vary", "channel.speed=1"], "Did you mean channel.speed_kmh"),
         (["--compare", "frame.waveform"], "KEY=LIST"),
         (["--compare", "channel.snr_db=1,2"], "both varied and compared"),

@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import dsp
 from ..errors import SettingError, number, whole
-from ..scenario.scenario import Scenario
+from ..scenario.scenario import AnyScenario, Scenario
 from ..scenario.toml import read_value
 
 DEFAULT_PRESET = "two-path"
@@ -25,7 +25,11 @@ def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
     return values
 
 
-def scenario(arguments: argparse.Namespace, kind: type[Scenario] = Scenario) -> Any:
+def scenario(arguments: argparse.Namespace) -> Scenario:
+    return load(arguments, Scenario)
+
+
+def load(arguments: argparse.Namespace, kind: type[AnyScenario]) -> AnyScenario:
     given = overrides(arguments)
     loaded = kind.load(arguments.scenario or DEFAULT_PRESET, given)
     for key in sorted(loaded.idle_keys & set(given)):

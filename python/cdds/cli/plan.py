@@ -120,7 +120,7 @@ def run(arguments: argparse.Namespace) -> Report:
     from ..simulation.results import make_folder, write_whole
     from ..simulation.study import Study
 
-    study = options.scenario(arguments, Study)
+    study = options.load(arguments, Study)
     plan = {**make_plan(study), "usrp": usrp_clocks(study)}
     if arguments.rank:
         plan.update(rank_of(study))

@@ -58,6 +58,11 @@ def check_needs(settings: Mapping[str, Any], needs: Sequence[Need]) -> None:
 def check_combination(settings: Mapping[str, Any]) -> None:
     """What holds for flowgraphs and for simulations alike."""
     check_needs(settings, NEEDS)
+    if settings["frame.doppler_margin"] and settings["frame.timing"] == "bursts":
+        raise SettingError(
+            f"frame.doppler_margin = {settings['frame.doppler_margin']} needs frame.timing = "
+            "known: bursts have their own margin, and frame.max_doppler widens it."
+        )
     if settings["frame.subcarriers"]:
         raise SettingError(
             f"frame.subcarriers = {settings['frame.subcarriers']} is for coded OFDM: it needs "

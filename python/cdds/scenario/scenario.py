@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeVar
 
 from ..errors import SettingError, number
 from ..planning.overhead import Steps
@@ -20,6 +20,8 @@ from .step_planner import StepPlanner
 DIAGONAL_MARGIN_BINS = 4
 #: At a high SNR a pilot of fixed SNR would sink below the data, and its error would dominate.
 LEAST_PILOT_BOOST_DB = 10
+
+AnyScenario = TypeVar("AnyScenario", bound="Scenario")
 
 
 class Scenario:
@@ -56,7 +58,9 @@ class Scenario:
         self.channel = channel
 
     @classmethod
-    def load(cls, source: str | Path, overrides: Mapping[str, Any] | None = None) -> "Scenario":
+    def load(
+        cls: type[AnyScenario], source: str | Path, overrides: Mapping[str, Any] | None = None
+    ) -> AnyScenario:
         """From a preset's name or a TOML file; overrides are like {"channel.snr_db": 12}."""
         return cls(stacked(read_scenario(source), overrides or {}), name=str(source))
 

@@ -73,6 +73,8 @@ class StepPlanner:
 
     @cached_property
     def options(self) -> list[Option]:
+        if self._waveform in ("ofdm", "ocdm"):  # they do not part the paths that it counts
+            return []
         return worthwhile_options(self.overlap(), self._antennas, self._scheme, self._guard_share)
 
     def frame(self, steps: Steps) -> Frame | None:

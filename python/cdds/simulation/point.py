@@ -80,8 +80,7 @@ class Point:
 
     def add(self, counts: Counts) -> None:
         """Takes the next batch in order."""
-        self.counts += counts
-        self.batches += 1
+        self.counts, self.batches = self.counts + counts, self.batches + 1  # both, even on Ctrl-C
 
     def results(self) -> dict[str, Any]:
         counts = self.counts

@@ -1,8 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Where batches run: on this machine's cores, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
+import re
 import signal
 import threading
 import time
@@ -17,6 +19,7 @@ from ..errors import SettingError
 from .batch import Batch, run_batch
 
 CONNECT_TIMEOUT_SECONDS = 5
+ADDRESS_HINT = "give the one that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
@@ -75,6 +78,9 @@ def local_workers(count: int) -> Iterator[Workers]:
 
 @contextmanager
 def cluster_workers(address: str, most: int | None) -> Iterator[Workers]:
+    match = re.fullmatch(r"(?:(?:tcp|tls)://)?[^/\s]+:(\d{1,5})", address)
+    if not match or int(match[1]) > 65535:
+        raise SettingError(f"--scheduler {address} is no address: {ADDRESS_HINT}")
     try:
         from distributed import Client
     except ImportError:
@@ -82,12 +88,12 @@ def cluster_workers(address: str, most: int | None) -> Iterator[Workers]:
             "--scheduler needs the package distributed: install gr-cdds with the extra `cluster`, "
             "or in a checkout run `./gr-cdds python -m pip install distributed`."
         ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its failures reach us as errors
     try:
         client = Client(address, timeout=CONNECT_TIMEOUT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, TypeError, ValueError) as error:
         raise SettingError(
-            f"--scheduler {address} does not answer ({error}): give the address that "
-            "`dask scheduler` prints, such as tcp://127.0.0.1:8786."
+            f"--scheduler {address} does not answer ({error}): {ADDRESS_HINT}"
         ) from None
 
     @lru_cache(maxsize=1)
