@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import dsp
 from ..errors import SettingError, number, whole
-from ..scenario.scenario import Scenario
+from ..scenario.scenario import AnyScenario, Scenario
 from ..scenario.toml import read_value
 
 DEFAULT_PRESET = "two-path"
@@ -26,8 +26,12 @@ def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def scenario(arguments: argparse.Namespace) -> Scenario:
+    return load(arguments, Scenario)
+
+
+def load(arguments: argparse.Namespace, kind: type[AnyScenario]) -> AnyScenario:
     given = overrides(arguments)
-    loaded = Scenario.load(arguments.scenario or DEFAULT_PRESET, given)
+    loaded = kind.load(arguments.scenario or DEFAULT_PRESET, given)
     for key in sorted(loaded.idle_keys & set(given)):
         channel = f"{loaded.channel.profile} with fading = {loaded.channel.fading}"
         print(f"gr-cdds: {key} has no effect on this channel ({channel}).", file=sys.stderr)
