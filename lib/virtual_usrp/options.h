@@ -4,6 +4,7 @@
 #include <uhd/types/device_addr.hpp>
 #include <uhd/types/ranges.hpp>
 
+#include <cstdint>
 #include <set>
 
 namespace gr::cdds::virtual_usrp {
