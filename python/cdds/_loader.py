@@ -6,7 +6,7 @@ import importlib
 import os
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 
 def explain(error: Exception) -> str | None:
@@ -45,5 +45,8 @@ def offer_virtual_usrp() -> None:
         ctypes.CDLL(library)
 
 
-native = load()
+if TYPE_CHECKING:
+    from . import _native as native
+else:
+    native = load()
 offer_virtual_usrp()

@@ -28,13 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def cores_needed(scenario: Scenario, seed: int) -> dict[str, float]:
     """For packets back to back at the scenario's rate, on its channel and at its SNR."""
     if scenario.has_bursts:
-        parts = {"transmitter": ours.measure_transmitter, "receiver": ours.measure_receiver}
+        parts = {
+            "transmitter": ours.measure_transmitter(scenario, seed),
+            "receiver": ours.measure_receiver(scenario, seed),
+        }
     else:
-        parts = {"link": ours.measure_link}
-    return {
-        name: scenario.symbol_rate_hz / measure(scenario, seed).rate
-        for name, measure in parts.items()
-    }
+        parts = {"link": ours.measure_link(scenario, seed)}
+    return {name: scenario.symbol_rate_hz / each.rate for name, each in parts.items()}
 
 
 def verdict(needed: float, cores: int, scenario: Scenario) -> str:

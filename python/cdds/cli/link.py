@@ -14,6 +14,7 @@ from ..flowgraphs.packet_link import PacketLink
 from ..scenario.scenario import Scenario
 from . import describe, options, packet_options
 from .output import Report, progress_line
+from .payload_file import PayloadFile
 
 USUAL_SECONDS = 2
 
@@ -58,7 +59,7 @@ def run_packets(
     arguments: argparse.Namespace,
     scenario: Scenario,
     limit: int | None,
-    output: packet_options.PayloadFile,
+    output: PayloadFile,
 ) -> dict[str, Any]:
     seed = options.seed(arguments)
     air: Air
@@ -97,9 +98,7 @@ def check_dashboard(scenario: Scenario) -> None:
 
 def run(arguments: argparse.Namespace) -> Report:
     scenario = options.scenario(arguments)
-    output = packet_options.PayloadFile(
-        arguments.receive, [arguments.send] if arguments.send else []
-    )
+    output = PayloadFile(arguments.receive, [arguments.send] if arguments.send else [])
     if arguments.compare and arguments.send:
         raise SettingError("--compare sends the pattern twice: leave out --send.")
     is_real_time = arguments.radio is not None or arguments.paced or arguments.gui
@@ -120,7 +119,7 @@ def run(arguments: argparse.Namespace) -> Report:
         else None
     )
 
-    def run_one(each: Scenario, payloads: packet_options.PayloadFile) -> dict[str, Any]:
+    def run_one(each: Scenario, payloads: PayloadFile) -> dict[str, Any]:
         if has_packets:
             return run_packets(arguments, each, limit, payloads)
         return run_frames(arguments, each)
@@ -131,14 +130,12 @@ def run(arguments: argparse.Namespace) -> Report:
     antennas = scenario.frame.tx_antennas
     compares = (arguments.compare or is_bare) and antennas > 1 and not is_real_time
     if compares and not results["interrupted"]:
-        alone = run_one(
-            scenario.replace({"diversity.tx_antennas": 1}), packet_options.PayloadFile(None, [])
-        )
+        alone = run_one(scenario.replace({"diversity.tx_antennas": 1}), PayloadFile(None, []))
         if alone["interrupted"]:
             rows.append(("Stopped", "by Ctrl-C, before the comparison was done"))
             results["interrupted"] = True
         else:
             rows += describe.comparison_rows({"1 antenna": alone, f"{antennas} with CDDS": results})
             results["one_antenna"] = alone
-    status = output.exit_status(results) if has_packets else 0
+    status = output.finish(results) if has_packets else 0
     return Report({**options.provenance(arguments, scenario), **results}, rows, status)

@@ -11,13 +11,11 @@ from typing import Any
 from .._loader import native
 from ..errors import SettingError, whole
 from ..flowgraphs import traffic
-from ..flowgraphs.packet_tally import PacketTally
 from ..radio.air import RadioAir
 from ..scenario.scenario import Scenario
 from . import options
 
 USUAL_PACKET_BYTES = 400
-EXIT_FELL_SHORT = 1
 
 
 def add_send_arguments(parser: argparse.ArgumentParser) -> None:
@@ -78,32 +76,3 @@ def packets_to_send(
         if not file.peek(1):
             raise SettingError(f"--send {arguments.send} is empty: there is nothing to send.")
         yield traffic.file_packets(file, packet_bytes(arguments), limit, repeat)
-
-
-class PayloadFile:
-    """The file of --receive. It is emptied only once everything else has been accepted."""
-
-    def __init__(self, path: Path | None, inputs: list[Path]) -> None:
-        if path and path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
-            raise SettingError(f"--receive {path} is also an input: give another name.")
-        if path and path.exists() and path.suffix in (".sigmf-meta", ".sigmf-collection"):
-            raise SettingError(f"--receive {path} is part of a recording: give another name.")
-        self._path = path
-
-    @contextlib.contextmanager
-    def filled_by(self, tally: PacketTally) -> Iterator[None]:
-        with contextlib.ExitStack() as files:
-            if self._path:
-                tally.output = files.enter_context(self._path.open("wb", buffering=0))
-            yield
-            tally.drain()
-        if tally.write_error:
-            raise OSError(tally.write_error.errno, tally.write_error.strerror, str(self._path))
-
-    def exit_status(self, results: dict[str, Any]) -> int:
-        # Each repeat of a file is numbered from 0, so a failure may show in no gap.
-        is_short = any(
-            results[key]
-            for key in ("packets_missing", "end_missing", "packets_failed", "headers_failed")
-        )
-        return EXIT_FELL_SHORT if self._path and is_short else 0

@@ -19,6 +19,7 @@ from ..scenario.scenario import Scenario
 from ..scenario.settings import stacked
 from . import describe, options, packet_options
 from .output import Report, progress_line
+from .payload_file import PayloadFile
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -104,7 +105,7 @@ def receive(
 ) -> Report:
     graph, tally = gr.top_block(), PacketTally(scenario.frame.data_bits, receiver.is_live)
     tally.listen_to(graph, receiver, add_source(graph, receiver))
-    output = packet_options.PayloadFile(arguments.receive, inputs)
+    output = PayloadFile(arguments.receive, inputs)
     with output.filled_by(tally), progress_line() as show:
         timing = running.run(graph, lambda: show(describe.progress(receiver.report())))
     report = receiver.report()
@@ -125,5 +126,5 @@ def receive(
     return Report(
         {**options.provenance(arguments, scenario), **results},
         rows + describe.result_rows(results),
-        output.exit_status(results),
+        output.finish(results),
     )

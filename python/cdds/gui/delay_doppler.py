@@ -66,7 +66,8 @@ def averaged(average: NDArray | None, power: NDArray, weight: float) -> NDArray:
     shape = 2 * np.array(power.shape)
     # Weak paths must count too, or the strongest would always be laid on the strongest.
     old, new = (np.minimum(each / (each.max() or 1), WEAKEST_PATH) for each in (average, power))
-    fit = np.fft.irfft2(np.fft.rfft2(new, shape) * np.fft.rfft2(old, shape).conj(), shape)
+    spectra = np.fft.rfft2([new, old], shape.tolist())
+    fit = np.fft.irfft2(spectra[0] * spectra[1].conj())
     down, right = (np.unravel_index(np.argmax(fit), fit.shape) + shape // 2) % shape - shape // 2
     # The average yields a little, so that it stays where the receiver mostly puts the paths.
     own_down, own_right = np.sign([down, right])

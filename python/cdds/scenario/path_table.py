@@ -123,13 +123,23 @@ def read_path_table(path: Path) -> PathTable:
     def is_data(row: Row) -> bool:
         return sum(bool(NUMBER.fullmatch(cell)) for cell in row[1]) >= 2
 
-    named = (n for n, row in enumerate(rows) if any(heading(cell) in HEADINGS for cell in row[1]) and filled(row) > 1)
-    start = next(named, -1) + 1 or next((n for n, row in enumerate(rows) if is_data(row)), len(rows))
+    named = (
+        n
+        for n, row in enumerate(rows)
+        if any(heading(cell) in HEADINGS for cell in row[1]) and filled(row) > 1
+    )
+    start = next(named, -1) + 1 or next(
+        (n for n, row in enumerate(rows) if is_data(row)), len(rows)
+    )
     if start == len(rows):
         raise SettingError(f"{path} holds no paths: give rows of doppler, delay and power_db.")
     header = rows[start - 1] if start and filled(rows[start - 1]) > 1 else None
-    if stray := [row for row in rows[: start - bool(header)] if any(map(NUMBER.fullmatch, row[1][:1]))]:
-        raise SettingError(f"{path}, line {stray[0][0]}, is no path: give it a doppler and a delay.")
+    if stray := [
+        row for row in rows[: start - bool(header)] if any(map(NUMBER.fullmatch, row[1][:1]))
+    ]:
+        raise SettingError(
+            f"{path}, line {stray[0][0]}, is no path: give it a doppler and a delay."
+        )
     data = [row for row in rows[start:] if not row[1][0].startswith("#")]
     columns = read_columns(path, header, data[0] if data else rows[start])
     width = len(header[1]) if header else max(place for place, _ in columns.values()) + 1
@@ -139,7 +149,9 @@ def read_path_table(path: Path) -> PathTable:
                 f"{path}, line {number}, has {len(cells)} cells for {width} columns. With decimal "
                 "commas, separate the cells by semicolons."
             )
-    mark = decimal_mark([cells[place] for _, cells in data for place, _ in columns.values()], delimiter)
+    mark = decimal_mark(
+        [cells[place] for _, cells in data for place, _ in columns.values()], delimiter
+    )
 
     def value(row: Row, name: str) -> float:
         if name not in columns:
