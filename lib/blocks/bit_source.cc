@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/ports.h"
 #include "dsp/random.h"
 
 #include <gnuradio/cdds/test_blocks.h>
@@ -60,7 +61,7 @@ private:
 bit_source::sptr bit_source::make(const frame_layout& frame, std::uint64_t frames,
                                   std::uint64_t seed)
 {
-    return gnuradio::make_block_sptr<bit_source_impl>(frame.checked(), frames, seed);
+    return make_block<bit_source_impl>(frame.checked(), frames, seed);
 }
 
 } // namespace gr::cdds

@@ -119,7 +119,7 @@ private:
 
 burst_shaper::sptr burst_shaper::make(const burst_layout& frame, float level)
 {
-    return gnuradio::make_block_sptr<burst_shaper_impl>(frame.checked(), level);
+    return make_block<burst_shaper_impl>(frame.checked(), level);
 }
 
 } // namespace gr::cdds

@@ -10,6 +10,8 @@ namespace {
 
 /// A filter upstream, such as the emulator's, moves a burst's tag but adds no samples at its end.
 constexpr std::size_t most_tag_delay = 16;
+/// A USRP is idle again only a few ticks after a burst's end, and would find the next one late.
+constexpr std::int64_t gap_samples = 128;
 constexpr std::size_t remembered_bursts = 4096;
 constexpr std::chrono::seconds receiver_patience(5);
 
@@ -88,7 +90,7 @@ private:
     {
         const double rate_hz = d_radio->sample_rate_hz;
         const std::int64_t now = std::llround(d_radio->device_seconds() * rate_hz);
-        std::int64_t start = d_end;
+        std::int64_t start = d_end + gap_samples;
         if (!d_bursts || start < now + d_lead_samples / 4) {
             start = now + d_lead_samples;
             d_pauses += d_bursts > 0;
@@ -125,8 +127,8 @@ private:
 burst_timer::sptr burst_timer::make(std::shared_ptr<radio_state> radio, std::size_t antennas,
                                     double lead_seconds)
 {
-    return gnuradio::make_block_sptr<burst_timer_impl>(
-        std::move(radio), antennas, dsp::in_range("lead_seconds", lead_seconds, 0, 10));
+    return make_block<burst_timer_impl>(std::move(radio), antennas,
+                                        dsp::in_range("lead_seconds", lead_seconds, 0, 10));
 }
 
 } // namespace gr::cdds

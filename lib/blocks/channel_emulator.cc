@@ -78,7 +78,7 @@ channel_emulator::sptr channel_emulator::make(const channel_model& channel, doub
                                               std::optional<std::uint64_t> seed,
                                               double signal_power, bool reveal)
 {
-    return gnuradio::make_block_sptr<channel_emulator_impl>(
+    return make_block<channel_emulator_impl>(
         channel.checked(), snr_db, seed ? *seed : dsp::fresh_seed(), signal_power, reveal);
 }
 

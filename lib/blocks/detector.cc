@@ -161,7 +161,7 @@ private:
 detector::sptr detector::make(const frame_layout& frame, std::size_t rx_antennas,
                               const detector_settings& settings)
 {
-    return gnuradio::make_block_sptr<detector_impl<detector>>(
+    return make_block<detector_impl<detector>>(
         "detector", frame, dsp::checked_rx_antennas(rx_antennas), dsp::path_estimate::length(frame),
         settings, [&] { return dsp::make_detector(frame, rx_antennas, settings); });
 }
@@ -169,7 +169,7 @@ detector::sptr detector::make(const frame_layout& frame, std::size_t rx_antennas
 tap_detector::sptr tap_detector::make(const burst_layout& frame, std::size_t rx_antennas,
                                       const detector_settings& settings)
 {
-    return gnuradio::make_block_sptr<detector_impl<tap_detector>>(
+    return make_block<detector_impl<tap_detector>>(
         "tap_detector", frame, dsp::checked_rx_antennas(rx_antennas),
         dsp::tap_estimate_length(frame.checked()), settings,
         [&] { return dsp::make_tap_detector(frame, rx_antennas, settings); });

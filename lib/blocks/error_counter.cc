@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/ports.h"
 #include <gnuradio/cdds/test_blocks.h>
 
 namespace gr::cdds {
@@ -80,7 +81,7 @@ private:
 
 error_counter::sptr error_counter::make(const frame_layout& frame)
 {
-    return gnuradio::make_block_sptr<error_counter_impl>(frame.checked());
+    return make_block<error_counter_impl>(frame.checked());
 }
 
 } // namespace gr::cdds

@@ -46,7 +46,7 @@ private:
 threshold_estimator::sptr threshold_estimator::make(const frame_layout& frame,
                                                     std::size_t rx_antennas, float threshold)
 {
-    return gnuradio::make_block_sptr<estimator_impl<threshold_estimator, dsp::threshold_estimator>>(
+    return make_block<estimator_impl<threshold_estimator, dsp::threshold_estimator>>(
         "threshold_estimator", frame.size, rx_antennas, dsp::path_estimate::length(frame),
         dsp::threshold_estimator(frame, threshold));
 }
@@ -54,7 +54,7 @@ threshold_estimator::sptr threshold_estimator::make(const frame_layout& frame,
 basis_estimator::sptr basis_estimator::make(const burst_layout& frame, const basis_design& design,
                                             std::size_t rx_antennas, float noise_power)
 {
-    return gnuradio::make_block_sptr<estimator_impl<basis_estimator, dsp::basis_estimator>>(
+    return make_block<estimator_impl<basis_estimator, dsp::basis_estimator>>(
         "basis_estimator", frame.size, rx_antennas, dsp::tap_estimate_length(frame),
         dsp::basis_estimator(frame, design, noise_power));
 }

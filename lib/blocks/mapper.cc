@@ -33,7 +33,7 @@ private:
 
 mapper::sptr mapper::make(const frame_layout& frame)
 {
-    return gnuradio::make_block_sptr<mapper_impl>(frame.checked());
+    return make_block<mapper_impl>(frame.checked());
 }
 
 } // namespace gr::cdds

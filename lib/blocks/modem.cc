@@ -37,13 +37,13 @@ private:
 
 modulator::sptr modulator::make(const frame_layout& frame, std::size_t antennas)
 {
-    return gnuradio::make_block_sptr<transform_impl<modulator, &dsp::waveform::modulate>>(
+    return make_block<transform_impl<modulator, &dsp::waveform::modulate>>(
         "modulator", frame.checked(), antennas);
 }
 
 demodulator::sptr demodulator::make(const frame_layout& frame, std::size_t antennas)
 {
-    return gnuradio::make_block_sptr<transform_impl<demodulator, &dsp::waveform::demodulate>>(
+    return make_block<transform_impl<demodulator, &dsp::waveform::demodulate>>(
         "demodulator", frame.checked(), antennas);
 }
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/ports.h"
 #include "blocks/messages.h"
 #include "dsp/coding/burst_coder.h"
 
@@ -115,9 +116,6 @@ private:
 
 } // namespace
 
-packet_decoder::sptr packet_decoder::make()
-{
-    return gnuradio::make_block_sptr<packet_decoder_impl>();
-}
+packet_decoder::sptr packet_decoder::make() { return make_block<packet_decoder_impl>(); }
 
 } // namespace gr::cdds

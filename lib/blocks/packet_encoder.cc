@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/ports.h"
 #include "blocks/messages.h"
 #include "dsp/coding/burst_coder.h"
 
@@ -180,7 +181,7 @@ private:
 
 packet_encoder::sptr packet_encoder::make(const burst_layout& frame)
 {
-    return gnuradio::make_block_sptr<packet_encoder_impl>(frame.checked());
+    return make_block<packet_encoder_impl>(frame.checked());
 }
 
 } // namespace gr::cdds

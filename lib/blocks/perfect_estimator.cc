@@ -70,8 +70,8 @@ private:
 perfect_estimator::sptr perfect_estimator::make(const frame_layout& frame, std::size_t rx_antennas,
                                                 shift_domain domain)
 {
-    return gnuradio::make_block_sptr<perfect_estimator_impl>(
-        frame.checked(), dsp::checked_rx_antennas(rx_antennas), domain);
+    return make_block<perfect_estimator_impl>(frame.checked(),
+                                              dsp::checked_rx_antennas(rx_antennas), domain);
 }
 
 } // namespace gr::cdds

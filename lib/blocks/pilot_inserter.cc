@@ -32,7 +32,7 @@ private:
 
 pilot_inserter::sptr pilot_inserter::make(const frame_layout& frame)
 {
-    return gnuradio::make_block_sptr<pilot_inserter_impl>(frame.checked());
+    return make_block<pilot_inserter_impl>(frame.checked());
 }
 
 } // namespace gr::cdds

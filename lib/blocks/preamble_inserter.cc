@@ -57,7 +57,7 @@ private:
 
 preamble_inserter::sptr preamble_inserter::make(const burst_layout& frame)
 {
-    return gnuradio::make_block_sptr<preamble_inserter_impl>(frame.checked());
+    return make_block<preamble_inserter_impl>(frame.checked());
 }
 
 } // namespace gr::cdds

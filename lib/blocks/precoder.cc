@@ -71,7 +71,7 @@ private:
 precoder::sptr precoder::make(const frame_layout& frame, shift_domain domain,
                               bool phase_compensation)
 {
-    return gnuradio::make_block_sptr<precoder_impl>(frame.checked(), domain, phase_compensation);
+    return make_block<precoder_impl>(frame.checked(), domain, phase_compensation);
 }
 
 } // namespace gr::cdds

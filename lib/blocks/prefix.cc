@@ -55,12 +55,12 @@ private:
 
 prefix_adder::sptr prefix_adder::make(const frame_layout& frame, std::size_t antennas)
 {
-    return gnuradio::make_block_sptr<prefix_adder_impl>(frame.checked(), antennas);
+    return make_block<prefix_adder_impl>(frame.checked(), antennas);
 }
 
 prefix_remover::sptr prefix_remover::make(const frame_layout& frame, std::size_t antennas)
 {
-    return gnuradio::make_block_sptr<prefix_remover_impl>(frame.checked(), antennas);
+    return make_block<prefix_remover_impl>(frame.checked(), antennas);
 }
 
 } // namespace gr::cdds

@@ -59,7 +59,7 @@ private:
 radio_faults::sptr radio_faults::make(const fault_settings& settings,
                                       std::optional<std::uint64_t> seed)
 {
-    return gnuradio::make_block_sptr<radio_faults_impl>(settings, seed ? *seed : dsp::fresh_seed());
+    return make_block<radio_faults_impl>(settings, seed ? *seed : dsp::fresh_seed());
 }
 
 } // namespace gr::cdds

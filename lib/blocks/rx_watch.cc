@@ -2,6 +2,7 @@
 #include "blocks/ports.h"
 #include "blocks/radio_blocks.h"
 #include "blocks/radio_time.h"
+#include <gnuradio/buffer.h>
 
 namespace gr::cdds {
 namespace {
@@ -25,6 +26,12 @@ public:
     }
 
     figures counts() override { return { { "overflows", double(d_overflows) } }; }
+
+    bool start() override
+    {
+        forget_buffer_sizes(*detail()->input(0)->buffer()->link()); // gr-uhd's source
+        return true;
+    }
 
     bool stop() override
     {
@@ -68,9 +75,9 @@ private:
 rx_watch::sptr rx_watch::make(std::shared_ptr<radio_state> radio, std::size_t channels,
                               std::size_t antennas, std::uint64_t samples, bool follows_transmitter)
 {
-    return gnuradio::make_block_sptr<rx_watch_impl>(
-        std::move(radio), channels, dsp::in_range("antennas", antennas, 1, double(channels)),
-        samples, follows_transmitter);
+    return make_block<rx_watch_impl>(std::move(radio), channels,
+                                     dsp::in_range("antennas", antennas, 1, double(channels)),
+                                     samples, follows_transmitter);
 }
 
 } // namespace gr::cdds

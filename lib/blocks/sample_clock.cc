@@ -103,8 +103,8 @@ private:
 
 sample_clock::sptr sample_clock::make(std::size_t antennas, double sample_rate_hz)
 {
-    return gnuradio::make_block_sptr<sample_clock_impl>(
-        antennas, dsp::in_range("sample_rate_hz", sample_rate_hz, 1, 1e12));
+    return make_block<sample_clock_impl>(antennas,
+                                         dsp::in_range("sample_rate_hz", sample_rate_hz, 1, 1e12));
 }
 
 } // namespace gr::cdds

@@ -46,8 +46,8 @@ private:
 sample_probe::sptr sample_probe::make(std::size_t length, std::uint64_t period)
 {
     dsp::in_range("length", length, 1, 1 << 20);
-    return gnuradio::make_block_sptr<sample_probe_impl>(
-        length, dsp::in_range("period", period, double(length), 1e18));
+    return make_block<sample_probe_impl>(length,
+                                         dsp::in_range("period", period, double(length), 1e18));
 }
 
 } // namespace gr::cdds

@@ -224,8 +224,8 @@ private:
 synchroniser::sptr synchroniser::make(const burst_layout& frame, std::size_t rx_antennas,
                                       bool is_live)
 {
-    return gnuradio::make_block_sptr<synchroniser_impl>(
-        frame.checked(), dsp::checked_rx_antennas(rx_antennas), is_live);
+    return make_block<synchroniser_impl>(frame.checked(), dsp::checked_rx_antennas(rx_antennas),
+                                         is_live);
 }
 
 } // namespace gr::cdds

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/ports.h"
 #include "blocks/radio_blocks.h"
 
 #include <algorithm>
@@ -74,7 +75,7 @@ private:
 
 tx_fault_counter::sptr tx_fault_counter::make(std::shared_ptr<radio_state> radio)
 {
-    return gnuradio::make_block_sptr<tx_fault_counter_impl>(std::move(radio));
+    return make_block<tx_fault_counter_impl>(std::move(radio));
 }
 
 } // namespace gr::cdds

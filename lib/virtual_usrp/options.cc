@@ -11,8 +11,9 @@
 namespace gr::cdds::virtual_usrp {
 namespace {
 
-const std::set<std::string> own_keys{ "model",      "boards", "clock",     "cable",    "reference",
-                                      "noise_dbfs", "late",   "underflow", "overflow", "play" };
+const std::set<std::string> own_keys{ "model",     "boards",     "clock", "cable",
+                                      "reference", "noise_dbfs", "late",  "underflow",
+                                      "overflow",  "play",       "pps" };
 /// What UHD, or a user of the real devices, adds.
 const std::set<std::string> usual_keys{ "type",
                                         "product",
@@ -77,10 +78,13 @@ options::options(const uhd::device_addr_t& arguments)
                              arguments.get("master_clock_rate", is_b210 ? "0" : "200e6"), 0, 1e10)),
       frequencies_hz(is_b210 ? 50e6 : 10e6, 6e9),
       tx_gains_db(0, is_b210 ? 89.75 : 31.5, is_b210 ? 0.25 : 0.5),
-      rx_gains_db(0, is_b210 ? 76 : 31.5, is_b210 ? 1 : 0.5),
+      rx_gains_db(0, is_b210 ? 76 : 37.5, is_b210 ? 1 : 0.5),
       is_patient(is_first(arguments, "clock", "patient", "wall")),
       is_combined(is_first(arguments, "cable", "combiner", "direct")),
       has_reference(is_first(arguments, "reference", "yes", "no")),
+      boards_with_pulse(!has_reference                               ? 0
+                        : is_first(arguments, "pps", "all", "first") ? 2
+                                                                     : 1),
       noise_dbfs(number("noise_dbfs", arguments.get("noise_dbfs", "-50"), -200, 0)),
       play_path(arguments.get("play", "")),
       late_bursts(burst_numbers(arguments, "late")),

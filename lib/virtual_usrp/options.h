@@ -30,6 +30,7 @@ struct options {
     bool is_patient;    ///< its clock waits for a slow host
     bool is_combined;   ///< every output reaches every input
     bool has_reference; ///< 10 MHz and PPS are plugged in
+    std::size_t boards_with_pulse;
     double noise_dbfs;
     std::string play_path; ///< raw cf32 that is heard, over and over, as the first output
 

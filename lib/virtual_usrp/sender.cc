@@ -9,6 +9,8 @@ namespace {
 using event_code = uhd::async_metadata_t::event_code_t;
 
 constexpr std::size_t max_events = 1000;
+/// A burst that starts sooner after the one before it is late.
+constexpr std::int64_t turnaround_samples = 4;
 /// Without a time, each channel starts when its own first packet arrives.
 constexpr std::int64_t untimed_skew_samples = 7;
 
@@ -99,7 +101,8 @@ private:
         if (has_run_dry)
             report(event_code::EVENT_CODE_UNDERFLOW, earliest_position(), rate_hz);
         // What is already queued leaves first.
-        const std::int64_t first_free = std::max(now, d_sent_end);
+        const std::int64_t first_free =
+            std::max(now, d_sent_end + (d_is_open ? 0 : turnaround_samples));
         if (d_next_time) {
             for (std::size_t i = 0; i < d_positions.size(); ++i)
                 d_positions[i] = std::llround(d_time.seconds_at(board(i), *d_next_time) * rate_hz);

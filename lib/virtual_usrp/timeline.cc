@@ -93,7 +93,7 @@ void timeline::set_time(std::size_t board, const uhd::time_spec_t& time)
 
 std::optional<double> timeline::last_pulse_seconds(std::size_t board)
 {
-    if (has_shared_pulse[board] && !settings.has_reference)
+    if (has_shared_pulse[board] && board >= settings.boards_with_pulse)
         return {};
     const double phase = has_shared_pulse[board] ? 0.1 : 0.1 + 0.0071 * double(board + 1);
     return std::floor(now() - phase) + phase;

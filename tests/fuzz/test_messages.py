@@ -31,6 +31,7 @@ leaves = st.one_of(
 values = st.recursive(
     leaves,
     lambda inner: st.builds(pmt.cons, inner, inner)
+    | st.builds(pmt.cons, inner, st.just(pmt.make_u8vector(1, 0)))  # almost a PDU
     | st.builds(pmt.list1, inner)
     | st.builds(lambda key, value: pmt.dict_add(pmt.make_dict(), key, value), leaves, inner)
     | st.lists(inner, max_size=3).map(lambda each: pmt.make_tuple(*each))

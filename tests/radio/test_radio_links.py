@@ -56,6 +56,20 @@ def test_each_fault_is_counted_and_costs_only_its_burst():
     missing = {n for first, last in report["missing_ranges"] for n in range(first, last + 1)}
     assert {n // PACKETS_PER_BURST + 1 for n in missing} - {7} == {3, 4, 10, 12, 14}
     assert not report["end_missing"]
+    all_late = cli_json("link", "cable", "--radio", f"{B210},late=1:2", "--frames", 20)
+    assert "radio.lead_ms" in all_late["hint"]
+
+
+def test_a_live_graph_runs_again(capfd):
+    device = radio.Radio(B210, FRAME.sample_rate_hz, 2, 1)
+    graph, transmitter = gr.top_block(), cdds.packet_transmitter(FRAME)
+    receiver = cdds.packet_receiver(FRAME, live=True)
+    connect_antennas(graph, 2, transmitter, radio.usrp_transmitter(device))
+    graph.connect(radio.usrp_receiver(device, ends_with_transmitter=True), receiver)
+    for runs in (1, 2):
+        running.run(graph, feed=traffic.feed(transmitter.encoder, traffic.pattern_packets(9, 400)))
+        assert receiver.report()["packets_received"] == 9 * runs
+    assert "buffer" not in capfd.readouterr().out
 
 
 def test_antennas_stay_aligned_to_the_sample_through_faults():
@@ -113,6 +127,7 @@ def test_what_a_device_cannot_do_is_refused_with_what_it_can(tmp_path):
         (X310_PAIR, {"frame__symbol_rate_hz": 6e6}, "use 5760000 or 6144000"),
         (X310_PAIR, {"radio__clock_source": "internal"}, "use external"),
         (f"{X310_PAIR},reference=no", {}, "10 MHz"),
+        (f"{X310_PAIR},pps=first", {}, "board 1 does not share"),
         (f"{B210},boards=2", {}, "model=x310"),
         ("type=virtual,model=n310", {}, "b210 or x310"),
         (f"{B210},undreflow=3", {}, "underflow"),

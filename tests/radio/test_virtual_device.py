@@ -90,6 +90,28 @@ def test_a_burst_whose_time_has_passed_is_not_sent(uhd, rng):
     assert not heard.any()
 
 
+def test_a_burst_that_starts_on_the_end_of_another_is_late(uhd):
+    uhd = uhd()
+    sink, source = (
+        uhd.usrp_sink("type=virtual", stream(uhd, 1), "length"),
+        blocks.vector_source_c([]),
+    )
+    sink.set_samp_rate(RATE_HZ)
+    due = int(sink.get_time_now().get_real_secs()) + 2
+    tags = []
+    for offset, start in [(0, 0), (1000, 1000), (2000, 2100)]:
+        time_ = pmt.make_tuple(pmt.from_uint64(due), pmt.from_double(start / RATE_HZ))
+        for key, value in [("tx_time", time_), ("length", pmt.from_long(1000))]:
+            tags.append(gr.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_NIL)))
+    source.set_data([0.1] * 3000, tags)
+    graph = gr.top_block()
+    graph.connect(source, sink)
+    events = collect(graph, sink, "async_msgs")
+    graph.run()
+    time.sleep(0.5)
+    assert ["time_error" in str(event) for event in events()] == [False, True, False]
+
+
 def test_the_two_directions_hear_their_difference_in_frequency(uhd):
     def tune(sink, source):
         sink.set_center_freq(uhd().tune_request(1e9 + 2e4, 1e6))

@@ -35,6 +35,11 @@ LOW_SNR_DB = 7
 def hint(report: Mapping[str, Any]) -> str | None:
     """Names the first stage that the signal did not pass."""
     samples, snr_db = report["samples"], report["snr_db"]
+    if report.get("late_bursts", 0) + report.get("underflows", 0) > report["preambles"] / 10:
+        return (
+            "Bursts reach the radio late, or break off: raise radio.lead_ms, or lower "
+            "frame.symbol_rate_hz."
+        )
     if report["bursts_dropped"] > report["preambles"] / 100:
         return (
             "The receiver is too slow for this rate, and drops bursts: raise receiver.workers if "

@@ -8,6 +8,7 @@ from gnuradio import gr
 
 from ..scenario.scenario import Scenario
 from .air import Air, EmulatedAir
+from .link_report import hint
 from .packet_tally import PacketTally
 from .packet_transceiver import packet_receiver, packet_transmitter
 from .running import Timing
@@ -81,6 +82,7 @@ class PacketLink(gr.top_block):
             "mean_iterations": self.receiver.detector.mean_iterations(),
             **timing.speed(symbols, self.scenario.symbol_rate_hz),
         }
+        results["hint"] = hint(results)  # now with what the radio said
         if pattern_bytes and self.scenario["frame.code"] == "none":
             results.update(self._bit_errors(8 * pattern_bytes * results["packets_sent"]))
         return results

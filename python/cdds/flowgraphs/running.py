@@ -64,7 +64,11 @@ def run(
     except KeyboardInterrupt:
         interrupted = True
     finally:
-        if not finished.is_set():
-            (wind_down or graph.stop)()
-            finished.wait()
+        end = wind_down or graph.stop
+        while not finished.is_set():  # Python must not exit under the scheduler's threads
+            try:
+                end()
+                finished.wait()
+            except KeyboardInterrupt:
+                end = graph.stop
     return Timing(time.perf_counter() - wall_start, time.process_time() - cpu_start, interrupted)

@@ -120,7 +120,9 @@ class Radio:
         if facts["clock_source"] == "internal" or facts["boards"] == 1:
             usrp.set_time_now(uhd.time_spec(0.0), uhd.ALL_MBOARDS)
         else:
-            usrp.set_time_unknown_pps(uhd.time_spec(0.0))
+            # Not 0, which is also what a board shows that has never had a pulse.
+            usrp.set_time_unknown_pps(uhd.time_spec(100.0))
+            check_pulses(usrp)
         if source:
             source.set_recv_timeout(RECEIVE_TIMEOUT_SECONDS, False)
         state = native_radio().RadioState(usrp, self.sample_rate_hz)
@@ -279,6 +281,16 @@ def check_channels(usrp: Any, side: str, wanted: int) -> None:
             f"{product_name(usrp)}: use 1 to {channels}, or group X310s (addr0=...,addr1=...; "
             "the virtual device takes model=x310,boards=2)."
         )
+
+
+def check_pulses(usrp: Any) -> None:
+    """UHD only warns of a board that missed the pulse. One may also fall between two readings."""
+    for board in range(1, usrp.get_num_mboards()):
+        readings = (
+            [usrp.get_time_last_pps(n).get_real_secs() for n in (0, board)] for _ in range(3)
+        )
+        if not any(abs(first - own) < 1e-6 for first, own in readings):
+            raise SettingError(f"board {board} does not share board 0's time: check its PPS cable.")
 
 
 def check_offered(usrp: Any, name: str, value: str, choices: list[str]) -> None:
