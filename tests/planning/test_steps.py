@@ -120,7 +120,7 @@ def test_table_two_for_four_antennas(scheme, afdm, otfs):
         ("paper-small", 3, ((0, 0), (0, 1), (1, 1))),
         ("paper", 4, ((0, 0), (1, 0), (1, 1), (-1, 1))),
         ("two-path", 2, ((0, 0), (1, 0))),
-        ("mmwave", 2, ((0, 0), (0, 3))),
+        ("highway", 2, ((0, 0), (0, 3))),
     ],
 )
 def test_both_ends_derive_the_same_steps(preset, antennas, steps):

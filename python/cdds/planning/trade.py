@@ -16,20 +16,26 @@ MAX_GUARD_SHARE = 0.98
 @dataclass(frozen=True)
 class Option:
     steps: Steps
-    guard_share: float
+    price_db: float
     diversity: float
 
     @property
     def cost_db(self) -> float:
-        """The fade margin, and the SNR that it takes to keep 1 bit a symbol despite the guard."""
-        rate_cost_db = 10 * math.log10(2 ** (1 / (1 - self.guard_share)) - 1)
-        return round(fade_margin_db(self.diversity) + rate_cost_db, 3)
+        return round(fade_margin_db(self.diversity) + self.price_db, 3)
+
+
+def price_db(guard_share: float, estimate_error_share: float = 0) -> float:
+    """The SNR that it takes to keep 1 bit a symbol, despite the guard and the estimate's error."""
+    if guard_share >= MAX_GUARD_SHARE:
+        return math.inf
+    snr = (2 ** (1 / (1 - guard_share)) - 1) * (1 + estimate_error_share)
+    return round(10 * math.log10(snr), DECIMALS)
 
 
 def worthwhile_options(
-    overlap: Overlap, antennas: int, scheme: str, guard_share: Callable[[Steps], float]
+    overlap: Overlap, antennas: int, scheme: str, price: Callable[[Steps], float]
 ) -> list[Option]:
-    """From the smallest guard up, each with more diversity than all before it."""
+    """From the cheapest up, each with more diversity than all before it."""
     found = {
         overlap.best_steps(antennas, range(-(width // 2), (width + 3) // 2), range(delay + 1))
         for width in (SPANS[:1] if scheme == "cdd" else SPANS)
@@ -37,13 +43,13 @@ def worthwhile_options(
         if (width + 1) * (delay + 1) >= antennas
     }
     options = [
-        Option(steps, guard_share(steps), round(overlap.diversity(steps), DECIMALS))
+        Option(steps, price(steps), round(overlap.diversity(steps), DECIMALS))
         for steps in sorted(found)
         if len(set(steps)) == antennas
     ]
     worthwhile: list[Option] = []
-    for option in sorted(options, key=lambda each: (each.guard_share, -each.diversity)):
+    for option in sorted(options, key=lambda each: (each.price_db, -each.diversity)):
         is_better = not worthwhile or option.diversity > 1.002 * worthwhile[-1].diversity
-        if is_better and option.guard_share < MAX_GUARD_SHARE:
+        if is_better and math.isfinite(option.price_db):
             worthwhile.append(option)
     return worthwhile

@@ -14,7 +14,7 @@ from ..errors import SettingError
 from ..planning.disjoint import DisjointSearch, Landing, unbounded
 from ..planning.overhead import Cell, Steps, pilot_overhead, reach, shifted
 from ..planning.overlap import Overlap, PathLaw
-from ..planning.trade import SPANS, Option, worthwhile_options
+from ..planning.trade import SPANS, Option, price_db, worthwhile_options
 from .burst_frame import SPILL_BINS
 from .channel import Channel, PathModel
 from .frame import Frame, rounded_up
@@ -75,7 +75,7 @@ class StepPlanner:
     def options(self) -> list[Option]:
         if self._waveform in ("ofdm", "ocdm"):  # they do not part the paths that it counts
             return []
-        return worthwhile_options(self.overlap(), self._antennas, self._scheme, self._guard_share)
+        return worthwhile_options(self.overlap(), self._antennas, self._scheme, self._price_db)
 
     def frame(self, steps: Steps) -> Frame | None:
         """A frame with the guard that these steps need, if there is one."""
@@ -144,6 +144,15 @@ class StepPlanner:
             delays.tolist() if np.ptp(delays) else [float(delays[0])],
             path.law == "jakes",
         )
+
+    def _price_db(self, steps: Steps) -> float:
+        """Bursts also pay for every coefficient in the range, since all must be estimated."""
+        if self._settings["frame.timing"] != "bursts":
+            return price_db(self._guard_share(steps))
+        dopplers, delays = np.ptp(steps, axis=0).tolist()
+        unknowns = (self.max_delay + delays + 2) * (2 * self.max_doppler + dopplers + 2)
+        pilot_energy = self._settings["frame.pilot_share"] * self._size
+        return price_db(self._guard_share(steps), unknowns / pilot_energy)
 
     def _guard_share(self, steps: Steps) -> float:
         """An estimate, since making every option's frame would take too long."""

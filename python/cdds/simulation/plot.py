@@ -18,6 +18,7 @@ AXIS_NAMES = {
     "channel.speed_kmh": "Speed (km/h)",
     "diversity.tx_antennas": "Transmit antennas",
 }
+MAX_TICKS = 9
 SNR_NAMES = {"data": "Es/N0 of a data symbol (dB)", "total": "SNR, pilots included (dB)"}
 
 
@@ -42,6 +43,8 @@ def draw(sweep: Sweep) -> Any:
     places = {text: value if is_numeric else n for n, (text, value) in enumerate(values)}
     if not is_numeric:
         axes.set_xticks(list(places.values()), [plain(text) for text in places])
+    elif len(places) <= MAX_TICKS:
+        axes.set_xticks(list(places.values()))
 
     is_rate, bounds, has_no_errors = metric != "goodput_bits_per_second", set(), False
     for index, curve in enumerate(experiment.curves):
@@ -74,7 +77,9 @@ def draw(sweep: Sweep) -> Any:
 
     axes.set(title=plain(experiment.title), xlabel=axis_name(sweep), ylabel=AXIS_NAMES[metric])
     axes.set_yscale("log" if is_rate else "linear")
-    axes.set_ylim(axes.get_ylim())  # a bound may fall far below every measurement
+    bottom, top = axes.get_ylim()  # bounds and intervals may fall far below every measurement
+    measured = [y for line in axes.lines for y in line.get_ydata() if y > 0]
+    axes.set_ylim(max(bottom, min(measured, default=0) / 3) if is_rate else 0, top)
     for index, line in enumerate(sorted(bounds)):
         label = None if index else "matched-filter bound"
         axes.plot(*line, color="0.6", linewidth=0.8, zorder=1, label=label)
