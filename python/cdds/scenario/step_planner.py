@@ -16,6 +16,7 @@ from ..planning.overhead import Cell, Steps, pilot_overhead, reach, shifted
 from ..planning.overlap import Overlap, PathLaw
 from ..planning.trade import SPANS, Option, price_db, worthwhile_options
 from .burst_frame import SPILL_BINS
+from .burst_signals import preamble_period
 from .channel import Channel, PathModel
 from .frame import Frame, rounded_up
 
@@ -26,6 +27,9 @@ COMPACT_STEPS = {
     "dodd": tuple((doppler, 0) for doppler in (0, 1, -1, 2, -2, 3, -3, 4)),
 }
 QUADRATURE_POINTS = 64
+#: Doppler steps can shorten the preamble's period until a long channel's echoes mislead the
+#: synchroniser. On EVA at 7 dB that lost 2 to 5 % of the packets.
+SHORT_PREAMBLE_PRICE_DB = 2
 
 
 @dataclass(frozen=True)
@@ -152,7 +156,13 @@ class StepPlanner:
         dopplers, delays = np.ptp(steps, axis=0).tolist()
         unknowns = (self.max_delay + delays + 2) * (2 * self.max_doppler + dopplers + 2)
         pilot_energy = self._settings["frame.pilot_share"] * self._size
-        return price_db(self._guard_share(steps), unknowns / pilot_energy)
+        period, usual_period = (
+            preamble_period(self._size, 2 * self.max_doppler + span, self.max_delay + delays)
+            for span in (dopplers, 0)
+        )
+        is_ambiguous = period < min(usual_period, 2 * (self.max_delay + delays))
+        price = price_db(self._guard_share(steps), unknowns / pilot_energy)
+        return price + SHORT_PREAMBLE_PRICE_DB * is_ambiguous
 
     def _guard_share(self, steps: Steps) -> float:
         """An estimate, since making every option's frame would take too long."""
