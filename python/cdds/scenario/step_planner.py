@@ -14,8 +14,9 @@ from ..errors import SettingError
 from ..planning.disjoint import DisjointSearch, Landing, unbounded
 from ..planning.overhead import Cell, Steps, pilot_overhead, reach, shifted
 from ..planning.overlap import Overlap, PathLaw
-from ..planning.trade import SPANS, Option, worthwhile_options
+from ..planning.trade import SPANS, Option, price_db, worthwhile_options
 from .burst_frame import SPILL_BINS
+from .burst_signals import preamble_period
 from .channel import Channel, PathModel
 from .frame import Frame, rounded_up
 
@@ -26,6 +27,9 @@ COMPACT_STEPS = {
     "dodd": tuple((doppler, 0) for doppler in (0, 1, -1, 2, -2, 3, -3, 4)),
 }
 QUADRATURE_POINTS = 64
+#: Doppler steps can shorten the preamble's period until a long channel's echoes mislead the
+#: synchroniser. On EVA at 7 dB that lost 2 to 5 % of the packets.
+SHORT_PREAMBLE_PRICE_DB = 2
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,7 @@ class StepPlanner:
     def options(self) -> list[Option]:
         if self._waveform in ("ofdm", "ocdm"):  # they do not part the paths that it counts
             return []
-        return worthwhile_options(self.overlap(), self._antennas, self._scheme, self._guard_share)
+        return worthwhile_options(self.overlap(), self._antennas, self._scheme, self._price_db)
 
     def frame(self, steps: Steps) -> Frame | None:
         """A frame with the guard that these steps need, if there is one."""
@@ -144,6 +148,21 @@ class StepPlanner:
             delays.tolist() if np.ptp(delays) else [float(delays[0])],
             path.law == "jakes",
         )
+
+    def _price_db(self, steps: Steps) -> float:
+        """Bursts also pay for every coefficient in the range, since all must be estimated."""
+        if self._settings["frame.timing"] != "bursts":
+            return price_db(self._guard_share(steps))
+        dopplers, delays = np.ptp(steps, axis=0).tolist()
+        unknowns = (self.max_delay + delays + 2) * (2 * self.max_doppler + dopplers + 2)
+        pilot_energy = self._settings["frame.pilot_share"] * self._size
+        period, usual_period = (
+            preamble_period(self._size, 2 * self.max_doppler + span, self.max_delay + delays)
+            for span in (dopplers, 0)
+        )
+        is_ambiguous = period < min(usual_period, 2 * (self.max_delay + delays))
+        price = price_db(self._guard_share(steps), unknowns / pilot_energy)
+        return price + SHORT_PREAMBLE_PRICE_DB * is_ambiguous
 
     def _guard_share(self, steps: Steps) -> float:
         """An estimate, since making every option's frame would take too long."""
