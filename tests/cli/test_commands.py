@@ -103,6 +103,35 @@ def test_ctrl_c_invents_no_loss():
     assert report["packets_failed"] == report["headers_failed"] == 0
 
 
+def test_a_good_file_outlives_a_run_that_is_cut_short_or_fruitless(tmp_path):
+    (path := tmp_path / "good").write_text("kept")
+    report = interrupt("link", "cable", "--receive", path)
+    assert (tmp_path / "good.partial").stat().st_size == report["payload_bytes"] > 0
+    cli_json(
+        "link", "cable", "--frames", 5, "--set", "channel.snr_db=-20", "--receive", path, status=1
+    )
+    assert path.read_text() == "kept"
+    report = cli_json("link", "cable", "--frames", 5, "--receive", path)
+    assert path.stat().st_size == report["payload_bytes"] > 0
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_samples_from_before_steps_were_planned_are_still_read(tmp_path):
+    sending = ["highway", "--set", "diversity.tx_antennas=4", "--set"]
+    old = cli_json(
+        "tx",
+        *sending,
+        "diversity.steps=[[0,0],[1,0],[-1,0],[0,1]]",
+        "--out",
+        tmp_path / "x",
+        "--seconds",
+        0.01,
+    )
+    result = cli("rx", *sending, "diversity.steps=auto", "--in", tmp_path / "x-0", "--json")
+    assert json.loads(result.stdout)["packets_received"] == old["packets_sent"]
+    assert "[0, 1]]" in result.stderr
+
+
 def test_ctrl_c_leaves_a_whole_recording(tmp_path):
     sent = interrupt("tx", "cable", "--set", "diversity.tx_antennas=1", "--out", tmp_path / "x")
     assert (tmp_path / "x-0.sigmf-data").stat().st_size == 8 * sent["samples"]
@@ -112,7 +141,8 @@ def test_ctrl_c_leaves_a_whole_recording(tmp_path):
 
 def test_bench_reports_each_ratio_from_its_two_sides():
     results = {
-        each["name"]: each for each in cli_json("bench", "paper-small", "--rounds", 1)["results"]
+        each["name"]: each
+        for each in cli_json("bench", "paper-small", "--rounds", 1, "--only", "speed")["results"]
     }
     assert {"paper_link", "mp_block", "emulator", "scenario"} <= set(results)
     for each in results.values():

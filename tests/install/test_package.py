@@ -80,8 +80,8 @@ def imports(path):
 
 def test_imports_go_one_way():
     layers = [
-        ["_version", "_native", "errors", "plotting"],
-        ["_loader", "planning"],
+        ["_version", "_native", "errors"],
+        ["_loader", "planning", "plotting"],
         ["scenario"],
         ["reference"],
         ["dsp", "numpy_blocks"],

@@ -161,6 +161,8 @@ def pace_rows(results: Results) -> Rows:
 def result_rows(results: Results) -> Rows:
     rows = packet_rows(results) if "preambles" in results else []
     rows += pace_rows(results)
+    if results.get("step_changes"):
+        rows.append(("Steps", f"moved to {results['final_steps']}"))
     if "frame_errors" in results:
         rows.append(("Frames", f"{results['frames']}, {results['frame_errors']} with errors"))
     if "bits" in results:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from .. import dsp
 from .._version import __version__
 from ..scenario.settings import PRESETS
-from . import bench, doctor, link, plan, reproduce, rx, sweep, tx
+from . import bench, companion, doctor, link, plan, reproduce, rx, sweep, tx
 from .output import stdout_kept_clear
 
 COMMANDS = {
@@ -26,8 +26,7 @@ COMMANDS = {
 LAUNCHER_HELP = """in a checkout, also:
   test                 run all checks and tests
   setup                only install and build
-  python ARGS          Python, with the module in reach
-  companion [FILE]     GNU Radio Companion, with the blocks in reach"""
+  python ARGS          Python, with the module in reach"""
 EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130
 
@@ -41,6 +40,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"gr-cdds {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands.add_parser("companion", help=companion.__doc__)
     for name, module in COMMANDS.items():
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
@@ -86,10 +86,11 @@ def with_lists_attached(argv: Sequence[str]) -> list[str]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = make_parser().parse_args(
-        with_lists_attached(sys.argv[1:] if argv is None else argv)
-    )
+    words = with_lists_attached(sys.argv[1:] if argv is None else argv)
     try:
+        if words[:1] == ["companion"]:  # its arguments are its own
+            companion.start(words[1:])
+        arguments = make_parser().parse_args(words)
         with stdout_kept_clear():
             if arguments.simd:
                 dsp.set_simd_target(arguments.simd)
@@ -99,6 +100,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return EXIT_BAD_INPUT
     except OSError as error:
         print(f"gr-cdds: {error.filename or 'a file'}: {error.strerror}.", file=sys.stderr)
+        return EXIT_BAD_INPUT
+    except ModuleNotFoundError as error:
+        print(f"gr-cdds: this needs the Python package {error.name}: install it.", file=sys.stderr)
         return EXIT_BAD_INPUT
     except KeyboardInterrupt:
         return EXIT_INTERRUPTED

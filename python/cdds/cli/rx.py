@@ -17,6 +17,7 @@ from ..flowgraphs.packet_tally import PacketTally
 from ..scenario.channel import MAX_RX_ANTENNAS
 from ..scenario.scenario import Scenario
 from ..scenario.settings import stacked
+from ..scenario.step_planner import COMPACT_STEPS
 from . import describe, options, packet_options
 from .output import Report, progress_line
 from .payload_file import PayloadFile
@@ -83,16 +84,39 @@ def replay(arguments: argparse.Namespace, scratch: Path) -> Report:
     warnings = [warning for each in recordings for warning in each.warnings]
     for warning in warnings:
         print(f"gr-cdds: {warning}", file=sys.stderr)
-    return receive(
-        arguments,
-        scenario,
-        make_receiver(scenario, antennas),
-        lambda graph, receiver: add_playback(
-            graph, recordings, scenario.symbol_rate_hz, options.seconds(arguments), receiver
-        ),
-        lambda: {"warnings": warnings},
-        inputs=[*arguments.inputs, *(each.data.path for each in recordings)],
-    )
+
+    def play(chosen: Scenario) -> Report:
+        return receive(
+            arguments,
+            chosen,
+            make_receiver(chosen, antennas),
+            lambda graph, receiver: add_playback(
+                graph, recordings, chosen.symbol_rate_hz, options.seconds(arguments), receiver
+            ),
+            lambda: {"warnings": warnings},
+            inputs=[*arguments.inputs, *(each.data.path for each in recordings)],
+        )
+
+    report = play(scenario)
+    is_fruitless = not (report.fields["packets_received"] or report.fields["interrupted"])
+    if is_fruitless and (unplanned := with_unplanned_steps(scenario)):
+        second = play(unplanned)
+        if second.fields["packets_received"]:
+            steps = [list(step) for step in unplanned.frame.steps]
+            print(f"gr-cdds: these samples have diversity.steps = {steps}.", file=sys.stderr)
+            return second
+    return report
+
+
+def with_unplanned_steps(scenario: Scenario) -> Scenario | None:
+    """The first release took `auto` for a fixed list, and its samples must still be read."""
+    steps = COMPACT_STEPS["cdds"][: scenario.frame.tx_antennas]
+    if scenario["diversity.steps"] or scenario.frame.steps == steps:
+        return None
+    try:
+        return scenario.replace({"diversity.steps": steps})
+    except SettingError:
+        return None
 
 
 def receive(

@@ -1,11 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Steps that follow the channel."""
 
-from typing import ClassVar
-
 import numpy as np
 import pmt
-from gnuradio import gr
 from numpy.typing import NDArray
 
 from ..errors import SettingError, whole
@@ -16,6 +13,7 @@ from ..reference.estimation import split_estimate
 from ..scenario.burst_frame import BurstFrame
 from ..scenario.channel import MAX_RX_ANTENNAS
 from ..scenario.frame import Frame
+from .wiring import kept_alive
 
 #: Weaker paths, as a share of the strongest, are left out.
 LEAST_PATH_POWER = 0.01
@@ -26,7 +24,7 @@ MAX_UNEXPLAINED = 0.15
 LEAST_GAIN = 1.05
 
 
-class step_adviser(gr.sync_block):
+class step_adviser(kept_alive):
     """Reads estimates of paths on the grid, and sends better steps on the port `steps`.
 
     Every `frames` frames it takes the steps out of the mean power of each cell, and searches the
@@ -34,17 +32,12 @@ class step_adviser(gr.sync_block):
     transmitter: it sees in the estimates when its advice is in use, and repeats it until then.
     """
 
-    #: GNU Radio does not keep Python blocks alive, and a user need not keep this one.
-    _in_use: ClassVar[set["step_adviser"]] = set()
-
     def __init__(self, frame: Frame, rx_antennas: int = 1, frames: int = 256) -> None:
         if isinstance(frame, BurstFrame):
             raise SettingError("step_adviser reads paths on the grid: give it a Frame.")
         antennas = whole("rx_antennas", rx_antennas, 1, MAX_RX_ANTENNAS)
         self._frames_wanted = whole("frames", frames, 1, 10**9)
-        super().__init__(
-            "cdds_step_adviser", [(np.complex64, antennas * frame.estimate_length)], None
-        )
+        super().__init__("cdds_step_adviser", [(np.complex64, antennas * frame.estimate_length)])
         self._frame = frame
         self._frames = 0
         self._powers = np.zeros((frame.window[1] + 1, 2 * frame.window[0] + 1))
@@ -54,15 +47,6 @@ class step_adviser(gr.sync_block):
         self.paths: list[tuple[int, int, float]] = []
         self._port = pmt.intern("steps")
         self.message_port_register_out(self._port)
-        self._in_use.add(self)
-
-    def start(self) -> bool:
-        self._in_use.add(self)
-        return True
-
-    def stop(self) -> bool:
-        self._in_use.discard(self)
-        return True
 
     def work(self, input_items: list[NDArray], output_items: list[NDArray]) -> int:
         estimates = input_items[0][: self._frames_wanted - self._frames]

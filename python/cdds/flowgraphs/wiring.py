@@ -7,16 +7,16 @@ from gnuradio import gr
 from .._loader import native
 
 
-class kept_alive(gr.basic_block):
-    """A Python block with message ports only, for use inside a hierarchical block.
+class kept_alive(gr.sync_block):
+    """A Python block with no stream output, for use inside a hierarchical block.
 
     GNU Radio does not keep Python blocks alive, and a user need not keep the outer block.
     """
 
     _in_use: ClassVar[set["kept_alive"]] = set()
 
-    def __init__(self, name: str) -> None:
-        super().__init__(name, None, None)
+    def __init__(self, name: str, in_sig: list[Any] | None = None) -> None:
+        super().__init__(name, in_sig, None)
         self._in_use.add(self)
 
     def start(self) -> bool:

@@ -13,6 +13,7 @@ from typing import Any
 import sigmf
 
 from ..errors import SettingError, number, whole
+from ..scenario.settings import flattened, names_table
 from ..scenario.toml import decode
 from .writing import SCENARIO_KEY
 
@@ -115,7 +116,9 @@ def read_recording(stem: str, find: Finder) -> Recording:
     if any(headers[1:]):
         raise SettingError(f"{name} has headers between its captures: remove them from the data.")
     rate_hz, settings = get("core:sample_rate"), get(SCENARIO_KEY)
-    if not isinstance(settings, dict | None):
+    if not isinstance(settings, dict | None) or names_table(
+        flattened(settings or {}).get("channel.paths")
+    ):
         raise SettingError(f"{name} has a {SCENARIO_KEY} that is no table of settings.")
 
     file = find(Path(str(get("core:dataset") or f"{stem}.sigmf-data")).name)

@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 from ..errors import SettingError, number
 from ..planning.overhead import Steps
 from .burst_frame import BurstFrame
-from .channel import TABLES, Channel
+from .channel import TABLES, Channel, checked_paths
 from .compatibility import check_flowgraph, is_on_grid
-from .frame import Frame, rounded_up
+from .frame import MAX_SIZE, Frame, rounded_up
+from .path_table import PathTable
 from .settings import FORMAT_VERSION, SETTINGS, read_scenario, stacked
 from .step_planner import StepPlanner
 
@@ -34,6 +35,9 @@ class Scenario:
         }
         self._given = {**{key: each.default for key, each in SETTINGS.items()}, **given}
         self._settings = dict(self._given)
+        if isinstance(table := self["channel.paths"], PathTable):
+            rows = table.on_grid(self["frame.symbol_rate_hz"], self["frame.size"])
+            self._settings["channel.paths"] = checked_paths(rows, MAX_SIZE)
         self._derive_choices()
         self._check()
 
@@ -74,7 +78,8 @@ class Scenario:
     @property
     def settings(self) -> Mapping[str, Any]:
         """Everything that is set, defaults included; Scenario(settings) gives the same link."""
-        given = {key: value for key, value in self._given.items() if value is not None}
+        given = {**self._given, "channel.paths": self["channel.paths"]}
+        given = {key: value for key, value in given.items() if value is not None}
         return MappingProxyType({"version": FORMAT_VERSION, **given})
 
     @property

@@ -12,6 +12,7 @@ from typing import Any
 from ..errors import SettingError, flag, nearest, number, one_of, whole
 from . import channel, frame
 from .burst_frame import CODES
+from .path_table import PathTable, read_path_table
 from .toml import read_file
 
 FORMAT_VERSION = 1
@@ -23,6 +24,7 @@ ALAMOUTI_SCHEMES = ("alamouti", "sf-alamouti")
 
 Check = Callable[[str, Any], Any]
 
+DECIMAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 HERTZ = {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
 NANOSECONDS = {"ns": 1, "us": 1e3, "µs": 1e3, "μs": 1e3, "ms": 1e6}
 SPEEDS = {"km/h": 1, "m/s": 3.6, "mph": 1.609344}
@@ -34,23 +36,48 @@ def word(choices: Collection[str]) -> Check:
 
 
 def count(least: int, most: int) -> Check:
-    return partial(whole, least=least, most=most)
+    return lambda name, value: whole(name, unquoted(value), least, most)
+
+
+def unquoted(value: Any) -> Any:
+    """A number or a truth value that was written as text; JSON holds infinity so."""
+    if not isinstance(value, str):
+        return value
+    bare = value.strip().lower().replace("−", "-")
+    if re.fullmatch(f"{DECIMAL}|[-+]?inf", bare):
+        return int(bare) if re.fullmatch(r"[-+]?\d{1,20}", bare) else float(bare)
+    return {"true": True, "false": False}.get(bare, value)
+
+
+def switch(name: str, value: Any) -> bool:
+    return flag(name, unquoted(value))
+
+
+def paths(name: str, value: Any) -> Any:
+    """A list, or the name of a CSV file."""
+    if names_table(value):
+        value = read_path_table(Path(value))
+    return value if isinstance(value, PathTable) else channel.checked_paths(value, frame.MAX_SIZE)
+
+
+def names_table(value: Any) -> bool:
+    return isinstance(value, str) and value.lower().endswith((".csv", ".tsv", ".txt"))
 
 
 def quantity(least: float, most: float, units: Mapping[str, float] | None = None) -> Check:
     """A number, or text such as "5.9 GHz"."""
 
     def check(name: str, value: Any) -> float:
-        if value in ("inf", "-inf"):  # as JSON files hold them
-            value = float(value)
-        elif units and isinstance(value, str):
-            match = re.fullmatch(r"\s*([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)\s*(\S+)\s*", value)
-            if not match or match[2] not in units:
+        value = unquoted(value)
+        if units and isinstance(value, str):
+            scales = {unit.lower(): scale for unit, scale in units.items()}
+            match = re.fullmatch(rf"\s*({DECIMAL})\s*(\S+)\s*", value.lower().replace("−", "-"))
+            if not match or match[2] not in scales:
                 raise SettingError(
                     f"{name} = {value!r} is not a number: write one with a decimal point, "
                     f"alone or with one of {', '.join(units)}."
                 )
-            value = float(match[1]) * units[match[2]]
+            value = float(match[1]) * scales[match[2]]
         return number(name, value, least, most)
 
     return check
@@ -97,7 +124,7 @@ SETTINGS = {
     "frame.max_offset_hz": Setting(or_auto(quantity(0, 1e10, HERTZ))),
     "frame.c1": Setting(or_auto(quantity(-1e3, 1e3))),
     "frame.c2": Setting(or_auto(quantity(-1e3, 1e3))),
-    "frame.phase_rotation": Setting(flag, False),
+    "frame.phase_rotation": Setting(switch, False),
     "frame.pilot": Setting(or_auto(word(["impulse", "spread", "none"]))),
     "frame.pilot_share": Setting(quantity(0.01, 0.9), 0.2),
     "frame.pilot_snr_db": Setting(quantity(0, 80, DECIBELS), 40.0),
@@ -109,13 +136,13 @@ SETTINGS = {
     "frame.pulse": Setting(word(["rectangular", "ideal"]), "rectangular"),
     "frame.subcarriers": Setting(or_auto(count(8, 4096))),
     "diversity.scheme": Setting(word(SHIFT_SCHEMES + ALAMOUTI_SCHEMES), "cdds"),
-    "diversity.follow_channel": Setting(flag, False),
+    "diversity.follow_channel": Setting(switch, False),
     "diversity.domain": Setting(word(["time", "modulation"]), "time"),
-    "diversity.phase_compensation": Setting(flag, True),
+    "diversity.phase_compensation": Setting(switch, True),
     "diversity.tx_antennas": Setting(count(1, frame.MAX_TX_ANTENNAS), 2),
     "diversity.steps": Setting(or_auto(steps)),
     "channel.profile": Setting(word(channel.PROFILES), "random"),
-    "channel.paths": Setting(lambda _, paths: channel.checked_paths(paths, frame.MAX_SIZE)),
+    "channel.paths": Setting(paths),
     "channel.path_count": Setting(count(1, channel.MAX_PATHS), 2),
     "channel.max_delay": Setting(quantity(0, frame.MAX_SIZE)),
     "channel.max_delay_ns": Setting(quantity(0, 1e9, NANOSECONDS)),
@@ -124,9 +151,9 @@ SETTINGS = {
     "channel.max_doppler_hz": Setting(quantity(0, 1e10, HERTZ)),
     "channel.speed_kmh": Setting(quantity(0, 1e6, SPEEDS)),
     "channel.carrier_hz": Setting(quantity(1, 1e15, HERTZ), 5.9e9),
-    "channel.on_grid": Setting(or_auto(flag)),
+    "channel.on_grid": Setting(or_auto(switch)),
     "channel.fading": Setting(word(channel.FADINGS), "block"),
-    "channel.redraw_in_pair": Setting(flag, False),
+    "channel.redraw_in_pair": Setting(switch, False),
     "channel.rice_k_db": Setting(quantity(-200, 200, DECIBELS)),
     "channel.tx_correlation": Setting(quantity(0, 1), 0.0),
     "channel.rx_correlation": Setting(quantity(0, 1), 0.0),
@@ -143,7 +170,7 @@ SETTINGS = {
     "faults.iq_phase_degrees": Setting(quantity(-45, 45), 0.0),
     "faults.dc_dbc": Setting(quantity(-math.inf, 60, DECIBELS), -math.inf),
     "receiver.estimator": Setting(or_auto(word(["basis", "threshold", "diagonal", "perfect"]))),
-    "receiver.assume_static": Setting(flag, False),
+    "receiver.assume_static": Setting(switch, False),
     "receiver.threshold": Setting(quantity(0, 100), 3.0),
     "receiver.detector": Setting(or_auto(word(["mp", "ep", "lmmse", "ml"]))),
     "receiver.max_iterations": Setting(or_auto(count(1, 1000))),
@@ -158,7 +185,7 @@ SETTINGS = {
     "radio.clock_source": Setting(or_auto(word(["internal", "external", "gpsdo"]))),
     "radio.master_clock_hz": Setting(or_auto(quantity(1, 1e10, HERTZ))),
     "radio.lead_ms": Setting(quantity(0.1, 1000, {"ms": 1}), 20.0),
-    "radio.emulate": Setting(flag, False),
+    "radio.emulate": Setting(switch, False),
 }
 
 #: Keys that say one thing in different units; a later one replaces an earlier one.
@@ -182,7 +209,7 @@ def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 def stacked(below: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:
     """`below` with the checked values of `layer` on top."""
     values = flattened(layer)
-    if (version := values.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
+    if (version := unquoted(values.pop("version", FORMAT_VERSION))) != FORMAT_VERSION:
         raise SettingError(
             f"version = {version!r} is not a scenario format that this release reads: "
             f"use {FORMAT_VERSION}, or a newer gr-cdds."
@@ -228,5 +255,7 @@ def read_table(source: str | Path) -> dict[str, Any]:
 def read_scenario(source: str | Path) -> dict[str, Any]:
     """The settings of a preset or a file, on top of the preset that it names as its `base`."""
     table = flattened({key: value for key, value in read_table(source).items() if key != "sweep"})
+    if names_table(table.get("channel.paths")):
+        table["channel.paths"] = str(Path(source).parent / table["channel.paths"])
     base = read_scenario(one_of("base", table.pop("base"), PRESETS)) if "base" in table else {}
     return stacked(base, table)

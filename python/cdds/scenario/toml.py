@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Reads TOML as editors save it."""
+"""Reads text, and TOML, as editors save them."""
 
 import codecs
 import sys
@@ -29,16 +29,23 @@ def decode(data: bytes) -> str:
         return data.decode("cp1252")
 
 
-def read_file(path: Path) -> dict[str, Any]:
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
         if len(data) > MAX_FILE_BYTES:
-            raise SettingError(f"{path} is no scenario: those are under {MAX_FILE_BYTES} bytes.")
-        return tomllib.loads(decode(data).replace("\r\n", "\n").replace("\r", "\n"))
+            raise SettingError(f"{path} is too large: settings take under {MAX_FILE_BYTES} bytes.")
+        return decode(data).replace("\r\n", "\n").replace("\r", "\n")
     except OSError as error:
         raise SettingError(f"cannot read {path}: {error.strerror}.") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
+    except UnicodeDecodeError as error:
+        raise SettingError(f"{path} is no text file: {error}.") from None
+
+
+def read_file(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise SettingError(f"{path} is not valid TOML: {error}.") from None
 
 
