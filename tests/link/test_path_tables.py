@@ -48,6 +48,7 @@ def test_a_table_as_people_save_it(text, encoding, tmp_path):
         ("tau,nu\n1,2", "'tau' is unknown"),
         (CLEAN.replace("1730", "1730 ns"), "belongs in the heading"),
         (CLEAN + "5\n", "line 5"),
+        (CLEAN.replace("3000", "#DIV/0!"), "line 4, doppler"),
         (CLEAN.replace("1730", "-1"), "a delay in channel.paths"),
         ("delay_ns,power_db\n", "holds no paths"),
         ("0,1\n" * 129, "at most 128"),

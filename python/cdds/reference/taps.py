@@ -46,14 +46,18 @@ def leakage_covariance(frame: BurstFrame, tap_powers: NDArray) -> NDArray:
     arriving = np.zeros(frame.size)
     for delay, power in zip(tap_delays(frame), tap_powers, strict=True):
         arriving[path_response(frame, 0, delay)[0][frame.data_indices]] += power
-    cells = np.zeros((len(frame.pilot_cells), frame.size))
-    cells[np.arange(len(cells)), frame.pilot_cells] = 1
-    in_time = modulate(frame, cells)
-    smeared = sum(
-        power * function * modulate(frame, arriving * demodulate(frame, function * in_time))
-        for function, power in zip(frame.basis, frame.basis_powers, strict=True)
-    )
-    return demodulate(frame, smeared)[:, frame.pilot_cells].T
+
+    def rows(cells: NDArray) -> NDArray:
+        in_time = modulate(frame, cells[:, None] == np.arange(frame.size))
+        smeared = sum(
+            power * function * modulate(frame, arriving * demodulate(frame, function * in_time))
+            for function, power in zip(frame.basis, frame.basis_powers, strict=True)
+        )
+        return demodulate(frame, smeared)[:, frame.pilot_cells]
+
+    # All at once would take gigabytes in a large frame.
+    pieces = 1 + len(frame.pilot_cells) * frame.size // 2**19
+    return np.vstack([rows(cells) for cells in np.array_split(frame.pilot_cells, pieces)]).T
 
 
 @lru_cache(maxsize=4)

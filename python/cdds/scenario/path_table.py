@@ -16,7 +16,7 @@ UNITS: dict[str, dict[str, float | None]] = {
     "power": {"": None, "db": None},
 }
 HEADINGS = {name + unit: (name, scale) for name in UNITS for unit, scale in UNITS[name].items()}
-REMARKS = {"", "path", "tap", "no", "index", "id", "name", "comment", "note"}
+REMARKS = re.compile(r"|path|tap|no|index|id|name|label|(comment|note|remark)s?")
 NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?")
 #: 1,730 is a number under 2 to some, and over 1000 to others.
 COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -73,7 +73,7 @@ def read_columns(path: Path, header: Row | None, first: Row) -> dict[str, tuple[
         return {name: (place, None) for name, place in zip(UNITS, places, strict=False)}
     columns = {}
     for place, cell in enumerate(header[1]):
-        if heading(cell) in REMARKS:
+        if REMARKS.fullmatch(heading(cell)):
             continue
         name, scale = HEADINGS.get(heading(cell), ("", None))
         if not name or name in columns:
@@ -140,7 +140,7 @@ def read_path_table(path: Path) -> PathTable:
         raise SettingError(
             f"{path}, line {stray[0][0]}, is no path: give it a doppler and a delay."
         )
-    data = [row for row in rows[start:] if not row[1][0].startswith("#")]
+    data = [row for row in rows[start:] if not row[1][0].startswith("# ")]
     columns = read_columns(path, header, data[0] if data else rows[start])
     width = len(header[1]) if header else max(place for place, _ in columns.values()) + 1
     for number, cells in data:
