@@ -20,7 +20,8 @@ def test_iterations_match_the_equations(kind, modulation, simd):
     """With the same order of updates, only the approximate functions differ."""
     frame = cdds.Frame(size=128, modulation=modulation, steps=TWO, max_delay=2, max_doppler=1)
     vectors = frame.size // LANES.get(simd, 4)
-    groups = [np.flatnonzero(frame.data_indices % vectors == v) for v in range(vectors)]
+    turns = vectors // 2 if vectors >= 32 else vectors  # many vectors are updated in pairs
+    groups = [np.flatnonzero(frame.data_indices % turns == turn) for turn in range(turns)]
     _, symbols, truths = simulate(frame, grid_channel(frame, 2), SNR_DB[modulation], frames=3)
     llr = dsp.Detector(frame, 2, kind, max_iterations=3).detect(symbols, truths)
     expected = [
