@@ -72,7 +72,8 @@ documentation: |-
   PDUs of 1 to 2048 bytes to bursts of shaped samples for each antenna, at twice the symbol rate.
   It needs a CDDS Burst Frame.
 
-  A packet leaves at once, with whatever else is waiting. Between bursts there is no output. Each
+  A lone packet leaves at once; those that come while a burst is on the air share the next one.
+  Between bursts there is no output. Each
   burst starts with the tag cdds_burst, which holds its length in samples. Level is the root mean
   square of all antennas together.
 

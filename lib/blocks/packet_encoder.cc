@@ -8,6 +8,7 @@
 
 #include <condition_variable>
 #include <deque>
+#include <thread>
 
 namespace gr::cdds {
 namespace {
@@ -17,6 +18,16 @@ constexpr std::size_t max_queued_bits = 1 << 28;
 /// For send(): enough to bridge the pauses of a Python thread that shares its interpreter.
 constexpr std::size_t queued_bursts = 64;
 
+/// A radio adds a gap to each burst, and its clock is not the host's.
+constexpr double air_time_margin = 1.1;
+constexpr double longest_nap_seconds = 0.05;
+
+double wall_seconds()
+{
+    return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch())
+        .count();
+}
+
 class packet_encoder_impl : public packet_encoder {
 public:
     explicit packet_encoder_impl(const burst_layout& frame)
@@ -24,6 +35,7 @@ public:
                          io_signature::make(1, 1, 1)),
           d_frame_bits(frame.data_bits()),
           d_send_limit_bits(queued_bursts * dsp::max_burst_frames(frame) * d_frame_bits),
+          d_frame(frame),
           d_encoder(frame)
     {
         set_min_output_buffer(0, roomy_buffer_items(1, d_frame_bits));
@@ -66,6 +78,7 @@ public:
     {
         const auto& bits = d_encoder.bits();
         if (d_sent_bits == bits.size()) {
+            wait_for_air();
             // The scheduler can deliver "done" ahead of the last PDUs.
             const bool is_finishing = d_is_finishing || finished();
             while (const pmt::pmt_t pdu = delete_head_nowait(d_port))
@@ -77,6 +90,7 @@ public:
                 return WORK_DONE;
             }
             d_sent_bits = 0;
+            note_on_air(bits.size() / d_frame_bits);
             add_item_tag(0, nitems_written(0), burst_tag(),
                          pmt::from_long(long(bits.size() / d_frame_bits)));
         }
@@ -91,6 +105,29 @@ private:
         dsp::packet_header header;
         std::vector<std::uint8_t> payload;
     };
+
+    /// Without this, packets that come faster than lone bursts leave would each get a preamble,
+    /// and queue in every buffer downstream, instead of sharing one.
+    void wait_for_air()
+    {
+        std::unique_lock lock(d_mutex);
+        const bool could_grow = !d_queue.empty() && !d_expects_more && !d_is_finishing &&
+                                d_queued_bits < d_frame.max_frames * d_frame_bits;
+        lock.unlock();
+        if (could_grow)
+            std::this_thread::sleep_for(std::chrono::duration<double>(
+                std::min(d_air_free_seconds - wall_seconds(), longest_nap_seconds)));
+    }
+
+    void note_on_air(std::size_t frames)
+    {
+        const std::size_t symbols =
+            d_frame.lead_symbols + (frames + 1) * d_frame.samples() + d_frame.tail_symbols;
+        const double now = wall_seconds(),
+                     seconds = air_time_margin * double(symbols) / d_frame.symbol_rate_hz;
+        // Full bursts do not wait, and may leave far faster than the air's pace.
+        d_air_free_seconds = std::clamp(d_air_free_seconds, now, now + seconds) + seconds;
+    }
 
     void wake()
     {
@@ -163,7 +200,9 @@ private:
     const pmt::pmt_t d_port = pmt::mp("packets");
     const std::size_t d_frame_bits;
     const std::size_t d_send_limit_bits;
+    const burst_layout d_frame;
     dsp::burst_encoder d_encoder;
+    double d_air_free_seconds = 0; ///< by the wall clock, if the bursts so far left in real time
     std::size_t d_sent_bits = 0;
     std::atomic<bool> d_is_finishing = false;
 

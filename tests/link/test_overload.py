@@ -92,6 +92,22 @@ def test_the_sample_clock_fills_pauses_and_never_splits_a_burst():
     assert idle == len(samples) - 2 * len(burst)
 
 
+def test_packets_that_come_while_a_burst_is_on_the_air_share_the_next():
+    frame = FRAME.replace(steps=[(0, 0)], symbol_rate_hz=5e4)  # a burst takes 45 ms or more
+    graph, transmitter = gr.top_block(), cdds.packet_transmitter(frame)
+    graph.connect(transmitter, blocks.null_sink(8))
+    start = time.monotonic()
+    graph.start()
+    for _ in range(50):
+        transmitter.encoder.send(b"a")
+        time.sleep(0.002)
+    transmitter.encoder.finish()
+    graph.wait()
+    counts = transmitter.encoder.counts()
+    assert counts["packets_sent"] == 50
+    assert counts["bursts_sent"] <= 2 + (time.monotonic() - start) / 0.045
+
+
 def test_a_paced_link_counts_what_the_clock_cost():
     report = cli_json(
         "link", "cable", "--paced", "--frames", 50, "--set", "frame.symbol_rate_hz=5e5"

@@ -13,7 +13,8 @@ namespace gr::cdds {
 /// Counts and measurements, by name.
 using figures = std::map<std::string, double>;
 
-/// PDUs to the bits of bursts. A burst takes what is waiting, so a lone packet leaves at once.
+/// PDUs to the bits of bursts. A lone packet leaves at once; those that come while a burst is on
+/// the air share the next one.
 class packet_encoder : public gr::block {
 public:
     using block::block;

@@ -54,6 +54,7 @@ def measure_latency(scenario: Scenario, seed: int) -> dict[str, Any]:
         milliseconds[number] = 1e3 * (seconds - sent[number])
     milliseconds.sort()
     return {
+        "scenario": scenario.name,
         "packets_sent": count,
         "packets_received": len(times.arrivals),
         "packets_per_second": count / SECONDS,

@@ -73,7 +73,7 @@ def latency_rows(latency: dict[str, Any]) -> Rows:
         "{median_ms:.1f} ms at the median, {percentile_99_ms:.1f} ms at the 99th percentile; "
         "{packets_received} of {packets_sent} packets"
     )
-    return [("Latency, highway at half load", text.format(**latency))]
+    return [(f"Latency, {latency['scenario']} at half load", text.format(**latency))]
 
 
 def memory_rows(peaks: list[dict[str, Any]]) -> Rows:
@@ -88,11 +88,14 @@ def run(arguments: argparse.Namespace) -> Report:
     rounds = whole("--rounds", arguments.rounds, 1, 1000)
     compared = cases.speed_cases() if "speed" in parts else []
     compared += cases.scaling_cases() if "scaling" in parts else []
+    paced = cases.at_19_db("highway")
     if arguments.scenario or arguments.set:
-        compared.append(cases.link_case(options.scenario(arguments)))
+        scenario = options.scenario(arguments)
+        compared += [cases.link_case(scenario)] * ("speed" in parts)
+        paced = scenario if scenario.has_bursts else paced
     single_runs: dict[str, tuple[Callable[[int], Any], Callable[[Any], Rows]]] = {
         "stages": (partial(measure_stages, cases.at_19_db("two-path")), stage_rows),
-        "latency": (partial(measure_latency, cases.at_19_db("highway")), latency_rows),
+        "latency": (partial(measure_latency, paced), latency_rows),
         "memory": (measure_memory, memory_rows),
     }
     with progress_line() as show:
