@@ -50,6 +50,7 @@ public:
 
     uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& arguments) override
     {
+        const std::lock_guard lock(d_streamers_mutex);
         auto made = make_sender(checked_setup(arguments, true));
         d_sender = made;
         return made;
@@ -57,6 +58,7 @@ public:
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& arguments) override
     {
+        const std::lock_guard lock(d_streamers_mutex);
         auto made = make_listener(checked_setup(arguments, false));
         d_listener = made;
         return made;
@@ -204,6 +206,7 @@ private:
             }));
         _tree->create<uhd::stream_cmd_t>(path / "stream_cmd")
             .add_desired_subscriber([this](const uhd::stream_cmd_t& command) {
+                const std::lock_guard lock(d_streamers_mutex);
                 if (const auto listener = d_listener.lock())
                     listener->issue_stream_cmd(command);
             });
@@ -269,6 +272,7 @@ private:
     {
         if (!d_options.is_b210)
             return;
+        const std::lock_guard streamers_lock(d_streamers_mutex);
         check_clock(hz, std::max({ open_channels(true), open_channels(false), std::size_t(1) }));
         const std::lock_guard lock(d_time->mutex);
         d_clock_hz = hz;
@@ -333,7 +337,8 @@ private:
     const options& d_options;
     bool d_chooses_clock;
     double d_clock_hz = 0;
-    tuning d_tunings[2][4]; ///< [is_tx][channel]
+    tuning d_tunings[2][4];       ///< [is_tx][channel]
+    std::mutex d_streamers_mutex; ///< a source and a sink start in threads of their own
     std::weak_ptr<uhd::tx_streamer> d_sender;
     std::weak_ptr<uhd::rx_streamer> d_listener;
 };
