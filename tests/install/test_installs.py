@@ -33,7 +33,8 @@ def test_an_installed_copy_runs_the_main_job_elsewhere(way, tmp_path):
             BUILD / "CPackConfig.cmake",
             "-B",
             tmp_path,
-            f"-DCPACK_PACKAGING_INSTALL_PREFIX={sys.prefix}",
+            "-D",
+            f"CPACK_PACKAGING_INSTALL_PREFIX={sys.prefix}",
         )
         (package,) = tmp_path.glob("gr-cdds_*.deb")
         assert "libgnuradio-runtime" in run("dpkg-deb", "--field", package, "Depends")

@@ -88,7 +88,8 @@ def test_antennas_stay_aligned_to_the_sample_through_faults():
     assert sink.counts()["bursts"] == 5
 
     last_burst = send(frame, packets).reshape(4, 5, -1)[:, -1]
-    samples = np.array([store.data()[-60_000:] for store in heard])
+    end = len(np.trim_zeros(heard[0].data(), "b"))  # the silence that follows varies
+    samples = np.array([store.data()[end - 59_000 : end + 1000] for store in heard])
     fit = np.fft.ifft(np.fft.fft(samples[0]) * np.fft.fft(last_burst[0], 60_000).conj())
     start = np.argmax(abs(fit))
     assert np.max(abs(samples[:, start : start + last_burst.shape[1]] - last_burst)) < 1e-4
