@@ -34,13 +34,13 @@ PACKET_BYTES = 400
 
 
 def measure_packet_link(scenario: Scenario, seed: int) -> Measurement:
-    plan = traffic.BurstPlan(scenario.burst_frame, 400)
+    plan = traffic.BurstPlan(scenario.burst_frame, PACKET_BYTES)
     packets = traffic.pattern_packets(
-        plan.packets_for_frames(2_000_000 // scenario.frame.size), 400
+        plan.packets_for_frames(2_000_000 // scenario.frame.size), PACKET_BYTES
     )
     link = PacketLink(scenario, seed)
     results = link.results(
-        running.run(link, feed=traffic.feed(link.transmitter.encoder, packets)), 400
+        running.run(link, feed=traffic.feed(link.transmitter.encoder, packets)), PACKET_BYTES
     )
     check = f"{results['packets_received']} of {results['packets_sent']} packets"
     return Measurement(results["symbols"], results["cpu_seconds"], check)

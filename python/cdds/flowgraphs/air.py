@@ -28,13 +28,9 @@ class Air:
         """Those that can change while it runs: each one's dB, its range, and its setter."""
         return {}
 
-    def counts(self) -> dict[str, Any]:
-        """What has gone wrong so far."""
-        return {}
-
     def results(self) -> dict[str, Any]:
-        """After the run."""
-        return self.counts()
+        """Its own fields of the report, after the run."""
+        return {}
 
 
 def make_emulator(scenario: Scenario, seed: int) -> Any:
@@ -97,5 +93,5 @@ class EmulatedAir(Air):
         connect_antennas(graph, self._channel.rx_antennas, self.emulator, self._listener, sink)
         return self._listener
 
-    def counts(self) -> dict[str, Any]:
+    def results(self) -> dict[str, Any]:
         return self._clock.counts() if self.is_paced else {}

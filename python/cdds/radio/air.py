@@ -62,11 +62,8 @@ class RadioAir(Air):
             for end in self._ends
         }
 
-    def counts(self) -> dict[str, Any]:
-        counts = {name: count for end in self._ends for name, count in end.counts().items()}
-        counts.pop("bursts", None)
-        return counts
-
     def results(self) -> dict[str, Any]:
         time.sleep(LAST_EVENTS_SECONDS * bool(self.radio.tx_antennas))
-        return {**self.counts(), "radio": self._facts}
+        counts = {name: count for end in self._ends for name, count in end.counts().items()}
+        counts.pop("bursts", None)
+        return {**counts, "radio": self._facts}
