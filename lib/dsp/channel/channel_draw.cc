@@ -137,8 +137,7 @@ void channel_draw::advance(std::size_t samples)
 {
     for (link& each : d_links)
         for (std::size_t i = 0; i < each.sinusoids; ++i) {
-            const double phase =
-                each.phase_cycles[i] + each.doppler_cycles_per_sample[i] * double(samples);
+            const double phase = each.cycles_at(i, samples);
             each.phase_cycles[i] = phase - double(std::int32_t(phase));
         }
 }

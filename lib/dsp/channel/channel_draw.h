@@ -32,6 +32,12 @@ public:
         double phase_cycles[jakes_sinusoids];
         double doppler_cycles_per_sample[jakes_sinusoids];
         double arrival_cosine[jakes_sinusoids];
+
+        /// A sinusoid's phase, so many samples from now.
+        double cycles_at(std::size_t sinusoid, std::size_t samples) const
+        {
+            return phase_cycles[sinusoid] + doppler_cycles_per_sample[sinusoid] * double(samples);
+        }
     };
 
     channel_draw(const channel_model& model, std::uint64_t seed);

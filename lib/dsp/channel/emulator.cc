@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <utility>
 
 namespace gr::cdds::dsp {
 namespace {
@@ -11,9 +12,12 @@ constexpr double light_speed_kmh = 299792458 * 3.6;
 constexpr std::size_t span_samples = fading_kernels::span_samples;
 constexpr std::size_t span_floats = fading_kernels::span_floats;
 
-constexpr std::size_t merged_floats = 2 * fading_kernels::cubic_values;
-/// A merged lag costs about as much as this many taps of a lone path, and a path's gain too.
-constexpr std::size_t taps_per_lag = 3;
+constexpr std::size_t series_floats = fading_kernels::series_floats;
+constexpr std::size_t longest_series_samples = 8192;
+/// The draw's phases are moved on only this often.
+constexpr std::size_t most_draw_lag_samples = 1 << 16;
+/// A path with a fractional delay costs about as much as this many merged lags.
+constexpr std::size_t lags_per_filter = 3;
 
 std::size_t history_samples(const channel_model& model)
 {
@@ -23,18 +27,27 @@ std::size_t history_samples(const channel_model& model)
     return round_up(std::size_t(longest) + model.latency_samples + delay_filter::max_taps, 16);
 }
 
-/// The longest span that cubics can draw every Jakes path over, or 0 if there is none.
-std::size_t smooth_span(const channel_model& model, double max_doppler_hz)
+double fastest_jakes_radians_per_sample(const channel_model& model, double max_doppler_hz)
 {
     double fastest_hz = 0;
     for (const path_model& path : model.paths)
         if (path.law == gain_law::jakes)
             fastest_hz = std::max(fastest_hz, std::abs(path.doppler_offset_hz) + max_doppler_hz +
                                                   model.grid_hz);
-    for (std::size_t span = span_samples; span >= fading_kernels::least_smooth_span; span /= 2)
-        if (M_PI * fastest_hz / model.sample_rate_hz * double(span) <=
-            fading_kernels::max_half_span_radians)
-            return span;
+    return two_pi * fastest_hz / model.sample_rate_hz;
+}
+
+/// The longest that follows such fading, or 0 if there is none.
+std::size_t series_samples(double radians_per_sample)
+{
+    for (std::size_t length = longest_series_samples;
+         length >= fading_kernels::least_series_samples; length /= 2) {
+        // A long series is cheap, so it can afford to be 24 dB more exact.
+        const double share = length > span_samples ? 0.5 : 1;
+        if (radians_per_sample * double(length) / 2 <=
+            share * fading_kernels::max_half_series_radians)
+            return length;
+    }
     return 0;
 }
 
@@ -42,20 +55,21 @@ std::size_t smooth_span(const channel_model& model, double max_doppler_hz)
 
 emulator::emulator(const channel_model& model, double snr_db, double signal_power,
                    std::uint64_t seed)
-    : d_kernels(best_fading_kernels()),
+    : d_fading(best_fading_kernels()),
+      d_paths(best_path_kernels()),
       d_draw(model, seed),
       d_signal_power(in_range("signal_power", signal_power, 1e-20, 1e20)),
       d_max_doppler_hz(model.max_doppler_hz),
       d_filters(model.paths.size()),
       d_tones(model.paths.size() * span_floats),
-      d_gains(model.paths.size() * model.tx_antennas * model.rx_antennas * span_floats),
+      d_spans(d_tones.size() * model.tx_antennas * model.rx_antennas),
+      d_series(d_spans.size() / span_floats * series_floats),
       d_sums(model.rx_antennas * span_floats),
-      d_merged(model.tx_antennas * model.rx_antennas * model.paths.size() *
-               (delay_filter::max_taps / taps_per_lag + 2) * merged_floats),
+      d_merged(d_series.size() * lags_per_filter),
       d_history(history_samples(model)),
-      d_line_length(2 * d_history + 4 * span_samples),
+      d_row_floats(round_up(d_history / 2 + 2 * span_samples, 32) + 16),
       d_line_position(d_history),
-      d_lines(model.tx_antennas * 2 * d_line_length)
+      d_lines(model.tx_antennas * delay_line::rows * d_row_floats)
 {
     set_snr_db(snr_db);
     for (std::size_t rx = 0; rx < model.rx_antennas; ++rx)
@@ -94,7 +108,8 @@ void emulator::list_rays(std::vector<ray>& rays)
         begin_span();
     d_draw.list_rays(rays);
     for (ray& each : rays)
-        each.gain *= turn(each.doppler_cycles_per_sample * double(d_span_used));
+        each.gain *=
+            turn(each.doppler_cycles_per_sample * double(d_draw_lag_samples + d_span_used));
 }
 
 void emulator::process(const sample* const* in, sample* const* out, std::size_t count)
@@ -116,133 +131,188 @@ void emulator::begin_span()
     const std::uint64_t period = model().redraw_samples;
     const bool redraw = d_samples_into_draw == 0;
     if (redraw || (d_speed_changed && !period)) {
-        if (redraw)
+        if (redraw) {
             d_draw.draw(d_draws++, d_max_doppler_hz);
-        else
+        } else {
+            d_draw.advance(d_draw_lag_samples);
             d_draw.set_max_doppler(d_max_doppler_hz);
-        d_speed_changed = false;
-        d_smooth_span = smooth_span(model(), d_max_doppler_hz);
-        d_span_limit = d_smooth_span ? d_smooth_span : span_samples;
-        if (period)
-            d_span_limit = std::min<std::uint64_t>(d_span_limit, period);
-        for (std::size_t path = 0; path < d_filters.size(); ++path) {
-            d_filters[path] =
-                delay_filter(d_draw.delay_samples(path) + double(model().latency_samples));
-            if (model().paths[path].law != gain_law::jakes)
-                d_kernels.tone(d_draw.at(path, 0, 0).doppler_cycles_per_sample[0], d_span_limit,
-                               &d_tones[path * span_floats]);
         }
-        plan_merging();
+        d_draw_lag_samples = d_samples_into_series = 0;
+        d_speed_changed = false;
+        plan_spans();
     }
-    std::fill(d_merged.data(), merged(model().tx_antennas, 0), 0.f);
     d_span_length =
         period ? std::min<std::uint64_t>(d_span_limit, period - d_samples_into_draw) : d_span_limit;
-    for (std::size_t path = 0; path < d_filters.size(); ++path)
-        render_gains(path);
+    if (!d_samples_into_series)
+        std::fill(d_merged.data(), merged(model().tx_antennas, 0), 0.f);
+    for (std::size_t path = 0; path < d_filters.size(); ++path) {
+        if (has_series(path) && !d_samples_into_series)
+            expand_series(path);
+        if (has_spans(path))
+            render_spans(path);
+    }
+}
+
+void emulator::plan_spans()
+{
+    const double radians = fastest_jakes_radians_per_sample(model(), d_max_doppler_hz);
+    d_series_samples = series_samples(radians);
+    d_half_series_radians = float(radians * double(d_series_samples) / 2);
+    d_span_limit = d_series_samples ? std::min(d_series_samples, span_samples) : span_samples;
+    if (model().redraw_samples)
+        d_span_limit = std::min<std::uint64_t>(d_span_limit, model().redraw_samples);
+    for (std::size_t path = 0; path < d_filters.size(); ++path) {
+        d_filters[path] =
+            delay_filter(d_draw.delay_samples(path) + double(model().latency_samples));
+        if (model().paths[path].law != gain_law::jakes)
+            d_fading.tone(d_draw.at(path, 0, 0).doppler_cycles_per_sample[0], d_span_limit,
+                          &d_tones[path * span_floats]);
+    }
+    plan_merging();
 }
 
 void emulator::plan_merging()
 {
     std::size_t first = SIZE_MAX, end = 0, cost_alone = 0;
     for (std::size_t path = 0; path < d_filters.size(); ++path)
-        if (model().paths[path].law == gain_law::jakes) {
-            first = std::min(first, d_filters[path].first_lag);
-            end = std::max(end, d_filters[path].first_lag + d_filters[path].length);
-            cost_alone += d_filters[path].length + taps_per_lag;
+        if (const delay_filter& filter = d_filters[path]; !has_spans(path)) {
+            first = std::min(first, filter.first_lag);
+            end = std::max(end, filter.first_lag + filter.length);
+            cost_alone += filter.length == 1 ? 1 : lags_per_filter;
         }
-    const bool pays =
-        cost_alone && d_smooth_span == span_samples && (end - first) * taps_per_lag <= cost_alone;
     d_first_merged_lag = first;
-    d_merged_lags = pays ? end - first : 0;
-}
-
-bool emulator::is_merged(std::size_t path) const
-{
-    return d_merged_lags && model().paths[path].law == gain_law::jakes;
-}
-
-float* emulator::merged(std::size_t tx, std::size_t rx)
-{
-    return d_merged.data() + (tx * model().rx_antennas + rx) * d_merged_lags * merged_floats;
+    d_merged_lags = cost_alone && end - first <= cost_alone ? end - first : 0;
 }
 
 void emulator::end_span()
 {
-    d_draw.advance(d_span_length);
     d_samples_into_draw += d_span_length;
     if (d_samples_into_draw == model().redraw_samples)
         d_samples_into_draw = 0;
+    d_samples_into_series += d_span_length;
+    if (d_samples_into_series >= d_series_samples)
+        d_samples_into_series = 0;
+    d_draw_lag_samples += d_span_length;
+    if (d_draw_lag_samples >= most_draw_lag_samples)
+        d_draw.advance(std::exchange(d_draw_lag_samples, 0));
 
     d_line_position += d_span_length;
-    if (d_line_position + span_samples > d_line_length) {
-        for (std::size_t start = 0; start < d_lines.size(); start += d_line_length)
-            std::memmove(&d_lines[start], &d_lines[start + d_line_position - d_history],
-                         d_history * sizeof(float));
-        d_line_position = d_history;
+    if (d_line_position + span_samples >= 4 * d_row_floats) {
+        const std::size_t stale = (d_line_position - d_history) / 4;
+        for (std::size_t row = 0; row < d_lines.size(); row += d_row_floats)
+            std::memmove(&d_lines[row], &d_lines[row + stale], (d_history / 4 + 1) * sizeof(float));
+        d_line_position -= 4 * stale;
     }
     d_span_length = d_span_used = 0;
 }
 
-float* emulator::gains(std::size_t path, std::size_t tx, std::size_t rx)
+bool emulator::has_series(std::size_t path) const
 {
-    return &d_gains[((path * model().tx_antennas + tx) * model().rx_antennas + rx) * span_floats];
+    return d_series_samples && model().paths[path].law == gain_law::jakes;
 }
 
-void emulator::render_gains(std::size_t path)
+/// The pieces of a short series are shorter than a block, so its gains are drawn beforehand.
+bool emulator::has_spans(std::size_t path) const
 {
-    const bool as_cubics = model().paths[path].law == gain_law::jakes && d_smooth_span;
-    const std::size_t count = as_cubics ? fading_kernels::cubic_values : d_span_length;
-    const bool correlated = d_draw.is_correlated(path);
-    for (std::size_t tx = 0; tx < model().tx_antennas; ++tx) {
-        for (std::size_t rx = 0; rx < model().rx_antennas; ++rx) {
-            const channel_draw::link& link = d_draw.at(path, tx, rx);
-            float* span = gains(path, tx, rx);
-            if (as_cubics)
-                d_kernels.jakes(link, d_smooth_span, span);
-            else if (link.sinusoids > 1)
-                d_kernels.jakes_exact(link, count, span);
-            else
-                d_kernels.scale(&d_tones[path * span_floats],
-                                sample(link.amplitude * turn(link.phase_cycles[0])), count, span);
-            if (correlated && rx)
-                d_kernels.correlate(gains(path, tx, rx - 1), float(model().rx_correlation), count,
-                                    span);
-        }
-        for (std::size_t rx = 0; correlated && tx && rx < model().rx_antennas; ++rx)
-            d_kernels.correlate(gains(path, tx - 1, rx), float(model().tx_correlation), count,
-                                gains(path, tx, rx));
-    }
+    return !has_series(path) || d_series_samples < span_samples;
+}
+
+float* emulator::series(std::size_t path, std::size_t tx, std::size_t rx)
+{
+    return &d_series[((path * model().tx_antennas + tx) * model().rx_antennas + rx) *
+                     series_floats];
+}
+
+float* emulator::spans(std::size_t path, std::size_t tx, std::size_t rx)
+{
+    return &d_spans[((path * model().tx_antennas + tx) * model().rx_antennas + rx) * span_floats];
+}
+
+float* emulator::merged(std::size_t tx, std::size_t rx)
+{
+    return d_merged.data() + (tx * model().rx_antennas + rx) * d_merged_lags * series_floats;
+}
+
+void emulator::expand_series(std::size_t path)
+{
+    for (std::size_t tx = 0; tx < model().tx_antennas; ++tx)
+        for (std::size_t rx = 0; rx < model().rx_antennas; ++rx)
+            d_fading.jakes(d_draw.at(path, tx, rx), d_draw_lag_samples, d_series_samples,
+                           d_half_series_radians, series(path, tx, rx));
+    correlate(path, series(path), series_floats, series_floats);
 
     const delay_filter& filter = d_filters[path];
-    for (std::size_t tx = 0; as_cubics && tx < model().tx_antennas; ++tx)
+    for (std::size_t tx = 0; d_merged_lags && tx < model().tx_antennas; ++tx)
         for (std::size_t rx = 0; rx < model().rx_antennas; ++rx)
-            if (is_merged(path))
-                d_kernels.merge_path(gains(path, tx, rx), filter,
-                                     merged(tx, rx) +
-                                         (filter.first_lag - d_first_merged_lag) * merged_floats);
+            d_fading.merge(series(path, tx, rx), filter.taps.data(), filter.length,
+                           merged(tx, rx) +
+                               (filter.first_lag - d_first_merged_lag) * series_floats);
+}
+
+void emulator::render_spans(std::size_t path)
+{
+    for (std::size_t tx = 0; tx < model().tx_antennas; ++tx)
+        for (std::size_t rx = 0; rx < model().rx_antennas; ++rx) {
+            const channel_draw::link& link = d_draw.at(path, tx, rx);
+            float* span = spans(path, tx, rx);
+            if (has_series(path))
+                d_fading.draw_series(series(path, tx, rx), d_series_samples, span);
+            else if (link.sinusoids > 1)
+                d_fading.jakes_exact(link, d_draw_lag_samples, d_span_length, span);
             else
-                d_kernels.draw_cubics(d_smooth_span, gains(path, tx, rx));
+                d_fading.scale(&d_tones[path * span_floats],
+                               sample(link.amplitude * turn(link.cycles_at(0, d_draw_lag_samples))),
+                               d_span_length, span);
+        }
+    if (!has_series(path))
+        correlate(path, spans(path), span_floats,
+                  2 * round_up(d_span_length, d_paths.block_samples));
+}
+
+/// Mixes `count` floats of each pair of antennas' independent gains, which lie `stride` apart.
+void emulator::correlate(std::size_t path, float* first, std::size_t stride,
+                         std::size_t count) const
+{
+    const std::size_t receivers = model().rx_antennas;
+    for (std::size_t tx = 0; d_draw.is_correlated(path) && tx < model().tx_antennas; ++tx) {
+        float* own = first + tx * receivers * stride;
+        for (std::size_t rx = 1; rx < receivers; ++rx)
+            d_fading.correlate(own + (rx - 1) * stride, float(model().rx_correlation), count,
+                               own + rx * stride);
+        for (std::size_t rx = 0; tx && rx < receivers; ++rx)
+            d_fading.correlate(own + rx * stride - receivers * stride,
+                               float(model().tx_correlation), count, own + rx * stride);
+    }
 }
 
 void emulator::run(const sample* const* in, sample* const* out, std::size_t done, std::size_t count)
 {
-    const std::size_t begin = d_span_used, end = begin + count;
-    for (std::size_t start = 0; start < d_sums.size(); start += span_samples)
-        std::fill_n(&d_sums[start + begin], count, 0.f);
+    const std::size_t receivers = model().rx_antennas, block = d_paths.block_samples;
+    const span_part part{ d_span_used, d_span_used + count, d_samples_into_series,
+                          d_series_samples / taylor_pieces::count };
+    for (std::size_t rx = 0; rx < receivers; ++rx) {
+        float* sums = &d_sums[rx * span_floats];
+        std::fill(sums + 2 * (part.begin / block * block), sums + 2 * round_up(part.end, block),
+                  0.f);
+    }
 
     for (std::size_t tx = 0; tx < model().tx_antennas; ++tx) {
-        float* line = &d_lines[tx * 2 * d_line_length + d_line_position];
-        d_kernels.split(in[tx] + done, count, line + begin, d_line_length);
+        const delay_line line{ &d_lines[tx * delay_line::rows * d_row_floats], d_row_floats,
+                               d_line_position };
+        d_paths.push(in[tx] + done, part.begin, count, line);
         for (std::size_t path = 0; path < d_filters.size(); ++path)
-            if (!is_merged(path))
-                d_kernels.add_path(line, d_line_length, d_filters[path], gains(path, tx, 0),
-                                   model().rx_antennas, begin, end, d_sums.data());
-        for (std::size_t rx = 0; d_merged_lags && rx < model().rx_antennas; ++rx)
-            d_kernels.add_merged(line - d_first_merged_lag, d_line_length, merged(tx, rx),
-                                 d_merged_lags, begin, end, &d_sums[rx * span_floats]);
+            if (has_spans(path))
+                d_paths.add_with_spans(line, d_filters[path], spans(path, tx), receivers, part,
+                                       d_sums.data());
+            else if (!d_merged_lags)
+                d_paths.add_with_series(line, d_filters[path], series(path, tx), receivers, part,
+                                        d_sums.data());
+        for (std::size_t rx = 0; d_merged_lags && rx < receivers; ++rx)
+            d_paths.add_lags(line, d_first_merged_lag, d_merged_lags, merged(tx, rx), part,
+                             &d_sums[rx * span_floats]);
     }
-    for (std::size_t rx = 0; rx < model().rx_antennas; ++rx) {
-        d_kernels.join(&d_sums[rx * span_floats + begin], span_samples, count, out[rx] + done);
+    for (std::size_t rx = 0; rx < receivers; ++rx) {
+        d_paths.pull(&d_sums[rx * span_floats], part.begin, count, out[rx] + done);
         if (d_noise_power > 0)
             d_noise[rx].add_to(out[rx] + done, count, float(d_noise_power));
     }

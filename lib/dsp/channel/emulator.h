@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/channel/fading_kernels.h"
 #include "dsp/channel/noise.h"
+#include "dsp/channel/path_kernels.h"
 
 namespace gr::cdds::dsp {
 
@@ -35,14 +35,21 @@ public:
 private:
     void begin_span();
     void end_span();
+    void plan_spans();
     void plan_merging();
-    bool is_merged(std::size_t path) const;
-    void render_gains(std::size_t path);
-    float* merged(std::size_t tx, std::size_t rx);
+    void expand_series(std::size_t path);
+    void render_spans(std::size_t path);
+    void correlate(std::size_t path, float* first, std::size_t stride, std::size_t count) const;
     void run(const sample* const* in, sample* const* out, std::size_t done, std::size_t count);
-    float* gains(std::size_t path, std::size_t tx, std::size_t rx);
 
-    const fading_kernels d_kernels;
+    bool has_series(std::size_t path) const;
+    bool has_spans(std::size_t path) const;
+    float* series(std::size_t path, std::size_t tx = 0, std::size_t rx = 0);
+    float* spans(std::size_t path, std::size_t tx = 0, std::size_t rx = 0);
+    float* merged(std::size_t tx, std::size_t rx);
+
+    const fading_kernels d_fading;
+    const path_kernels d_paths;
     channel_draw d_draw;
     const double d_signal_power;
     double d_noise_power = 0;
@@ -51,26 +58,30 @@ private:
 
     std::uint64_t d_draws = 0;
     std::uint64_t d_samples_into_draw = 0; ///< at the start of the span
-    std::size_t d_smooth_span = 0;
+    std::size_t d_draw_lag_samples = 0;    ///< how far the draw's phases are behind the span
+    std::size_t d_series_samples = 0;      ///< 0 if the fading is too fast for a series
+    std::size_t d_samples_into_series = 0;
+    float d_half_series_radians = 0;
     std::size_t d_span_limit = 0;
     std::size_t d_span_length = 0; ///< 0 between spans
     std::size_t d_span_used = 0;
 
     std::vector<delay_filter> d_filters;
     std::vector<noise_source> d_noise;
-    aligned_vector<float> d_tones; ///< one span for each path
-    aligned_vector<float> d_gains; ///< one span for each path, tx and rx
-    aligned_vector<float> d_sums;  ///< one span for each rx
+    aligned_vector<float> d_tones;  ///< one span for each path
+    aligned_vector<float> d_spans;  ///< [path][tx][rx]
+    aligned_vector<float> d_series; ///< [path][tx][rx]
+    aligned_vector<float> d_sums;   ///< one span for each rx
 
     /// Many Jakes paths close together cost less as one filter whose taps vary.
-    aligned_vector<float> d_merged; ///< [tx][rx][lag], cubics
+    aligned_vector<float> d_merged; ///< [tx][rx][lag], series
     std::size_t d_first_merged_lag = 0;
     std::size_t d_merged_lags = 0; ///< 0 if each path is filtered alone
 
     std::size_t d_history;
-    std::size_t d_line_length;
+    std::size_t d_row_floats;
     std::size_t d_line_position;   ///< where the span starts in each line
-    aligned_vector<float> d_lines; ///< each input's real parts, then its imaginary parts
+    aligned_vector<float> d_lines; ///< a delay_line for each input
 };
 
 } // namespace gr::cdds::dsp
