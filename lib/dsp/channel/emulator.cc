@@ -13,7 +13,10 @@ constexpr std::size_t span_samples = fading_kernels::span_samples;
 constexpr std::size_t span_floats = fading_kernels::span_floats;
 
 constexpr std::size_t series_floats = fading_kernels::series_floats;
-constexpr std::size_t longest_series_samples = 8192;
+constexpr std::size_t longest_series_samples = 16384;
+/// A series this long has its gains evaluated as the paths are filtered.
+constexpr std::size_t fused_series_samples =
+    series_pieces::count * path_kernels::least_piece_samples;
 /// The draw's phases are moved on only this often.
 constexpr std::size_t most_draw_lag_samples = 1 << 16;
 /// A path with a fractional delay costs about as much as this many merged lags.
@@ -43,7 +46,7 @@ std::size_t series_samples(double radians_per_sample)
     for (std::size_t length = longest_series_samples;
          length >= fading_kernels::least_series_samples; length /= 2) {
         // A long series is cheap, so it can afford to be 24 dB more exact.
-        const double share = length > span_samples ? 0.5 : 1;
+        const double share = length > fused_series_samples ? 0.5 : 1;
         if (radians_per_sample * double(length) / 2 <=
             share * fading_kernels::max_half_series_radians)
             return length;
@@ -72,6 +75,9 @@ emulator::emulator(const channel_model& model, double snr_db, double signal_powe
       d_lines(model.tx_antennas * delay_line::rows * d_row_floats)
 {
     set_snr_db(snr_db);
+    for (std::size_t path = 0; path < model.paths.size(); ++path)
+        if (model.paths[path].law == gain_law::jakes)
+            d_jakes_paths.push_back(path);
     for (std::size_t rx = 0; rx < model.rx_antennas; ++rx)
         d_noise.emplace_back(seed, rx);
 }
@@ -143,14 +149,11 @@ void emulator::begin_span()
     }
     d_span_length =
         period ? std::min<std::uint64_t>(d_span_limit, period - d_samples_into_draw) : d_span_limit;
-    if (!d_samples_into_series)
-        std::fill(d_merged.data(), merged(model().tx_antennas, 0), 0.f);
-    for (std::size_t path = 0; path < d_filters.size(); ++path) {
-        if (has_series(path) && !d_samples_into_series)
-            expand_series(path);
+    if (d_series_samples && !d_samples_into_series)
+        expand_series();
+    for (std::size_t path = 0; path < d_filters.size(); ++path)
         if (has_spans(path))
             render_spans(path);
-    }
 }
 
 void emulator::plan_spans()
@@ -214,7 +217,7 @@ bool emulator::has_series(std::size_t path) const
 /// The pieces of a short series are shorter than a block, so its gains are drawn beforehand.
 bool emulator::has_spans(std::size_t path) const
 {
-    return !has_series(path) || d_series_samples < span_samples;
+    return !has_series(path) || d_series_samples < fused_series_samples;
 }
 
 float* emulator::series(std::size_t path, std::size_t tx, std::size_t rx)
@@ -233,20 +236,21 @@ float* emulator::merged(std::size_t tx, std::size_t rx)
     return d_merged.data() + (tx * model().rx_antennas + rx) * d_merged_lags * series_floats;
 }
 
-void emulator::expand_series(std::size_t path)
+void emulator::expand_series()
 {
-    for (std::size_t tx = 0; tx < model().tx_antennas; ++tx)
-        for (std::size_t rx = 0; rx < model().rx_antennas; ++rx)
-            d_fading.jakes(d_draw.at(path, tx, rx), d_draw_lag_samples, d_series_samples,
-                           d_half_series_radians, series(path, tx, rx));
-    correlate(path, series(path), series_floats, series_floats);
-
-    const delay_filter& filter = d_filters[path];
-    for (std::size_t tx = 0; d_merged_lags && tx < model().tx_antennas; ++tx)
-        for (std::size_t rx = 0; rx < model().rx_antennas; ++rx)
-            d_fading.merge(series(path, tx, rx), filter.taps.data(), filter.length,
-                           merged(tx, rx) +
-                               (filter.first_lag - d_first_merged_lag) * series_floats);
+    const std::size_t senders = model().tx_antennas, receivers = model().rx_antennas;
+    for (const std::size_t path : d_jakes_paths) {
+        for (std::size_t tx = 0; tx < senders; ++tx)
+            for (std::size_t rx = 0; rx < receivers; ++rx)
+                d_fading.jakes(d_draw.at(path, tx, rx), d_draw_lag_samples, d_series_samples,
+                               d_half_series_radians, series(path, tx, rx));
+        correlate(path, series(path), series_floats, series_floats);
+    }
+    for (std::size_t tx = 0; d_merged_lags && tx < senders; ++tx)
+        for (std::size_t rx = 0; rx < receivers; ++rx)
+            d_fading.merge(d_jakes_paths, d_filters.data(), series(0, tx, rx),
+                           senders * receivers * series_floats, d_first_merged_lag, d_merged_lags,
+                           merged(tx, rx));
 }
 
 void emulator::render_spans(std::size_t path)
@@ -289,7 +293,7 @@ void emulator::run(const sample* const* in, sample* const* out, std::size_t done
 {
     const std::size_t receivers = model().rx_antennas, block = d_paths.block_samples;
     const span_part part{ d_span_used, d_span_used + count, d_samples_into_series,
-                          d_series_samples / taylor_pieces::count };
+                          d_series_samples / series_pieces::count };
     for (std::size_t rx = 0; rx < receivers; ++rx) {
         float* sums = &d_sums[rx * span_floats];
         std::fill(sums + 2 * (part.begin / block * block), sums + 2 * round_up(part.end, block),

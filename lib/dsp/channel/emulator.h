@@ -37,7 +37,7 @@ private:
     void end_span();
     void plan_spans();
     void plan_merging();
-    void expand_series(std::size_t path);
+    void expand_series();
     void render_spans(std::size_t path);
     void correlate(std::size_t path, float* first, std::size_t stride, std::size_t count) const;
     void run(const sample* const* in, sample* const* out, std::size_t done, std::size_t count);
@@ -75,6 +75,7 @@ private:
 
     /// Many Jakes paths close together cost less as one filter whose taps vary.
     aligned_vector<float> d_merged; ///< [tx][rx][lag], series
+    std::vector<std::size_t> d_jakes_paths;
     std::size_t d_first_merged_lag = 0;
     std::size_t d_merged_lags = 0; ///< 0 if each path is filtered alone
 

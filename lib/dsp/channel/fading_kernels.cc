@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/channel/fading_kernels.h"
 
+#include <utility>
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "dsp/channel/fading_kernels.cc"
 #include <hwy/foreach_target.h>
@@ -13,7 +15,8 @@ namespace {
 
 constexpr std::size_t series_values = fading_kernels::series_values;
 constexpr std::size_t sinusoids = channel_draw::jakes_sinusoids;
-constexpr taylor_pieces pieces;
+constexpr series_pieces fast_pieces(fading_kernels::max_half_series_radians);
+constexpr series_pieces slow_pieces(fading_kernels::max_half_series_radians / 2);
 
 HWY_INLINE words sample_numbers(std::size_t n, std::size_t phase)
 {
@@ -72,68 +75,69 @@ HWY_INLINE void sum_each(const floats* vectors, float* sums)
     }
 }
 
-/// Expands the sinusoids' sum about the middle, and turns that many terms into the cubics.
-template <std::size_t Terms>
-void expand_jakes(const channel_draw::link& link, std::size_t first, std::size_t length,
-                  float* series)
+void jakes(const channel_draw::link& link, std::size_t first, std::size_t length,
+           float half_radians, float* series)
 {
+    constexpr std::size_t terms = series_pieces::terms;
+    const series_pieces& pieces = half_radians <= slow_pieces.radians ? slow_pieces : fast_pieces;
     HWY_ALIGN std::int32_t quarter_phase[sinusoids];
-    HWY_ALIGN float radians[sinusoids];
+    HWY_ALIGN float x[sinusoids];
+    const double x_per_doppler = M_PI * double(length) / pieces.radians;
     for (std::size_t i = 0; i < sinusoids; ++i) {
         const double cycles = link.cycles_at(i, first + length / 2);
         quarter_phase[i] = std::int32_t((cycles - double(std::int32_t(cycles))) * 0x1p30);
-        radians[i] = float(link.doppler_cycles_per_sample[i] * (M_PI * double(length)));
+        x[i] = float(link.doppler_cycles_per_sample[i] * x_per_doppler);
     }
 
-    // Term q of the series in t ∈ [−1, 1] is Σ phasor · (j·radians·t)^q / q!.
-    complexes term[sinusoids / lanes];
-    for (std::size_t v = 0; v < sinusoids / lanes; ++v)
-        term[v] = phasor(ShiftLeft<2>(BitCast(du, Load(di, quarter_phase + v * lanes))));
-    floats by_lane[2 * Terms];
+    // Term q weighs the sinusoids, as they stand at the middle, by T_q(x).
+    constexpr std::size_t vectors = sinusoids / lanes;
+    complexes middle[vectors];
+    floats twice_x[vectors], weight[vectors], next_weight[vectors];
+    for (std::size_t v = 0; v < vectors; ++v) {
+        middle[v] = phasor(ShiftLeft<2>(BitCast(du, Load(di, quarter_phase + v * lanes))));
+        weight[v] = all(float(link.amplitude));
+        next_weight[v] = weight[v] * Load(df, x + v * lanes);
+        twice_x[v] = all(2.f) * Load(df, x + v * lanes);
+    }
+    floats by_lane[2 * terms];
 #pragma GCC unroll 16
-    for (std::size_t q = 0; q < Terms; ++q) {
+    for (std::size_t q = 0; q < terms; ++q) {
         complexes sum = zeros();
-        for (std::size_t v = 0; v < sinusoids / lanes; ++v) {
-            sum = v ? plus(sum, term[v]) : term[v];
-            term[v] = scaled(term[v], Load(df, radians + v * lanes));
+        for (std::size_t v = 0; v < vectors; ++v) {
+            sum = v ? scaled_plus(middle[v], weight[v], sum) : scaled(middle[v], weight[v]);
+            weight[v] =
+                std::exchange(next_weight[v], MulSub(twice_x[v], next_weight[v], weight[v]));
         }
         for (std::size_t quarter_turn = 0; quarter_turn < q % 4; ++quarter_turn)
             sum = { Neg(sum.im), sum.re };
         by_lane[2 * q] = sum.re;
         by_lane[2 * q + 1] = sum.im;
     }
-    HWY_ALIGN float terms[2 * Terms + lanes];
-    sum_each<2 * Terms>(by_lane, terms);
+    HWY_ALIGN float sums[2 * terms + lanes];
+    sum_each<2 * terms>(by_lane, sums);
 
-    const float step = 2 * taylor_pieces::count / float(length), amplitude = float(link.amplitude);
-    const float per_power[] = { amplitude, amplitude * step, amplitude * step * step,
-                                amplitude * step * step * step };
-    HWY_ALIGN float scales[series_values];
-    for (std::size_t i = 0; i < series_values; ++i)
-        scales[i] = per_power[i % 4];
+    complexes cubics[series_values / lanes];
+    for (complexes& each : cubics)
+        each = zeros();
+#pragma GCC unroll 1
+    for (std::size_t q = 0; q < terms; ++q)
+        for (std::size_t v = 0; v < series_values / lanes; ++v)
+            cubics[v] = scaled_plus({ all(sums[2 * q]), all(sums[2 * q + 1]) },
+                                    LoadU(df, pieces.cubics[q] + v * lanes), cubics[v]);
+    const floats step = all(2 * series_pieces::count / float(length));
     for (std::size_t i = 0; i < series_values; i += lanes) {
-        complexes sum = zeros();
-#pragma GCC unroll 16
-        for (std::size_t q = 0; q < Terms; ++q)
-            sum = scaled_plus({ all(terms[2 * q]), all(terms[2 * q + 1]) },
-                              LoadU(df, pieces.cubics[q] + i), sum);
-        store_split(scaled(sum, Load(df, scales + i)), series + i, series_values);
+        const ints power = And(Iota(di, int(i)), Set(di, 3));
+        for (int below = 0; below < 3; ++below)
+            cubics[i / lanes] =
+                scaled(cubics[i / lanes],
+                       IfThenElse(RebindMask(df, power > Set(di, below)), step, all(1.f)));
+        store_split(cubics[i / lanes], series + i, series_values);
     }
-}
-
-void jakes(const channel_draw::link& link, std::size_t first, std::size_t length,
-           float half_radians, float* series)
-{
-    // Slow fading needs few terms: those left out are under −80 dB.
-    const auto expand = half_radians < 0.22f   ? expand_jakes<4>
-                        : half_radians < 1.18f ? expand_jakes<8>
-                                               : expand_jakes<taylor_pieces::terms>;
-    expand(link, first, length, series);
 }
 
 void draw_series(const float* series, std::size_t length, float* span)
 {
-    const std::size_t piece_length = length / taylor_pieces::count;
+    const std::size_t piece_length = length / series_pieces::count;
     for (std::size_t n = 0; n < length; n += block_samples) {
         complexes gains[phases];
         for (std::size_t v = 0, at = n; v < phases; ++v, at += lanes) {
@@ -150,16 +154,21 @@ void draw_series(const float* series, std::size_t length, float* span)
     }
 }
 
-void merge(const float* series, const float* taps, std::size_t count, float* merged)
+void merge(const std::vector<std::size_t>& paths, const delay_filter* filters, const float* series,
+           std::size_t stride, std::size_t first_lag, std::size_t lags, float* merged)
 {
     constexpr std::size_t vectors = fading_kernels::series_floats / lanes;
-    floats own[vectors];
-    for (std::size_t v = 0; v < vectors; ++v)
-        own[v] = Load(df, series + v * lanes);
-    for (std::size_t i = 0; i < count; ++i) {
-        const floats tap = all(taps[i]);
+    for (std::size_t lag = first_lag; lag < first_lag + lags; ++lag) {
+        floats sums[vectors];
+        for (floats& sum : sums)
+            sum = Zero(df);
+        for (const std::size_t path : paths)
+            if (const std::size_t i = lag - filters[path].first_lag; i < filters[path].length)
+                for (std::size_t v = 0; v < vectors; ++v)
+                    sums[v] = MulAdd(Load(df, series + path * stride + v * lanes),
+                                     all(filters[path].taps[i]), sums[v]);
         for (std::size_t v = 0; v < vectors; ++v, merged += lanes)
-            Store(MulAdd(own[v], tap, Load(df, merged)), df, merged);
+            Store(sums[v], df, merged);
     }
 }
 

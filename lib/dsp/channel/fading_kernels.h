@@ -2,7 +2,8 @@
 #pragma once
 
 #include "dsp/channel/channel_draw.h"
-#include "dsp/channel/taylor_pieces.h"
+#include "dsp/channel/delay_filter.h"
+#include "dsp/channel/series_pieces.h"
 
 namespace gr::cdds::dsp {
 
@@ -14,11 +15,11 @@ namespace gr::cdds::dsp {
 struct fading_kernels {
     static constexpr std::size_t span_samples = 256;
     static constexpr std::size_t span_floats = 2 * span_samples;
-    static constexpr std::size_t series_values = 4 * taylor_pieces::count;
+    static constexpr std::size_t series_values = 4 * series_pieces::count;
     static constexpr std::size_t series_floats = 2 * series_values;
-    static constexpr std::size_t least_series_samples = 64;
+    static constexpr std::size_t least_series_samples = 16 * series_pieces::count;
     /// How far a Jakes sinusoid may turn between a series' middle and its ends.
-    static constexpr double max_half_series_radians = 2.5;
+    static constexpr double max_half_series_radians = 5;
 
     /// span[n] = exp(j2π·cycles_per_sample·n)
     void (*tone)(double cycles_per_sample, std::size_t count, float* span);
@@ -33,8 +34,11 @@ struct fading_kernels {
                   float half_radians, float* series);
     /// The gains that a series no longer than a span stands for.
     void (*draw_series)(const float* series, std::size_t length, float* span);
-    /// merged[i] += taps[i] · series, where each of `merged` is a series.
-    void (*merge)(const float* series, const float* taps, std::size_t count, float* merged);
+    /// Gives each lag a series: the sum of the paths' series, `stride` floats apart, through their
+    /// filters.
+    void (*merge)(const std::vector<std::size_t>& paths, const delay_filter* filters,
+                  const float* series, std::size_t stride, std::size_t first_lag, std::size_t lags,
+                  float* merged);
     /// own[i] = correlation · neighbour[i] + √(1 − correlation²) · own[i], over `count` floats.
     void (*correlate)(const float* neighbour, float correlation, std::size_t count, float* own);
 };

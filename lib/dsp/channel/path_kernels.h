@@ -23,13 +23,16 @@ struct span_part {
     std::size_t begin;
     std::size_t end;
     std::size_t into_series;
-    std::size_t piece_samples; ///< a power of two, and at least 64
+    std::size_t piece_samples; ///< a power of two
 };
 
 /// The emulator's loops over samples, for one SIMD target. They add to one span of sums for each
 /// receive antenna, in whole blocks, and every sample meets the same arithmetic wherever a call
 /// starts.
 struct path_kernels {
+    /// A series' piece must hold whole blocks.
+    static constexpr std::size_t least_piece_samples = 64;
+
     std::size_t block_samples;
 
     /// Puts `count` samples into the line, from the span's sample `begin`.

@@ -62,10 +62,20 @@ HWY_INLINE complexes scaled_plus(complexes a, floats k, complexes c)
     return { MulAdd(a.re, k, c.re), MulAdd(a.im, k, c.im) };
 }
 
+/// GCC would load a value again for each use, and loads are what most of these loops wait for.
+HWY_INLINE floats load_once(const float* from)
+{
+    floats values = LoadU(df, from);
+#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
+    asm("" : "+v"(values.raw));
+#endif
+    return values;
+}
+
 /// Split storage: the imaginary parts lie `stride` floats after the real ones.
 HWY_INLINE complexes load_split(const float* re, std::size_t stride)
 {
-    return { LoadU(df, re), LoadU(df, re + stride) };
+    return { load_once(re), load_once(re + stride) };
 }
 
 HWY_INLINE void store_split(complexes z, float* re, std::size_t stride)

@@ -5,25 +5,26 @@
 
 namespace gr::cdds::dsp {
 
-/// Each Taylor term t^q/q!, t ∈ [−1, 1], as cubics over equal pieces of that range. A cubic is
-/// in its piece's own u ∈ [−1, 1], and meets the term at the four Chebyshev nodes.
-/// Together they draw exp(j·x·t) to −60 dB at worst for x ≤ 2.5.
-struct taylor_pieces {
-    static constexpr std::size_t count = 4;
+/// exp(j·X·x·t) = Σ j^q · T_q(x) · ε_q·J_q(X·t), for x and t in [−1, 1], with ε = 1, 2, 2, ...
+///
+/// This holds each ε_q·J_q(X·t) as cubics over equal pieces of t's range. A cubic is in its
+/// piece's own u ∈ [−1, 1], and meets the function at the four Chebyshev nodes. Together they
+/// draw the exponential to −60 dB at worst for X = 5, and to −84 dB for X = 2.5.
+struct series_pieces {
+    static constexpr std::size_t count = 8;
     static constexpr std::size_t terms = 12;
 
+    double radians; ///< X
     float cubics[terms][4 * count] = {};
 
-    constexpr taylor_pieces()
+    constexpr explicit series_pieces(double most_radians) : radians(most_radians)
     {
         constexpr double a = 0.92387953251128674, b = 0.38268343236508977;
         for (std::size_t q = 0; q < terms; ++q)
             for (std::size_t piece = 0; piece < count; ++piece) {
                 const auto term = [&](double u) {
-                    double value = 1;
-                    for (std::size_t i = 1; i <= q; ++i)
-                        value *= ((2 * double(piece) + 1 + u) / count - 1) / double(i);
-                    return value;
+                    const double t = (2 * double(piece) + 1 + u) / count - 1;
+                    return (q ? 2 : 1) * bessel_j(q, most_radians * t);
                 };
                 // The even part, and the odd part over u, are straight lines in u².
                 for (std::size_t odd = 0; odd < 2; ++odd) {
@@ -36,6 +37,17 @@ struct taylor_pieces {
                     cubics[q][4 * piece + odd + 2] = float(slope);
                 }
             }
+    }
+
+private:
+    static constexpr double bessel_j(std::size_t order, double x)
+    {
+        double sum = 1;
+        for (std::size_t k = 16; k > 0; --k)
+            sum = 1 - sum * x * x / double(4 * k * (k + order));
+        for (std::size_t k = 1; k <= order; ++k)
+            sum *= x / double(2 * k);
+        return sum;
     }
 };
 
