@@ -67,9 +67,21 @@ struct series_place {
     }
 };
 
-/// Calls use(phase, gain). The phases follow the cubic's tangent, which errs by under −70 dB.
-template <class Use>
-HWY_INLINE void for_each_gain(const float* series, const series_place& place, Use use)
+/// A block's gains follow the cubic's tangent from phase to phase, which errs by under −70 dB.
+struct tangent {
+    complexes gain; ///< of phase 0
+    complexes slope;
+
+    /// Each phase's gain in turn.
+    HWY_INLINE complexes next()
+    {
+        const complexes now = gain;
+        gain = plus(gain, slope);
+        return now;
+    }
+};
+
+HWY_INLINE tangent tangent_of(const float* series, const series_place& place)
 {
     const float* cubic = series + place.first_coefficient;
     const auto coefficient = [&](std::size_t power) HWY_ATTR {
@@ -79,10 +91,7 @@ HWY_INLINE void for_each_gain(const float* series, const series_place& place, Us
     const complexes first = scaled_plus(second, place.u, coefficient(1));
     const complexes slope =
         scaled_plus(scaled_plus(coefficient(3), place.u, second), place.u, first);
-    complexes gain = minus(scaled_plus(first, place.u, coefficient(0)), slope);
-#pragma GCC unroll 4
-    for (std::size_t phase = 0; phase < phases; ++phase, gain = plus(gain, slope))
-        use(phase, gain);
+    return { minus(scaled_plus(first, place.u, coefficient(0)), slope), slope };
 }
 
 template <std::size_t Length, bool FromSeries>
@@ -112,16 +121,17 @@ void add_filtered(const delay_line& line, const delay_filter& filter, const floa
         }
         for (std::size_t rx = 0; rx < rx_antennas; ++rx) {
             float* sum = sums + rx * fading_kernels::span_floats;
-            const auto add = [&](std::size_t phase, complexes gain) HWY_ATTR {
+            tangent smooth{ zeros(), zeros() };
+            if constexpr (FromSeries)
+                smooth = tangent_of(gains + rx * fading_kernels::series_floats, { part, n });
+#pragma GCC unroll 4
+            for (std::size_t phase = 0; phase < phases; ++phase) {
+                const complexes gain =
+                    FromSeries ? smooth.next()
+                               : load_phase(gains + rx * fading_kernels::span_floats, n, phase);
                 store_phase(times_plus(gain, delayed[phase], load_phase(sum, n, phase)), sum, n,
                             phase);
-            };
-            if constexpr (FromSeries)
-                for_each_gain(gains + rx * fading_kernels::series_floats, { part, n }, add);
-            else
-#pragma GCC unroll 4
-                for (std::size_t phase = 0; phase < phases; ++phase)
-                    add(phase, load_phase(gains + rx * fading_kernels::span_floats, n, phase));
+            }
         }
     }
 }
@@ -138,31 +148,39 @@ void add_path(const delay_line& line, const delay_filter& filter, const float* g
 void add_lags(const delay_line& line, std::size_t first_lag, std::size_t lags, const float* series,
               const span_part& part, float* sums)
 {
+    // The gains are made apart from their use, since both together need too many registers.
+    constexpr std::size_t together = 32;
+    tangent gains[together];
     const std::size_t row_floats = line.row_floats;
-    for (std::size_t n = part.begin - part.begin % block_samples; n < part.end;
-         n += block_samples) {
-        const series_place place(part, n);
-        complexes total[phases];
-        const float* from[phases];
-        for (std::size_t phase = 0; phase < phases; ++phase) {
-            total[phase] = load_phase(sums, n, phase);
-            from[phase] = line.at(line.span_start + n + phase - first_lag);
+    for (std::size_t first = 0; first < lags; first += together)
+        for (std::size_t n = part.begin - part.begin % block_samples; n < part.end;
+             n += block_samples) {
+            const std::size_t count = std::min(together, lags - first);
+            const series_place place(part, n);
+            for (std::size_t i = 0; i < count; ++i)
+                gains[i] = tangent_of(series + (first + i) * fading_kernels::series_floats, place);
+
+            complexes total[phases];
+            const float* from[phases];
+            for (std::size_t phase = 0; phase < phases; ++phase) {
+                total[phase] = load_phase(sums, n, phase);
+                from[phase] = line.at(line.span_start + n + phase - first_lag - first);
+            }
+            for (std::size_t i = 0; i < count; ++i) {
+                tangent gain = gains[i];
+#pragma GCC unroll 4
+                for (std::size_t phase = 0; phase < phases; ++phase)
+                    total[phase] =
+                        times_plus(gain.next(), load_split(from[phase], row_floats), total[phase]);
+                const float* earlier = from[3] - 1;
+                from[3] = from[2];
+                from[2] = from[1];
+                from[1] = from[0];
+                from[0] = earlier;
+            }
+            for (std::size_t phase = 0; phase < phases; ++phase)
+                store_phase(total[phase], sums, n, phase);
         }
-        for (std::size_t lag = 0; lag < lags; ++lag) {
-            for_each_gain(series + lag * fading_kernels::series_floats, place,
-                          [&](std::size_t phase, complexes gain) HWY_ATTR {
-                              total[phase] = times_plus(gain, load_split(from[phase], row_floats),
-                                                        total[phase]);
-                          });
-            const float* earlier = from[3] - 1;
-            from[3] = from[2];
-            from[2] = from[1];
-            from[1] = from[0];
-            from[0] = earlier;
-        }
-        for (std::size_t phase = 0; phase < phases; ++phase)
-            store_phase(total[phase], sums, n, phase);
-    }
 }
 
 } // namespace
