@@ -27,12 +27,16 @@ private:
     int process(int frames, const gr_vector_const_void_star& in,
                 const gr_vector_void_star& out) override
     {
-        sample* estimate = static_cast<sample*>(out[0]);
-        for (int frame = 0; frame < frames; ++frame)
-            for (const void* antenna : in) {
-                d_estimator.estimate(frame_at(antenna, frame, d_size), estimate);
-                estimate += d_length;
-            }
+        const std::size_t stride = in.size() * d_length;
+        for (std::size_t rx = 0; rx < in.size(); ++rx) {
+            sample* estimates = static_cast<sample*>(out[0]) + rx * d_length;
+            if constexpr (std::is_same_v<Estimator, dsp::basis_estimator>)
+                d_estimator.estimate(frame_at(in[rx], 0, d_size), estimates, frames, stride);
+            else
+                for (int frame = 0; frame < frames; ++frame)
+                    d_estimator.estimate(frame_at(in[rx], frame, d_size),
+                                         estimates + frame * stride);
+        }
         return frames;
     }
 

@@ -93,28 +93,6 @@ inline sample mean(const sample* values, std::size_t count)
            float(count);
 }
 
-inline void limit_magnitude(sample* values, std::size_t count, float limit)
-{
-    for (std::size_t start = 0; start < count; start += 64) {
-        const std::size_t end = std::min(start + 64, count);
-        unsigned over = 0;
-        for (std::size_t n = start; n < end; ++n)
-            over |= std::norm(values[n]) > limit * limit;
-        for (std::size_t n = start; over && n < end; ++n)
-            if (std::norm(values[n]) > limit * limit)
-                values[n] *= limit / std::sqrt(std::norm(values[n]));
-    }
-}
-
-inline bool all_finite(const sample* values, std::size_t count)
-{
-    const float* parts = reinterpret_cast<const float*>(values);
-    unsigned bad = 0;
-    for (std::size_t i = 0; i < 2 * count; ++i)
-        bad |= !(std::abs(parts[i]) < 1e18f); // beyond this, powers overflow
-    return !bad;
-}
-
 inline std::size_t checked_rx_antennas(std::size_t count)
 {
     return in_range("rx_antennas", count, 1, max_rx_antennas);

@@ -64,7 +64,8 @@ std::size_t faults::push(const sample* const* in, std::size_t count)
         for (std::size_t n = 0; n < count; ++n)
             line[used + n] = in[antenna][n] * gain;
         if (d_settings.clip_level > 0)
-            limit_magnitude(line + used, count, std::abs(gain) * float(d_settings.clip_level));
+            d_kernels.limit_magnitude(line + used, count,
+                                      std::abs(gain) * float(d_settings.clip_level));
     }
     d_pushed += std::int64_t(count);
     return count;

@@ -16,6 +16,8 @@ constexpr std::size_t cell_floats = factor_graph::cell_record * lanes;
 constexpr std::size_t edge_floats = factor_graph::edge_record * lanes;
 constexpr std::size_t belief_floats = factor_graph::belief_record * lanes;
 
+constexpr std::size_t inbox_floats = factor_graph::inbox_record * lanes;
+
 /// ln(99) / 4, in the units of `match`.
 constexpr float confident_margin = 1.15f;
 /// Keeps expectation propagation's Gaussian division from giving a negative variance.
@@ -45,53 +47,60 @@ HWY_INLINE gaussian turned(gaussian record, const std::int32_t* turns, std::uint
              TableLookupLanes(record.variance, order) };
 }
 
-void add_path(const factor_graph& graph, std::size_t diagonal, std::size_t first_cell,
-              bool is_first, sample gain, const float* by_symbol, const float* by_cell)
+void load_cells(const sample* by_vector, float scale, std::size_t vectors, float* cells)
+{
+    for (std::size_t v = 0; v < vectors; ++v)
+        store_record({ scaled(load_samples(by_vector + v * lanes), all(scale)), all(1.f) },
+                     cells + v * cell_floats);
+}
+
+void add_path(const factor_graph& graph, const graph_path& given, float symbol_energy)
 {
     const factor_graph g = graph;
-    for (std::size_t v = 0, e = diagonal; v < g.vectors; ++v, e += g.diagonals) {
+    const graph_path path = given;
+    for (std::size_t v = 0, e = path.diagonal; v < g.vectors; ++v, e += g.diagonals) {
+        const hop to = g.hops[e];
         const complexes at_cell =
-            load_split(by_cell + (g.hops[e].vector - first_cell) * 2 * lanes, lanes);
+            load_split(path.by_cell + (to.vector - path.first_cell) * 2 * lanes, lanes);
         const complexes phase =
-            times(load_split(by_symbol + v * 2 * lanes, lanes),
-                  turned({ at_cell, Zero(df) }, g.turns, g.hops[e].turn, way::from_cell).mean);
+            times(load_split(path.by_symbol + v * 2 * lanes, lanes),
+                  turned({ at_cell, Zero(df) }, g.turns, to.turn, way::from_cell).mean);
         float* edge = g.edges + e * edge_floats;
-        store_split(times_plus(all(gain), phase, is_first ? zeros() : load_split(edge, lanes)),
-                    edge, lanes);
+        const complexes coefficient =
+            times_plus(all(path.gain), phase, path.is_first ? zeros() : load_split(edge, lanes));
+        store_split(coefficient, edge, lanes);
+        if (path.is_last) {
+            const gaussian prior{ zeros(), power_of(coefficient) * all(symbol_energy) };
+            store_record(prior, edge + 2 * lanes);
+            float* variance = g.cells + to.vector * cell_floats + 2 * lanes;
+            Store(Load(df, variance) + turned(prior, g.turns, to.turn, way::to_cell).variance, df,
+                  variance);
+        }
     }
 }
 
-void start(const factor_graph& graph, float symbol_energy)
-{
-    const factor_graph g = graph;
-    for (std::size_t e = 0; e < g.vectors * g.diagonals; ++e) {
-        float* edge = g.edges + e * edge_floats;
-        const gaussian prior{ zeros(), power_of(load_split(edge, lanes)) * all(symbol_energy) };
-        store_record(prior, edge + 2 * lanes);
-        float* variance = g.cells + g.hops[e].vector * cell_floats + 2 * lanes;
-        Store(Load(df, variance) + turned(prior, g.turns, g.hops[e].turn, way::to_cell).variance,
-              df, variance);
-    }
-}
-
-/// Counts the axes whose decision changed, and those that are confident.
+/// Counts the axes whose decision stayed, and those that are confident.
 template <int Bits>
 struct tally {
-    floats changed;
-    floats confident;
+    ints unchanged;
+    ints confident;
 
     HWY_INLINE void add_axis(floats match, floats precision, float* last_decision)
     {
-        floats boundary = Zero(df);
+        floats decision;
         if constexpr (Bits > 2) {
             const floats outermost = all(float((1 << Bits / 2) / 2 - 1));
             const floats spacing = precision + precision;
-            boundary = Round(Clamp(match / (spacing + all(1e-20f)), Neg(outermost), outermost));
+            const floats boundary =
+                Round(Clamp(match / (spacing + all(1e-20f)), Neg(outermost), outermost));
             match = NegMulAdd(boundary, spacing, match);
+            decision = boundary + IfThenElseZero(match > Zero(df), all(1.f));
+        } else {
+            decision = IfThenElseZero(match > Zero(df), all(1.f));
         }
-        const floats decision = boundary + IfThenElseZero(match > Zero(df), all(1.f));
-        changed = changed + IfThenZeroElse(decision == Load(df, last_decision), all(1.f));
-        confident = confident + IfThenElseZero(Abs(match) > all(confident_margin), all(1.f));
+        // A true mask is −1.
+        unchanged = unchanged - BitCast(di, VecFromMask(df, decision == Load(df, last_decision)));
+        confident = confident - BitCast(di, VecFromMask(df, Abs(match) > all(confident_margin)));
         Store(decision, df, last_decision);
     }
 };
@@ -104,65 +113,71 @@ HWY_INLINE gaussian listen(const factor_graph& g, std::size_t v, float* inbox)
 {
     // With two levels an axis's x² is constant, so plain message passing needs no precision.
     constexpr bool needs_precision = Bits > 2 || Rule == detector_kind::ep;
-    float* const edges = g.edges + v * g.diagonals * edge_floats;
+    const float* edge = g.edges + v * g.diagonals * edge_floats;
     const hop* const hops = g.hops + v * g.diagonals;
     gaussian belief{ zeros(), Zero(df) };
-    for (std::size_t d = 0; d < g.diagonals; ++d) {
-        const float* edge = edges + d * edge_floats;
+    for (std::size_t d = 0; d < g.diagonals; ++d, edge += edge_floats, inbox += inbox_floats) {
         const gaussian cell = turned(load_record(g.cells + hops[d].vector * cell_floats), g.turns,
                                      hops[d].turn, way::from_cell);
         const complexes coefficient = load_split(edge, lanes);
         const gaussian own = load_record(edge + 2 * lanes);
         const floats trust = ApproximateReciprocal(Max(cell.variance - own.variance, all(1.f)));
-        const complexes match = scaled(conj_times(coefficient, plus(cell.mean, own.mean)), trust);
-        store_split(match, inbox + d * belief_floats, lanes);
-        belief.mean = plus(belief.mean, match);
+        const complexes seen = conj_times(coefficient, plus(cell.mean, own.mean));
+        const floats power = power_of(coefficient), precision = power * trust;
+        belief.mean = scaled_plus(seen, trust, belief.mean);
+        store_split(Rule == detector_kind::ep ? cell.mean : scaled(seen, trust), inbox, lanes);
+        if constexpr (Rule == detector_kind::ep)
+            Store(power, df, inbox + 3 * lanes);
         if constexpr (needs_precision) {
-            const floats precision = power_of(coefficient) * trust;
-            Store(precision, df, inbox + d * belief_floats + 2 * lanes);
+            Store(precision, df, inbox + 2 * lanes);
             belief.variance = belief.variance + precision;
         }
     }
     return belief;
 }
 
-/// The symbol tells each cell what the other cells say.
+/// The symbol tells each cell what the other cells say. For expectation propagation `known` is
+/// its posterior, and otherwise its belief.
 template <int Bits, detector_kind Rule>
-HWY_INLINE void answer(const factor_graph& g, std::size_t v, const float* inbox, gaussian belief,
-                       gaussian posterior, float damping)
+HWY_INLINE void answer(const factor_graph& g, std::size_t v, const float* inbox, gaussian known,
+                       float damping)
 {
-    const floats weight_of_new = all(damping), weight_of_old = all(1 - damping);
-    float* const edges = g.edges + v * g.diagonals * edge_floats;
+    const floats weight = all(damping), spread = all(damping * (1 - damping));
+    float* edge = g.edges + v * g.diagonals * edge_floats;
     const hop* const hops = g.hops + v * g.diagonals;
-    for (std::size_t d = 0; d < g.diagonals; ++d) {
-        const gaussian heard = load_record(inbox + d * belief_floats);
-        gaussian message;
+    for (std::size_t d = 0; d < g.diagonals; ++d, edge += edge_floats, inbox += inbox_floats) {
+        const gaussian heard = load_record(inbox), old = load_record(edge + 2 * lanes);
+        const complexes coefficient = load_split(edge, lanes);
+
+        complexes leap; // from the old mean in the cell to the new
+        floats growth;
         if constexpr (Rule == detector_kind::ep) {
-            const floats divisor = NegMulAdd(posterior.variance, heard.variance, all(1.f));
-            message.variance =
-                posterior.variance * ApproximateReciprocal(Max(divisor, all(least_divisor)));
-            message.mean = scaled_plus(minus(scaled(posterior.mean, heard.variance), heard.mean),
-                                       message.variance, posterior.mean);
+            // Arranged so that little waits for the division.
+            const floats own_share = known.variance * heard.variance;
+            const floats inverse =
+                ApproximateReciprocal(Max(all(1.f) - own_share, all(least_divisor)));
+            leap = times_minus(coefficient, known.mean, old.mean);
+            leap = scaled_plus(minus(leap, heard.mean), own_share * inverse, leap);
+            growth = MulSub(Load(df, inbox + 3 * lanes) * known.variance, inverse, old.variance);
         } else {
-            message =
-                denoise<Bits>(minus(belief.mean, heard.mean), belief.variance - heard.variance);
+            const gaussian message =
+                denoise<Bits>(minus(known.mean, heard.mean), known.variance - heard.variance);
+            leap = times_minus(coefficient, message.mean, old.mean);
+            growth = MulSub(power_of(coefficient), message.variance, old.variance);
         }
 
         // Damping mixes the old message with the new, so their distance adds variance.
-        float* edge = edges + d * edge_floats;
-        const complexes coefficient = load_split(edge, lanes);
-        const gaussian old = load_record(edge + 2 * lanes);
-        const complexes leap = minus(times(coefficient, message.mean), old.mean);
-        const floats growth = MulSub(power_of(coefficient), message.variance, old.variance);
-        gaussian change{ scaled(leap, weight_of_new),
-                         MulAdd(power_of(leap), weight_of_old, growth) * weight_of_new };
-        store_record({ plus(old.mean, change.mean), old.variance + change.variance },
+        growth = MulAdd(power_of(leap), spread, growth * weight);
+        store_record({ scaled_plus(leap, weight, old.mean), old.variance + growth },
                      edge + 2 * lanes);
 
         float* at = g.cells + hops[d].vector * cell_floats;
         const gaussian cell = load_record(at);
-        change = turned(change, g.turns, hops[d].turn, way::to_cell);
-        store_record({ minus(cell.mean, change.mean), cell.variance + change.variance }, at);
+        const gaussian change = turned({ leap, growth }, g.turns, hops[d].turn, way::to_cell);
+        store_record({ { NegMulAdd(change.mean.re, weight, cell.mean.re),
+                         NegMulAdd(change.mean.im, weight, cell.mean.im) },
+                       cell.variance + change.variance },
+                     at);
     }
 }
 
@@ -171,26 +186,31 @@ template <int Bits, detector_kind Rule, std::size_t Together>
 sweep_tally sweep_in_groups(const factor_graph& graph, float damping, float* beliefs)
 {
     const factor_graph g = graph;
-    const std::size_t apart = g.vectors / Together, inbox_floats = g.diagonals * belief_floats;
-    tally<Bits> count{ Zero(df), Zero(df) };
+    const std::size_t apart = g.vectors / Together, inbox_stride = g.diagonals * inbox_floats;
+    tally<Bits> count{ Zero(di), Zero(di) };
     for (std::size_t first = 0; first < apart; ++first) {
-        gaussian belief[Together], posterior[Together];
+        gaussian known[Together];
+#pragma GCC unroll 2
+        for (std::size_t i = 0, v = first; i < Together; ++i, v += apart)
+            known[i] = listen<Bits, Rule>(g, v, g.inbox + i * inbox_stride);
 #pragma GCC unroll 2
         for (std::size_t i = 0, v = first; i < Together; ++i, v += apart) {
-            posterior[i] = belief[i] = listen<Bits, Rule>(g, v, g.inbox + i * inbox_floats);
-            if constexpr (Rule == detector_kind::ep)
-                posterior[i] = denoise<Bits>(belief[i].mean, belief[i].variance);
-            store_record(belief[i], beliefs + v * belief_floats);
+            const gaussian belief = known[i];
+            store_record(belief, beliefs + v * belief_floats);
+            known[i] =
+                Rule == detector_kind::ep ? denoise<Bits>(belief.mean, belief.variance) : belief;
             float* decisions = g.decisions + v * factor_graph::decision_record * lanes;
-            count.add_axis(belief[i].mean.re, belief[i].variance, decisions);
+            count.add_axis(belief.mean.re, belief.variance, decisions);
             if constexpr (Bits > 1)
-                count.add_axis(belief[i].mean.im, belief[i].variance, decisions + lanes);
+                count.add_axis(belief.mean.im, belief.variance, decisions + lanes);
         }
 #pragma GCC unroll 2
         for (std::size_t i = 0, v = first; i < Together; ++i, v += apart)
-            answer<Bits, Rule>(g, v, g.inbox + i * inbox_floats, belief[i], posterior[i], damping);
+            answer<Bits, Rule>(g, v, g.inbox + i * inbox_stride, known[i], damping);
     }
-    return { std::size_t(sum_of(count.changed)), std::size_t(sum_of(count.confident)) };
+    return { g.vectors * lanes * (Bits > 1 ? 2 : 1) -
+                 std::size_t(GetLane(SumOfLanes(di, count.unchanged))),
+             std::size_t(GetLane(SumOfLanes(di, count.confident))) };
 }
 
 template <int Bits, detector_kind Rule>
@@ -205,7 +225,7 @@ sweep_tally sweep(const factor_graph& graph, float damping, float* beliefs)
 template <int Bits>
 graph_kernels table_for(detector_kind rule)
 {
-    return { lanes, add_path, start,
+    return { lanes, load_cells, add_path,
              rule == detector_kind::ep ? sweep<Bits, detector_kind::ep>
                                        : sweep<Bits, detector_kind::mp> };
 }

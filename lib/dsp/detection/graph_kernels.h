@@ -17,6 +17,10 @@ struct factor_graph {
     static constexpr std::size_t edge_record = 5;
     /// What the cells say about a symbol: match (re, im) and precision.
     static constexpr std::size_t belief_record = 3;
+    /// What a symbol has just heard over an edge: the cell's rest for expectation propagation, or
+    /// else the match (re, im); the precision; and the coefficient's power.
+    static constexpr std::size_t inbox_record = 4;
+    static constexpr std::size_t inboxes = 2;
     /// Each axis's last hard decision.
     static constexpr std::size_t decision_record = 2;
 
@@ -27,7 +31,19 @@ struct factor_graph {
     const lane_layout::hop* hops; ///< [vector][diagonal]
     const std::int32_t* turns;
     float* decisions; ///< [vector]
-    float* inbox;     ///< two beliefs for each diagonal, as scratch
+    float* inbox;     ///< [inboxes][diagonal], as scratch
+};
+
+/// A path adds gain · by_symbol · by_cell to its diagonal's coefficients. The two tables hold a
+/// (re, im) record for each vector; by_cell's are indexed by the hops, less first_cell.
+struct graph_path {
+    std::size_t diagonal;
+    std::size_t first_cell;
+    bool is_first; ///< of its diagonal
+    bool is_last;
+    sample gain;
+    const float* by_symbol;
+    const float* by_cell;
 };
 
 struct sweep_tally {
@@ -39,12 +55,10 @@ struct sweep_tally {
 struct graph_kernels {
     std::size_t lanes;
 
-    /// Sets, or adds to, a diagonal's coefficients: gain · by_symbol · by_cell. The two
-    /// tables hold a (re, im) record for each vector; by_cell's are indexed by the hops.
-    void (*add_path)(const factor_graph& graph, std::size_t diagonal, std::size_t first_cell,
-                     bool is_first, sample gain, const float* by_symbol, const float* by_cell);
-    /// Gives every edge the prior, and adds its variance to the cells.
-    void (*start)(const factor_graph& graph, float symbol_energy);
+    /// Fills one antenna's cells from its symbols, in the order [vector][lane].
+    void (*load_cells)(const sample* by_vector, float scale, std::size_t vectors, float* cells);
+    /// A diagonal's last path also gives its edges the prior, and adds that variance to the cells.
+    void (*add_path)(const factor_graph& graph, const graph_path& path, float symbol_energy);
     /// Updates the symbols one vector after another, and writes their beliefs.
     sweep_tally (*sweep)(const factor_graph& graph, float damping, float* beliefs);
 };

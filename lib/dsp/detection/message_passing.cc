@@ -2,9 +2,11 @@
 #include "dsp/detection/detector.h"
 #include "dsp/detection/graph_kernels.h"
 #include "dsp/estimation/path_estimate.h"
+#include "dsp/simd/vector_kernels.h"
 #include "dsp/waveform/constellation.h"
 
 #include <algorithm>
+#include <cstring>
 
 namespace gr::cdds::dsp {
 namespace {
@@ -34,11 +36,13 @@ public:
           d_layout(d_waveform->grid(), d_kernels.lanes),
           d_floats(d_layout.vectors() * d_kernels.lanes),
           d_max_diagonals(rx_antennas * std::min(settings.max_paths, frame.window_cells())),
+          d_by_vector(d_floats),
           d_cells(rx_antennas * d_floats * factor_graph::cell_record),
           d_edges(d_max_diagonals * d_floats * factor_graph::edge_record),
           d_hops(d_max_diagonals * d_layout.vectors()),
           d_decisions(d_floats * factor_graph::decision_record),
-          d_inbox(2 * d_max_diagonals * d_kernels.lanes * factor_graph::belief_record),
+          d_inbox(factor_graph::inboxes * d_max_diagonals * d_kernels.lanes *
+                  factor_graph::inbox_record),
           d_beliefs(d_floats * factor_graph::belief_record),
           d_best_beliefs(d_beliefs.size())
     {
@@ -46,7 +50,7 @@ public:
         for (std::size_t i = 0; i < frame.window_cells(); ++i)
             d_offsets.push_back(d_waveform->offset(frame.window_cell(i)));
         for (std::size_t m = 0; m < frame.size; ++m)
-            d_slots.push_back(std::uint32_t(slot(m, factor_graph::cell_record)));
+            d_slots.push_back(std::uint32_t(slot(m, 1)));
         for (const std::uint32_t m : frame.data_indices)
             d_data_slots.push_back(std::uint32_t(slot(m, factor_graph::belief_record)));
         tabulate_phases();
@@ -130,14 +134,10 @@ private:
         const float scale = 1 / std::sqrt(working_noise_power(noise, signal));
         for (auto each = begin; each != d_paths.end(); ++each)
             each->gain *= scale * d_constellation.unit();
-        const std::size_t lanes = d_kernels.lanes;
-        float* cells = &d_cells[rx * d_floats * factor_graph::cell_record];
-        for (std::size_t m = 0; m < d_frame.size; ++m) {
-            float* at = cells + d_slots[m];
-            at[0] = scale * symbols[m].real();
-            at[lanes] = scale * symbols[m].imag();
-            at[2 * lanes] = 1;
-        }
+        for (std::size_t m = 0, size = d_frame.size; m < size; ++m)
+            std::memcpy(&d_by_vector[d_slots[m]], symbols + m, sizeof(sample)); // in one move
+        d_kernels.load_cells(d_by_vector.data(), scale, d_layout.vectors(),
+                             &d_cells[rx * d_floats * factor_graph::cell_record]);
     }
 
     /// Paths that land on the same cells, as all delays do in OFDM, share one diagonal.
@@ -162,11 +162,13 @@ private:
             if (opens_diagonal(p))
                 d_layout.list_hops(d_offsets[each.cell], first_cell, diagonals, &d_hops[opened++]);
             d_kernels.add_path(
-                graph, opened - 1, first_cell, opens_diagonal(p), each.gain,
-                &d_delay_phases[each.cell / d_frame.window_dopplers() * 2 * d_floats],
-                &d_doppler_phases[each.cell % d_frame.window_dopplers() * 2 * d_floats]);
+                graph,
+                { opened - 1, first_cell, opens_diagonal(p),
+                  p + 1 == d_paths.size() || opens_diagonal(p + 1), each.gain,
+                  &d_delay_phases[each.cell / d_frame.window_dopplers() * 2 * d_floats],
+                  &d_doppler_phases[each.cell % d_frame.window_dopplers() * 2 * d_floats] },
+                1 / (d_constellation.unit() * d_constellation.unit()));
         }
-        d_kernels.start(graph, 1 / (d_constellation.unit() * d_constellation.unit()));
         return graph;
     }
 
@@ -209,6 +211,7 @@ private:
     aligned_vector<float> d_doppler_phases;
 
     std::vector<path> d_paths;
+    aligned_vector<sample> d_by_vector;
     aligned_vector<float> d_cells;
     aligned_vector<float> d_edges;
     std::vector<lane_layout::hop> d_hops;

@@ -22,10 +22,15 @@ public:
     basis_estimator(const burst_layout& frame, const basis_design& design, float noise_power);
 
     std::size_t estimate_length() const { return path_estimate::first_gain + d_coefficients; }
-    /// One antenna's demodulated frame to its estimate.
-    void estimate(const sample* symbols, sample* estimate);
+    /// One antenna's demodulated frames to their estimates, which lie `stride` apart.
+    void estimate(const sample* symbols, sample* estimates, std::size_t frames = 1,
+                  std::size_t stride = 0);
 
 private:
+    /// Frames that share one pass over the matrices.
+    static constexpr std::size_t batch = 8;
+
+    void weigh_modes(const sample* symbols, sample* modes, sample* estimate) const;
     vector_kernels d_kernels;
     std::size_t d_size;
     std::size_t d_coefficients;
@@ -37,6 +42,7 @@ private:
     std::vector<float> d_mode_powers; ///< of the synthesis matrix's columns
     aligned_vector<float> d_analysis;
     aligned_vector<float> d_synthesis;
+    std::size_t d_stride; ///< between a batch's frames, in the two below
     aligned_vector<sample> d_values;
     aligned_vector<sample> d_modes;
 };

@@ -56,6 +56,13 @@ HWY_INLINE complexes times_plus(complexes a, complexes b, complexes c)
              MulAdd(a.im, b.re, MulAdd(a.re, b.im, c.im)) };
 }
 
+/// a·b − c
+HWY_INLINE complexes times_minus(complexes a, complexes b, complexes c)
+{
+    return { NegMulAdd(a.im, b.im, MulSub(a.re, b.re, c.re)),
+             MulAdd(a.im, b.re, MulSub(a.re, b.im, c.im)) };
+}
+
 /// a·k + c
 HWY_INLINE complexes scaled_plus(complexes a, floats k, complexes c)
 {

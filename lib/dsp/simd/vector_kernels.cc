@@ -15,19 +15,46 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::cdds::dsp::HWY_NAMESPACE {
 namespace {
 
+constexpr std::size_t filter_vectors = 8;
+/// Taps this far apart read the same vectors, one place on.
+constexpr std::size_t sharing_taps = std::max<std::size_t>(lanes / 2, 1);
+
+template <std::size_t Taps>
+HWY_INLINE void add_sharing_taps(const float* from, const float* taps, floats* sums)
+{
+    constexpr std::size_t apart = 2 * sharing_taps / lanes;
+    floats weights[Taps];
+    for (std::size_t i = 0; i < Taps; ++i)
+        weights[i] = all(taps[i * sharing_taps]);
+#pragma GCC unroll 16
+    for (std::size_t v = 0; v < filter_vectors + (Taps - 1) * apart; ++v) {
+        const floats values = load_once(from + v * lanes);
+#pragma GCC unroll 4
+        for (std::size_t i = 0; i < Taps; ++i)
+            if (v >= i * apart && v - i * apart < filter_vectors)
+                sums[v - i * apart] = MulAdd(values, weights[i], sums[v - i * apart]);
+    }
+}
+
 void filter(const sample* in, const float* taps, std::size_t length, std::size_t count, sample* out)
 {
     // Real taps treat both parts of a sample alike, so these need not be split.
-    constexpr std::size_t unroll = 8, step = unroll * lanes;
+    constexpr std::size_t unroll = filter_vectors, step = unroll * lanes;
     const float* from = reinterpret_cast<const float*>(in);
     float* to = reinterpret_cast<float*>(out);
     for (std::size_t n = 0; n < 2 * count; n += step) {
         floats sums[unroll];
         for (floats& sum : sums)
             sum = Zero(df);
-        for (std::size_t k = 0; k < length; ++k)
-            for (std::size_t u = 0; u < unroll; ++u)
-                sums[u] = MulAdd(LoadU(df, from + n + 2 * k + u * lanes), all(taps[k]), sums[u]);
+        for (std::size_t first = 0; first < sharing_taps; ++first) {
+            std::size_t k = first;
+            for (; k + 2 * sharing_taps < length; k += 3 * sharing_taps)
+                add_sharing_taps<3>(from + n + 2 * k, taps + k, sums);
+            if (k + sharing_taps < length)
+                add_sharing_taps<2>(from + n + 2 * k, taps + k, sums);
+            else if (k < length)
+                add_sharing_taps<1>(from + n + 2 * k, taps + k, sums);
+        }
         float last[step];
         const bool is_whole = n + step <= 2 * count;
         for (std::size_t u = 0; u < unroll; ++u)
@@ -54,24 +81,111 @@ void rotate(const sample* in, sample offset, float scale, const std::uint32_t* p
     std::copy_n(last, count - whole, out + whole);
 }
 
-void multiply(const float* matrix, std::size_t rows, std::size_t columns, const sample* in,
-              sample* out)
+constexpr std::size_t band_vectors = 2, band = band_vectors * lanes;
+
+template <std::size_t Bands, std::size_t Count>
+HWY_INLINE void multiply_bands(const float* entry, std::size_t columns, const sample* in,
+                               std::size_t stride, sample* out)
 {
-    constexpr std::size_t unroll = 4, band = vector_kernels::column_multiple;
-    for (std::size_t row = 0; row < rows; row += unroll * lanes) {
-        complexes sums[unroll] = { zeros(), zeros(), zeros(), zeros() };
-        const float* entry = matrix + row / band * band * 2 * columns + row % band;
-        for (std::size_t column = 0; column < columns; ++column, entry += 2 * band)
-            for (std::size_t u = 0; u < unroll; ++u)
-                sums[u] = times_plus(load_split(entry + u * lanes, band), all(in[column]), sums[u]);
-        for (std::size_t u = 0; u < unroll; ++u)
-            store_samples(sums[u], out + row + u * lanes);
+    complexes sums[Count][Bands * band_vectors];
+    for (auto& of_one : sums)
+        for (complexes& sum : of_one)
+            sum = zeros();
+    for (std::size_t column = 0; column < columns; ++column, entry += 2 * band)
+        for (std::size_t v = 0; v < Bands * band_vectors; ++v) {
+            const complexes weights = load_split(
+                entry + v / band_vectors * 2 * band * columns + v % band_vectors * lanes, band);
+            for (std::size_t i = 0; i < Count; ++i)
+                sums[i][v] = times_plus(weights, all(in[i * stride + column]), sums[i][v]);
+        }
+    for (std::size_t i = 0; i < Count; ++i)
+        for (std::size_t v = 0; v < Bands * band_vectors; ++v)
+            store_samples(sums[i][v], out + i * stride + v * lanes);
+}
+
+/// A matrix is larger than the nearest caches, so each band serves all vectors while it is there.
+void multiply(const float* matrix, std::size_t rows, std::size_t columns, const sample* in,
+              std::size_t count, std::size_t stride, sample* out)
+{
+    for (std::size_t row = 0; row < rows; row += 2 * band) {
+        for (std::size_t first = row; first < std::min(row + 2 * band, rows); first += band)
+            for (std::size_t i = 0; i + 1 < count; i += 2)
+                multiply_bands<1, 2>(matrix + 2 * first * columns, columns, in + i * stride, stride,
+                                     out + i * stride + first);
+        if (const std::size_t last = (count - 1) * stride; count % 2)
+            multiply_bands<2, 1>(matrix + 2 * row * columns, columns, in + last, stride,
+                                 out + last + row);
     }
+}
+
+void interleave(const sample* even, const sample* odd, float gain, std::size_t count, sample* out)
+{
+    std::size_t n = 0;
+#if HWY_TARGET != HWY_SCALAR
+    const Repartition<std::uint64_t, float_tag> whole_samples;
+    const auto load = [&](const sample* from) HWY_ATTR {
+        return BitCast(whole_samples, LoadU(df, reinterpret_cast<const float*>(from)) * all(gain));
+    };
+    for (; n + lanes / 2 <= count; n += lanes / 2)
+        StoreInterleaved2(load(even + n), load(odd + n), whole_samples,
+                          reinterpret_cast<std::uint64_t*>(out + 2 * n));
+#endif
+    for (; n < count; ++n) {
+        out[2 * n] = gain * even[n];
+        out[2 * n + 1] = gain * odd[n];
+    }
+}
+
+void deinterleave(const sample* in, std::size_t count, sample* even, sample* odd)
+{
+    std::size_t n = 0;
+#if HWY_TARGET != HWY_SCALAR
+    const Repartition<std::uint64_t, float_tag> whole_samples;
+    for (; n + lanes <= count; n += lanes) {
+        Vec<decltype(whole_samples)> first, second;
+        LoadInterleaved2(whole_samples, reinterpret_cast<const std::uint64_t*>(in + n), first,
+                         second);
+        StoreU(BitCast(df, first), df, reinterpret_cast<float*>(even + n / 2));
+        StoreU(BitCast(df, second), df, reinterpret_cast<float*>(odd + n / 2));
+    }
+#endif
+    for (; n < count; ++n)
+        (n % 2 ? odd : even)[n / 2] = in[n];
+}
+
+void limit_magnitude(sample* values, std::size_t count, float limit)
+{
+    const auto shorten = [&](sample* some) HWY_ATTR {
+        const complexes z = load_samples(some);
+        const auto is_over = power_of(z) > all(limit * limit);
+        if (!AllFalse(df, is_over))
+            store_samples(scaled(z, IfThenElse(is_over, all(limit) / Sqrt(power_of(z)), all(1.f))),
+                          some);
+    };
+    const std::size_t whole = count - count % lanes;
+    for (std::size_t n = 0; n < whole; n += lanes)
+        shorten(values + n);
+    sample last[lanes] = {};
+    std::copy(values + whole, values + count, last);
+    shorten(last);
+    std::copy_n(last, count - whole, values + whole);
+}
+
+bool all_below(const sample* values, std::size_t count, float limit)
+{
+    const float* parts = reinterpret_cast<const float*>(values);
+    int below = -1;
+    for (std::size_t i = 0; i < 2 * count; ++i)
+        below &= -int(std::abs(parts[i]) < limit);
+    return below;
 }
 
 } // namespace
 
-vector_kernels vector_table() { return { filter, rotate, multiply }; }
+vector_kernels vector_table()
+{
+    return { band, filter, rotate, multiply, interleave, deinterleave, limit_magnitude, all_below };
+}
 
 } // namespace gr::cdds::dsp::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

@@ -13,16 +13,28 @@ struct vector_kernels {
     /// A matrix's columns are padded to a multiple of this.
     static constexpr std::size_t column_multiple = 64;
 
+    std::size_t band; ///< see multiply()
+
     /// out[n] = Σ taps[k] · in[n + k]
     void (*filter)(const sample* in, const float* taps, std::size_t length, std::size_t count,
                    sample* out);
     /// out[n] = (in[n] − offset) · scale · exp(j2π·phases[n]/2³²)
     void (*rotate)(const sample* in, sample offset, float scale, const std::uint32_t* phases,
                    std::size_t count, sample* out);
-    /// out = matrix · in. For each column_multiple rows the matrix holds, column by column,
-    /// their real parts and then their imaginary parts.
+    /// out = matrix · in, for `count` vectors that lie `stride` apart on both sides. For each
+    /// `band` rows the matrix holds, column by column, their real and then their imaginary parts.
     void (*multiply)(const float* matrix, std::size_t rows, std::size_t columns, const sample* in,
-                     sample* out);
+                     std::size_t count, std::size_t stride, sample* out);
+
+    /// out[2n] = gain · even[n], out[2n + 1] = gain · odd[n]
+    void (*interleave)(const sample* even, const sample* odd, float gain, std::size_t count,
+                       sample* out);
+    /// The reverse, for `count` samples of `in`.
+    void (*deinterleave)(const sample* in, std::size_t count, sample* even, sample* odd);
+    /// Shortens every value that is longer than the limit.
+    void (*limit_magnitude)(sample* values, std::size_t count, float limit);
+    /// Whether every real and imaginary part is smaller than the limit. NaN is not.
+    bool (*all_below)(const sample* values, std::size_t count, float limit);
 };
 
 vector_kernels best_vector_kernels();
@@ -46,6 +58,11 @@ private:
     vector_kernels d_kernels;
     aligned_vector<std::uint32_t> d_phases;
 };
+
+inline bool all_finite(const sample* values, std::size_t count)
+{
+    return best_vector_kernels().all_below(values, count, 1e18f); // beyond this, powers overflow
+}
 
 /// Σ |values|², to single precision.
 float energy(const sample* values, std::size_t count);

@@ -27,10 +27,7 @@ front_end::front_end(const burst_layout& frame, std::size_t antennas, std::size_
 
 void front_end::measure(sample* samples, std::size_t count)
 {
-    const float* parts = reinterpret_cast<const float*>(samples);
-    unsigned suspect = 0;
-    for (std::size_t i = 0; i < 2 * count; ++i)
-        suspect |= !(std::abs(parts[i]) < 0.99f);
+    const bool suspect = !d_kernels.all_below(samples, count, 0.99f);
     for (std::size_t n = 0; suspect && n < count; ++n) {
         const float re = std::abs(samples[n].real()), im = std::abs(samples[n].imag());
         if (!(re < largest_valid && im < largest_valid)) {
@@ -67,11 +64,8 @@ std::size_t front_end::push(const sample* const* in, std::size_t count, std::int
         }
         d_kernels.filter(line, d_taps.data(), d_taps.size(), count, d_filtered.data());
         std::copy_n(line + count, history, line);
-        for (std::size_t first = 0; first < 2; ++first) {
-            sample* to = &d_phases[2 * antenna + (used + first) % 2][(used + first) / 2];
-            for (std::size_t n = first; n < count; n += 2)
-                *to++ = d_filtered[n];
-        }
+        const auto place = [&](std::size_t n) { return &d_phases[2 * antenna + n % 2][n / 2]; };
+        d_kernels.deinterleave(d_filtered.data(), count, place(used), place(used + 1));
     }
     d_statistics.samples += in ? count : 0;
     d_end += std::int64_t(count);

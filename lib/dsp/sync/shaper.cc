@@ -37,12 +37,8 @@ void shaper::process(const sample* symbols, std::size_t count, sample* samples)
             d_kernels.filter(d_line.data(), d_taps[phase].data(), history + 1, take,
                              &d_phases[phase * batch]);
         std::copy_n(&d_line[take], history, d_line.begin());
-        const float gain = d_gain;
-        for (std::size_t n = 0; n < take; ++n) {
-            samples[2 * n] = gain * d_phases[n];
-            samples[2 * n + 1] = gain * d_phases[batch + n];
-        }
-        limit_magnitude(samples, 2 * take, full_scale);
+        d_kernels.interleave(d_phases.data(), &d_phases[batch], d_gain, take, samples);
+        d_kernels.limit_magnitude(samples, 2 * take, full_scale);
     }
 }
 

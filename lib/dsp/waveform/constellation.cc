@@ -25,7 +25,8 @@ void demap_symbols(const float* beliefs, std::size_t stride,
         for (unsigned axis = 0; axis < axes; ++axis) {
             // Each further bit sees the axis folded about the last bit's boundary.
             float match = beliefs[slot + axis * stride];
-            for (unsigned bit = axis, half = 1 << (Bits / axes - 1); half; half /= 2, bit += axes) {
+            unsigned bit = axis;
+            for (unsigned half = 1 << (Bits / axes - 1); half > 1; half /= 2, bit += axes) {
                 const float distance = std::abs(match);
                 float margin = distance;
                 for (unsigned level = 1; level < half; ++level)
@@ -33,6 +34,7 @@ void demap_symbols(const float* beliefs, std::size_t stride,
                 llr[bit] = std::copysign(4 * margin, -match);
                 match = float(half) * precision - distance;
             }
+            llr[bit] = -4 * match;
         }
         llr += Bits;
     }

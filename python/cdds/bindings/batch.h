@@ -48,6 +48,18 @@ struct guarded {
     array<Out> map(const char* name, const array<In>& in, const shape& in_item,
                    const shape& out_item, Step step)
     {
+        return map_together<Out>(
+            name, in, in_item, out_item, [&](const In* from, Out* to, std::size_t items) {
+                for (std::size_t i = 0; i < items; ++i)
+                    step(from + i * element_count(in_item), to + i * element_count(out_item));
+            });
+    }
+
+    /// The same, with one call of step(in, out, items).
+    template <class Out, class In, class Step>
+    array<Out> map_together(const char* name, const array<In>& in, const shape& in_item,
+                            const shape& out_item, Step step)
+    {
         shape axes = leading_axes(name, in, in_item);
         const std::size_t items = element_count(axes);
         axes.insert(axes.end(), out_item.begin(), out_item.end());
@@ -57,8 +69,7 @@ struct guarded {
         {
             const py::gil_scoped_release release;
             const std::lock_guard lock(*mutex);
-            for (std::size_t i = 0; i < items; ++i)
-                step(from + i * element_count(in_item), to + i * element_count(out_item));
+            step(from, to, items);
         }
         return out;
     }

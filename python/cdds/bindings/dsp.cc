@@ -211,9 +211,12 @@ void bind_estimators(py::module_& module)
         .def(
             "estimate",
             [](basis& self, const samples& symbols) {
-                return self.map<sample>("symbols", symbols, { self.frame.size },
-                                        { self.dsp.estimate_length() },
-                                        [&](auto in, auto out) { self.dsp.estimate(in, out); });
+                const std::size_t length = self.dsp.estimate_length();
+                return self.map_together<sample>("symbols", symbols, { self.frame.size },
+                                                 { length },
+                                                 [&](auto in, auto out, std::size_t frames) {
+                                                     self.dsp.estimate(in, out, frames, length);
+                                                 });
             },
             "symbols"_a, "(..., size) to (..., tap_estimate_length)");
 
