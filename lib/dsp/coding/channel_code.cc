@@ -4,7 +4,6 @@
 #include "dsp/waveform/constellation.h"
 
 #include <gnuradio/fec/cc_decoder.h>
-#include <gnuradio/fec/cc_encoder.h>
 
 #include <algorithm>
 #include <numeric>
@@ -20,18 +19,19 @@ constexpr int constraint_length = 7;
 /// gr-fec takes bytes, with 128 for "unknown". A ratio of 12 fills their range.
 constexpr float levels_per_ratio = 127.f / 12;
 
-/// Calls step(index at rate 1/2, index on the air) for each bit that is sent.
-template <class Step>
-void for_each_sent_bit(std::size_t bytes, code_rate code, Step step)
+constexpr std::size_t memory_bits = constraint_length - 1;
+
+/// `plain` has zeros before and after its bits. Unlike gr-fec's encoder, this vectorises.
+void convolve(const std::uint8_t* __restrict plain, std::size_t steps,
+              std::uint8_t* __restrict coded)
 {
-    const std::size_t count = coded_bits(bytes, code), mother = coded_bits(bytes, code_rate::half);
-    const std::size_t stride = interleaver_stride(count);
-    const unsigned sent_of_six = code == code_rate::half ? 0b111111 : 0b100111;
-    for (std::size_t i = 0, phase = 0, place = 0; i < mother;
-         ++i, phase = phase == 5 ? 0 : phase + 1)
-        if (sent_of_six >> phase & 1) {
-            step(i, place);
-            place += place + stride < count ? stride : stride - count;
+    for (std::size_t step = 0; step < steps; ++step)
+        for (std::size_t output = 0; output < 2; ++output) {
+            std::uint8_t parity = 0;
+            for (std::size_t lag = 0; lag <= memory_bits; ++lag)
+                if (code_generators[output] >> lag & 1)
+                    parity ^= plain[step + memory_bits - lag];
+            coded[2 * step + output] = parity;
         }
 }
 
@@ -45,11 +45,27 @@ std::size_t interleaver_stride(std::size_t count)
     return stride;
 }
 
+const std::vector<std::uint32_t>& channel_code::order::of(std::size_t bytes, code_rate code)
+{
+    if (bytes == d_bytes && code == d_code)
+        return d_indices;
+    const std::size_t count = coded_bits(bytes, code), mother = coded_bits(bytes, code_rate::half);
+    const std::size_t stride = interleaver_stride(count);
+    const unsigned sent_of_six = code == code_rate::half ? 0b111111 : 0b100111;
+    d_indices.resize(count);
+    for (std::size_t i = 0, phase = 0, place = 0; i < mother;
+         ++i, phase = phase == 5 ? 0 : phase + 1)
+        if (sent_of_six >> phase & 1) {
+            d_indices[place] = std::uint32_t(i);
+            place += place + stride < count ? stride : stride - count;
+        }
+    d_bytes = bytes;
+    d_code = code;
+    return d_indices;
+}
+
 channel_code::channel_code()
-    : d_encoder(fec::code::cc_encoder::make(max_bits, constraint_length, 2,
-                                            { code_generators[0], code_generators[1] }, 0,
-                                            CC_TERMINATED)),
-      d_decoder(fec::code::cc_decoder::make(max_bits, constraint_length, 2,
+    : d_decoder(fec::code::cc_decoder::make(max_bits, constraint_length, 2,
                                             { code_generators[0], code_generators[1] }, 0, 0,
                                             CC_TERMINATED)),
       d_plain(max_bits),
@@ -61,17 +77,18 @@ channel_code::channel_code()
 void channel_code::encode(const std::uint8_t* bytes, std::size_t count, code_rate code,
                           std::uint8_t* bits)
 {
-    std::uint8_t* plain = code == code_rate::none ? bits : d_plain.data();
+    std::uint8_t* plain =
+        code == code_rate::none ? bits : std::fill_n(d_plain.data(), memory_bits, 0);
     for (std::size_t i = 0; i < count; ++i)
         for (unsigned bit = 0; bit < 8; ++bit)
             plain[8 * i + bit] = bytes[i] >> (7 - bit) & 1;
     if (code == code_rate::none)
         return;
-    d_encoder->set_frame_size(unsigned(8 * count));
-    d_encoder->generic_work(plain, d_mother.data());
-    const std::uint8_t* mother = d_mother.data();
-    for_each_sent_bit(count, code,
-                      [=](std::size_t i, std::size_t place) { bits[place] = mother[i]; });
+    std::fill_n(plain + 8 * count, memory_bits, 0);
+    std::uint8_t* mother = d_mother.data();
+    convolve(d_plain.data(), 8 * count + memory_bits, mother);
+    for (const std::uint32_t index : order_of(count, code))
+        *bits++ = mother[index];
 }
 
 void channel_code::decode(const float* llr, std::size_t count, code_rate code, std::uint8_t* bytes)
@@ -88,8 +105,8 @@ void channel_code::decode(const float* llr, std::size_t count, code_rate code, s
         }
         std::fill_n(std::fill_n(mother, coded_bits(count, code_rate::half), 128), 2 * pinning_bits,
                     0);
-        for_each_sent_bit(count, code,
-                          [=](std::size_t i, std::size_t place) { mother[i] = levels[place]; });
+        for (const std::uint32_t index : order_of(count, code))
+            mother[index] = *levels++;
         d_decoder->set_frame_size(unsigned(8 * count + pinning_bits));
         d_decoder->generic_work(mother, plain);
     }

@@ -6,7 +6,7 @@
 #include <memory>
 
 namespace gr::fec {
-class generic_encoder;
+
 class generic_decoder;
 } // namespace gr::fec
 
@@ -19,7 +19,7 @@ constexpr int code_generators[] = { 109, 79 };
 /// section spreads any run of errors evenly over the word.
 std::size_t interleaver_stride(std::size_t count);
 
-/// gr-fec's terminated K = 7 convolutional code, with puncturing and interleaving.
+/// The terminated K = 7 convolutional code, with puncturing and interleaving. gr-fec decodes it.
 class channel_code {
 public:
     channel_code();
@@ -30,7 +30,24 @@ public:
     void decode(const float* llr, std::size_t count, code_rate code, std::uint8_t* bytes);
 
 private:
-    std::shared_ptr<fec::generic_encoder> d_encoder;
+    /// For each bit on the air, its index at rate 1/2.
+    class order {
+    public:
+        const std::vector<std::uint32_t>& of(std::size_t bytes, code_rate code);
+
+    private:
+        std::size_t d_bytes = 0;
+        code_rate d_code = code_rate::none;
+        std::vector<std::uint32_t> d_indices;
+    };
+
+    /// Headers and payloads take turns, so each keeps its own.
+    const std::vector<std::uint32_t>& order_of(std::size_t bytes, code_rate code)
+    {
+        return d_orders[bytes == header_bytes].of(bytes, code);
+    }
+
+    order d_orders[2];
     std::shared_ptr<fec::generic_decoder> d_decoder;
     std::vector<std::uint8_t> d_plain;
     std::vector<std::uint8_t> d_mother; ///< at rate 1/2

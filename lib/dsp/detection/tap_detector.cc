@@ -57,7 +57,7 @@ public:
           d_seen(frame.size),
           d_means(frame.size),
           d_decided(frame.size),
-          d_beliefs(3 * frame.size),
+          d_beliefs(2 * frame.size),
           d_refiner(frame, d_space),
           d_spectrum(d_space.make_spectrum()),
           d_gains(d_space.make_spectrum()),
@@ -70,7 +70,7 @@ public:
     {
         for (const std::uint32_t m : frame.data_indices) {
             std::fill_n(&d_mask[2 * m], d_constellation.axes(), 1.f);
-            d_belief_slots.push_back(3 * m);
+            d_belief_slots.push_back(2 * m);
         }
         for (std::size_t rx = 0; rx < rx_antennas; ++rx)
             d_antennas.push_back(
@@ -284,12 +284,12 @@ private:
     void write_ratios(float noise, float* llr)
     {
         const float unit = d_constellation.unit(), scale = unit / noise;
-        for (const std::uint32_t m : d_frame.data_indices) {
-            d_beliefs[3 * m] = scale * d_seen[m].real();
-            d_beliefs[3 * m + 1] = scale * d_seen[m].imag();
-            d_beliefs[3 * m + 2] = scale * unit;
-        }
-        d_constellation.demap(d_beliefs.data(), 1, d_belief_slots, llr);
+        const std::size_t count = 2 * d_frame.size;
+        const float* seen = parts(d_seen);
+        float* beliefs = d_beliefs.data();
+        for (std::size_t i = 0; i < count; ++i)
+            beliefs[i] = scale * seen[i];
+        d_constellation.demap(beliefs, d_belief_slots, scale * unit, llr);
     }
 
     const burst_layout d_frame;

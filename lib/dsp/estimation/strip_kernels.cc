@@ -2,6 +2,7 @@
 #include "dsp/estimation/strip_kernels.h"
 
 #include <algorithm>
+#include <utility>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "dsp/estimation/strip_kernels.cc"
@@ -151,65 +152,74 @@ void correlate(const strip_shape& shape, const float* signal, const float* error
     }
 }
 
-/// An FFT down the rows, two stages at a time. The result is in bit-reversed order.
-HWY_INLINE void forward_fft(const strip_shape& shape, float* rows)
+/// Two stages of an FFT down the rows, on runs of `span` rows. It reads from(row) and calls
+/// to(row, value), so that the first and last stages can do other work on the way.
+template <class From, class To>
+HWY_INLINE void forward_stages(const strip_shape& shape, index span, From from, To to)
 {
-    const index size = shape.block;
-    index span = size;
-    for (; span >= 4; span /= 4) {
-        const index quarter = span / 4, stride = size / span;
-        for (index i = 0; i < quarter; ++i)
-            for (index at = i; at < size; at += span) {
-                const complexes a = get(rows, at), b = get(rows, at + quarter);
-                const complexes c = get(rows, at + 2 * quarter), d = get(rows, at + 3 * quarter);
-                const complexes even = plus(a, c), odd = plus(b, d), near = minus(a, c),
-                                far = minus(b, d);
-                put(plus(even, odd), rows, at);
-                put(times(minus(even, odd), all(shape.twiddles[2 * i * stride])), rows,
-                    at + quarter);
-                put(times({ near.re + far.im, near.im - far.re }, all(shape.twiddles[i * stride])),
-                    rows, at + 2 * quarter);
-                put(times({ near.re - far.im, near.im + far.re },
-                          all(shape.twiddles[3 * i * stride])),
-                    rows, at + 3 * quarter);
-            }
-    }
-    for (index at = 0; span == 2 && at < size; at += 2) {
-        const complexes a = get(rows, at), b = get(rows, at + 1);
-        put(plus(a, b), rows, at);
-        put(minus(a, b), rows, at + 1);
-    }
+    const index size = shape.block, quarter = span / 4, stride = size / span;
+    const sample* const twiddles = shape.twiddles;
+    for (index i = 0; i < quarter; ++i)
+        for (index at = i; at < size; at += span) {
+            const complexes a = from(at), b = from(at + quarter);
+            const complexes c = from(at + 2 * quarter), d = from(at + 3 * quarter);
+            const complexes even = plus(a, c), odd = plus(b, d), near = minus(a, c),
+                            far = minus(b, d);
+            to(at, plus(even, odd));
+            to(at + quarter, times(minus(even, odd), all(twiddles[2 * i * stride])));
+            to(at + 2 * quarter,
+               times({ near.re + far.im, near.im - far.re }, all(twiddles[i * stride])));
+            to(at + 3 * quarter,
+               times({ near.re - far.im, near.im + far.re }, all(twiddles[3 * i * stride])));
+        }
 }
 
-/// The adjoint of forward_fft().
-HWY_INLINE void backward_fft(const strip_shape& shape, float* rows)
+/// The adjoint of forward_stages().
+template <class From, class To>
+HWY_INLINE void backward_stages(const strip_shape& shape, index span, From from, To to)
 {
-    const index size = shape.block;
-    const bool has_single_stage = size & 0x2aaaaaaa;
-    for (index at = 0; has_single_stage && at < size; at += 2) {
-        const complexes a = get(rows, at), b = get(rows, at + 1);
-        put(plus(a, b), rows, at);
-        put(minus(a, b), rows, at + 1);
-    }
-    for (index span = has_single_stage ? 8 : 4; span <= size; span *= 4) {
-        const index quarter = span / 4, stride = size / span;
-        for (index i = 0; i < quarter; ++i)
-            for (index at = i; at < size; at += span) {
-                const complexes a = get(rows, at);
-                const complexes b =
-                    conj_times(all(shape.twiddles[2 * i * stride]), get(rows, at + quarter));
-                const complexes c =
-                    conj_times(all(shape.twiddles[i * stride]), get(rows, at + 2 * quarter));
-                const complexes d =
-                    conj_times(all(shape.twiddles[3 * i * stride]), get(rows, at + 3 * quarter));
-                const complexes even = plus(a, b), odd = minus(a, b), near = plus(c, d),
-                                far = minus(c, d);
-                put(plus(even, near), rows, at);
-                put({ odd.re - far.im, odd.im + far.re }, rows, at + quarter);
-                put(minus(even, near), rows, at + 2 * quarter);
-                put({ odd.re + far.im, odd.im - far.re }, rows, at + 3 * quarter);
-            }
-    }
+    const index size = shape.block, quarter = span / 4, stride = size / span;
+    const sample* const twiddles = shape.twiddles;
+    for (index i = 0; i < quarter; ++i)
+        for (index at = i; at < size; at += span) {
+            const complexes a = from(at);
+            const complexes b = conj_times(all(twiddles[2 * i * stride]), from(at + quarter));
+            const complexes c = conj_times(all(twiddles[i * stride]), from(at + 2 * quarter));
+            const complexes d = conj_times(all(twiddles[3 * i * stride]), from(at + 3 * quarter));
+            const complexes even = plus(a, b), odd = minus(a, b), near = plus(c, d),
+                            far = minus(c, d);
+            to(at, plus(even, near));
+            to(at + quarter, complexes{ odd.re - far.im, odd.im + far.re });
+            to(at + 2 * quarter, minus(even, near));
+            to(at + 3 * quarter, complexes{ odd.re + far.im, odd.im - far.re });
+        }
+}
+
+/// Reads and writes rows in place.
+struct in_rows {
+    float* rows;
+
+    HWY_INLINE complexes operator()(index row) const { return get(rows, row); }
+    HWY_INLINE void operator()(index row, complexes value) const { put(value, rows, row); }
+};
+
+/// A block whose length is no power of four ends with one stage of sums and differences.
+HWY_INLINE bool has_single_stage(const strip_shape& shape) { return shape.block & 0x2aaaaaaa; }
+
+/// All of an FFT but its single stage. The result is in bit-reversed order.
+template <class From>
+HWY_INLINE void start_fft(const strip_shape& shape, From from, in_rows rows)
+{
+    forward_stages(shape, shape.block, from, rows);
+    for (index span = shape.block / 4; span >= 4; span /= 4)
+        forward_stages(shape, span, rows, rows);
+}
+
+/// Two neighbouring rows, through the single stage if there is one. It is its own adjoint.
+HWY_INLINE void last_stage(bool is_needed, complexes& first, complexes& second)
+{
+    if (is_needed)
+        second = minus(std::exchange(first, plus(first, second)), second);
 }
 
 void add_spectrum(const strip_shape& shape, const float* taps, float weight, float* scratch,
@@ -221,10 +231,15 @@ void add_spectrum(const strip_shape& shape, const float* taps, float weight, flo
         for (index tap = 0; tap < count; ++tap)
             put(plus(get(scratch, tap & (block - 1)), get(taps, row * count + tap)), scratch,
                 tap & (block - 1));
-        forward_fft(shape, scratch);
-        for (index bin = 0; bin < block; ++bin, spectrum += lanes)
-            Store(MulAdd(power_of(get(scratch, bin)), all(weight), Load(df, spectrum)), df,
-                  spectrum);
+        start_fft(shape, in_rows{ scratch }, { scratch });
+        for (index bin = 0; bin < block; bin += 2) {
+            complexes pair[] = { get(scratch, bin), get(scratch, bin + 1) };
+            last_stage(has_single_stage(shape), pair[0], pair[1]);
+            for (const complexes& each : pair) {
+                Store(MulAdd(power_of(each), all(weight), Load(df, spectrum)), df, spectrum);
+                spectrum += lanes;
+            }
+        }
     }
 }
 
@@ -254,22 +269,34 @@ float invert(const strip_shape& shape, const float* spectrum, const std::uint32_
     return sum_of(total);
 }
 
-void equalise(const strip_shape& shape, const float* in, const float* gains, float* scratch,
+void equalise(const strip_shape& given, const float* in, const float* gains, float* scratch,
               float* out)
 {
+    const strip_shape shape = given;
     const index block = shape.block, rows = shape.rows;
+    const bool is_single = has_single_stage(shape);
+    const in_rows bins{ scratch };
     std::fill_n(out, rows * width, 0.f);
     clear_halo(shape, out);
     for (index start = 0; start < rows; start += block / 2) {
-        for (index i = 0; i < block; ++i)
-            put(scaled(get(in, start + i), all(shape.window[i])), scratch, i);
-        forward_fft(shape, scratch);
-        for (index bin = 0; bin < block; ++bin, gains += lanes)
-            put(scaled(get(scratch, bin), Load(df, gains)), scratch, bin);
-        backward_fft(shape, scratch);
-        for (index i = 0; i < block; ++i)
-            put(scaled_plus(get(scratch, i), all(shape.window[i]), get(out, start + i)), out,
-                start + i);
+        const auto windowed = [&](index i) HWY_ATTR {
+            return scaled(get(in, start + i), all(shape.window[i]));
+        };
+        start_fft(shape, windowed, bins);
+        for (index bin = 0; bin < block; bin += 2, gains += 2 * lanes) {
+            complexes first = bins(bin), second = bins(bin + 1);
+            last_stage(is_single, first, second);
+            first = scaled(first, Load(df, gains));
+            second = scaled(second, Load(df, gains + lanes));
+            last_stage(is_single, first, second);
+            bins(bin, first);
+            bins(bin + 1, second);
+        }
+        for (index span = is_single ? 8 : 4; span < block; span *= 4)
+            backward_stages(shape, span, bins, bins);
+        backward_stages(shape, block, bins, [&](index i, complexes value) HWY_ATTR {
+            put(scaled_plus(value, all(shape.window[i]), get(out, start + i)), out, start + i);
+        });
     }
     fold_halo(shape, out);
 }

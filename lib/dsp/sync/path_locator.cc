@@ -34,6 +34,7 @@ std::pair<std::size_t, std::size_t> plateau(const std::vector<double>& costs, do
 
 path_locator::path_locator(const burst_layout& frame, std::size_t antennas)
     : d_frame(frame),
+      d_kernels(best_lag_kernels()),
       d_antennas(antennas),
       d_reach_samples(2 * (std::int64_t(std::ceil(frame.delay_span)) + 4)),
       d_span_samples(std::int64_t(std::ceil(2 * frame.delay_span))),
@@ -49,7 +50,8 @@ path_locator::path_locator(const burst_layout& frame, std::size_t antennas)
       d_lag_peaks(frame.size),
       d_lag_peak_bins(frame.size),
       d_levels(antennas),
-      d_profile(d_delays)
+      d_profile(d_delays),
+      d_power_before(d_delays + 1)
 {
     // A track must hold every Doppler that a path can have beside the strongest.
     while (double(d_blocks) < 3 * frame.doppler_span + 8 || frame.size % d_blocks)
@@ -62,6 +64,7 @@ path_locator::path_locator(const burst_layout& frame, std::size_t antennas)
             frame.model.basis[i] / float(length) / std::sqrt(float(d_blocks));
     d_tracks.resize(d_delays * antennas * d_blocks);
     d_lag_sums.resize(d_blocks);
+    d_turned_basis.resize(d_block_basis.size());
     d_weights.resize(d_blocks * d_blocks);
     d_sorted.reserve(d_delays);
     d_costs.reserve(d_delays + std::size_t((frame.doppler_span + 4) / doppler_step_bins) + 3);
@@ -138,22 +141,15 @@ path_locator::cluster path_locator::strongest_cluster(std::int64_t first_bin, st
     float *map = d_map.data(), *energies = d_lag_energies.data(), *peaks = d_lag_peaks.data();
     std::int32_t* peak_bins = d_lag_peak_bins.data();
     for (auto bin = std::int32_t(first_bin); bin <= last_bin; ++bin) {
-        std::fill_n(map, size, 0.f);
+
         for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
             volk_32fc_x2_multiply_conjugate_32fc(d_backward.input(), &d_spectra[antenna * size],
                                                  &d_preamble_spectrum[wrap(-bin, size)],
                                                  unsigned(size));
             d_backward.execute();
-            const sample* correlations = d_backward.output();
-            for (std::size_t lag = 0; lag < size; ++lag)
-                map[lag] += std::norm(correlations[lag]);
+            d_kernels.add_powers(d_backward.output(), size, map);
         }
-        for (std::size_t lag = 0; lag < size; ++lag) {
-            const float power = map[lag], peak = peaks[lag];
-            energies[lag] += power;
-            peak_bins[lag] += (bin - peak_bins[lag]) & -std::int32_t(power > peak); // no branch
-            peaks[lag] = power > peak ? power : peak;
-        }
+        d_kernels.take_map(map, bin, size, energies, peaks, peak_bins);
     }
 
     const std::size_t width = std::size_t(d_frame.delay_span) + 3;
@@ -229,10 +225,14 @@ double path_locator::centre_doppler_bins(float noise)
         for (std::size_t antenna = 0; d_profile[delay] > 0 && antenna < d_antennas; ++antenna) {
             const sample* gains = track(delay, antenna);
             for (std::size_t lag = 1; lag < d_blocks; ++lag) {
-                sample sum;
-                for (std::size_t i = 0; i + lag < d_blocks; ++i)
-                    sum += d_weights[lag * d_blocks + i] * gains[i + lag] * std::conj(gains[i]);
-                d_lag_sums[lag] += sum;
+                const float* weights = &d_weights[lag * d_blocks];
+                float re = 0, im = 0; // apart, they skip the complex product's test for NaN
+                for (std::size_t i = 0; i + lag < d_blocks; ++i) {
+                    const sample late = gains[i + lag], early = weights[i] * gains[i];
+                    re += late.real() * early.real() + late.imag() * early.imag();
+                    im += late.imag() * early.real() - late.real() * early.imag();
+                }
+                d_lag_sums[lag] += sample(re, im);
             }
         }
 
@@ -254,17 +254,20 @@ double path_locator::centre_doppler_bins(float noise)
 /// the window's edge, so that the preamble's distant echoes have no pull on it.
 std::int64_t path_locator::window_start()
 {
+    for (std::size_t delay = 0; delay < d_delays; ++delay)
+        d_power_before[delay + 1] = d_power_before[delay] + d_profile[delay];
+    const auto before = [&](std::int64_t delay) {
+        return d_power_before[std::size_t(
+            std::clamp<std::int64_t>(delay, 0, std::int64_t(d_delays)))];
+    };
+    const double total = d_power_before.back();
     d_costs.clear();
     for (std::int64_t start = 0; start <= d_reach_samples + 2; ++start) {
         double cost = 0;
-        for (std::int64_t delay = 0; delay < std::int64_t(d_delays); ++delay) {
-            const auto outside = std::max(start - delay, delay - start - d_span_samples);
-            cost +=
-                d_profile[std::size_t(delay)] * double(std::clamp<std::int64_t>(outside - 1, 0, 3));
-        }
+        for (std::int64_t slack = 1; slack <= 3; ++slack)
+            cost += before(start - slack) + total - before(start + d_span_samples + slack + 1);
         d_costs.push_back(cost);
     }
-    const double total = std::accumulate(d_profile.begin(), d_profile.end(), 0.0);
     const auto [first, last] = plateau(d_costs, 0.01 * total);
     return std::max(std::int64_t(first + last) / 2, std::int64_t(last) - most_lead_samples);
 }
@@ -275,19 +278,18 @@ std::int64_t path_locator::centre_delay_samples(double doppler_bins, float noise
     const std::size_t functions =
         std::min(d_frame.model.functions(), std::size_t(d_frame.doppler_span) + 3);
     const auto dimensions = float(functions * d_antennas);
+    for (std::size_t first = 0; first < functions * d_blocks; first += d_blocks) {
+        sample* function = &d_turned_basis[first];
+        std::copy_n(&d_block_basis[first], d_blocks, function);
+        d_mixer.apply(function, 0, 1, 0, doppler_bins / double(d_blocks), d_blocks, function);
+    }
     float by_phase[2] = {};
     for (std::size_t delay = 0; delay < d_delays; ++delay) {
         float power = 0;
-        for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
-            sample* gains = track(delay, antenna);
-            d_mixer.apply(gains, 0, 1, 0, -doppler_bins / double(d_blocks), d_blocks, gains);
-            for (std::size_t q = 0; q < functions; ++q) {
-                sample sum;
-                for (std::size_t i = 0; i < d_blocks; ++i)
-                    sum += d_block_basis[q * d_blocks + i] * gains[i];
-                power += std::norm(sum);
-            }
-        }
+        for (std::size_t antenna = 0; antenna < d_antennas; ++antenna)
+            for (std::size_t q = 0; q < functions; ++q)
+                power += std::norm(
+                    correlation(track(delay, antenna), &d_turned_basis[q * d_blocks], d_blocks));
         d_profile[delay] = std::max(power / noise - dimensions - 5 * std::sqrt(dimensions), 0.f);
         by_phase[delay % 2] += d_profile[delay];
     }

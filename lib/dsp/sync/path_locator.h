@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsp/fft.h"
+#include "dsp/sync/lag_kernels.h"
 #include "dsp/sync/preamble_gate.h"
 
 namespace gr::cdds::dsp {
@@ -44,6 +45,7 @@ private:
     sample* track(std::size_t delay, std::size_t antenna);
 
     const burst_layout d_frame;
+    const lag_kernels d_kernels;
     const std::size_t d_antennas;
     const std::int64_t d_reach_samples; ///< how far a path can lie from the strongest
     const std::int64_t d_span_samples;
@@ -67,6 +69,8 @@ private:
     std::vector<double> d_costs;
     std::vector<std::complex<double>> d_lag_sums;
     std::vector<float> d_weights;
+    std::vector<double> d_power_before; ///< each delay
+    aligned_vector<sample> d_turned_basis;
 };
 
 } // namespace gr::cdds::dsp

@@ -15,13 +15,13 @@ void look_up(const sample* points, const std::uint8_t* bits, std::size_t symbols
     }
 }
 
-template <unsigned Bits>
+template <unsigned Bits, class Precision>
 void demap_symbols(const float* beliefs, std::size_t stride,
-                   const std::vector<std::uint32_t>& slots, float* llr)
+                   const std::vector<std::uint32_t>& slots, Precision precision_at, float* llr)
 {
     constexpr unsigned axes = Bits == 1 ? 1 : 2;
     for (const std::uint32_t slot : slots) {
-        const float precision = beliefs[slot + 2 * stride];
+        const float precision = precision_at(slot);
         for (unsigned axis = 0; axis < axes; ++axis) {
             // Each further bit sees the axis folded about the last bit's boundary.
             float match = beliefs[slot + axis * stride];
@@ -82,8 +82,19 @@ void constellation::map(const std::uint8_t* bits, std::size_t symbols, sample* o
 void constellation::demap(const float* beliefs, std::size_t stride,
                           const std::vector<std::uint32_t>& slots, float* llr) const
 {
-    with_constant(bits_per_symbol(),
-                  [&](auto count) { demap_symbols<count()>(beliefs, stride, slots, llr); });
+    const auto precision_at = [=](std::size_t slot) { return beliefs[slot + 2 * stride]; };
+    with_constant(bits_per_symbol(), [&](auto count) {
+        demap_symbols<count()>(beliefs, stride, slots, precision_at, llr);
+    });
+}
+
+void constellation::demap(const float* matches, const std::vector<std::uint32_t>& slots,
+                          float precision, float* llr) const
+{
+    const auto precision_at = [=](std::size_t) { return precision; };
+    with_constant(bits_per_symbol(), [&](auto count) {
+        demap_symbols<count()>(matches, 1, slots, precision_at, llr);
+    });
 }
 
 void harden(const float* llr, std::size_t count, std::uint8_t* bits)

@@ -118,6 +118,12 @@ def scaling_cases() -> list[Case]:
             1.6,
         ),
         Case(
+            "two_workers_over_one_core",
+            "The same, against one core",
+            workers[1],
+            Baseline("one worker on one core", partial(ours.on_one_core, workers[0])),
+        ),
+        Case(
             "two_workers_alone",
             "The same, for the detector alone",
             partial(ours.measure_tap_detector, at_19_db("mmwave"), 2),

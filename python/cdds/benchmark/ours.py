@@ -3,6 +3,7 @@
 
 import contextlib
 import math
+import os
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -184,6 +185,16 @@ def measure_idle_receiver(seed: int) -> Measurement:
     return Measurement(report["samples"] // 2, seconds, f"{report['preambles']} false bursts")
 
 
+def on_one_core(measure: Callable[[int], Measurement], seed: int) -> Measurement:
+    """The threads that a graph starts inherit this thread's cores."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        return measure(seed)
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
 def on_simd_target(target: str, measure: Callable[[int], Measurement], seed: int) -> Measurement:
     before = dsp.simd_target()
     dsp.set_simd_target(target)
@@ -204,4 +215,6 @@ def measure_receiver(scenario: Scenario, seed: int, by_wall_time: bool = False) 
     symbols = report["samples"] // 2
     pace = symbols / seconds / scenario.symbol_rate_hz
     check = f"{report['packets_received']} of {packets} packets, {pace:.2f} x real time"
+    if by_wall_time:
+        check += f" on {timing.cpu_seconds / timing.wall_seconds:.2f} cores"
     return Measurement(symbols, seconds, check)
