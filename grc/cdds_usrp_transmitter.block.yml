@@ -35,7 +35,7 @@ templates:
 
 documentation: |-
   Sends each antenna's bursts through gr-uhd, all starting on one sample. Every burst is timed:
-  right after the one before it if that can still be met, or else the radio's lead from now. It
+  128 samples after the one before if that can still be met, or else the radio's lead from now. It
   reads the tag cdds_burst, and sends nothing between bursts.
 
   counts() gives the bursts with an underflow, a late start or a sequence error. The gain can

@@ -30,8 +30,8 @@ struct radio_state {
     std::deque<double> burst_starts_seconds; ///< the latest ones
 };
 
-/// Gives every burst a `tx_time`: right after the burst before it if that can still be met, or
-/// else `lead_seconds` from now. What lies between bursts is left out.
+/// Gives every burst a `tx_time`: a short gap after the burst before it if that can still be met,
+/// or else `lead_seconds` from now. What lies between bursts is left out.
 class burst_timer : public gr::block {
 public:
     using block::block;

@@ -43,13 +43,33 @@ def test_output_is_the_sum_of_its_rays(settings, simd, rng):
     assert_single_precision(emulator.process(samples), expected)
 
 
-@pytest.mark.parametrize("doppler", [0, 1e-5, 0.0031, 0.006, 0.012, 0.02, 0.4])
+@pytest.mark.parametrize("doppler", [0, 1e-5, 7e-4, 0.0015, 0.0031, 0.006, 0.012, 0.02, 0.4])
 def test_jakes_gains_follow_their_sinusoids(doppler, simd):
     channel = flat(fading="jakes", max_doppler_hz=doppler, rx_antennas=2, rx_correlation=0.5)
     emulator, ones = dsp.Emulator(channel, math.inf, 1), np.ones((1, 3000))
     emulator.process(ones[:, :77])
     expected = reference.apply_rays(emulator.rays(), ones, 2)
     assert error_db(emulator.process(ones), expected) < -65
+
+
+@pytest.mark.parametrize("doppler", [3e-5, 0.003, 0.02])
+def test_gains_keep_their_phases_over_a_long_run(doppler):
+    """Longer than the longest series, and than the wait between moves of the draw's phases."""
+    channel = flat(fading="jakes", max_doppler_hz=doppler, rice_k_db=0)
+    emulator, ones = dsp.Emulator(channel, math.inf, 1), np.ones((1, 70_001))
+    for _ in range(2):
+        expected = reference.apply_rays(emulator.rays(), ones, 1)
+        assert error_db(emulator.process(ones), expected) < -65
+
+
+def test_a_long_merged_filter_is_the_sum_of_its_rays(simd, rng):
+    paths = [(0, 2.4 * n) for n in range(20)]
+    channel = cdds.Channel(paths=paths, fading="jakes", max_doppler_hz=9e3, redraw_samples=1301)
+    emulator, samples = dsp.Emulator(channel, math.inf, 1), gaussian(rng, 1, 1301)
+    for _ in range(4):  # each draw starts at another phase of the delay line
+        samples[:, -100:] = 0
+        expected = reference.apply_rays(emulator.rays(), samples, 1, channel.latency_samples)
+        assert error_db(emulator.process(samples), expected) < -65
 
 
 @pytest.mark.parametrize("profile", ["tdl-d", "eva", "etu"])

@@ -50,6 +50,14 @@ def test_estimator_matches_the_equations(frame, simd, rng):
     ) < 1e-4 * np.linalg.norm(expected)
 
 
+def test_an_estimate_does_not_depend_on_the_frames_beside_it(frame, simd, rng):
+    symbols, estimator = gaussian(rng, 11, frame.size), dsp.BasisEstimator(frame)
+    symbols[4] = np.nan
+    together = estimator.estimate(symbols)
+    assert np.array_equal(together, [estimator.estimate(each) for each in symbols])
+    assert [bool(each.any()) for each in together] == [n != 4 for n in range(11)]
+
+
 def test_estimator_knows_its_own_error(frame, rng):
     symbols, truths = (
         np.concatenate(part)

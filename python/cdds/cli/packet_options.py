@@ -15,8 +15,6 @@ from ..radio.air import RadioAir
 from ..scenario.scenario import Scenario
 from . import options
 
-USUAL_PACKET_BYTES = 400
-
 
 def add_send_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--send", type=Path, metavar="FILE", help="in place of a known pattern")
@@ -24,7 +22,7 @@ def add_send_arguments(parser: argparse.ArgumentParser) -> None:
         "--packet-bytes",
         type=int,
         metavar="N",
-        help=f"1 to {native.MAX_PACKET_BYTES} (default: {USUAL_PACKET_BYTES})",
+        help=f"1 to {native.MAX_PACKET_BYTES} (default: {traffic.USUAL_PACKET_BYTES})",
     )
 
 
@@ -50,7 +48,7 @@ def open_radio(
 
 
 def packet_bytes(arguments: argparse.Namespace) -> int:
-    given = USUAL_PACKET_BYTES if arguments.packet_bytes is None else arguments.packet_bytes
+    given = traffic.USUAL_PACKET_BYTES if arguments.packet_bytes is None else arguments.packet_bytes
     return whole("--packet-bytes", given, 1, native.MAX_PACKET_BYTES)
 
 

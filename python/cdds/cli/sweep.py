@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._loader import native
 from ..errors import SettingError, whole
+from ..flowgraphs.traffic import USUAL_PACKET_BYTES
 from . import options
 from .output import Report, progress_line
 
@@ -47,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--min-errors", type=int, metavar="N", help="bit errors at each point (default: 1000)")
     add("--max-frames", type=int, metavar="N", help="at each point (default: 10^8 symbols)")
-    add("--packet-bytes", type=int, metavar="N", help="for bursts (default: 400)")
+    add("--packet-bytes", type=int, metavar="N", help=f"for bursts (default: {USUAL_PACKET_BYTES})")
     add("--metric", metavar="NAME", help="to plot: ber, packet_error_rate, and so on")
     add("--out", type=Path, metavar="DIR", help="for JSON, CSV and plots; a sweep there resumes")
     add_worker_arguments(parser)

@@ -13,6 +13,7 @@ from ..scenario.burst_frame import BurstFrame
 #: A payload, and whether it ends its file.
 Packet = tuple[bytes, bool]
 
+USUAL_PACKET_BYTES = 400
 SEND_TIMEOUT_SECONDS = 0.1
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import SettingError, flag, nearest, number, one_of, whole
+from ..flowgraphs.traffic import USUAL_PACKET_BYTES
 from ..scenario.settings import SETTINGS, read_scenario, read_table, stacked
 from ..scenario.toml import read_value
 
@@ -40,7 +41,7 @@ class Experiment:
     shows_bound: bool = True
     min_errors: int = 1000
     max_frames: int | None = None
-    packet_bytes: int = 400
+    packet_bytes: int = USUAL_PACKET_BYTES
 
     def varying(self, key: str, values: Sequence[Any]) -> "Experiment":
         return replace(self, key=key, values=values)

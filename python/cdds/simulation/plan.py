@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import SettingError
-from ..flowgraphs.traffic import BurstPlan
+from ..flowgraphs.traffic import USUAL_PACKET_BYTES, BurstPlan
 from ..planning.overhead import Steps, pilot_overhead, reach, shifted
 from ..planning.overlap import fade_margin_db
 from ..reference.rank import check_size, diversity_order, path_matrices
@@ -16,7 +16,6 @@ from .links.alamouti import AlamoutiLink
 from .study import Study
 
 PLAN_VERSION = 1
-PACKET_BYTES = 400
 DATA, GUARD, PILOT = range(3)
 
 
@@ -46,9 +45,9 @@ def payload_bits_per_second(study: Study, data_symbols: int) -> float:
     frame = study.frame
     if not study.has_bursts:
         return data_symbols * frame.bits_per_symbol * study.symbol_rate_hz / frame.samples
-    bursts = BurstPlan(study.burst_frame, PACKET_BYTES)
+    bursts = BurstPlan(study.burst_frame, USUAL_PACKET_BYTES)
     symbols = study.burst_frame.burst_symbols(bursts.frames)
-    return 8 * PACKET_BYTES * bursts.packets * study.symbol_rate_hz / symbols
+    return 8 * USUAL_PACKET_BYTES * bursts.packets * study.symbol_rate_hz / symbols
 
 
 def judged(study: Study, steps: Steps, frame: Frame) -> dict[str, Any]:
