@@ -92,6 +92,7 @@ void channel_draw::draw_link(std::uint64_t index, std::size_t p, std::size_t tx,
     const path_model& path = d_model.paths[p];
     random_stream random(d_seed, stream_use::gain, { index, p, tx, rx });
     out.sinusoids = path.law == gain_law::jakes ? jakes_sinusoids : 1;
+    out.is_paired = path.law == gain_law::jakes && path.doppler_offset_hz == 0;
     out.amplitude = std::sqrt(path.power / double(out.sinusoids));
     out.arrival_cosine[0] = d_arrival_cosines[p];
     for (std::size_t i = 0; i < out.sinusoids; ++i)
@@ -107,8 +108,9 @@ void channel_draw::draw_link(std::uint64_t index, std::size_t p, std::size_t tx,
         // Near 0 or half a spacing, mirrored angles would share a frequency.
         const auto spacing = turn(1.0 / jakes_sinusoids);
         auto direction = turn((0.1 + 0.3 * random.uniform()) / jakes_sinusoids);
-        for (double& cosine : out.arrival_cosine) {
-            cosine = direction.real();
+        for (std::size_t i = 0; i < jakes_sinusoids / 2; ++i) {
+            out.arrival_cosine[i] = direction.real();
+            out.arrival_cosine[i + jakes_sinusoids / 2] = -direction.real();
             direction *= spacing;
         }
     }

@@ -28,6 +28,7 @@ public:
     /// One path between one pair of antennas.
     struct link {
         std::size_t sinusoids;
+        bool is_paired;   ///< the second half of the sinusoids turns against the first
         double amplitude; ///< of each sinusoid
         double phase_cycles[jakes_sinusoids];
         double doppler_cycles_per_sample[jakes_sinusoids];

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/channel/fading_kernels.h"
 
-#include <utility>
+#include <cstring>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "dsp/channel/fading_kernels.cc"
@@ -55,84 +55,111 @@ void jakes_exact(const channel_draw::link& link, std::size_t first, std::size_t 
         }
 }
 
-/// Sums each of `Count` vectors over its lanes. Merging them in pairs shares the shuffles.
-template <std::size_t Count, std::size_t Unmerged = lanes>
-HWY_INLINE void sum_each(const floats* vectors, float* sums)
+/// Sums each of four vectors over its lanes. Doing them together shares the shuffles.
+HWY_INLINE void sum_four(floats a, floats b, floats c, floats d, float* sums)
 {
-    if constexpr (Unmerged == 1) {
-        for (std::size_t v = 0; v < Count; ++v)
-            Store(vectors[v], df, sums + v * lanes);
-    } else {
-#if HWY_TARGET != HWY_SCALAR
-        floats merged[(Count + 1) / 2];
-#pragma GCC unroll 16
-        for (std::size_t v = 0; v < Count; v += 2) {
-            const floats low = vectors[v], high = vectors[std::min(v + 1, Count - 1)];
-            merged[v / 2] = ConcatEven(df, high, low) + ConcatOdd(df, high, low);
-        }
-        sum_each<(Count + 1) / 2, Unmerged / 2>(merged, sums);
+#if HWY_TARGET == HWY_SCALAR
+    for (const floats each : { a, b, c, d })
+        *sums++ = GetLane(each);
+#else
+    // Interleaving works within each run of four lanes.
+    const auto fold = [](floats first, floats second) HWY_ATTR {
+        return InterleaveLower(df, first, second) + InterleaveUpper(df, first, second);
+    };
+    HWY_ALIGN float runs[lanes];
+    Store(fold(fold(a, c), fold(b, d)), df, runs);
+    const FixedTag<float, 4> four;
+    auto total = Load(four, runs);
+    for (std::size_t first = 4; first < lanes; first += 4)
+        total = total + Load(four, runs + first);
+    StoreU(total, four, sums);
 #endif
+}
+
+/// Term q weighs the sinusoids, as they stand at the middle, by j^q·T_q(x). Opposite sinusoids
+/// share that weight but for its sign.
+template <bool IsPaired>
+HWY_INLINE void chebyshev_terms(const channel_draw::link& link, std::size_t middle,
+                                double x_per_doppler, float* terms)
+{
+    constexpr std::size_t distinct = IsPaired ? sinusoids / 2 : sinusoids,
+                          vectors = distinct / lanes;
+    HWY_ALIGN std::int32_t quarter_phase[sinusoids];
+    HWY_ALIGN float x[distinct];
+    for (std::size_t i = 0; i < sinusoids; ++i) {
+        const double cycles = link.cycles_at(i, middle);
+        quarter_phase[i] = std::int32_t((cycles - double(std::int32_t(cycles))) * 0x1p30);
+    }
+    for (std::size_t i = 0; i < distinct; ++i)
+        x[i] = float(link.doppler_cycles_per_sample[i] * x_per_doppler);
+
+    const auto phasors = [&](std::size_t first) HWY_ATTR {
+        return phasor(ShiftLeft<2>(BitCast(du, Load(di, quarter_phase + first))));
+    };
+    complexes even[vectors], odd[vectors];
+    floats twice_x[vectors], even_weight[vectors], odd_weight[vectors];
+    for (std::size_t v = 0; v < vectors; ++v) {
+        even[v] = odd[v] = phasors(v * lanes);
+        if constexpr (IsPaired) {
+            const complexes opposite = phasors(distinct + v * lanes);
+            even[v] = plus(even[v], opposite);
+            odd[v] = minus(odd[v], opposite);
+        }
+        odd[v] = { Neg(odd[v].im), odd[v].re };
+        even_weight[v] = all(float(link.amplitude));
+        odd_weight[v] = even_weight[v] * Load(df, x + v * lanes);
+        twice_x[v] = all(2.f) * Load(df, x + v * lanes);
+    }
+#pragma GCC unroll 8
+    for (std::size_t q = 0; q < series_pieces::terms; q += 2) {
+        complexes first = zeros(), second = zeros();
+        for (std::size_t v = 0; v < vectors; ++v) {
+            first = scaled_plus(even[v], even_weight[v], first);
+            second = scaled_plus(odd[v], odd_weight[v], second);
+            // T_q's recurrence, with the sign of j².
+            even_weight[v] = NegMulAdd(twice_x[v], odd_weight[v], even_weight[v]);
+            odd_weight[v] = MulAdd(twice_x[v], even_weight[v], odd_weight[v]);
+        }
+        sum_four(first.re, first.im, second.re, second.im, terms + 2 * q);
     }
 }
 
 void jakes(const channel_draw::link& link, std::size_t first, std::size_t length,
            float half_radians, float* series)
 {
-    constexpr std::size_t terms = series_pieces::terms;
     const series_pieces& pieces = half_radians <= slow_pieces.radians ? slow_pieces : fast_pieces;
-    HWY_ALIGN std::int32_t quarter_phase[sinusoids];
-    HWY_ALIGN float x[sinusoids];
     const double x_per_doppler = M_PI * double(length) / pieces.radians;
-    for (std::size_t i = 0; i < sinusoids; ++i) {
-        const double cycles = link.cycles_at(i, first + length / 2);
-        quarter_phase[i] = std::int32_t((cycles - double(std::int32_t(cycles))) * 0x1p30);
-        x[i] = float(link.doppler_cycles_per_sample[i] * x_per_doppler);
-    }
+    float terms[2 * series_pieces::terms];
+    if (link.is_paired)
+        chebyshev_terms<true>(link, first + length / 2, x_per_doppler, terms);
+    else
+        chebyshev_terms<false>(link, first + length / 2, x_per_doppler, terms);
 
-    // Term q weighs the sinusoids, as they stand at the middle, by T_q(x).
-    constexpr std::size_t vectors = sinusoids / lanes;
-    complexes middle[vectors];
-    floats twice_x[vectors], weight[vectors], next_weight[vectors];
-    for (std::size_t v = 0; v < vectors; ++v) {
-        middle[v] = phasor(ShiftLeft<2>(BitCast(du, Load(di, quarter_phase + v * lanes))));
-        weight[v] = all(float(link.amplitude));
-        next_weight[v] = weight[v] * Load(df, x + v * lanes);
-        twice_x[v] = all(2.f) * Load(df, x + v * lanes);
-    }
-    floats by_lane[2 * terms];
-#pragma GCC unroll 16
-    for (std::size_t q = 0; q < terms; ++q) {
-        complexes sum = zeros();
-        for (std::size_t v = 0; v < vectors; ++v) {
-            sum = v ? scaled_plus(middle[v], weight[v], sum) : scaled(middle[v], weight[v]);
-            weight[v] =
-                std::exchange(next_weight[v], MulSub(twice_x[v], next_weight[v], weight[v]));
-        }
-        for (std::size_t quarter_turn = 0; quarter_turn < q % 4; ++quarter_turn)
-            sum = { Neg(sum.im), sum.re };
-        by_lane[2 * q] = sum.re;
-        by_lane[2 * q + 1] = sum.im;
-    }
-    HWY_ALIGN float sums[2 * terms + lanes];
-    sum_each<2 * terms>(by_lane, sums);
-
-    complexes cubics[series_values / lanes];
-    for (complexes& each : cubics)
-        each = zeros();
-#pragma GCC unroll 1
-    for (std::size_t q = 0; q < terms; ++q)
-        for (std::size_t v = 0; v < series_values / lanes; ++v)
-            cubics[v] = scaled_plus({ all(sums[2 * q]), all(sums[2 * q + 1]) },
-                                    LoadU(df, pieces.cubics[q] + v * lanes), cubics[v]);
+    constexpr std::size_t half = series_values / 2;
     const floats step = all(2 * series_pieces::count / float(length));
-    for (std::size_t i = 0; i < series_values; i += lanes) {
-        const ints power = And(Iota(di, int(i)), Set(di, 3));
-        for (int below = 0; below < 3; ++below)
-            cubics[i / lanes] =
-                scaled(cubics[i / lanes],
-                       IfThenElse(RebindMask(df, power > Set(di, below)), step, all(1.f)));
-        store_split(cubics[i / lanes], series + i, series_values);
+    HWY_ALIGN float mirrored[2 * half];
+    for (std::size_t i = 0; i < half; i += lanes) {
+        complexes by_parity[2] = { zeros(), zeros() };
+#pragma GCC unroll 16
+        for (std::size_t q = 0; q < series_pieces::terms; ++q)
+            by_parity[q % 2] = scaled_plus({ all(terms[2 * q]), all(terms[2 * q + 1]) },
+                                           LoadU(df, pieces.cubics[q] + i), by_parity[q % 2]);
+        // From each piece's own coordinate to samples, which run backwards in the mirror.
+        const auto has_bit = [&](int bit) HWY_ATTR {
+            return RebindMask(df, TestBit(Iota(di, int(i)), Set(di, bit)));
+        };
+        const floats square = IfThenElse(has_bit(2), step * step, all(1.f));
+        store_split(
+            scaled(plus(by_parity[0], by_parity[1]), IfThenElse(has_bit(1), square * step, square)),
+            series + i, series_values);
+        store_split(scaled(minus(by_parity[0], by_parity[1]),
+                           IfThenElse(has_bit(1), Neg(square * step), square)),
+                    mirrored + i, half);
     }
+    for (std::size_t part = 0; part < 2; ++part)
+        for (std::size_t i = 0; i < half; i += 4)
+            std::memcpy(series + (part + 1) * series_values - 4 - i, mirrored + part * half + i,
+                        4 * sizeof(float));
 }
 
 void draw_series(const float* series, std::size_t length, float* span)

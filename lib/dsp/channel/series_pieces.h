@@ -15,13 +15,14 @@ struct series_pieces {
     static constexpr std::size_t terms = 12;
 
     double radians; ///< X
-    float cubics[terms][4 * count] = {};
+    /// Of the first half of the pieces; the rest mirror them, since J_q(−t) = (−1)^q·J_q(t).
+    float cubics[terms][4 * count / 2] = {};
 
     constexpr explicit series_pieces(double most_radians) : radians(most_radians)
     {
         constexpr double a = 0.92387953251128674, b = 0.38268343236508977;
         for (std::size_t q = 0; q < terms; ++q)
-            for (std::size_t piece = 0; piece < count; ++piece) {
+            for (std::size_t piece = 0; piece < count / 2; ++piece) {
                 const auto term = [&](double u) {
                     const double t = (2 * double(piece) + 1 + u) / count - 1;
                     return (q ? 2 : 1) * bessel_j(q, most_radians * t);

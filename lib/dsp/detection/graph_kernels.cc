@@ -60,8 +60,8 @@ void add_path(const factor_graph& graph, const graph_path& given, float symbol_e
     const graph_path path = given;
     for (std::size_t v = 0, e = path.diagonal; v < g.vectors; ++v, e += g.diagonals) {
         const hop to = g.hops[e];
-        const complexes at_cell =
-            load_split(path.by_cell + (to.vector - path.first_cell) * 2 * lanes, lanes);
+        const complexes at_cell = load_split(
+            path.by_cell + (to.place / cell_floats - path.first_cell) * 2 * lanes, lanes);
         const complexes phase =
             times(load_split(path.by_symbol + v * 2 * lanes, lanes),
                   turned({ at_cell, Zero(df) }, g.turns, to.turn, way::from_cell).mean);
@@ -72,7 +72,7 @@ void add_path(const factor_graph& graph, const graph_path& given, float symbol_e
         if (path.is_last) {
             const gaussian prior{ zeros(), power_of(coefficient) * all(symbol_energy) };
             store_record(prior, edge + 2 * lanes);
-            float* variance = g.cells + to.vector * cell_floats + 2 * lanes;
+            float* variance = g.cells + to.place + 2 * lanes;
             Store(Load(df, variance) + turned(prior, g.turns, to.turn, way::to_cell).variance, df,
                   variance);
         }
@@ -117,8 +117,8 @@ HWY_INLINE gaussian listen(const factor_graph& g, std::size_t v, float* inbox)
     const hop* const hops = g.hops + v * g.diagonals;
     gaussian belief{ zeros(), Zero(df) };
     for (std::size_t d = 0; d < g.diagonals; ++d, edge += edge_floats, inbox += inbox_floats) {
-        const gaussian cell = turned(load_record(g.cells + hops[d].vector * cell_floats), g.turns,
-                                     hops[d].turn, way::from_cell);
+        const gaussian cell =
+            turned(load_record(g.cells + hops[d].place), g.turns, hops[d].turn, way::from_cell);
         const complexes coefficient = load_split(edge, lanes);
         const gaussian own = load_record(edge + 2 * lanes);
         const floats trust = ApproximateReciprocal(Max(cell.variance - own.variance, all(1.f)));
@@ -171,7 +171,7 @@ HWY_INLINE void answer(const factor_graph& g, std::size_t v, const float* inbox,
         store_record({ scaled_plus(leap, weight, old.mean), old.variance + growth },
                      edge + 2 * lanes);
 
-        float* at = g.cells + hops[d].vector * cell_floats;
+        float* at = g.cells + hops[d].place;
         const gaussian cell = load_record(at);
         const gaussian change = turned({ leap, growth }, g.turns, hops[d].turn, way::to_cell);
         store_record({ { NegMulAdd(change.mean.re, weight, cell.mean.re),

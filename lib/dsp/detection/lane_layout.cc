@@ -49,8 +49,8 @@ std::size_t lane_layout::lane_of(std::size_t index) const
            index / d_grid.columns / d_tile.rows * d_tiles.columns;
 }
 
-void lane_layout::list_hops(std::size_t offset, std::size_t first_vector, std::size_t stride,
-                            hop* hops) const
+void lane_layout::list_hops(std::size_t offset, std::size_t first_vector, std::size_t record_floats,
+                            std::size_t stride, hop* hops) const
 {
     const std::size_t first_column = offset % d_grid.columns % d_tile.columns;
     const std::size_t near = offset % d_grid.columns / d_tile.columns;
@@ -59,9 +59,10 @@ void lane_layout::list_hops(std::size_t offset, std::size_t first_vector, std::s
         const std::size_t vector = first_vector + row % d_tile.rows * d_tile.columns;
         const std::size_t turn = row / d_tile.rows % d_tiles.rows * d_tiles.columns;
         for (std::size_t column = first_column; column < d_tile.columns; ++column, hops += stride)
-            *hops = { std::uint32_t(vector + column), std::uint32_t(turn + near) };
+            *hops = { std::uint32_t((vector + column) * record_floats),
+                      std::uint32_t(turn + near) };
         for (std::size_t column = 0; column < first_column; ++column, hops += stride)
-            *hops = { std::uint32_t(vector + column), std::uint32_t(turn + far) };
+            *hops = { std::uint32_t((vector + column) * record_floats), std::uint32_t(turn + far) };
     }
 }
 

@@ -14,7 +14,7 @@ class lane_layout {
 public:
     /// Where a shift takes a vector. Turn 0 leaves the lanes in place.
     struct hop {
-        std::uint32_t vector;
+        std::uint32_t place; ///< of that vector's record, in floats
         std::uint32_t turn;
     };
 
@@ -28,8 +28,8 @@ public:
     const std::int32_t* turns() const { return d_turns.data(); }
 
     /// Writes hops[v · stride] for each vector v, with `first_vector` added to its target.
-    void list_hops(std::size_t offset, std::size_t first_vector, std::size_t stride,
-                   hop* hops) const;
+    void list_hops(std::size_t offset, std::size_t first_vector, std::size_t record_floats,
+                   std::size_t stride, hop* hops) const;
 
 private:
     torus d_grid;

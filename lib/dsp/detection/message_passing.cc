@@ -160,7 +160,9 @@ private:
             const path& each = d_paths[p];
             const std::size_t first_cell = each.rx * graph.vectors;
             if (opens_diagonal(p))
-                d_layout.list_hops(d_offsets[each.cell], first_cell, diagonals, &d_hops[opened++]);
+                d_layout.list_hops(d_offsets[each.cell], first_cell,
+                                   factor_graph::cell_record * d_kernels.lanes, diagonals,
+                                   &d_hops[opened++]);
             d_kernels.add_path(
                 graph,
                 { opened - 1, first_cell, opens_diagonal(p),
