@@ -74,7 +74,7 @@ def test_a_long_merged_filter_is_the_sum_of_its_rays(simd, rng):
 
 @pytest.mark.parametrize("profile", ["tdl-d", "eva", "etu"])
 def test_jakes_profiles_are_the_sum_of_their_rays(profile, simd, rng):
-    """The first two are dense enough to be merged into one filter."""
+    """Paths that lie close together are merged into one filter; late ones are not."""
     settings = {"tx_antennas": 2, "rx_antennas": 2, "tx_correlation": 0.6, "rx_correlation": 0.4}
     channel = cdds.Channel(profile=profile, fading="jakes", max_doppler_hz=18e3, **settings)
     emulator, samples = dsp.Emulator(channel, math.inf, 1), gaussian(rng, 2, 700)

@@ -78,6 +78,7 @@ emulator::emulator(const channel_model& model, double snr_db, double signal_powe
     for (std::size_t path = 0; path < model.paths.size(); ++path)
         if (model.paths[path].law == gain_law::jakes)
             d_jakes_paths.push_back(path);
+    d_merged_paths.reserve(d_jakes_paths.size());
     for (std::size_t rx = 0; rx < model.rx_antennas; ++rx)
         d_noise.emplace_back(seed, rx);
 }
@@ -174,17 +175,31 @@ void emulator::plan_spans()
     plan_merging();
 }
 
+/// Merges the early paths, as far as saves most.
 void emulator::plan_merging()
 {
-    std::size_t first = SIZE_MAX, end = 0, cost_alone = 0;
-    for (std::size_t path = 0; path < d_filters.size(); ++path)
-        if (const delay_filter& filter = d_filters[path]; !has_spans(path)) {
-            first = std::min(first, filter.first_lag);
-            end = std::max(end, filter.first_lag + filter.length);
-            cost_alone += filter.length == 1 ? 1 : lags_per_filter;
+    const auto end_of = [&](std::size_t path) {
+        return d_filters[path].first_lag + d_filters[path].length;
+    };
+    std::sort(d_jakes_paths.begin(), d_jakes_paths.end(), [&](std::size_t a, std::size_t b) {
+        return std::pair(end_of(a), a) < std::pair(end_of(b), b);
+    });
+    std::size_t first = SIZE_MAX, cost_alone = 0, most_saved = 0, merged_paths = 0;
+    d_merged_lags = 0;
+    for (std::size_t n = 0; d_series_samples >= fused_series_samples && n < d_jakes_paths.size();
+         ++n) {
+        const delay_filter& filter = d_filters[d_jakes_paths[n]];
+        first = std::min(first, filter.first_lag);
+        cost_alone += filter.length == 1 ? 1 : lags_per_filter;
+        if (const std::size_t lags = end_of(d_jakes_paths[n]) - first;
+            lags + most_saved < cost_alone) {
+            most_saved = cost_alone - lags;
+            merged_paths = n + 1;
+            d_first_merged_lag = first;
+            d_merged_lags = lags;
         }
-    d_first_merged_lag = first;
-    d_merged_lags = cost_alone && end - first <= cost_alone ? end - first : 0;
+    }
+    d_merged_paths.assign(d_jakes_paths.data(), d_jakes_paths.data() + merged_paths);
 }
 
 void emulator::end_span()
@@ -248,7 +263,7 @@ void emulator::expand_series()
     }
     for (std::size_t tx = 0; d_merged_lags && tx < senders; ++tx)
         for (std::size_t rx = 0; rx < receivers; ++rx)
-            d_fading.merge(d_jakes_paths, d_filters.data(), series(0, tx, rx),
+            d_fading.merge(d_merged_paths, d_filters.data(), series(0, tx, rx),
                            senders * receivers * series_floats, d_first_merged_lag, d_merged_lags,
                            merged(tx, rx));
 }
@@ -308,7 +323,8 @@ void emulator::run(const sample* const* in, sample* const* out, std::size_t done
             if (has_spans(path))
                 d_paths.add_with_spans(line, d_filters[path], spans(path, tx), receivers, part,
                                        d_sums.data());
-            else if (!d_merged_lags)
+        for (std::size_t n = d_merged_paths.size(); n < d_jakes_paths.size(); ++n)
+            if (const std::size_t path = d_jakes_paths[n]; !has_spans(path))
                 d_paths.add_with_series(line, d_filters[path], series(path, tx), receivers, part,
                                         d_sums.data());
         for (std::size_t rx = 0; d_merged_lags && rx < receivers; ++rx)

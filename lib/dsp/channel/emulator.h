@@ -74,10 +74,11 @@ private:
     aligned_vector<float> d_sums;   ///< one span for each rx
 
     /// Many Jakes paths close together cost less as one filter whose taps vary.
-    aligned_vector<float> d_merged; ///< [tx][rx][lag], series
-    std::vector<std::size_t> d_jakes_paths;
+    aligned_vector<float> d_merged;          ///< [tx][rx][lag], series
+    std::vector<std::size_t> d_jakes_paths;  ///< by their filters' ends
+    std::vector<std::size_t> d_merged_paths; ///< the first few of those
     std::size_t d_first_merged_lag = 0;
-    std::size_t d_merged_lags = 0; ///< 0 if each path is filtered alone
+    std::size_t d_merged_lags = 0;
 
     std::size_t d_history;
     std::size_t d_row_floats;
