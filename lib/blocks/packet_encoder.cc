@@ -20,6 +20,8 @@ constexpr std::size_t queued_bursts = 64;
 
 /// A radio adds a gap to each burst, and its clock is not the host's.
 constexpr double air_time_margin = 1.1;
+/// Finding a burst and waking every block for it takes a CPU about this long, whatever it holds.
+constexpr double rest_seconds = 3e-4;
 constexpr double longest_nap_seconds = 0.05;
 
 double wall_seconds()
@@ -124,7 +126,8 @@ private:
         const std::size_t symbols =
             d_frame.lead_symbols + (frames + 1) * d_frame.samples() + d_frame.tail_symbols;
         const double now = wall_seconds(),
-                     seconds = air_time_margin * double(symbols) / d_frame.symbol_rate_hz;
+                     seconds =
+                         air_time_margin * double(symbols) / d_frame.symbol_rate_hz + rest_seconds;
         // Full bursts do not wait, and may leave far faster than the air's pace.
         d_air_free_seconds = std::clamp(d_air_free_seconds, now, now + seconds) + seconds;
     }
