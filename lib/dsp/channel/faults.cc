@@ -2,6 +2,7 @@
 #include "dsp/channel/faults.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace gr::cdds::dsp {
 
@@ -103,14 +104,18 @@ std::size_t faults::resample(std::size_t antenna, std::size_t count, sample* out
 void faults::draw_phases(std::size_t count)
 {
     const std::uint32_t step = phase_word(d_settings.carrier_offset_hz / d_settings.sample_rate_hz);
-    std::fill_n(d_jitter.begin(), count, sample());
-    if (d_settings.linewidth_hz > 0)
+    std::uint32_t phase = d_phase;
+    std::uint32_t* phases = d_phases.data();
+    if (d_settings.linewidth_hz > 0) {
+        std::fill_n(d_jitter.begin(), count, sample());
         d_noise.add_to(d_jitter.data(), count,
                        float(0x1p64 / M_PI * d_settings.linewidth_hz / d_settings.sample_rate_hz));
-    std::uint32_t phase = d_phase;
-    for (std::size_t n = 0; n < count; ++n) {
-        d_phases[n] = phase;
-        phase += step + std::uint32_t(std::int64_t(d_jitter[n].real()));
+        for (std::size_t n = 0; n < count; ++n)
+            phases[n] = std::exchange(phase, phase + step +
+                                                 std::uint32_t(std::int64_t(d_jitter[n].real())));
+    } else {
+        for (std::size_t n = 0; n < count; ++n, phase += step)
+            phases[n] = phase;
     }
     d_phase = phase;
 }
@@ -134,6 +139,8 @@ std::size_t faults::pull(sample* const* out, std::size_t count)
         sample* samples = out[antenna];
         if (turns)
             d_kernels.rotate(samples, 0, 1, d_phases.data(), count, samples);
+        if (own == 1 && crossed == 0 && dc == sample())
+            continue;
         for (std::size_t n = 0; n < count; ++n)
             samples[n] = { samples[n].real() + dc.real(),
                            own * samples[n].imag() + crossed * samples[n].real() + dc.imag() };

@@ -2,6 +2,7 @@
 """What arrived: writes payloads, finds what is missing, and counts errors in the pattern."""
 
 import collections
+from collections.abc import Callable
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -11,6 +12,7 @@ from gnuradio import gr
 from .traffic import pattern
 
 MAX_LISTED_GAPS = 100
+PORTS = {name: pmt.intern(name) for name in ("packets", "damaged")}
 KEYS = {
     name: pmt.intern(name) for name in ("sequence", "end_of_file", "snr_db", "sample", "burst_bit")
 }
@@ -44,15 +46,15 @@ class PacketTally(gr.sync_block):
         #: Packets by their burst's SNR, in tenths of a dB.
         self.snr_histogram: collections.Counter[int] = collections.Counter()
 
-        self._handlers = {"packets": self._take_good, "damaged": self._take_damaged}
-        for port, handler in self._handlers.items():
-            self.message_port_register_in(pmt.intern(port))
-            self.set_msg_handler(pmt.intern(port), handler)
+        for port in PORTS.values():
+            self.message_port_register_in(port)
+        self.set_msg_handler(PORTS["packets"], self._take_all_good)
+        self.set_msg_handler(PORTS["damaged"], self._take_damaged)
 
     def listen_to(self, graph: gr.top_block, receiver: Any, samples: Any) -> None:
         if not self._is_paced:
             graph.connect(samples, self)
-        for port in self._handlers:
+        for port in PORTS:
             graph.msg_connect(receiver, port, self, port)
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
@@ -60,9 +62,17 @@ class PacketTally(gr.sync_block):
 
     def drain(self) -> None:
         """The scheduler can end a block before it has read its last messages."""
-        for port, handler in self._handlers.items():
-            while self.nmsgs(pmt.intern(port)):
-                handler(self.delete_head_nowait(pmt.intern(port)))
+        self._take_waiting("packets", self._take_good)
+        self._take_waiting("damaged", self._take_damaged)
+
+    def _take_waiting(self, port: str, take: Callable[[pmt.pmt_base], None]) -> None:
+        for _ in range(self.nmsgs(PORTS[port])):
+            take(self.delete_head_nowait(PORTS[port]))
+
+    def _take_all_good(self, pdu: pmt.pmt_base) -> None:
+        """Each call from the scheduler into Python costs as much as a packet does."""
+        self._take_good(pdu)
+        self._take_waiting("packets", self._take_good)
 
     @property
     def is_end_missing(self) -> bool:
