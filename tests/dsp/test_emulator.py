@@ -52,6 +52,15 @@ def test_jakes_gains_follow_their_sinusoids(doppler, simd):
     assert error_db(emulator.process(ones), expected) < -65
 
 
+@pytest.mark.parametrize(("shift", "spread"), [(0.0031, 0), (0.001, 0.002), (-0.004, 0.002)])
+def test_jakes_gains_about_a_shift_follow_their_sinusoids(shift, spread, simd):
+    settings = {"sample_rate_hz": 1, "fading": "jakes", "max_doppler_hz": spread}
+    emulator = dsp.Emulator(cdds.Channel(paths=[(shift, 0)], **settings), math.inf, 1)
+    ones = np.ones((1, 3000))
+    expected = reference.apply_rays(emulator.rays(), ones, 1)
+    assert error_db(emulator.process(ones), expected) < -62
+
+
 @pytest.mark.parametrize("doppler", [3e-5, 0.003, 0.02])
 def test_gains_keep_their_phases_over_a_long_run(doppler):
     """Longer than the longest series, and than the wait between moves of the draw's phases."""

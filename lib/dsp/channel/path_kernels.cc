@@ -67,7 +67,7 @@ struct series_place {
     }
 };
 
-/// A block's gains follow the cubic's tangent from phase to phase, which errs by under −70 dB.
+/// A block's gains follow the cubic's tangent from phase to phase, which adds −62 dB at worst.
 struct tangent {
     complexes gain; ///< of phase 0
     complexes slope;

@@ -6,7 +6,6 @@
 #include <memory>
 
 namespace gr::fec {
-
 class generic_decoder;
 } // namespace gr::fec
 

@@ -148,7 +148,6 @@ HWY_INLINE void answer(const factor_graph& g, std::size_t v, const float* inbox,
     for (std::size_t d = 0; d < g.diagonals; ++d, edge += edge_floats, inbox += inbox_floats) {
         const gaussian heard = load_record(inbox), old = load_record(edge + 2 * lanes);
         const complexes coefficient = load_split(edge, lanes);
-
         complexes leap; // from the old mean in the cell to the new
         floats growth;
         if constexpr (Rule == detector_kind::ep) {

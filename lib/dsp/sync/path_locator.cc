@@ -141,7 +141,6 @@ path_locator::cluster path_locator::strongest_cluster(std::int64_t first_bin, st
     float *map = d_map.data(), *energies = d_lag_energies.data(), *peaks = d_lag_peaks.data();
     std::int32_t* peak_bins = d_lag_peak_bins.data();
     for (auto bin = std::int32_t(first_bin); bin <= last_bin; ++bin) {
-
         for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
             volk_32fc_x2_multiply_conjugate_32fc(d_backward.input(), &d_spectra[antenna * size],
                                                  &d_preamble_spectrum[wrap(-bin, size)],

@@ -66,8 +66,9 @@ class PacketTally(gr.sync_block):
         self._take_waiting("damaged", self._take_damaged)
 
     def _take_waiting(self, port: str, take: Callable[[pmt.pmt_base], None]) -> None:
-        for _ in range(self.nmsgs(PORTS[port])):
-            take(self.delete_head_nowait(PORTS[port]))
+        # nmsgs() takes no lock, so it can be wrong while the decoder posts.
+        while (pdu := self.delete_head_nowait(PORTS[port])) is not None:
+            take(pdu)
 
     def _take_all_good(self, pdu: pmt.pmt_base) -> None:
         """Each call from the scheduler into Python costs as much as a packet does."""
