@@ -149,8 +149,10 @@ void deinterleave(const sample* in, std::size_t count, sample* even, sample* odd
         StoreU(BitCast(df, second), df, reinterpret_cast<float*>(odd + n / 2));
     }
 #endif
-    for (; n < count; ++n)
-        (n % 2 ? odd : even)[n / 2] = in[n];
+    for (; n < count; ++n) {
+        sample* to = n % 2 ? odd : even;
+        to[n / 2] = in[n];
+    }
 }
 
 void limit_magnitude(sample* values, std::size_t count, float limit)
