@@ -60,7 +60,10 @@ def test_the_controls_move_the_paths_and_the_map_shows_it():
         controls.step_boxes[1][0].setValue(-2)
         controls.switches[1].setChecked(True)
         assert comes_to_show(lambda: shows_paths([0, 0], [-2, 1]))
-        assert np.allclose(abs(panels.symbols.getData()[0]), 0.5**0.5, atol=0.4)
+        # The clock picks the frame that is shown, and one whose paths cancel is noisy.
+        assert comes_to_show(
+            lambda: np.allclose(abs(panels.symbols.getData()[0]), 0.5**0.5, atol=0.4)
+        )
         assert comes_to_show(
             lambda: panels.throughput.yData is not None and panels.throughput.yData[-1] > 0
         )
