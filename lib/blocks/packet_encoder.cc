@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/ports.h"
 #include "blocks/messages.h"
+#include "blocks/wall_clock.h"
 #include "dsp/coding/burst_coder.h"
 
 #include <gnuradio/block_detail.h>
@@ -23,12 +24,6 @@ constexpr double air_time_margin = 1.1;
 /// Finding a burst and waking every block for it takes a CPU about this long, whatever it holds.
 constexpr double rest_seconds = 3e-4;
 constexpr double longest_nap_seconds = 0.05;
-
-double wall_seconds()
-{
-    return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch())
-        .count();
-}
 
 class packet_encoder_impl : public packet_encoder {
 public:

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/messages.h"
 #include "blocks/ports.h"
+#include "blocks/wall_clock.h"
 #include <gnuradio/cdds/burst_blocks.h>
 
 #include <atomic>
@@ -80,10 +81,9 @@ public:
 private:
     double samples_due()
     {
-        const std::chrono::duration<double> now =
-            std::chrono::steady_clock::now().time_since_epoch();
-        d_origin = d_origin.value_or(now.count());
-        const double lag_seconds = now.count() - *d_origin - double(d_made) / d_rate_hz;
+        const double now = wall_seconds();
+        d_origin = d_origin.value_or(now);
+        const double lag_seconds = now - *d_origin - double(d_made) / d_rate_hz;
         const double slip = std::max(lag_seconds - most_lag_seconds - 1 / d_rate_hz, 0.0);
         *d_origin += slip;
         d_slipped_seconds = d_slipped_seconds + slip;
