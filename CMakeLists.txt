@@ -48,7 +48,7 @@ target_compile_options(cdds-dsp PRIVATE -fno-semantic-interposition)
 target_compile_definitions(
   cdds-dsp PRIVATE "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
 
-file(GLOB block_sources CONFIGURE_DEPENDS lib/blocks/*.cc)
+file(GLOB_RECURSE block_sources CONFIGURE_DEPENDS lib/blocks/*.cc)
 add_library(gnuradio-cdds SHARED ${block_sources})
 # GNU Radio's headers take far longer to compile than the blocks do.
 set_target_properties(gnuradio-cdds PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

@@ -3,7 +3,11 @@ label: CDDS Packet Decoder
 category: '[CDDS]/Receive stages'
 flags: [python]
 
-parameters: []
+parameters:
+- id: frame
+  label: Frame
+  dtype: raw
+  default: None
 
 inputs:
 - label: llr
@@ -20,10 +24,12 @@ outputs:
 
 templates:
   imports: from gnuradio import cdds
-  make: cdds.packet_decoder()
+  make: cdds.packet_decoder(${frame})
 
 documentation: |-
   Decodes the packets of each burst from a detector's soft output; the synchroniser's tags say
   where bursts start. Packets that fail their checksum go to the damaged port only.
+
+  An LDPC code needs the frame, and the others do not.
 
 file_format: 1

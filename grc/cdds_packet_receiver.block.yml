@@ -74,10 +74,11 @@ documentation: |-
   checked PDUs. It needs a CDDS Burst Frame.
 
   Each PDU's metadata holds snr_db, carrier_offset_hz, sample, iterations, sequence and
-  end_of_file. Packets that fail their checksum go to the damaged port only. The report port says
-  four times a second how far the signal gets, with a hint if no packets come.
+  end_of_file; with an LDPC code also stream, modulation and code. Packets that fail their checksum
+  go to the damaged port only. The report port says four times a second how far the signal gets,
+  with a hint if no packets come.
 
-  Workers are the threads that detect frames; None is one for every two cores. Set Live behind a
+  Workers are the threads that decode bursts; None is one for each core. Set Live behind a
   radio: a receiver that falls behind then spends fewer iterations, and next drops whole bursts and
   counts them, rather than hold up its source. The view port feeds the CDDS Dashboard.
 

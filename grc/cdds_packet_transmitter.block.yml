@@ -36,6 +36,16 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: modulation
+  label: Modulation
+  dtype: raw
+  default: None
+  hide: part
+- id: code
+  label: Code
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - id: packets
@@ -64,7 +74,11 @@ templates:
     % if antennas_on != 'None':
     self.${id}.set_antennas_on(${antennas_on})
     % endif
+    % if modulation != 'None' or code != 'None':
+    self.${id}.set_mode(${modulation}, ${code})
+    % endif
   callbacks:
+  - set_mode(${modulation}, ${code})
   - set_steps(${steps})
   - set_antennas_on(${antennas_on})
 
@@ -79,5 +93,8 @@ documentation: |-
 
   Steps (within the frame's step room) and Antennas on (such as [True, False]) can change while the
   graph runs. The antennas that are on share the whole power.
+
+  With an LDPC frame, Modulation (such as '16qam') and Code (such as 'ldpc-3/4') can change too.
+  None is the frame's. A PDU may name its own under the keys modulation and code.
 
 file_format: 1

@@ -24,8 +24,8 @@ parameters:
   label: Code
   dtype: enum
   default: conv-1/2
-  options: [conv-1/2, conv-3/4, none]
-  option_labels: [Rate 1/2, Rate 3/4, None]
+  options: [conv-1/2, conv-3/4, none, ldpc-1/5, ldpc-1/3, ldpc-1/2, ldpc-2/3, ldpc-3/4, ldpc-5/6]
+  option_labels: [Convolutional 1/2, Convolutional 3/4, None, LDPC 1/5, LDPC 1/3, LDPC 1/2, LDPC 2/3, LDPC 3/4, LDPC 5/6]
 - id: max_delay
   label: Max delay (symbols)
   dtype: real
@@ -56,8 +56,8 @@ parameters:
   category: Details
 - id: pilot_share
   label: Pilot share
-  dtype: real
-  default: '0.2'
+  dtype: raw
+  default: None
   hide: part
   category: Details
 - id: step_room
@@ -68,6 +68,12 @@ parameters:
   category: Details
 - id: prefix
   label: Prefix
+  dtype: raw
+  default: None
+  hide: part
+  category: Details
+- id: max_packets
+  label: Max packets a burst
   dtype: raw
   default: None
   hide: part
@@ -99,7 +105,7 @@ parameters:
   hide: ${ 'part' if waveform == 'otfs' else 'all' }
   category: Details
 
-value: ${ cdds.BurstFrame(waveform=waveform, size=size, modulation=modulation, code=code, max_delay=max_delay, max_doppler=max_doppler, steps=steps, symbol_rate_hz=symbol_rate_hz, max_offset_hz=max_offset_hz, pilot=pilot, pilot_share=pilot_share, step_room=step_room, prefix=prefix, c1=c1 if waveform == 'afdm' else None, c2=c2 if waveform == 'afdm' else None, doppler_bins=doppler_bins if waveform == 'otfs' else None, phase_rotation=phase_rotation if waveform == 'otfs' else False) }
+value: ${ cdds.BurstFrame(waveform=waveform, size=size, modulation=modulation, code=code, max_delay=max_delay, max_doppler=max_doppler, steps=steps, symbol_rate_hz=symbol_rate_hz, max_offset_hz=max_offset_hz, pilot=pilot, pilot_share=pilot_share, step_room=step_room, prefix=prefix, max_packets=max_packets, c1=c1 if waveform == 'afdm' else None, c2=c2 if waveform == 'afdm' else None, doppler_bins=doppler_bins if waveform == 'otfs' else None, phase_rotation=phase_rotation if waveform == 'otfs' else False) }
 
 templates:
   imports: from gnuradio import cdds
@@ -118,6 +124,7 @@ templates:
         pilot_share=${pilot_share},
         step_room=${step_room},
         prefix=${prefix},
+        max_packets=${max_packets},
         c1=${c1 if waveform == 'afdm' else None},
         c2=${c2 if waveform == 'afdm' else None},
         doppler_bins=${doppler_bins if waveform == 'otfs' else None},
@@ -128,6 +135,9 @@ documentation: |-
   The frame of a real signal: paths off the grid, and timing and carrier unknown. Give it the ID
   "frame", which the CDDS blocks expect, and the same settings at both ends. It turns red if they
   cannot work.
+
+  Choose an LDPC code for a new link: it needs about 4 dB less signal, and its receiver reads the
+  code and the modulation from each burst. The other codes send an older on-air format.
 
   Max delay and max Doppler are those of the physical channel; a carrier offset does not count. A
   bin is the symbol rate over N, which must be a multiple of 16. Steps holds one [doppler, delay]

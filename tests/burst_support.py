@@ -7,13 +7,19 @@ from types import SimpleNamespace
 
 import numpy as np
 import pmt
+import pytest
 from gnuradio import blocks, cdds, gr
-from gnuradio.cdds.flowgraphs import running, traffic
+from gnuradio.cdds.flowgraphs import running
 from gnuradio.cdds.flowgraphs.packet_link import PacketLink
+from gnuradio.cdds.frames.burst_plan import BurstPlan
+from gnuradio.cdds.link import traffic
+from scipy import fft
 from support import gaussian
 
 FRAME = cdds.BurstFrame(steps=[(0, 0), (1, 0)])
+LDPC = FRAME.replace(code="ldpc-1/2")
 LEVEL = 0.2
+both_formats = pytest.mark.parametrize("frame", [FRAME, LDPC], ids=["format-1", "format-2"])
 
 
 def payloads(count, length=400):
@@ -22,7 +28,7 @@ def payloads(count, length=400):
 
 def send(frame, packets, **settings):
     """Returns (tx_antennas, samples)."""
-    graph, transmitter = gr.top_block(), cdds.packet_transmitter(frame, **settings)
+    graph, transmitter = gr.top_block(), cdds.packet_transmitter(frame, stream=0, **settings)
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder) / str(n) for n in range(frame.tx_antennas)]
         sinks = [blocks.file_sink(8, str(path)) for path in paths]
@@ -40,15 +46,16 @@ def messages(store):
 
 def collect(graph, source, port):
     """Returns a function that gives the port's messages once the graph has run."""
-    store = blocks.message_debug()
+    store, taken = blocks.message_debug(), []
     graph.msg_connect(source, port, store, "store")
 
     def gather():
-        unread = [
-            store.delete_head_nowait(pmt.intern("store"))
-            for _ in range(store.nmsgs(pmt.intern("store")))
-        ]
-        return messages(store) + unread
+        while (unread := store.delete_head_nowait(pmt.intern("store"))) is not None:
+            taken.append((store.num_messages(), unread))
+        found = messages(store)
+        for place, message in reversed(taken):
+            found.insert(place, message)
+        return found
 
     return gather
 
@@ -88,12 +95,54 @@ def through_cable(antennas, snr_db=25, lead=777):
     return mixed + noise(len(mixed), snr_db)
 
 
+def jakes_channel(antennas, preset, snr_db, burst_samples, rng):
+    """Written apart from the emulator: exact delays, and 64 random Dopplers on every path."""
+    rate_hz = 12.288e6
+    bursts = []
+    for sent in np.split(antennas, antennas.shape[1] // burst_samples, axis=1):
+        if preset in ("two-path", "cable"):
+            delays_s, powers_db, doppler_hz = rng.uniform(0, 4 / 6.144e6, 2), [0, 0], 18e3
+        else:
+            delays_s = 1e-9 * np.array([0, 30, 150, 310, 370, 710, 1090, 1730, 2510]) + rng.uniform(
+                0, 1 / 6.144e6
+            )
+            powers_db = [0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9]
+            doppler_hz = {"highway": 5.9e9 * 330, "mmwave": 24e9 * 500}[preset] / 3.6 / 299_792_458
+        powers = 10 ** (np.array(powers_db) / 10)
+        size = fft.next_fast_len(burst_samples)
+        received = np.zeros(size, complex)
+        for antenna, spectrum in enumerate(fft.fft(sent, size)):
+            if preset == "cable":  # the second antenna is 6 dB weaker
+                turns = rng.random() - fft.fftfreq(size, 1 / rate_hz) * delays_s[0]
+                received += fft.ifft(spectrum * np.exp(2j * np.pi * turns)) * 1.6**0.5 / 2**antenna
+                continue
+            for delay_s, power in zip(delays_s, powers / powers.sum(), strict=True):
+                bins = np.rint(
+                    doppler_hz * np.cos(rng.uniform(0, np.pi, 64)) / rate_hz * size
+                ).astype(int)
+                lines = np.zeros(size, complex)
+                np.add.at(lines, bins, rng.normal(size=128).view(complex) * np.sqrt(power / 128))
+                delayed = fft.ifft(
+                    spectrum * np.exp(-2j * np.pi * fft.fftfreq(size, 1 / rate_hz) * delay_s)
+                )
+                received += fft.ifft(lines, norm="forward") * delayed
+        bursts.append(received)
+    samples = np.concatenate(bursts)
+    return (
+        samples * np.exp(2j * np.pi * 35e3 / rate_hz * np.arange(len(samples)))
+        + noise(len(samples), snr_db)
+        + 0.06
+    )
+
+
 def run_link(preset, seconds, settings, packet_bytes=400):
     scenario = cdds.Scenario.load(preset, settings)
-    count = traffic.BurstPlan(scenario.frame, packet_bytes).packets_for_seconds(seconds)
+    count = BurstPlan(scenario.frame, packet_bytes).packets_for_seconds(seconds)
     link = PacketLink(scenario, seed=1)
     feed = traffic.feed(link.transmitter.encoder, traffic.pattern_packets(count, packet_bytes))
-    results = link.results(running.run(link, feed=feed), packet_bytes)
+    with link.tally.reading(link.receiver.decoder):
+        timing = running.run(link, feed=feed)
+    results = link.results(timing, packet_bytes)
     assert results["packets_sent"] == count
     assert link.tally.is_pattern
     return {**results, "delivered": results["packets_received"] / count}

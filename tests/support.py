@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pmt
+import pytest
 from gnuradio import blocks, cdds, gr
 from gnuradio.cdds import dsp
 
@@ -106,17 +107,34 @@ def resident_megabytes():
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
 
 
-def grcc(path, folder):
+def grcc(paths, folder):
     """Companion takes seconds to read all block definitions, unless it finds its cache."""
     (home := ROOT / "build/companion-home").mkdir(parents=True, exist_ok=True)
     result = subprocess.run(
-        [sys.executable, shutil.which("grcc"), "-o", folder, path],
+        [sys.executable, shutil.which("grcc"), "-o", folder, *np.atleast_1d(paths)],
         env={**os.environ, "GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(home)},
         capture_output=True,
         text=True,
         timeout=200,
     )
     assert result.returncode == 0, result.stdout + result.stderr
+
+
+def run_apart(command, folder):
+    """Some pages open the virtual radio, so none gets a network."""
+    if subprocess.run([*ISOLATED, "true"], capture_output=True).returncode:
+        pytest.skip("this system lets no user make a network namespace")
+    environment = {**os.environ, "PATH": f"{sys.prefix}/bin:{os.environ['PATH']}"}
+    result = subprocess.run(
+        [*ISOLATED, *command],
+        cwd=folder,
+        env=environment,
+        capture_output=True,
+        text=True,
+        timeout=280,
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
 
 
 def cli(*arguments, **options):

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/messages.h"
 
+#include "dsp/waveform/constellation.h"
+
 #include <gnuradio/block_detail.h>
 
 namespace gr::cdds {
@@ -91,6 +93,92 @@ pmt::pmt_t figures_to_pmt(const std::map<std::string, double>& values)
     for (const auto& [name, value] : values)
         dictionary = pmt::dict_add(dictionary, pmt::mp(name), pmt::from_double(value));
     return dictionary;
+}
+
+bool is_heard(gr::basic_block& block, const char* port)
+{
+    return !pmt::is_null(block.message_subscribers(pmt::mp(port)));
+}
+
+pmt::pmt_t fields_to_pmt(const dsp::report_fields& fields)
+{
+    struct {
+        pmt::pmt_t operator()(std::monostate) { return pmt::PMT_NIL; }
+        pmt::pmt_t operator()(bool value) { return pmt::from_bool(value); }
+        pmt::pmt_t operator()(std::uint64_t value) { return pmt::from_long(long(value)); }
+        pmt::pmt_t operator()(double value) { return pmt::from_double(value); }
+        pmt::pmt_t operator()(const std::string& value) { return pmt::mp(value); }
+    } convert;
+    pmt::pmt_t dictionary = pmt::make_dict();
+    for (const auto& [name, value] : fields)
+        dictionary = pmt::dict_add(dictionary, pmt::mp(name), std::visit(convert, value));
+    return dictionary;
+}
+
+std::map<std::string, double> figures_of(const dsp::report_fields& fields)
+{
+    std::map<std::string, double> values;
+    for (const auto& [name, value] : fields)
+        if (const auto* count = std::get_if<std::uint64_t>(&value))
+            values[name] = double(*count);
+        else if (const auto* real = std::get_if<double>(&value))
+            values[name] = *real;
+        else if (std::holds_alternative<std::monostate>(value))
+            values[name] = NAN;
+    return values;
+}
+
+pmt::pmt_t measurements_to_pmt(const dsp::burst_measurements& burst)
+{
+    return pmt::dict_add(figures_to_pmt({ { "snr_db", burst.snr_db },
+                                          { "carrier_offset_hz", burst.carrier_offset_hz } }),
+                         pmt::mp("sample"), pmt::from_long(burst.sample));
+}
+
+pmt::pmt_t view_to_pmt(const pmt::pmt_t& symbols, const pmt::pmt_t& estimate)
+{
+    return pmt::dict_add(pmt::dict_add(pmt::make_dict(), pmt::mp("symbols"), symbols),
+                         pmt::mp("estimate"), estimate);
+}
+
+void publish_packets(gr::basic_block& block, const pmt::pmt_t& burst,
+                     const dsp::burst_contents& contents)
+{
+    for (const dsp::received_packet& packet : contents.packets) {
+        const char* port = packet.is_intact ? "packets" : "damaged";
+        if (!is_heard(block, port))
+            continue;
+        pmt::pmt_t metadata = burst;
+        const auto add = [&](const char* key, const pmt::pmt_t& value) {
+            metadata = pmt::dict_add(metadata, pmt::mp(key), value);
+        };
+        add("sequence", pmt::from_long(packet.sequence));
+        add("end_of_file", pmt::from_bool(packet.ends_file));
+        add("burst_bit", pmt::from_long(long(packet.first_bit)));
+        add("iterations", pmt::from_long(packet.iterations));
+        if (const auto mode = contents.mode; mode && dsp::facts_of(mode->code).format > 1) {
+            add("stream", pmt::from_long(packet.stream));
+            add("modulation", pmt::mp(dsp::modulations[mode->bits_per_symbol / 2].name));
+            add("code", pmt::mp(dsp::facts_of(mode->code).name));
+        }
+        block.message_port_pub(
+            pmt::mp(port),
+            pmt::cons(metadata, pmt::init_u8vector(packet.payload.size(), packet.payload)));
+    }
+}
+
+void listen_for_steps(gr::basic_block& block, gr::logger& log, std::atomic<std::uint64_t>& refused,
+                      std::function<void(const std::vector<cell>&)> set_steps)
+{
+    block.message_port_register_in(pmt::mp("steps"));
+    block.set_msg_handler(pmt::mp("steps"), [&, set_steps](const pmt::pmt_t& message) {
+        try {
+            set_steps(steps_from_pmt(message));
+        } catch (const std::invalid_argument& error) {
+            ++refused;
+            log.error("kept the old steps: {:s}", error.what());
+        }
+    });
 }
 
 pmt::pmt_t steps_to_pmt(const std::vector<cell>& steps)

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/life_cycle.h"
 #include "dsp/common.h"
 
-#include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/cdds/frame_block.h>
 
@@ -29,34 +29,6 @@ inline void ask_for_roomy_buffers(gr::block& block)
     const auto outputs = block.output_signature();
     for (int port = 0; port < outputs->max_streams(); ++port)
         block.set_min_output_buffer(port, roomy_buffer_items(outputs->sizeof_stream_item(port), 1));
-}
-
-/// GNU Radio keeps a buffer's size as its block's limit, and a limit makes it ignore what the block
-/// asks for. So a graph's second run would get the smallest buffers.
-inline void forget_buffer_sizes(gr::block& block)
-{
-    for (int port = 0; block.detail() && port < block.detail()->noutputs(); ++port)
-        if (const long least = block.min_output_buffer(port);
-            least > 0 && block.max_output_buffer(port) >= least)
-            block.set_max_output_buffer(port, -1);
-}
-
-template <class Block>
-class restartable : public Block {
-public:
-    using Block::Block;
-
-    bool start() override
-    {
-        forget_buffer_sizes(*this);
-        return Block::start();
-    }
-};
-
-template <class Block, class... Arguments>
-std::shared_ptr<Block> make_block(Arguments&&... arguments)
-{
-    return gnuradio::make_block_sptr<restartable<Block>>(std::forward<Arguments>(arguments)...);
 }
 
 /// Whether some input will never have another item.

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cmath>
 #include <new>
+#include <optional>
 #include <sstream>
 #include <stdexcept>
 #include <utility>
@@ -75,6 +76,20 @@ T in_range(const char* name, T value, double least, double most)
     require(double(value) >= least && double(value) <= most, name, " = ", value,
             " is out of range: use ", least, " to ", most, ".");
     return value;
+}
+
+/// The place in `table` of the entry with this `name`.
+template <class Table>
+std::size_t index_named(const char* setting, const std::string& name, const Table& table)
+{
+    std::string choices;
+    for (const auto& entry : table) {
+        if (name == entry.name)
+            return std::size_t(&entry - std::data(table));
+        choices += (choices.empty() ? "" : ", ") + std::string(entry.name);
+    }
+    throw std::invalid_argument(std::string(setting) + " = " + name + " is unknown: use one of " +
+                                choices + ".");
 }
 
 inline sample mean(const sample* values, std::size_t count)

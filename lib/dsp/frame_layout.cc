@@ -45,6 +45,7 @@ const burst_layout& burst_layout::checked() const
     in_range("the preamble's period", preamble_period, 1, double(size / preamble_segments));
     in_range("the pulse's length", pulse.size(), 2, 255);
     in_range("a burst's frames", max_frames, 1, 1024);
+    in_range("a burst's data symbols", data_indices.size(), 32, double(size));
     in_range("a burst's lead", lead_symbols, 1, 1 << 20);
     in_range("a burst's tail", tail_symbols, double(pulse.size()), 1 << 20);
     dsp::require(size % 16 == 0 && size >= 128 && model.basis.size() == model.functions() * size &&

@@ -9,14 +9,14 @@ wraps those as blocks.
 from . import dsp, numpy_blocks, reference
 from ._loader import native as _native
 from ._version import __version__
+from .channels.channel import Channel
 from .errors import SettingError
 from .flowgraphs.packet_transceiver import packet_receiver, packet_transmitter
 from .flowgraphs.stages import basis_estimator
 from .flowgraphs.step_adviser import step_adviser
 from .flowgraphs.transceiver import receiver, transmitter
-from .scenario.burst_frame import BurstFrame
-from .scenario.channel import Channel
-from .scenario.frame import Frame
+from .frames.burst_frame import BurstFrame
+from .frames.frame import Frame
 from .scenario.scenario import Scenario
 
 bit_source = _native.bit_source
@@ -39,6 +39,8 @@ radio_faults = _native.radio_faults
 synchroniser = _native.synchroniser
 tap_detector = _native.tap_detector
 packet_decoder = _native.packet_decoder
+ldpc_encoder = _native.ldpc_encoder
+ldpc_decoder = _native.ldpc_decoder
 
 __all__ = [
     "BurstFrame",
@@ -55,6 +57,8 @@ __all__ = [
     "detector",
     "dsp",
     "error_counter",
+    "ldpc_decoder",
+    "ldpc_encoder",
     "mapper",
     "modulator",
     "numpy_blocks",

@@ -8,7 +8,7 @@ import pytest
 from gnuradio import cdds
 from gnuradio.cdds import dsp, reference
 from gnuradio.cdds.benchmark.ours import emulator_error_db
-from gnuradio.cdds.scenario.channel import TABLES
+from gnuradio.cdds.settings.table import PROFILE_TABLES
 from scipy import special, stats
 from support import assert_single_precision, gaussian
 
@@ -191,11 +191,11 @@ def test_antenna_correlation_falls_geometrically(emulator):
     assert abs(links @ links.conj().T / 2500 - expected).max() < 0.08
 
 
-@pytest.mark.parametrize("profile", TABLES)
+@pytest.mark.parametrize("profile", PROFILE_TABLES)
 def test_each_profile_has_its_delays_and_powers(profile):
     channel = cdds.Channel(profile=profile, sample_rate_hz=1e9, delay_spread_ns=300)
     draws = np.array([dsp.Emulator(channel, 0, seed).rays() for seed in range(800)])
-    table = TABLES[profile]
+    table = PROFILE_TABLES[profile]
     delays = table.get("delay_ns") or 300 * np.array(table["delay_over_rms_spread"])
     powers = 10 ** (np.array(table["power_db"]) / 10)
     assert draws["delay_samples"][0] == pytest.approx(delays)

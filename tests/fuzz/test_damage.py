@@ -5,10 +5,13 @@ import collections
 import os
 
 import numpy as np
+import pytest
 from gnuradio import cdds, gr
-from gnuradio.cdds.flowgraphs import running, traffic
+from gnuradio.cdds.flowgraphs import running
 from gnuradio.cdds.flowgraphs.air import EmulatedAir
 from gnuradio.cdds.flowgraphs.packet_link import PacketLink
+from gnuradio.cdds.frames.burst_plan import BurstPlan
+from gnuradio.cdds.link import traffic
 from support import resident_megabytes
 
 SECONDS = float(os.environ.get("CDDS_DAMAGE_SECONDS", 4))
@@ -55,10 +58,11 @@ class DamagedAir(EmulatedAir):
         return self.damage
 
 
-def test_no_wrong_packet_every_packet_accounted_for_and_flat_memory(rng):
-    scenario = cdds.Scenario.load("two-path", SETTINGS)
+@pytest.mark.parametrize("preset", ["two-path", "two-path-ldpc"])
+def test_no_wrong_packet_every_packet_accounted_for_and_flat_memory(preset, rng):
+    scenario = cdds.Scenario.load(preset, SETTINGS)
     link = PacketLink(scenario, 1, DamagedAir(scenario, 1, is_paced=True))
-    count = traffic.BurstPlan(scenario.frame, 400).packets_for_seconds(SECONDS)
+    count = BurstPlan(scenario.frame, 400).packets_for_seconds(SECONDS)
     megabytes = []
 
     def on_tick():
@@ -67,8 +71,9 @@ def test_no_wrong_packet_every_packet_accounted_for_and_flat_memory(rng):
             link.transmitter.set_steps(STEPS[rng.integers(len(STEPS))])
 
     feed = traffic.feed(link.transmitter.encoder, traffic.pattern_packets(count, 400))
-    results = link.results(running.run(link, on_tick, feed), 400)
-    faults, missing = link.air.damage.faults, link.tally.packets_missing
+    with link.tally.reading(link.receiver.decoder):
+        results = link.results(running.run(link, on_tick, feed), 400)
+    faults, missing = link.air.damage.faults, link.receiver.report()["packets_missing"]
     early, late = max(megabytes[: len(megabytes) // 3 + 1]), max(megabytes)
     print(
         f"{count} sent, {results['packets_received']} received, {missing} missing; {dict(faults)}"

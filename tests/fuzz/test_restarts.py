@@ -17,15 +17,15 @@ def held():
 
 
 def test_two_hundred_starts_and_stops_leak_nothing():
-    """Every tenth start is of a new graph, which must carry packets. Stops come in mid-burst."""
+    """Every tenth start is of a new graph. Each must carry packets, and stops come in mid-burst."""
     for round_ in range(22):
         link = PacketLink(SCENARIO, round_)
-        for start in range(10):
+        for _ in range(10):
             link.start()
             before = link.receiver.report()["packets_received"]
             for _ in range(20):
                 link.transmitter.encoder.send(bytes(100))
-            while start == 0 and link.receiver.report()["packets_received"] == before:
+            while link.receiver.report()["packets_received"] == before:
                 os.sched_yield()
             link.stop()
             link.wait()

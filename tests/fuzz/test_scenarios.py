@@ -5,8 +5,10 @@ import math
 import tempfile
 from pathlib import Path
 
+import pytest
 from gnuradio import cdds
-from gnuradio.cdds.scenario.settings import PRESET_FOLDER, PRESETS, SETTINGS
+from gnuradio.cdds.settings.stacking import PRESET_FOLDER, PRESETS
+from gnuradio.cdds.settings.table import SETTINGS
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -58,6 +60,15 @@ def edited(data, changes):
 )
 def test_any_value_of_any_setting(preset, changes):
     assert gives_a_link_or_a_refusal(lambda: cdds.Scenario.load(preset, changes))
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_each_value_that_a_preset_has_is_taken_back_also_as_text(preset):
+    """The tests around this one would pass if everything were refused."""
+    scenario = cdds.Scenario.load(preset)
+    for key, value in scenario.settings.items():
+        given = str(value).upper() if isinstance(value, float | int) else value
+        assert cdds.Scenario.load(preset, {key: given}).frame.data_bits == scenario.frame.data_bits
 
 
 @given(st.sampled_from(PRESETS), edits)

@@ -1,13 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The manual's Python and its `sh` commands run, and its links lead somewhere."""
+"""The manual's Python and its `sh` commands run and print what it shows, and its links lead somewhere."""
 
-import os
 import re
-import subprocess
 import sys
 
 import pytest
-from support import ISOLATED, ROOT
+from support import ROOT, run_apart
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -16,31 +14,23 @@ def code_in(page, language):
     return "\n".join(re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S))
 
 
+def as_pattern(line):
+    """Three dots stand for what differs between machines."""
+    return ".*".join(r"\s+".join(map(re.escape, part.split())) for part in line.split("..."))
+
+
 def pages_with(language):
     chosen = [page for page in PAGES if code_in(page, language)]
     return pytest.mark.parametrize("page", chosen, ids=lambda page: page.name)
 
 
-def run_apart(command, folder):
-    """Some pages open the virtual radio, so none gets a network."""
-    if subprocess.run([*ISOLATED, "true"], capture_output=True).returncode:
-        pytest.skip("this system lets no user make a network namespace")
-    environment = {**os.environ, "PATH": f"{sys.prefix}/bin:{os.environ['PATH']}"}
-    result = subprocess.run(
-        [*ISOLATED, *command],
-        cwd=folder,
-        env=environment,
-        capture_output=True,
-        text=True,
-        timeout=280,
-    )
-    assert result.returncode == 0, result.stdout + result.stderr
-    assert result.stdout
-
-
 @pages_with("python")
-def test_the_code_runs(page, tmp_path):
-    run_apart([sys.executable, "-c", code_in(page, "python")], tmp_path)
+def test_the_code_runs_and_prints_what_the_page_says(page, tmp_path):
+    code = code_in(page, "python")
+    printed = run_apart([sys.executable, "-c", code], tmp_path)
+    promised = re.findall(r"# prints: (.*)", code)
+    assert len(promised) == code.count("print(")
+    assert re.search(".*".join(map(as_pattern, promised)), printed, re.S), printed
 
 
 @pages_with("sh")
@@ -50,7 +40,11 @@ def test_the_commands_run(page, tmp_path):
         (tmp_path / name).symlink_to(ROOT / name)
     lines = code_in(page, "sh").replace("./gr-cdds", "gr-cdds").splitlines()
     script = "\n".join(line for line in lines if not line.startswith("gr-cdds test"))
-    run_apart(["bash", "-ec", script], tmp_path)
+    printed = run_apart(["bash", "-ec", script], tmp_path)
+    shown = code_in(page, "console").split("\n")
+    for line in filter(None, shown):
+        assert re.search(as_pattern(line), printed), printed
+    assert any(shown)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

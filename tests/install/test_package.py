@@ -81,10 +81,12 @@ def imports(path):
 def test_imports_go_one_way():
     layers = [
         ["_version", "_native", "errors"],
-        ["_loader", "planning", "plotting"],
+        ["_loader", "waveforms", "plotting"],
+        ["settings"],
+        ["frames", "channels"],
+        ["planning"],
         ["scenario"],
-        ["reference"],
-        ["dsp"],
+        ["reference", "dsp", "link"],  # so the real receiver needs nothing of the reference
         ["numpy_blocks"],
         ["flowgraphs"],
         ["radio", "gui", "recordings", "simulation", "benchmark"],

@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The transmitter against one written from docs/formats.md alone."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from air_format import interleaved, packet_bits, scrambled
-from burst_support import FRAME, noise, payloads, receive, send
+from air_format_2 import burst_bits
+from burst_support import FRAME, LDPC, noise, payloads, receive, send
 from gnuradio import cdds
-from gnuradio.cdds import reference
+from gnuradio.cdds import dsp, reference
 from scipy import signal
 
 
@@ -17,11 +20,19 @@ def burst(frame, packets, version=1):
         flags = version << 4 | code << 2 | (sequence == len(packets) - 1)
         parts.append(packet_bits(flags, len(payload), sequence, payload))
     bits = np.concatenate(parts)
-    bits = np.pad(bits, (0, -len(bits) % frame.data_bits))
+    return samples_of(frame, scrambled(np.pad(bits, (0, -len(bits) % frame.data_bits))))
 
+
+def ldpc_burst(frame, packets, **header):
+    rate = Fraction(frame.code.removeprefix("ldpc-"))
+    bits = burst_bits(frame.data_symbols, frame.bits_per_symbol, rate, packets, **header)
+    return samples_of(frame, bits.ravel())
+
+
+def samples_of(frame, bits):
     free = np.sort(frame.data_indices)
     symbols = np.tile(frame.pilot_symbols, (len(bits) // frame.data_bits, 1)).astype(complex)
-    data = reference.map_bits(frame, scrambled(bits).reshape(len(symbols), -1))
+    data = reference.map_bits(frame, bits.reshape(len(symbols), -1))
     symbols[:, free] = [interleaved(row) for row in data]
 
     period, place, preamble, j = frame.preamble_period, 0, [], -1
@@ -59,9 +70,42 @@ def test_the_samples_are_those_of_the_specification(settings):
     assert abs(send(frame, packets) - burst(frame, packets)).max() < 1e-5
 
 
-def test_a_later_format_is_named_and_not_delivered():
-    samples = burst(FRAME, payloads(1), version=2)[0]
-    result = receive(FRAME, samples + noise(len(samples), 30))
+@pytest.mark.parametrize(
+    ("settings", "lengths"),
+    [
+        ({}, [400] * 4),
+        ({"code": "ldpc-1/5", "modulation": "bpsk"}, [100]),
+        ({"code": "ldpc-1/3", "size": 256, "max_doppler": 1}, [1, 36, 37]),
+        ({"code": "ldpc-2/3", "modulation": "16qam", "waveform": "otfs"}, [477, 479, 3]),
+        ({"code": "ldpc-3/4", "modulation": "64qam"}, [2048, 2048]),
+        ({"code": "ldpc-5/6", "size": 512}, [32]),
+    ],
+    ids=str,
+)
+def test_so_are_those_of_format_2(settings, lengths, rng):
+    frame, packets = LDPC.replace(**settings), [rng.bytes(length) for length in lengths]
+    transmitter = dsp.BurstTransmitter(frame, stream=654_321)
+    transmitter.bursts([b"a"] * 5)
+    expected = ldpc_burst(frame, packets, stream=654_321, sequence=5, ends_file=True)
+    assert abs(transmitter.transmit(packets, end_of_file=True) - expected).max() < 1e-5
+
+
+def test_records_and_redundancy_versions_that_we_do_not_send_are_read():
+    frame, packets = LDPC.replace(code="ldpc-1/5"), [b"first", b"second"]
+    samples = ldpc_burst(frame, packets, records=b"\x70\x03abc", redundancy=2, sequence=2**32 - 1)[
+        0
+    ]
+    result = receive(LDPC, samples + noise(len(samples), 30))
+    assert (result.packets, [each["sequence"] for each in result.metadata]) == (
+        packets,
+        [2**32 - 1, 0],
+    )
+
+
+@pytest.mark.parametrize(("frame", "make"), [(FRAME, burst), (LDPC, ldpc_burst)], ids=["1", "2"])
+def test_a_later_format_is_named_and_not_delivered(frame, make):
+    samples = make(frame, payloads(1), version=3)[0]
+    result = receive(frame, samples + noise(len(samples), 30))
     assert (result.packets, result.report["headers_foreign"]) == ([], 1)
     assert "format version" in result.report["hint"]
 

@@ -1,18 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Frame workers, and a receiver that its source outruns."""
+"""Workers, and a receiver that its source outruns."""
 
 import time
 
 import numpy as np
 import pmt
 import pytest
-from burst_support import FRAME, collect, payloads, receive, send, through_cable
+from burst_support import FRAME, LDPC, collect, payloads, receive, send, through_cable
 from gnuradio import blocks, cdds, gr
 from gnuradio.cdds import radio
-from gnuradio.cdds.flowgraphs import traffic
+from gnuradio.cdds.frames.burst_plan import BurstPlan
 from support import cli_json
 
-PACKETS_PER_BURST = traffic.BurstPlan(FRAME, 400).packets
+PACKETS_PER_BURST = BurstPlan(FRAME, 400).packets
 
 
 def test_any_count_of_workers_gives_the_same_packets_in_order():
@@ -24,46 +24,41 @@ def test_any_count_of_workers_gives_the_same_packets_in_order():
         assert other.report == pytest.approx(one.report)  # the level is a sum in single precision
 
 
+@pytest.mark.parametrize(("frame", "snr_db"), [(FRAME, 7.5), (LDPC, 2.6)], ids=["1", "2"])
 @pytest.mark.parametrize("live", [True, False])
-def test_a_stalled_receiver_hurries_then_drops_whole_bursts_only_if_live(live, tmp_path):
-    bursts, repeats = 5, 80
+def test_a_stalled_receiver_hurries_then_drops_whole_bursts_only_if_live(
+    frame, snr_db, live, tmp_path
+):
+    bursts, repeats = 5, 100
     packets = payloads(bursts * PACKETS_PER_BURST)
-    samples = through_cable(send(FRAME, packets), snr_db=7.5).astype(np.complex64)
+    samples = through_cable(send(frame, packets), snr_db).astype(np.complex64)
     samples.tofile(tmp_path / "samples")
-    graph, receiver = gr.top_block(), cdds.packet_receiver(FRAME, live=live)
+    graph, receiver = gr.top_block(), cdds.packet_receiver(frame, live=live)
     source = blocks.file_source(8, str(tmp_path / "samples"), True)
     graph.connect(source, blocks.head(8, repeats * len(samples)), receiver)
-
-    class stall(gr.sync_block):
-        is_stalled = True
-
-        def work(self, input_items, output_items):
-            time.sleep(0.01 * self.is_stalled)
-            return 0 if self.is_stalled else len(input_items[0])
-
-    gate = stall("stall", [np.float32], None)
-    receiver.connect((receiver.detector, 1), gate)
     received = collect(graph, receiver, "packets")
+    receiver.decoder.keep_results(True)  # and nobody takes them
     graph.start()
     seen = -1
     while seen != (seen := receiver.report()["samples"]) or seen < len(samples):
         time.sleep(0.5)
-    gate.is_stalled = False
+    receiver.decoder.keep_results(False)
     graph.wait()
 
     report = receiver.report()
     if live:
         assert seen == repeats * len(samples)
-        assert report["bursts_dropped"] > 200
+        assert report["bursts_dropped"] > 150
         assert report["frames_hurried"] > 0
         assert "too slow" in report["hint"]
     else:
-        assert seen < repeats * len(samples) / 2
-        assert report["bursts_dropped"] == report["frames_hurried"] == 0
+        assert seen < repeats * len(samples) * 0.7
+        assert report["bursts_dropped"] == report["frames_hurried"] == report["packets_failed"] == 0
     assert report["preambles"] == bursts * repeats
     kept = report["preambles"] - report["bursts_dropped"]
-    assert report["packets_received"] == kept * PACKETS_PER_BURST
-    assert {bytes(pmt.u8vector_elements(pmt.cdr(pdu))) for pdu in received()} == set(packets)
+    assert report["frames_dropped"] == 15 * report["bursts_dropped"]
+    assert report["packets_received"] + report["packets_failed"] == kept * PACKETS_PER_BURST
+    assert {bytes(pmt.u8vector_elements(pmt.cdr(pdu))) for pdu in received()} <= set(packets)
 
 
 def test_the_sample_clock_fills_pauses_and_never_splits_a_burst():

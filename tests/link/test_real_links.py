@@ -1,11 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Error rates through the whole chain: offset, drift, DC, clipping and real acquisition."""
 
-import numpy as np
 import pytest
-from burst_support import noise, payloads, receive, run_link, send
+from burst_support import jakes_channel, noise, payloads, receive, run_link, send
 from gnuradio import cdds
-from scipy import fft
+from gnuradio.cdds.frames.burst_plan import BurstPlan
 
 UNCODED = {"frame.code": "none"}
 both = pytest.mark.parametrize("waveform", ["afdm", "otfs"])
@@ -41,42 +40,6 @@ def test_uncoded_error_rates(waveform, preset, changes, qpsk_db, qam_db):
             assert results["frame_errors"] <= most_fer * results["frames"]
 
 
-def jakes_channel(antennas, preset, snr_db, burst_samples, rng):
-    """Written apart from the emulator: exact delays, and 64 random Dopplers on every path."""
-    rate_hz = 12.288e6
-    bursts = []
-    for sent in np.split(antennas, antennas.shape[1] // burst_samples, axis=1):
-        if preset == "two-path":
-            delays_s, powers_db, doppler_hz = rng.uniform(0, 4 / 6.144e6, 2), [0, 0], 18e3
-        else:
-            delays_s = 1e-9 * np.array([0, 30, 150, 310, 370, 710, 1090, 1730, 2510]) + rng.uniform(
-                0, 1 / 6.144e6
-            )
-            powers_db = [0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9]
-            doppler_hz = {"highway": 5.9e9 * 330, "mmwave": 24e9 * 500}[preset] / 3.6 / 299_792_458
-        powers = 10 ** (np.array(powers_db) / 10)
-        size = fft.next_fast_len(burst_samples)
-        received = np.zeros(size, complex)
-        for spectrum in fft.fft(sent, size):
-            for delay_s, power in zip(delays_s, powers / powers.sum(), strict=True):
-                bins = np.rint(
-                    doppler_hz * np.cos(rng.uniform(0, np.pi, 64)) / rate_hz * size
-                ).astype(int)
-                lines = np.zeros(size, complex)
-                np.add.at(lines, bins, rng.normal(size=128).view(complex) * np.sqrt(power / 128))
-                delayed = fft.ifft(
-                    spectrum * np.exp(-2j * np.pi * fft.fftfreq(size, 1 / rate_hz) * delay_s)
-                )
-                received += fft.ifft(lines, norm="forward") * delayed
-        bursts.append(received)
-    samples = np.concatenate(bursts)
-    return (
-        samples * np.exp(2j * np.pi * 35e3 / rate_hz * np.arange(len(samples)))
-        + noise(len(samples), snr_db)
-        + 0.06
-    )
-
-
 @both
 @pytest.mark.parametrize(
     ("preset", "code", "snr_db", "least_share", "least_rate"),
@@ -93,7 +56,7 @@ def test_packets_cross_a_separate_jakes_channel(
     waveform, preset, code, snr_db, least_share, least_rate, rng
 ):
     frame = cdds.Scenario.load(preset, {"frame.waveform": waveform, "frame.code": code}).frame
-    plan = cdds.flowgraphs.traffic.BurstPlan(frame, 400)
+    plan = BurstPlan(frame, 400)
     packets = payloads(40 * plan.packets)
     sent = send(frame, packets)
     result = receive(

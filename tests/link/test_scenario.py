@@ -1,10 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import os
 import pickle
 import re
+from ast import literal_eval
 
+import numpy as np
 import pytest
+import yaml
 from gnuradio import cdds
-from gnuradio.cdds.scenario.settings import PRESETS, SETTINGS
+from gnuradio.cdds.settings.stacking import PRESETS
+from gnuradio.cdds.settings.table import SETTINGS, manual_tables
 from support import ROOT
 
 TEXT = '# Grüße\n[frame]\nwaveform = "otfs"\nsize = 512\n[channel]\ncarrier_hz = 5.9e9\n'
@@ -108,6 +113,35 @@ def test_a_frame_cannot_change_under_its_blocks():
     assert frame.replace(max_doppler=1).c1 == 3 / 2048
 
 
-def test_the_manual_lists_every_setting():
-    manual = (ROOT / "docs/scenarios.md").read_text()
-    assert [key for key in SETTINGS if f"`{key}`" not in manual] == []
+def test_the_manual_has_every_setting_with_its_limits_default_and_help():
+    """`CDDS_REWRITE=1` puts them there."""
+    page, tables = ROOT / "docs/settings.md", manual_tables() + "\n"
+    if os.environ.get("CDDS_REWRITE"):
+        page.write_text(page.read_text().partition("\n## ")[0] + tables)
+    assert page.read_text().endswith(tables)
+
+
+@pytest.mark.parametrize(
+    ("block", "section", "made"),
+    [
+        ("variable_cdds_burst_frame", "frame", cdds.BurstFrame),
+        ("variable_cdds_frame", "frame", cdds.Frame),
+        ("cdds_channel_emulator", "channel", cdds.Channel),
+        ("variable_cdds_radio", "radio", None),
+    ],
+)
+def test_companion_and_the_classes_agree_with_the_settings(block, section, made):
+    listed = yaml.safe_load((ROOT / f"grc/{block}.block.yml").read_text())["parameters"]
+    parameters = {each["id"]: each for each in listed}
+    defaults = made.__init__.__kwdefaults__ if made else {}
+    own = {key.partition(".")[2]: each for key, each in SETTINGS.items() if key.startswith(section)}
+    for name in own.keys() & defaults.keys():
+        assert name in parameters
+        assert own[name].default is None or np.array_equal(own[name].default, defaults[name])
+    for name in own.keys() & parameters.keys():
+        offered = set(parameters[name].get("options", ())) - {"paths", "auto"}
+        if own[name].kind.choices and offered:
+            assert offered <= set(own[name].kind.choices)
+            assert offered == set(own[name].kind.choices) or name in ("waveform", "pilot")
+        if isinstance(own[name].default, float | int):
+            assert float(literal_eval(str(parameters[name]["default"]))) == own[name].default

@@ -5,9 +5,9 @@ import time
 import numpy as np
 import pytest
 from gnuradio import cdds
-from gnuradio.cdds.flowgraphs import traffic
 from gnuradio.cdds.flowgraphs.air import EmulatedAir
 from gnuradio.cdds.flowgraphs.packet_link import PacketLink
+from gnuradio.cdds.link import traffic
 from support import ROOT, cli, cli_json
 
 SCENARIO = ROOT / "examples/two_paths.toml"

@@ -15,7 +15,7 @@ import pytest
 from burst_support import collect
 from gnuradio import cdds
 from gnuradio.cdds import radio
-from gnuradio.cdds.flowgraphs import traffic
+from gnuradio.cdds.link import traffic
 from support import ROOT, cli_json, grcc
 
 pytestmark = pytest.mark.isolated
@@ -107,7 +107,7 @@ def test_the_x310_transmitter(opened):
 
 
 def test_the_receiver_alone(opened, tmp_path):
-    cli_json("tx", "cable", "--out", tmp_path / "burst", "--seconds", 0.01)
+    cli_json("tx", "cable-ldpc", "--out", tmp_path / "burst", "--seconds", 0.01)
     graph = opened("usrp_receiver", device=f"type=virtual,play={tmp_path}/burst-0.sigmf-data")
     received = collect(graph, graph.receiver, "packets")
     run_until(graph, lambda: graph.receiver.report()["packets_received"] > 20 and has_drawn(graph))
@@ -119,7 +119,7 @@ def test_record_and_replay(compiled, tmp_path):
     run_script(compiled("record"), "--path", samples)
     run_script(compiled("replay"), "--path", samples, "--payload-path", text)
     assert text.read_bytes() == b"".join(f"packet {n}".encode().ljust(400) for n in range(200))
-    assert cli_json("rx", "--in", samples)["packets_received"] == 200
+    assert cli_json("rx", "two-path-ldpc", "--in", samples)["packets_received"] == 200
 
 
 def test_an_own_detector(compiled):

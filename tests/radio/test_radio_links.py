@@ -6,8 +6,10 @@ import pytest
 from burst_support import FRAME, payloads, send
 from gnuradio import blocks, cdds, gr
 from gnuradio.cdds import radio
-from gnuradio.cdds.flowgraphs import running, traffic
+from gnuradio.cdds.flowgraphs import running
 from gnuradio.cdds.flowgraphs.wiring import connect_antennas
+from gnuradio.cdds.frames.burst_plan import BurstPlan
+from gnuradio.cdds.link import traffic
 from support import cli, cli_json
 
 pytestmark = pytest.mark.isolated
@@ -82,7 +84,7 @@ def test_antennas_stay_aligned_to_the_sample_through_faults():
     heard = [blocks.vector_sink_c() for _ in range(4)]
     for antenna, store in enumerate(heard):
         graph.connect((source, antenna), store)
-    packets = payloads(5 * traffic.BurstPlan(frame, 400).packets)
+    packets = payloads(5 * BurstPlan(frame, 400).packets)
     running.run(graph, feed=traffic.feed(transmitter.encoder, [(each, False) for each in packets]))
     assert source.counts() == {"overflows": 1}
     assert sink.counts()["bursts"] == 5

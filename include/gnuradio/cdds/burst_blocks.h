@@ -19,13 +19,19 @@ class packet_encoder : public gr::block {
 public:
     using block::block;
     using sptr = std::shared_ptr<packet_encoder>;
-    static sptr make(const burst_layout& frame);
+    /// Format 2's packets carry the identity of their `stream`; without one, each file draws its
+    /// own.
+    static sptr make(const burst_layout& frame, std::optional<std::uint32_t> stream = {});
 
     /// Queues a packet as the `packets` port does, but with back-pressure: returns false, and
     /// takes nothing, if no room appears in time. With `more`, its burst waits to be filled.
     /// Throws std::invalid_argument for a length that no packet can have.
     virtual bool send(const std::string& payload, bool end_of_file, bool more,
                       double timeout_seconds) = 0;
+    /// For the packets that are queued from now on; what is not given stays. Throws
+    /// std::invalid_argument for what the frame's on-air format cannot announce.
+    virtual void set_mode(const std::optional<std::string>& modulation,
+                          const std::optional<std::string>& code) = 0;
     /// Sends what is waiting, and ends the stream.
     virtual void finish() = 0;
     virtual figures counts() = 0;
@@ -94,7 +100,9 @@ class packet_decoder : public gr::block {
 public:
     using block::block;
     using sptr = std::shared_ptr<packet_decoder>;
+    /// Format 1 needs no frame.
     static sptr make();
+    static sptr make(const burst_layout& frame);
 
     virtual figures counts() = 0;
 };

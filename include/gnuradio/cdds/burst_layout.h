@@ -17,7 +17,18 @@ struct tap_model {
     std::size_t coefficients() const { return taps * functions(); }
 };
 
-enum class code_rate { none, half, three_quarters };
+/// The first three send on-air format 1, and the others format 2.
+enum class code_rate {
+    none,
+    half,
+    three_quarters,
+    ldpc_1_5,
+    ldpc_1_3,
+    ldpc_1_2,
+    ldpc_2_3,
+    ldpc_3_4,
+    ldpc_5_6
+};
 
 /// What a burst adds to its frames (docs/formats.md). Python's `cdds.BurstFrame` derives it.
 struct burst_layout : frame_layout {
@@ -41,6 +52,13 @@ struct burst_layout : frame_layout {
     std::size_t lead_symbols = 0; ///< silence before a burst
     std::size_t tail_symbols = 0; ///< and after it
     std::size_t max_frames = 0;   ///< in a burst, unless one packet needs more
+    std::size_t max_packets = 0;  ///< in a burst; 0 is as many as fit
+
+    /// A burst's length, with its preamble and its silences.
+    std::size_t burst_symbols(std::size_t frames) const
+    {
+        return lead_symbols + (frames + 1) * samples() + tail_symbols;
+    }
 
     /// Returns itself, or throws std::invalid_argument if it would index out of bounds.
     const burst_layout& checked() const;

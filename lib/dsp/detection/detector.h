@@ -20,6 +20,8 @@ public:
     virtual unsigned detect(const sample* const* symbols, const sample* estimates, bool soft,
                             float* llr) = 0;
 
+    /// The code that the frames that follow carry, if this detector spends less on a strong one.
+    virtual void expect_code(code_rate /*code*/) {}
     /// Lowers the settings' limit for the frames that follow, if this detector can.
     virtual void limit_iterations(unsigned /*most*/) {}
     /// Whether that limit, and not the settings', ended the last frame.

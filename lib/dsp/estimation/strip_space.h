@@ -12,6 +12,7 @@ class strip {
 public:
     strip(std::size_t floats, std::size_t origin) : d_values(floats), d_origin(origin) {}
     operator float*() { return d_values.data() + d_origin; }
+    operator const float*() const { return d_values.data() + d_origin; }
     void clear() { std::fill(d_values.begin(), d_values.end(), 0.f); }
 
 private:

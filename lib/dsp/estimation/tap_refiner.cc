@@ -1,9 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/estimation/tap_refiner.h"
 
-#include "dsp/estimation/path_estimate.h"
-#include "dsp/simd/vector_kernels.h"
-
 namespace gr::cdds::dsp {
 namespace {
 

@@ -1,21 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/estimation/strip_space.h"
+#include "dsp/estimation/tap_channel.h"
 
 namespace gr::cdds::dsp {
-
-/// One receive antenna's frame, and what is known of its channel.
-struct tap_channel {
-    strip received;
-    strip error; ///< scratch
-    aligned_vector<float> taps;
-    std::vector<sample> coefficients;
-    strip_shape shape; ///< the space's, or with fewer taps
-    float noise_power = 0;
-    float error_power = 0;
-    float signal_power = 0;
-};
 
 /// Improves a channel estimate from the symbols detected so far, which hold four times the
 /// pilot's energy: one step of steepest descent on the expected squared error. Each tap's prior

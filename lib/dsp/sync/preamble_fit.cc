@@ -82,8 +82,9 @@ preamble_fit::result preamble_fit::fit_without(std::optional<double> tone, const
         d_tones.cancel(*tone, d_samples.data());
     d_space.load(d_samples.data(), d_error);
     const float total = kernels.dot(shape, d_error, d_error);
+    std::vector<sample> coefficients = d_space.make_coefficients();
     if (!std::isnormal(total))
-        return { dc, 0, 0, false, {} };
+        return { dc, 0, 0, false, {}, coefficients };
 
     // Conjugate gradients on the normal equations, which are nearly diagonal.
     float left = total, previous = 1;
@@ -102,6 +103,8 @@ preamble_fit::result preamble_fit::fit_without(std::optional<double> tone, const
         if (!std::isfinite(length))
             break;
         kernels.combine(shape, 1, -length, d_change, d_error);
+        for (std::size_t i = 0; i < coefficients.size(); ++i)
+            coefficients[i] += length * d_direction[i];
         dc -= length * dc_of_change;
         const float before = std::exchange(left, kernels.dot(shape, d_error, d_error));
         if (before - left < least_progress * left || left < least_noise * total)
@@ -113,7 +116,9 @@ preamble_fit::result preamble_fit::fit_without(std::optional<double> tone, const
     const bool explains_much =
         (total - left) / parameters > noise * (1 + 14 / std::sqrt(parameters));
     const float signal = std::max(total / size - noise, 0.f);
-    return { dc, noise, signal, explains_much && signal > least_snr * noise, tone };
+    return { dc,     noise,
+             signal, explains_much && signal > least_snr * noise,
+             tone,   std::move(coefficients) };
 }
 
 } // namespace gr::cdds::dsp

@@ -17,6 +17,7 @@ public:
         float signal_power;
         bool is_preamble;           ///< the fit explains far more than it would of any other signal
         std::optional<double> tone; ///< to cancel, in cycles a symbol once the carrier is removed
+        std::vector<sample> coefficients; ///< as in a tap_channel, for a preamble of power 1
     };
 
     explicit preamble_fit(const burst_layout& frame);

@@ -65,8 +65,7 @@ std::optional<preamble_gate::candidate> preamble_gate::step(const front_end& inp
             d_runner_up = d_peak;
         d_peak_score = value;
         d_peak_step = d_steps;
-        d_peak = { d_position - step_samples() * std::int64_t(d_window),
-                   std::arg(sum) / two_pi / double(d_period) };
+        d_peak = { d_position - window_samples(), std::arg(sum) / two_pi / double(d_period) };
     }
     if (!d_peak || d_steps + 2 < d_peak_step + d_window)
         return {};

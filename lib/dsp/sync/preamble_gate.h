@@ -24,6 +24,7 @@ public:
     /// Everything before this position has been examined.
     std::int64_t position() const { return d_position; }
     std::int64_t step_samples() const { return 2 * std::int64_t(d_period); }
+    std::int64_t window_samples() const { return step_samples() * std::int64_t(d_window); }
     /// No preamble that starts this long before position() can still be reported.
     std::int64_t delay_samples() const { return step_samples() * std::int64_t(2 * d_window + 2); }
 

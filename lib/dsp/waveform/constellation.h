@@ -7,6 +7,21 @@
 
 namespace gr::cdds::dsp {
 
+struct modulation_facts {
+    const char* name;
+    unsigned bits_per_symbol;
+};
+
+/// Format 2's header names one by its place here, which is half its bits.
+constexpr modulation_facts modulations[] = {
+    { "bpsk", 1 }, { "qpsk", 2 }, { "16qam", 4 }, { "64qam", 6 }
+};
+
+inline unsigned modulation_named(const std::string& name)
+{
+    return modulations[index_named("frame.modulation", name, modulations)].bits_per_symbol;
+}
+
 /// Gray-coded square QAM with unit mean energy, in the bit order of 3GPP TS 38.211, 5.1:
 /// even bits choose the real part and odd bits the imaginary part, signs first. BPSK is ±1.
 class constellation {

@@ -14,6 +14,15 @@ void insert_pilot(const frame_layout& frame, const sample* data, sample* symbols
         symbols[index] = *data++;
 }
 
+aligned_vector<sample> preamble_symbols(const burst_layout& frame)
+{
+    aligned_vector<sample> symbols(frame.size);
+    make_waveform(frame)->demodulate(frame.preamble.data(), symbols.data());
+    for (sample& symbol : symbols)
+        symbol *= float(std::sqrt(frame.mean_power));
+    return symbols;
+}
+
 prefixer::prefixer(const frame_layout& frame) : d_size(frame.size), d_prefix(frame.prefix)
 {
     const auto shape = make_waveform(frame);

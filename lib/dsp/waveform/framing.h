@@ -3,10 +3,16 @@
 
 #include "dsp/common.h"
 
+#include <gnuradio/cdds/burst_layout.h>
+
 namespace gr::cdds::dsp {
 
 /// Places a frame's data symbols around its pilot and guard.
 void insert_pilot(const frame_layout& frame, const sample* data, sample* symbols);
+
+/// As symbols, the preamble goes through CDDS like any frame. The receiver then sees in it the
+/// same shifted paths, and antennas cannot cancel each other over its length.
+aligned_vector<sample> preamble_symbols(const burst_layout& frame);
 
 /// Puts the waveform's own continuation around a frame: chirp-periodic for AFDM, else cyclic.
 class prefixer {

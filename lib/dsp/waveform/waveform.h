@@ -60,9 +60,17 @@ public:
 std::unique_ptr<waveform> make_afdm(const frame_layout& frame);
 std::unique_ptr<waveform> make_otfs(const frame_layout& frame);
 
+struct waveform_facts {
+    const char* name;
+    decltype(&make_afdm) make;
+};
+
+/// The one table of transforms, in the order of waveform_kind.
+constexpr waveform_facts waveforms[] = { { "afdm", make_afdm }, { "otfs", make_otfs } };
+
 inline std::unique_ptr<waveform> make_waveform(const frame_layout& frame)
 {
-    return frame.checked().waveform == waveform_kind::otfs ? make_otfs(frame) : make_afdm(frame);
+    return waveforms[std::size_t(frame.checked().waveform)].make(frame);
 }
 
 } // namespace gr::cdds::dsp

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from gnuradio import blocks, channels, digital, gr
 
-from ..scenario.channel import Channel
+from ..channels.channel import Channel
 from .harness import DOPPLER_HZ, SAMPLE_RATE_HZ, Measurement, cpu_seconds, stream_cost
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..flowgraphs import traffic
 from ..flowgraphs.air import EmulatedAir
 from ..flowgraphs.packet_link import make_receiver, make_transmitter
+from ..frames.burst_plan import BurstPlan
 from ..scenario.scenario import Scenario
 
 PACKET_BYTES = 100
@@ -31,7 +31,7 @@ class arrival_times(gr.basic_block):
 
 def measure_latency(scenario: Scenario, seed: int) -> dict[str, Any]:
     """Packets come evenly, at half the rate that full bursts would carry."""
-    count = traffic.BurstPlan(scenario.burst_frame, PACKET_BYTES).packets_for_seconds(SECONDS / 2)
+    count = BurstPlan(scenario.burst_frame, PACKET_BYTES).packets_for_seconds(SECONDS / 2)
     graph, transmitter, times = gr.top_block(), make_transmitter(scenario), arrival_times()
     receiver = make_receiver(scenario, scenario.channel.rx_antennas, live=True)
     EmulatedAir(scenario, seed, is_live=True).connect(graph, transmitter, receiver)

@@ -15,12 +15,15 @@ from numpy.typing import NDArray
 
 from .. import dsp
 from .._loader import native
-from ..flowgraphs import running, traffic
+from ..channels.channel import Channel
+from ..flowgraphs import running
+from ..flowgraphs.air import EmulatedAir
 from ..flowgraphs.frame_link import FrameLink
-from ..flowgraphs.packet_link import PacketLink, add_air, make_receiver, make_transmitter
+from ..flowgraphs.packet_link import PacketLink, make_receiver, make_transmitter
 from ..flowgraphs.wiring import connect_antennas, with_roomy_buffer
-from ..scenario.burst_frame import BurstFrame
-from ..scenario.channel import Channel
+from ..frames.burst_frame import BurstFrame
+from ..frames.burst_plan import BurstPlan
+from ..link import traffic
 from ..scenario.scenario import Scenario
 from .harness import (
     DOPPLER_HZ,
@@ -35,7 +38,7 @@ PACKET_BYTES = 400
 
 
 def measure_packet_link(scenario: Scenario, seed: int) -> Measurement:
-    plan = traffic.BurstPlan(scenario.burst_frame, PACKET_BYTES)
+    plan = BurstPlan(scenario.burst_frame, PACKET_BYTES)
     packets = traffic.pattern_packets(
         plan.packets_for_frames(2_000_000 // scenario.frame.size), PACKET_BYTES
     )
@@ -106,7 +109,7 @@ def measure_emulator(seed: int) -> Measurement:
 
 
 def packets_for(scenario: Scenario, symbols: float) -> int:
-    plan = traffic.BurstPlan(scenario.burst_frame, PACKET_BYTES)
+    plan = BurstPlan(scenario.burst_frame, PACKET_BYTES)
     return plan.packets_for_seconds(symbols / scenario.symbol_rate_hz)
 
 
@@ -122,7 +125,7 @@ def measure_transmitter(scenario: Scenario, seed: int) -> Measurement:
     connect_antennas(graph, scenario.frame.tx_antennas, transmitter, sink)
     count = packets_for(scenario, 10e6)
     seconds = transmit(graph, transmitter, count).cpu_seconds
-    return Measurement(transmitter.shaper.nitems_written(0) // 2, seconds, f"{count} packets")
+    return Measurement(transmitter.encoder.nitems_written(0) // 2, seconds, f"{count} packets")
 
 
 @contextlib.contextmanager
@@ -133,7 +136,7 @@ def recorded_link(scenario: Scenario, seed: int, packets: int) -> Iterator[list[
         graph, transmitter = gr.top_block(), make_transmitter(scenario)
         sinks = [blocks.file_sink(gr.sizeof_gr_complex, path) for path in paths]
         passing = blocks.copy(gr.sizeof_gr_complex)
-        add_air(graph, scenario, seed, transmitter, passing)
+        EmulatedAir(scenario, seed).connect(graph, transmitter, passing)
         for antenna, sink in enumerate(sinks):
             graph.connect((passing, antenna), sink)
         transmit(graph, transmitter, packets)

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// What the simulated systems need beyond the stages of the flowgraphs.
+// The codes on arrays, and the detector that the simulated baselines need.
 #include "batch.h"
 
-#include "dsp/coding/channel_code.h"
+#include "dsp/coding/convolutional_code.h"
+#include "dsp/coding/ldpc_decoder.h"
 #include "dsp/detection/matrix_detector.h"
 
 namespace gr::cdds::bindings {
@@ -46,16 +47,58 @@ bytes detect_matrix(const array<sample>& received, const array<std::uint32_t>& c
 struct code_parts {
     code_rate rate;
     std::size_t word_bytes;
-    dsp::channel_code code;
+    dsp::convolutional_code code;
 
-    std::size_t word_bits() const { return dsp::coded_bits(word_bytes, rate); }
+    std::size_t word_bits() const { return code.coded_bits(word_bytes, rate); }
 };
+
+void bind_ldpc(py::module_& module)
+{
+    using namespace py::literals;
+    using code = guarded<dsp::ldpc_decoder>;
+    const auto of_shape = [](auto field) {
+        return [field](code& self) { return self.dsp.code().shape.*field; };
+    };
+    py::class_<code>(module, "LdpcCode", "One code block of 5G NR, with its rate matching.")
+        .def(py::init([](std::size_t plain_bits, std::size_t coded_bits,
+                         std::optional<unsigned> graph, unsigned redundancy_version) {
+                 code made{ {}, dsp::ldpc_decoder() };
+                 made.dsp.start(
+                     dsp::ldpc_shape_for(plain_bits, coded_bits, graph, redundancy_version));
+                 return made;
+             }),
+             "plain_bits"_a, "coded_bits"_a, "graph"_a = py::none(), "redundancy_version"_a = 0)
+        .def_property_readonly("graph", of_shape(&dsp::ldpc_shape::graph))
+        .def_property_readonly("plain_bits", of_shape(&dsp::ldpc_shape::plain_bits))
+        .def_property_readonly("coded_bits", of_shape(&dsp::ldpc_shape::coded_bits))
+        .def(
+            "encode",
+            [](code& self, const bytes& bits) {
+                dsp::ldpc_code& own = self.dsp.code();
+                return self.map<std::uint8_t>("bits", bits, { own.shape.plain_bits },
+                                              { own.shape.coded_bits },
+                                              [&](auto in, auto out) { own.encode(in, out); });
+            },
+            "bits"_a, "(..., plain_bits) to (..., coded_bits)")
+        .def(
+            "decode",
+            [](code& self, const array<float>& llr, unsigned max_iterations) {
+                dsp::in_range("max_iterations", max_iterations, 1, 1000);
+                const dsp::ldpc_shape own = self.dsp.code().shape;
+                return self.map<std::uint8_t>(
+                    "llr", llr, { own.coded_bits }, { own.plain_bits },
+                    [&](auto in, auto out) { self.dsp.decode_alone(in, max_iterations, out); });
+            },
+            "llr"_a, "max_iterations"_a = dsp::ldpc_decoder::usual_iterations,
+            "ln P(1)/P(0), (..., coded_bits), to (..., plain_bits)");
+}
 
 } // namespace
 
 void bind_baselines(py::module_& module)
 {
     using namespace py::literals;
+    bind_ldpc(module);
     const detector_settings usual;
     module.def("detect_matrix", &detect_matrix, "received"_a, "cells"_a, "values"_a,
                "bits_per_symbol"_a, "kind"_a, "max_iterations"_a = usual.max_iterations,
@@ -64,10 +107,10 @@ void bind_baselines(py::module_& module)
                "cells[n, e] with the factor values[n, e, g].");
 
     using code = guarded<code_parts>;
-    py::class_<code>(module, "ChannelCode", "The packets' code and interleaver.")
+    py::class_<code>(module, "ConvolutionalCode", "Format 1's code and interleaver.")
         .def(py::init([](const std::string& rate, std::size_t word_bytes) {
-            dsp::in_range("a word's length", word_bytes, 1, max_packet_bytes + dsp::checksum_bytes);
-            return code{ {}, { code_named(rate), word_bytes, {} } };
+            dsp::in_range("a word's length", word_bytes, 1, dsp::convolutional_code::max_bytes);
+            return code{ {}, { dsp::code_named(rate), word_bytes, {} } };
         }))
         .def_property_readonly("word_bits", [](const code& self) { return self.dsp.word_bits(); })
         .def("encode",

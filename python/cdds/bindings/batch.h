@@ -6,6 +6,7 @@
 
 #include "dsp/common.h"
 
+#include <array>
 #include <mutex>
 
 namespace gr::cdds::bindings {
@@ -34,6 +35,31 @@ inline std::size_t element_count(const shape& axes)
     for (const std::size_t length : axes)
         count *= length;
     return count;
+}
+
+/// The length of (antennas, n) samples. One antenna's may also be flat.
+inline std::size_t antenna_samples(const py::array& samples, std::size_t antennas)
+{
+    dsp::require((samples.ndim() == 2 && std::size_t(samples.shape(0)) == antennas) ||
+                     (samples.ndim() == 1 && antennas == 1),
+                 "samples must have the shape (", antennas, ", n): a row for each antenna.");
+    return std::size_t(samples.size()) / antennas;
+}
+
+template <class T>
+std::array<T*, max_tx_antennas> rows_of(T* first, std::size_t antennas, std::size_t length)
+{
+    std::array<T*, max_tx_antennas> rows{};
+    for (std::size_t antenna = 0; antenna < antennas; ++antenna)
+        rows[antenna] = first + antenna * length;
+    return rows;
+}
+
+/// Waits for the mutex without the GIL, which its holder may need.
+inline std::unique_lock<std::mutex> locked(std::mutex& mutex)
+{
+    const py::gil_scoped_release release;
+    return std::unique_lock(mutex);
 }
 
 /// Makes `T` safe to call from several Python threads, which the GIL no longer does.

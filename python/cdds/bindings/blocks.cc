@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The stages of the paper's link, as blocks.
 #include "casters.h"
 
 #include "blocks/messages.h"
@@ -123,6 +124,9 @@ void bind_blocks(py::module_& module)
     module.def("roomy_buffer_items", &roomy_buffer_items, "item_bytes"_a, "items_per_frame"_a);
     module.def("steps_from_pmt", &steps_from_pmt, "message"_a.none(false));
     module.def("connect_own_port", &connect_own_port);
+    module.def("is_in_a_graph", [](const gr::basic_block_sptr& block) {
+        return block.use_count() > 2; // Python's and this call's
+    });
     bind_transmit_blocks(module);
     bind_receive_blocks(module);
     bind_test_blocks(module);

@@ -1,32 +1,25 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The stages that real signals add, as blocks.
 #include "casters.h"
 
-#include "dsp/coding/packet_format.h"
-
 #include <gnuradio/cdds/burst_blocks.h>
+#include <gnuradio/cdds/ldpc_blocks.h>
 #include <gnuradio/cdds/receive_blocks.h>
 #include <gnuradio/cdds/test_blocks.h>
 
 namespace gr::cdds::bindings {
 
-void bind_kernels(py::module_& module);
-
 void bind_burst_blocks(py::module_& module)
 {
-    bind_kernels(module);
     using namespace py::literals;
-    module.attr("MAX_PACKET_BYTES") = max_packet_bytes;
-
-    module.def("packet_bits", [](const burst_layout& frame, std::size_t bytes) {
-        return dsp::packet_bits(bytes, frame.code);
-    });
-
     block_class<packet_encoder>(module, "packet_encoder", "PDUs to the bits of bursts.")
-        .def(py::init(&packet_encoder::make), "frame"_a)
+        .def(py::init(&packet_encoder::make), "frame"_a, "stream"_a = py::none())
         .def("send", &packet_encoder::send, "payload"_a, "end_of_file"_a = false, "more"_a = false,
              "timeout_seconds"_a = 1, unlocked(),
              "Queues a packet, or returns False if no room appears in time. With `more`, its burst "
              "waits to be filled.")
+        .def("set_mode", &packet_encoder::set_mode, "modulation"_a = py::none(),
+             "code"_a = py::none(), unlocked(), "For the packets that are queued from now on.")
         .def("finish", &packet_encoder::finish, unlocked(),
              "Sends what is waiting, and ends the stream.")
         .def("counts", &packet_encoder::counts, unlocked());
@@ -75,33 +68,19 @@ void bind_burst_blocks(py::module_& module)
         .def("mean_iterations", &tap_detector::mean_iterations);
     block_class<packet_decoder>(module, "packet_decoder",
                                 "The log-likelihood ratios of bursts to checked PDUs.")
-        .def(py::init(&packet_decoder::make))
+        .def(py::init([](const std::optional<burst_layout>& frame) {
+                 return frame ? packet_decoder::make(*frame) : packet_decoder::make();
+             }),
+             "frame"_a = py::none())
         .def("counts", &packet_decoder::counts, unlocked());
 
-    block_class<radio_faults>(
-        module, "radio_faults",
-        "What a radio does to sample streams. `gains` (amplitudes) and `skew_samples` have an "
-        "entry for each antenna; a `clip_level` of 0 is no limit.")
-        .def(py::init([](std::size_t antennas, double sample_rate_hz,
-                         std::optional<std::vector<double>> gains,
-                         std::optional<std::vector<double>> skew_samples, double clip_level,
-                         double clock_ppm, double carrier_offset_hz, double linewidth_hz,
-                         double iq_gain_db, double iq_phase_degrees, sample dc,
-                         std::optional<std::uint64_t> seed) {
-                 if (antennas < 1 || antennas > max_tx_antennas ||
-                     (gains && gains->size() != antennas))
-                     throw py::value_error(
-                         "give 1 to 8 antennas, and a gain for each or for none.");
-                 return radio_faults::make(
-                     { sample_rate_hz, clip_level, gains.value_or(std::vector(antennas, 1.0)),
-                       skew_samples.value_or(std::vector(antennas, 0.0)), clock_ppm,
-                       carrier_offset_hz, linewidth_hz, iq_gain_db, iq_phase_degrees, dc },
-                     seed);
-             }),
-             "antennas"_a, "sample_rate_hz"_a, py::kw_only(), "gains"_a = py::none(),
-             "skew_samples"_a = py::none(), "clip_level"_a = 0, "clock_ppm"_a = 0,
-             "carrier_offset_hz"_a = 0, "linewidth_hz"_a = 0, "iq_gain_db"_a = 0,
-             "iq_phase_degrees"_a = 0, "dc"_a = 0, "seed"_a = py::none());
+    block_class<ldpc_encoder>(module, "ldpc_encoder", "Words of bits to 5G NR LDPC code words.")
+        .def(py::init(&ldpc_encoder::make), "plain_bits"_a, "coded_bits"_a, "graph"_a = py::none(),
+             "redundancy_version"_a = 0);
+    block_class<ldpc_decoder>(module, "ldpc_decoder", "Their ratios ln P(1)/P(0) to the bits.")
+        .def(py::init(&ldpc_decoder::make), "plain_bits"_a, "coded_bits"_a, "graph"_a = py::none(),
+             "redundancy_version"_a = 0, "max_iterations"_a = 30)
+        .def("failed_words", &ldpc_decoder::failed_words);
 }
 
 } // namespace gr::cdds::bindings

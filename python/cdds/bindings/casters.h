@@ -42,11 +42,6 @@ inline shift_domain domain_named(const std::string& word)
     return choose<shift_domain>("domain", word, { "time", "modulation" });
 }
 
-inline code_rate code_named(const std::string& word)
-{
-    return choose<code_rate>("frame.code", word, { "none", "conv-1/2", "conv-3/4" });
-}
-
 inline detector_settings detector_named(const std::string& kind, unsigned max_iterations,
                                         float damping, std::size_t max_paths)
 {
@@ -65,10 +60,12 @@ basis_design read_design(py::handle design);
 frame_layout read_frame(py::handle frame);
 channel_model read_channel(py::handle channel);
 
+void bind_air(py::module_& module);
 void bind_baselines(py::module_& module);
 void bind_blocks(py::module_& module);
 void bind_burst_blocks(py::module_& module);
 void bind_dsp(py::module_& module);
+void bind_modem(py::module_& module);
 
 } // namespace gr::cdds::bindings
 

@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The stages of one frame, on arrays.
 #include "batch.h"
 
-#include "dsp/channel/emulator.h"
 #include "dsp/detection/detector.h"
 #include "dsp/diversity/precoder.h"
 #include "dsp/estimation/basis_estimator.h"
 #include "dsp/estimation/perfect_estimator.h"
 #include "dsp/estimation/threshold_estimator.h"
-#include "dsp/random.h"
 #include "dsp/waveform/constellation.h"
 #include "dsp/waveform/framing.h"
 
@@ -23,7 +22,7 @@ struct modem_parts {
     dsp::prefixer prefixer;
 };
 
-void bind_modem(py::module_& module)
+void bind_frame_modem(py::module_& module)
 {
     using modem = guarded<modem_parts>;
     py::class_<modem>(module, "Modem", "A frame's mapping, pilot, transform and prefix.")
@@ -95,94 +94,6 @@ void bind_precoder(py::module_& module)
                                         });
             },
             "frames"_a, "(..., size) to (..., tx_antennas, size)");
-}
-
-struct emulator {
-    dsp::emulator dsp;
-    std::unique_ptr<std::mutex> mutex = std::make_unique<std::mutex>();
-
-    /// If there is a list, it gets the rays at the start of each period.
-    samples process(const samples& in, std::size_t period, std::vector<dsp::ray>* list)
-    {
-        const channel_model& model = dsp.model();
-        dsp::require(in.ndim() == 2 && std::size_t(in.shape(0)) == model.tx_antennas,
-                     "samples must have the shape (", model.tx_antennas,
-                     ", n): a row for each antenna.");
-        const auto count = std::size_t(in.shape(1));
-        samples out(shape{ model.rx_antennas, count });
-        sample* const first_out = out.mutable_data();
-        {
-            const py::gil_scoped_release release;
-            const std::lock_guard lock(*mutex);
-            std::vector<dsp::ray> rays;
-            for (std::size_t done = 0; done < count; done += std::min(period, count)) {
-                std::array<const sample*, max_tx_antennas> from{};
-                std::array<sample*, max_rx_antennas> to{};
-                for (std::size_t tx = 0; tx < model.tx_antennas; ++tx)
-                    from[tx] = in.data() + tx * count + done;
-                for (std::size_t rx = 0; rx < model.rx_antennas; ++rx)
-                    to[rx] = first_out + rx * count + done;
-                if (list) {
-                    dsp.list_rays(rays);
-                    list->insert(list->end(), rays.begin(), rays.end());
-                }
-                dsp.process(from.data(), to.data(), std::min(period, count));
-            }
-        }
-        return out;
-    }
-};
-
-void bind_emulator(py::module_& module)
-{
-    const auto setter = [](void (dsp::emulator::*set)(double)) {
-        return [set](emulator& self, double value) {
-            const std::lock_guard lock(*self.mutex);
-            (self.dsp.*set)(value);
-        };
-    };
-    PYBIND11_NUMPY_DTYPE(dsp::ray, tx, rx, delay_samples, doppler_cycles_per_sample, gain);
-    py::class_<emulator>(module, "Emulator",
-                         "A fading channel with noise. Each call goes on where the last one ended.")
-        .def(py::init([](const channel_model& channel, double snr_db,
-                         std::optional<std::uint64_t> seed, double signal_power) {
-                 return emulator{ { channel, snr_db, signal_power,
-                                    seed ? *seed : dsp::fresh_seed() } };
-             }),
-             "channel"_a, "snr_db"_a, "seed"_a = py::none(), "signal_power"_a = 1)
-        .def(
-            "process",
-            [](emulator& self, const samples& in) { return self.process(in, SIZE_MAX, nullptr); },
-            "samples"_a, "(tx_antennas, n) to (rx_antennas, n)")
-        .def(
-            "reveal",
-            [](emulator& self, const samples& in, std::size_t period) {
-                dsp::require(period > 0 && in.ndim() == 2 && in.shape(1) > 0 &&
-                                 std::size_t(in.shape(1)) % period == 0,
-                             "samples must hold one or more whole periods for each antenna.");
-                std::vector<dsp::ray> rays;
-                const samples out = self.process(in, period, &rays);
-                const std::size_t periods = std::size_t(in.shape(1)) / period;
-                return py::make_tuple(
-                    out,
-                    py::array_t<dsp::ray>(shape{ periods, rays.size() / periods }, rays.data()));
-            },
-            "samples"_a, "period"_a,
-            "As process(), and also the rays at the start of each period, (periods, rays).")
-        .def(
-            "rays",
-            [](emulator& self) {
-                std::vector<dsp::ray> rays;
-                {
-                    const std::lock_guard lock(*self.mutex);
-                    self.dsp.list_rays(rays);
-                }
-                return py::array_t<dsp::ray>(py::ssize_t(rays.size()), rays.data());
-            },
-            "The true channel from the next sample until the next draw.")
-        .def("set_snr_db", setter(&dsp::emulator::set_snr_db), "snr_db"_a)
-        .def("set_speed_kmh", setter(&dsp::emulator::set_speed_kmh), "speed_kmh"_a)
-        .def("set_max_doppler_hz", setter(&dsp::emulator::set_max_doppler_hz), "max_doppler_hz"_a);
 }
 
 void bind_estimators(py::module_& module)
@@ -314,9 +225,8 @@ void bind_detectors(py::module_& module)
 
 void bind_dsp(py::module_& module)
 {
-    bind_modem(module);
+    bind_frame_modem(module);
     bind_precoder(module);
-    bind_emulator(module);
     bind_estimators(module);
     bind_detectors(module);
 }

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "casters.h"
 
+#include "dsp/coding/codes.h"
 #include "dsp/simd/targets.h"
+#include "dsp/waveform/waveform.h"
 
 namespace gr::cdds::bindings {
 namespace {
@@ -24,8 +26,9 @@ void read_array(py::handle source, const char* name, std::vector<T>& field)
 frame_layout read_frame(py::handle frame)
 {
     frame_layout layout;
-    layout.waveform = frame.attr("waveform").cast<std::string>() == "otfs" ? waveform_kind::otfs
-                                                                           : waveform_kind::afdm;
+    layout.waveform = waveform_kind(dsp::index_named(
+        "the waveform's transform", frame.attr("_waveform").attr("transform").cast<std::string>(),
+        dsp::waveforms));
     read(frame, "size", layout.size);
     read(frame, "prefix", layout.prefix);
     read(frame, "suffix", layout.suffix);
@@ -49,7 +52,7 @@ burst_layout read_burst_frame(py::handle frame)
 {
     burst_layout layout;
     static_cast<frame_layout&>(layout) = read_frame(frame);
-    layout.code = code_named(frame.attr("code").cast<std::string>());
+    layout.code = dsp::code_named(frame.attr("code").cast<std::string>());
     read(frame, "symbol_rate_hz", layout.symbol_rate_hz);
     read(frame, "mean_power", layout.mean_power);
     read(frame, "first_tap", layout.model.first_tap);
@@ -67,6 +70,7 @@ burst_layout read_burst_frame(py::handle frame)
     read(frame, "lead_symbols", layout.lead_symbols);
     read(frame, "tail_symbols", layout.tail_symbols);
     read(frame, "max_frames", layout.max_frames);
+    layout.max_packets = frame.attr("max_packets").cast<std::optional<std::size_t>>().value_or(0);
     return layout.checked();
 }
 
@@ -124,5 +128,7 @@ PYBIND11_MODULE(_native, module)
     bindings::bind_blocks(module);
     bindings::bind_burst_blocks(module);
     bindings::bind_dsp(module);
+    bindings::bind_air(module);
+    bindings::bind_modem(module);
     bindings::bind_baselines(module);
 }

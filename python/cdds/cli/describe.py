@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import dsp
 from ..scenario.scenario import Scenario
-from ..scenario.settings import SETTINGS
+from ..settings.table import SETTINGS
 
 Rows = list[tuple[str, ...]]
 Results = Mapping[str, Any]
@@ -29,7 +29,7 @@ def decibels(value: float | None, unit: str = "dB") -> str:
 def frame_rows(scenario: Scenario) -> Rows:
     frame = scenario.frame
     grid = f"N = {frame.size}"
-    if frame.waveform == "otfs":
+    if frame.doppler_bins:
         grid = f"{frame.doppler_bins} x {frame.size // frame.doppler_bins}"
     code = "uncoded" if scenario["frame.code"] == "none" else scenario["frame.code"]
     steps = " ".join(f"[{doppler}, {delay}]" for doppler, delay in frame.steps)
@@ -122,6 +122,8 @@ def packet_rows(results: Results) -> Rows:
     if "packets_sent" in results:
         payload = rate(results["payload_bits_per_second"], "bit/s")
         packets = f"{results['packets_sent']} sent, {packets}; {payload} of payload"
+    if results["packets_repeated"]:
+        packets += f"; {results['packets_repeated']} were heard twice"
     bad_headers = results["headers_failed"] + results["headers_foreign"]
     rows: Rows = [
         ("Input", level),

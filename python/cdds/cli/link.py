@@ -7,16 +7,19 @@ import os
 from typing import Any
 
 from ..errors import SettingError
-from ..flowgraphs import running, traffic
+from ..flowgraphs import running
 from ..flowgraphs.air import Air, EmulatedAir
 from ..flowgraphs.frame_link import FrameLink
 from ..flowgraphs.packet_link import PacketLink
+from ..link import traffic
+from ..link.payload_file import PayloadFile
 from ..scenario.scenario import Scenario
 from . import describe, options, packet_options
 from .output import Report, progress_line
-from .payload_file import PayloadFile
 
 USUAL_SECONDS = 2
+#: For `link` with no argument at all. Any argument keeps the default that scripts rely on.
+SHOWCASE = "two-path-ldpc"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,13 +70,13 @@ def run_packets(
         air = EmulatedAir(scenario, seed, is_paced=arguments.gui, is_live=arguments.paced)
     else:
         air = packet_options.open_radio(arguments, scenario, sends=True, listens=True)
-    link = PacketLink(scenario, seed, air)
+    link = PacketLink(scenario, seed, air, packet_options.stream_identity(arguments))
     run_link = running.run
     if arguments.gui:
         from ..gui.window import run_in_window as run_link  # type: ignore[assignment]
     with (
         packet_options.packets_to_send(arguments, limit) as packets,
-        output.filled_by(link.tally),
+        output.filled_by(link.tally, link.receiver.decoder),
         progress_line() as show,
     ):
         timing = run_link(
@@ -97,6 +100,9 @@ def check_dashboard(scenario: Scenario) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Report:
+    is_bare = not (arguments.scenario or arguments.json or arguments.send or arguments.receive)
+    if not arguments.words:
+        arguments.scenario = SHOWCASE
     scenario = options.scenario(arguments)
     output = PayloadFile(arguments.receive, [arguments.send] if arguments.send else [])
     if arguments.compare and arguments.send:
@@ -126,7 +132,6 @@ def run(arguments: argparse.Namespace) -> Report:
 
     results = run_one(scenario, output)
     rows = describe.scenario_rows(scenario, results.get("radio")) + describe.result_rows(results)
-    is_bare = not (arguments.scenario or arguments.json or arguments.send or arguments.receive)
     antennas = scenario.frame.tx_antennas
     compares = (arguments.compare or is_bare) and antennas > 1 and not is_real_time
     if compares and not results["interrupted"]:

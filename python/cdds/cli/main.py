@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from .. import dsp
 from .._version import __version__
-from ..scenario.settings import PRESETS
+from ..settings.stacking import PRESETS
 from . import bench, companion, doctor, link, plan, reproduce, rx, sweep, tx
 from .output import stdout_kept_clear
 
@@ -90,7 +90,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if words[:1] == ["companion"]:  # its arguments are its own
             companion.start(words[1:])
-        arguments = make_parser().parse_args(words)
+        arguments = make_parser().parse_args(words, argparse.Namespace(words=words[1:]))
         with stdout_kept_clear():
             if arguments.simd:
                 dsp.set_simd_target(arguments.simd)

@@ -8,7 +8,7 @@ from typing import Any
 from .. import dsp
 from ..errors import SettingError, number, whole
 from ..scenario.scenario import AnyScenario, Scenario
-from ..scenario.toml import read_value
+from ..settings.toml import read_value
 
 DEFAULT_PRESET = "two-path"
 

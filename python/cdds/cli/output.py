@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._version import __version__
-from ..scenario.settings import for_json
+from ..settings.stacking import for_json
 
 REPORT_VERSION = 1
 

@@ -4,13 +4,15 @@
 import argparse
 import contextlib
 import os
+import secrets
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from .._loader import native
 from ..errors import SettingError, whole
-from ..flowgraphs import traffic
+from ..frames.burst_plan import USUAL_PACKET_BYTES, BurstPlan
+from ..link import traffic
 from ..radio.air import RadioAir
 from ..scenario.scenario import Scenario
 from . import options
@@ -22,7 +24,7 @@ def add_send_arguments(parser: argparse.ArgumentParser) -> None:
         "--packet-bytes",
         type=int,
         metavar="N",
-        help=f"1 to {native.MAX_PACKET_BYTES} (default: {traffic.USUAL_PACKET_BYTES})",
+        help=f"1 to {native.MAX_PACKET_BYTES} (default: {USUAL_PACKET_BYTES})",
     )
 
 
@@ -47,8 +49,15 @@ def open_radio(
     return RadioAir(arguments.radio, scenario, options.seed(arguments), sends, listens)
 
 
+def stream_identity(arguments: argparse.Namespace) -> int:
+    """On the air two senders must differ, whatever they send."""
+    if arguments.radio is not None:
+        return secrets.randbelow(native.STREAM_IDENTITIES)
+    return traffic.stream_identity(options.seed(arguments), arguments.send)
+
+
 def packet_bytes(arguments: argparse.Namespace) -> int:
-    given = traffic.USUAL_PACKET_BYTES if arguments.packet_bytes is None else arguments.packet_bytes
+    given = USUAL_PACKET_BYTES if arguments.packet_bytes is None else arguments.packet_bytes
     return whole("--packet-bytes", given, 1, native.MAX_PACKET_BYTES)
 
 
@@ -56,7 +65,7 @@ def packet_limit(
     arguments: argparse.Namespace, scenario: Scenario, usual_seconds: float | None
 ) -> int | None:
     """How many packets --frames or --seconds ask for. None is the whole file, or no end."""
-    plan = traffic.BurstPlan(scenario.burst_frame, packet_bytes(arguments))
+    plan = BurstPlan(scenario.burst_frame, packet_bytes(arguments))
     if frames := options.frames(arguments):
         return plan.packets_for_frames(frames)
     seconds = options.seconds(arguments) or (None if arguments.send else usual_seconds)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import SettingError
-from ..flowgraphs.traffic import USUAL_PACKET_BYTES
+from ..frames.burst_plan import USUAL_PACKET_BYTES
 from ..radio import clocks
 from . import describe, options
 from .output import Report
@@ -60,7 +60,7 @@ def plan_rows(study: "Study", plan: dict[str, Any]) -> describe.Rows:
 
     frame, auto = study.frame, plan["auto"]
     grid = f"c1 = {2 * frame.size * frame.c1:g} / (2 N), c2 = {frame.c2:.6g}"
-    if frame.waveform == "otfs":
+    if frame.doppler_bins:
         grid = f"{frame.doppler_bins} Doppler bins x {frame.size // frame.doppler_bins} delays"
     packets = f", in packets of {USUAL_PACKET_BYTES} bytes" * study.has_bursts
     rows: describe.Rows = [

@@ -13,14 +13,14 @@ from gnuradio import gr
 from ..errors import SettingError
 from ..flowgraphs import running
 from ..flowgraphs.packet_link import make_receiver
-from ..flowgraphs.packet_tally import PacketTally
-from ..scenario.channel import MAX_RX_ANTENNAS
+from ..link.payload_file import PayloadFile
+from ..link.tally import Tally
+from ..planning.step_planner import COMPACT_STEPS
 from ..scenario.scenario import Scenario
-from ..scenario.settings import stacked
-from ..scenario.step_planner import COMPACT_STEPS
+from ..settings.lists import MAX_RX_ANTENNAS
+from ..settings.stacking import stacked
 from . import describe, options, packet_options
 from .output import Report, progress_line
-from .payload_file import PayloadFile
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -127,15 +127,14 @@ def receive(
     source_results: Callable[[], dict[str, Any]],
     inputs: list[Path],
 ) -> Report:
-    graph, tally = gr.top_block(), PacketTally(scenario.frame.data_bits, receiver.is_live)
-    tally.listen_to(graph, receiver, add_source(graph, receiver))
+    graph, tally = gr.top_block(), Tally(scenario.burst_frame)
+    add_source(graph, receiver)
     output = PayloadFile(arguments.receive, inputs)
-    with output.filled_by(tally), progress_line() as show:
+    with output.filled_by(tally, receiver.decoder), progress_line() as show:
         timing = running.run(graph, lambda: show(describe.progress(receiver.report())))
     report = receiver.report()
     results = {
         **report,
-        **tally.results(),
         **source_results(),
         **timing.speed(report["samples"] // 2, scenario.symbol_rate_hz),
     }

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._loader import native
 from ..errors import SettingError, whole
-from ..flowgraphs.traffic import USUAL_PACKET_BYTES
+from ..frames.burst_plan import USUAL_PACKET_BYTES
 from . import options
 from .output import Report, progress_line
 

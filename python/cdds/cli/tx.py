@@ -9,8 +9,9 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from ..errors import SettingError
-from ..flowgraphs import running, traffic
+from ..flowgraphs import running
 from ..flowgraphs.packet_link import make_transmitter
+from ..link import traffic
 from ..scenario.scenario import Scenario
 from . import describe, options, packet_options
 from .output import Report, progress_line
@@ -43,10 +44,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 class Sending(gr.top_block):
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, arguments: argparse.Namespace) -> None:
         super().__init__("cdds_tx")
         self.scenario = scenario
-        self.transmitter = make_transmitter(scenario)
+        self.transmitter = make_transmitter(scenario, packet_options.stream_identity(arguments))
 
     def send(
         self, packets: Iterator[traffic.Packet], wind_down: Callable[[], None] | None = None
@@ -59,7 +60,7 @@ class Sending(gr.top_block):
                 traffic.feed(encoder, packets),
                 wind_down,
             )
-        counts, samples = encoder.counts(), self.transmitter.shaper.nitems_written(0)
+        counts, samples = encoder.counts(), encoder.nitems_written(0)
         return {
             "packets_sent": int(counts["packets_sent"]),
             "bursts_sent": int(counts["bursts_sent"]),
@@ -77,7 +78,7 @@ def record(arguments: argparse.Namespace, scenario: Scenario) -> Outcome:
     limit = packet_options.packet_limit(arguments, scenario, RECORDING_SECONDS)
     if arguments.repeat and limit is None:
         raise SettingError("--repeat would fill the disk: give --seconds too.")
-    graph = Sending(scenario)
+    graph = Sending(scenario, arguments)
     with (
         packet_options.packets_to_send(arguments, limit, arguments.repeat) as packets,
         new_recordings(arguments.out, scenario, arguments.send) as recordings,
@@ -102,7 +103,7 @@ def record(arguments: argparse.Namespace, scenario: Scenario) -> Outcome:
 def transmit(arguments: argparse.Namespace, scenario: Scenario) -> Outcome:
     seconds = None if arguments.repeat else RADIO_SECONDS
     limit = packet_options.packet_limit(arguments, scenario, seconds)
-    graph = Sending(scenario)
+    graph = Sending(scenario, arguments)
     with packet_options.packets_to_send(arguments, limit, arguments.repeat) as packets:
         air = packet_options.open_radio(arguments, scenario, sends=True, listens=False)
         air.add_sender(graph, graph.transmitter)

@@ -7,9 +7,9 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from .._loader import native
+from ..scenario.ends import receiver_arguments
 from ..scenario.scenario import Scenario
 from .running import Timing
-from .stages import receiver_settings
 from .step_adviser import step_adviser
 from .transceiver import receiver, transmitter
 from .wiring import connect_antennas, with_roomy_buffer
@@ -24,7 +24,7 @@ class FrameLink(gr.top_block):
             frame,
             channel.rx_antennas,
             domain=scenario["diversity.domain"],
-            **receiver_settings(scenario),
+            **receiver_arguments(scenario),
         )
         self.transmitter = sender = transmitter(
             frame, scenario["diversity.domain"], scenario["diversity.phase_compensation"]

@@ -6,13 +6,13 @@ import pmt
 from numpy.typing import NDArray
 
 from ..errors import SettingError, whole
+from ..frames.burst_frame import BurstFrame
+from ..frames.frame import Frame
 from ..planning.overhead import Steps
 from ..planning.overlap import Overlap, PathLaw
 from ..planning.recovery import unshift
 from ..reference.estimation import split_estimate
-from ..scenario.burst_frame import BurstFrame
-from ..scenario.channel import MAX_RX_ANTENNAS
-from ..scenario.frame import Frame
+from ..settings.lists import MAX_RX_ANTENNAS
 from .wiring import kept_alive
 
 #: Weaker paths, as a share of the strongest, are left out.

@@ -8,9 +8,9 @@ from gnuradio import gr
 
 from .._loader import native
 from ..errors import SettingError, one_of
-from ..scenario.frame import Frame
-from .stages import add_cdds, add_detection, make_detection
-from .wiring import connect_antennas, expose_output, ports
+from ..frames.frame import Frame
+from ..waveforms import AFDM
+from .wiring import connect_antennas, expose_input, expose_output, ports
 
 
 class transmitter(gr.hier_block2):
@@ -23,11 +23,39 @@ class transmitter(gr.hier_block2):
         super().__init__("cdds_transmitter", ports(1, 1), ports(frame.tx_antennas))
         symbols = native.pilot_inserter(frame)
         self.connect(self, native.mapper(frame), symbols)
-        self.precoder, samples = add_cdds(self, frame, symbols, domain, phase_compensation)
-        connect_antennas(self, frame.tx_antennas, samples, self)
+        self.precoder = native.precoder(frame, domain, phase_compensation)
+        antennas = frame.tx_antennas
+        shared, apart = (
+            ([native.modulator(frame)], [])
+            if domain == "time"
+            else ([], [native.modulator(frame, antennas)])
+        )
+        self.connect(symbols, *shared, self.precoder)
+        connect_antennas(
+            self, antennas, self.precoder, *apart, native.prefix_adder(frame, antennas), self
+        )
+        expose_input(self, self.precoder, "steps")
 
     def set_steps(self, steps: Sequence[Sequence[int]]) -> None:
         self.precoder.set_steps(steps)
+
+
+def make_detection(
+    frame: Frame,
+    rx_antennas: int,
+    estimator: str,
+    detector: str,
+    threshold: float = 3,
+    domain: str = "time",
+    workers: int = 1,  # these two mean something only to a packet receiver
+    live: bool = False,
+    **detector_settings: Any,
+) -> tuple[Any, Any]:
+    given = {name: value for name, value in detector_settings.items() if value is not None}
+    detecting = native.detector(frame, rx_antennas, detector, **given)
+    if estimator == "perfect":
+        return native.perfect_estimator(frame, rx_antennas, domain), detecting
+    return native.threshold_estimator(frame, rx_antennas, threshold), detecting
 
 
 class receiver(gr.hier_block2):
@@ -49,7 +77,7 @@ class receiver(gr.hier_block2):
     ) -> None:
         estimator = one_of("receiver.estimator", estimator, ["threshold", "diagonal", "perfect"])
         if estimator == "diagonal":
-            if frame.waveform != "afdm":
+            if frame.waveform != AFDM:
                 raise SettingError(
                     f"receiver.estimator = diagonal is for afdm, not {frame.waveform}: "
                     "use threshold."
@@ -65,7 +93,10 @@ class receiver(gr.hier_block2):
         self.estimator, self.detector = detection
         frames = native.prefix_remover(frame, rx_antennas)
         connect_antennas(self, rx_antennas, self, frames)
-        add_detection(self, frame, rx_antennas, frames, *detection)
+        symbols = native.demodulator(frame, rx_antennas)
+        connect_antennas(self, rx_antennas, frames, symbols, self.detector)
+        connect_antennas(self, rx_antennas, symbols, self.estimator)
+        self.connect(self.estimator, (self.detector, rx_antennas))
         connect_antennas(self, outputs, self.detector, self)
 
     def advise(self, adviser: gr.basic_block) -> None:

@@ -1,4 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+"""Helpers for joining blocks."""
+
 from itertools import pairwise
 from typing import Any, ClassVar
 
@@ -8,31 +10,31 @@ from .._loader import native
 
 
 class kept_alive(gr.sync_block):
-    """A Python block with no stream output, for use inside a hierarchical block.
+    """A Python block with no stream output, which lives as long as any flowgraph holds it.
 
-    GNU Radio does not keep Python blocks alive, and a user need not keep the outer block.
+    GNU Radio does not keep Python blocks alive, and a user need not keep a reference.
     """
 
-    _in_use: ClassVar[set["kept_alive"]] = set()
+    _orphans: ClassVar[list["kept_alive"]] = []
 
     def __init__(self, name: str, in_sig: list[Any] | None = None) -> None:
         super().__init__(name, in_sig, None)
-        self._in_use.add(self)
+        for orphan in [each for each in self._orphans if not each._is_in_a_graph()]:
+            self._orphans.remove(orphan)
 
-    def start(self) -> bool:
-        self._in_use.add(self)
-        return True
+    def __del__(self) -> None:
+        if self._is_in_a_graph():
+            self._orphans.append(self)  # Python calls this only once
 
-    def stop(self) -> bool:
-        self._in_use.discard(self)
-        return True
+    def _is_in_a_graph(self) -> bool:
+        return "gateway" in vars(self) and native.is_in_a_graph(self.gateway)
 
 
-def with_roomy_buffer(block: gr.basic_block, least_items: int = 1) -> gr.basic_block:
-    """Gives a block output buffers as large as this module's, or larger."""
+def with_roomy_buffer(block: gr.basic_block) -> gr.basic_block:
+    """Gives a block output buffers as large as this module's."""
     outputs = block.output_signature()
     for port in range(max(outputs.min_streams(), 1)):
-        items = native.roomy_buffer_items(outputs.sizeof_stream_item(port), -(-least_items // 4))
+        items = native.roomy_buffer_items(outputs.sizeof_stream_item(port), 1)
         block.set_min_output_buffer(port, items)
     return block
 

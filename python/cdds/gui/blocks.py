@@ -9,7 +9,7 @@ from PyQt5 import QtWidgets
 from .._loader import native
 from ..errors import SettingError
 from ..flowgraphs.wiring import expose_input, ports
-from ..scenario.burst_frame import BurstFrame
+from ..frames.burst_frame import BurstFrame
 from .feed import dashboard_feed
 from .panels import Panels
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from PyQt5 import QtCore, QtWidgets
 
+from ..channels.channel import LIGHT_SPEED_KMH
 from ..flowgraphs.packet_link import PacketLink
-from ..scenario.channel import LIGHT_SPEED_KMH
 
 
 class Controls(QtWidgets.QWidget):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scenario.burst_frame import BurstFrame
+from ..frames.burst_frame import BurstFrame
 
 POINTS_PER_CELL = 8
 MOST_PATHS = 4

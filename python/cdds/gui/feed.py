@@ -14,11 +14,6 @@ AVERAGED_REPORTS = 4
 KEPT_VIEWS = 3
 
 
-def lost_packets(report: dict[str, Any]) -> int:
-    """Gaps in the numbers show lost bursts too, but only once a later packet has come."""
-    return max(report["packets_skipped"], report["packets_failed"] + report["headers_failed"])
-
-
 def holds(message: pmt.pmt_base, key: str) -> bool:
     return pmt.is_dict(message) and pmt.dict_has_key(message, pmt.intern(key))
 
@@ -44,13 +39,13 @@ class dashboard_feed(kept_alive):
             self._views.append(message)
 
     def _take_report(self, message: pmt.pmt_base) -> None:
-        if not holds(message, "packets_skipped"):
+        if not holds(message, "packets_lost"):
             return
         last = self.report = pmt.to_python(message)
         self._reports.append(last)
         first = self._reports[0]
         if (seconds := (last["samples"] - first["samples"]) / self._sample_rate_hz) > 0:
-            lost = lost_packets(last) - lost_packets(first)
+            lost = last["packets_lost"] - first["packets_lost"]
             packets = lost + last["packets_received"] - first["packets_received"]
             self.history.append(
                 (

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from PyQt5 import QtCore, QtWidgets  # before pyqtgraph, which takes the binding that is loaded
 
-from ..scenario.burst_frame import BurstFrame
+from ..frames.burst_frame import BurstFrame
 from .delay_doppler import POINTS_PER_CELL, DelayDopplerMap, averaged
-from .feed import dashboard_feed, lost_packets
+from .feed import dashboard_feed
 
 import pyqtgraph  # isort: skip
 
@@ -44,7 +44,7 @@ def report_text(report: dict[str, Any] | None) -> str:
         return "unknown" if report[name] is None else f"{report[name]:{form}} {unit}"
 
     lines = [
-        f"Since the start: {report['packets_received']} packets received, {lost_packets(report)} "
+        f"Since the start: {report['packets_received']} packets received, {report['packets_lost']} "
         f"lost; {report['preambles']} bursts found, {report['bursts_dropped']} dropped; "
         f"{report['gaps']} gaps",
         f"Level {known('level_dbfs', '.1f', 'dBFS')}, {report['clipped_samples']} samples clipped; "

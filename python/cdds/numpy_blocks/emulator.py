@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .. import reference
 from .._loader import native
-from ..scenario.channel import Channel
+from ..channels.channel import Channel
 
 #: A graph can only stop between calls, and a Jakes channel is slow in numpy.
 SAMPLES_PER_CALL = 8192

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .. import dsp, reference
 from .._loader import native
 from ..errors import one_of
-from ..scenario.frame import Frame
+from ..frames.frame import Frame
 from .frame_block import FrameBlock, vectors
 
 # Each block first makes its C++ twin's DSP, so that both refuse the same settings.

@@ -3,6 +3,8 @@
 
 from collections.abc import Iterable, Sequence
 
+from ..waveforms import WAVEFORMS
+
 Cell = tuple[int, int]
 Steps = tuple[Cell, ...]
 
@@ -18,9 +20,7 @@ def reach(cells: Sequence[Cell]) -> Cell:
 
 def pilot_overhead(waveform: str, max_doppler: int, max_delay: int, pilots: int = 1) -> int:
     """The rows SISO and MIMO. With the reach of the shifted paths, also the row CDDS."""
-    if waveform == "otfs":
-        return (pilots * (max_delay + 1) + max_delay) * (4 * max_doppler + 1)
-    return (pilots + 1) * (max_delay + 1) * (2 * max_doppler + 1) - 1
+    return WAVEFORMS[waveform].pilot_overhead(max_doppler, max_delay, pilots)
 
 
 def scheme_overhead(

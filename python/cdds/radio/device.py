@@ -12,10 +12,10 @@ from functools import cached_property
 from typing import Any
 
 from ..errors import SettingError, whole
-from ..scenario.burst_signals import ROLL_OFF
-from ..scenario.channel import MAX_RX_ANTENNAS
-from ..scenario.frame import MAX_TX_ANTENNAS
-from ..scenario.settings import SETTINGS, quantity, text
+from ..frames.burst_signals import ROLL_OFF
+from ..settings.kinds import checked_text, quantity
+from ..settings.lists import MAX_RX_ANTENNAS, MAX_TX_ANTENNAS
+from ..settings.table import SETTINGS
 from . import clocks
 
 LOCK_SECONDS = 2
@@ -53,8 +53,8 @@ class Radio:
         rx_antennas: int = 0,
         **settings: Any,
     ) -> None:
-        self.arguments = parsed(text("the radio's arguments", arguments))
-        self.sample_rate_hz = quantity(1, 1e10)("sample_rate_hz", sample_rate_hz)
+        self.arguments = parsed(checked_text("the radio's arguments", arguments))
+        self.sample_rate_hz = quantity(1, 1e10).check("sample_rate_hz", sample_rate_hz)
         self.tx_antennas = whole("tx_antennas", tx_antennas, 0, MAX_TX_ANTENNAS)
         self.rx_antennas = whole("rx_antennas", rx_antennas, 0, MAX_RX_ANTENNAS)
         if not self.tx_antennas + self.rx_antennas:
@@ -153,7 +153,7 @@ class Radio:
             most_hz = clocks.B210_MOST_CLOCK_HZ / channels
             if given is None:
                 return clocks.b210_clock_hz(self.sample_rate_hz, channels)
-            return quantity(clocks.B210_LEAST_CLOCK_HZ, most_hz)(
+            return quantity(clocks.B210_LEAST_CLOCK_HZ, most_hz).check(
                 f"with {channels} channel(s) on a B210, radio.master_clock_hz", given
             )
         if given is None and (found.get("type") == "x300" or found.get("product") == "X310"):

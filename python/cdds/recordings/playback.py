@@ -9,7 +9,7 @@ from gnuradio import blocks, gr
 
 from ..errors import SettingError
 from ..flowgraphs.wiring import with_roomy_buffer
-from ..scenario.burst_signals import ROLL_OFF
+from ..frames.burst_signals import ROLL_OFF
 from .reading import SAMPLE_BYTES, Recording
 
 RESAMPLER_PHASES = 32

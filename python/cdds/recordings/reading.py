@@ -13,8 +13,9 @@ from typing import Any
 import sigmf
 
 from ..errors import SettingError, number, whole
-from ..scenario.settings import flattened, names_table
-from ..scenario.toml import decode
+from ..settings.lists import names_table
+from ..settings.stacking import flattened
+from ..settings.toml import decode
 from .writing import SCENARIO_KEY
 
 SAMPLE_BYTES = {"cf32_le": 8, "ci16_le": 4, "ci8": 2}

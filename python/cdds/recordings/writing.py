@@ -13,7 +13,7 @@ import sigmf
 from .._version import __version__
 from ..errors import SettingError
 from ..scenario.scenario import Scenario
-from ..scenario.settings import for_json
+from ..settings.stacking import for_json
 
 SCENARIO_KEY = "cdds:scenario"
 EXTENSION = {"name": "cdds", "version": "1.0.0", "optional": True}

@@ -6,8 +6,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ..channels.channel import FILTER_PRECURSORS, Channel, PathModel
 from ..errors import number
-from ..scenario.channel import FILTER_PRECURSORS, Channel, PathModel
 from .waveform import e
 
 RAY = np.dtype(

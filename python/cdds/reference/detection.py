@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scenario.frame import Frame
+from ..frames.frame import Frame
 from .estimation import split_estimate
 from .waveform import path_response
 

@@ -5,7 +5,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import SettingError
-from ..scenario.frame import Frame
+from ..frames.frame import Frame
+from ..waveforms import AFDM
 from .waveform import e, path_response
 
 
@@ -57,7 +58,7 @@ def diagonal_matrix(frame: Frame, symbols: NDArray, least_echo: float = 0) -> ND
     That is the response of a path on the grid, so the threshold estimator's gains stand for the
     same matrix, and `receiver.estimator = diagonal` keeps it in that form.
     """
-    if frame.waveform != "afdm" or frame.pilot != "impulse":
+    if frame.waveform != AFDM or frame.pilot != "impulse":
         raise SettingError("diagonal reconstruction needs an afdm frame with pilot = impulse.")
     size, pilot = frame.size, frame.pilot_index
     matrix = np.zeros((size, size), complex)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import SettingError
-from ..scenario.frame import Frame
+from ..frames.frame import Frame
 from .diversity import precode, time_shift
 from .waveform import demodulate, ideal_path_response, modulate
 

@@ -1,97 +1,40 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Channels off the grid: r[n] = sum_l h_l[n] s[(n - l) mod N], with h_l = coefficients @ basis."""
 
-from dataclasses import dataclass
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scenario.burst_frame import BurstFrame
-from ..scenario.burst_signals import ROLL_OFF
+from ..frames.burst_frame import BurstFrame
+from ..frames.estimator_design import tap_covariance, tap_delays
 from .detection import constellation, moments, ratios, scores
-from .waveform import demodulate, modulate, path_response
+from .waveform import demodulate, modulate
 
 #: What the model cannot describe, as a share of the channel's power.
 MODEL_ERROR = 1e-4
 
 
-@dataclass(frozen=True)
-class EstimatorDesign:
-    """coefficients = synthesis @ (analysis @ y[cells] / (eigenvalues + noise)), at any noise."""
+def basis_estimate(frame: BurstFrame, symbols: NDArray, noise_power: float = 1) -> NDArray:
+    """One demodulated frame to its noise power, error power and coefficients, by LMMSE.
 
-    cells: NDArray
-    analysis: NDArray
-    eigenvalues: NDArray
-    synthesis: NDArray
-    prior_power: float
-
-
-def tap_delays(frame: BurstFrame) -> NDArray:
-    return frame.first_tap + np.arange(frame.taps)
-
-
-def tap_covariance(frame: BurstFrame) -> NDArray:
-    """Of a path anywhere in the range, or a little outside it, seen through both pulses."""
-    delays = np.linspace(-0.75, frame.delay_span + 0.75, 8 * frame.taps)
-    t = tap_delays(frame)[:, None] - delays
-    taper = np.pi / 4 * (np.sinc(ROLL_OFF * t + 0.5) + np.sinc(ROLL_OFF * t - 0.5))
-    responses = np.sinc(t) * taper
-    covariance = responses @ responses.T + 1e-3 * np.eye(frame.taps)
-    return covariance / np.trace(covariance)
-
-
-def leakage_covariance(frame: BurstFrame, tap_powers: NDArray) -> NDArray:
-    """Of the data in the pilot's cells: a delay moves the data, and a Doppler smears it."""
-    arriving = np.zeros(frame.size)
-    for delay, power in zip(tap_delays(frame), tap_powers, strict=True):
-        arriving[path_response(frame, 0, delay)[0][frame.data_indices]] += power
-
-    def rows(cells: NDArray) -> NDArray:
-        in_time = modulate(frame, cells[:, None] == np.arange(frame.size))
-        smeared = sum(
-            power * function * modulate(frame, arriving * demodulate(frame, function * in_time))
-            for function, power in zip(frame.basis, frame.basis_powers, strict=True)
-        )
-        return demodulate(frame, smeared)[:, frame.pilot_cells]
-
-    # All at once would take gigabytes in a large frame.
-    pieces = 1 + len(frame.pilot_cells) * frame.size // 2**19
-    return np.vstack([rows(cells) for cells in np.array_split(frame.pilot_cells, pieces)]).T
-
-
-@lru_cache(maxsize=4)
-def design_estimator(frame: BurstFrame) -> EstimatorDesign:
-    """The LMMSE estimator for a channel of power 1."""
-    if not isinstance(frame, BurstFrame):
-        raise TypeError(f"the basis estimator needs a BurstFrame, not {frame!r}.")
-    pilot = modulate(frame, frame.pilot_symbols)
-    echoes = np.vstack(
-        [
-            demodulate(frame, frame.basis * np.roll(pilot, delay))[:, frame.pilot_cells]
-            for delay in tap_delays(frame)
-        ]
-    ).T
+    The pilot's cells hold y = A c + leaking data + noise, where c has the covariance `prior`.
+    """
     taps = tap_covariance(frame)
     prior = np.kron(taps, np.diag(frame.basis_powers))
-    cross = prior @ echoes.conj().T
-    eigenvalues, modes = np.linalg.eigh(echoes @ cross + leakage_covariance(frame, np.diag(taps)))
-    return EstimatorDesign(
-        frame.pilot_cells,
-        modes.conj().T,
-        np.maximum(eigenvalues, 0),
-        cross @ modes,
-        np.trace(prior),
-    )
-
-
-def basis_estimate(frame: BurstFrame, symbols: NDArray, noise_power: float = 1) -> NDArray:
-    """One demodulated frame to its noise power, error power and coefficients."""
-    design = design_estimator(frame)
+    cells = modulate(frame, frame.pilot_cells[:, None] == np.arange(frame.size))
+    echoes, leakage = [], 0
+    for delay, tap_power in zip(tap_delays(frame), np.diag(taps), strict=True):
+        for function, share in zip(frame.basis, frame.basis_powers, strict=True):
+            # What this coefficient carries from every symbol into each of the pilot's cells.
+            carried = demodulate(frame, np.roll(function * cells, -delay, axis=1)).conj()
+            echoes.append(carried @ frame.pilot_symbols)
+            data = carried[:, frame.data_indices]
+            leakage += tap_power * share * data @ data.conj().T
+    matrix = np.transpose(echoes)
     signal = max(np.mean(abs(symbols) ** 2) - noise_power, 0.1 * noise_power)
-    weights = 1 / (design.eigenvalues + frame.mean_power * (noise_power / signal + MODEL_ERROR))
-    coefficients = design.synthesis @ (weights * (design.analysis @ symbols[design.cells]))
-    unexplained = design.prior_power - np.sum(weights * abs(design.synthesis) ** 2)
+    noise = frame.mean_power * (noise_power / signal + MODEL_ERROR) * np.eye(len(cells))
+    weights = np.linalg.solve(matrix @ prior @ matrix.conj().T + leakage + noise, matrix @ prior)
+    coefficients = weights.conj().T @ symbols[frame.pilot_cells]
+    unexplained = np.trace(prior - weights.conj().T @ matrix @ prior).real
     return np.array([noise_power, signal * max(unexplained, MODEL_ERROR), *coefficients])
 
 

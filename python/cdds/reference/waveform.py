@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""AFDM and OTFS, and what one path on the grid does to their symbols."""
+"""AFDM and OTFS, and what one path on the grid does to their symbols.
+
+A frame with Doppler bins is OTFS. The others are AFDM, with the chirp rates that they have.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import SettingError
-from ..scenario.frame import Frame
+from ..frames.frame import Frame
 
 
 def e(cycles: ArrayLike) -> NDArray:
@@ -24,7 +27,7 @@ def insert_pilot(frame: Frame, data: NDArray) -> NDArray:
 
 
 def modulate(frame: Frame, symbols: NDArray) -> NDArray:
-    if frame.waveform == "otfs":
+    if frame.doppler_bins:
         # s[l + L q] = K^-1/2 sum_k x[k + K l] e(q k / K)
         grid = (symbols * rotation(frame)).reshape(*symbols.shape[:-1], -1, frame.doppler_bins)
         return np.fft.ifft(grid, norm="ortho").swapaxes(-1, -2).reshape(symbols.shape)
@@ -34,7 +37,7 @@ def modulate(frame: Frame, symbols: NDArray) -> NDArray:
 
 
 def demodulate(frame: Frame, samples: NDArray) -> NDArray:
-    if frame.waveform == "otfs":
+    if frame.doppler_bins:
         grid = samples.reshape(*samples.shape[:-1], frame.doppler_bins, -1).swapaxes(-1, -2)
         return np.fft.fft(grid, norm="ortho").reshape(samples.shape) / rotation(frame)
     squares = np.arange(frame.size) ** 2
@@ -60,7 +63,7 @@ def ideal_path_response(frame: Frame, doppler: int, delay: int) -> tuple[NDArray
 def path_response(frame: Frame, doppler: int, delay: int) -> tuple[NDArray, NDArray]:
     """A path of gain 1 carries symbol m to the cell cells[m] and multiplies it by phases[m]."""
     m = np.arange(frame.size)
-    if frame.waveform == "otfs":
+    if frame.doppler_bins:
         bins = frame.doppler_bins
         l, k = np.divmod(m, bins)
         blocks_late, l_out = np.divmod(l + delay, frame.size // bins)

@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a link is: its frame, its channel, and the scenario files that describe both."""
+"""A scenario: settings that are checked together, and the frame and channel that they give."""

@@ -5,22 +5,26 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import SettingError
-from .settings import ALAMOUTI_SCHEMES, SETTINGS
+from ..settings.table import ALAMOUTI_SCHEMES, CODE_FORMATS, SETTINGS
+from ..waveforms import AFDM, OFDM, PATH_WAVEFORMS
 
 Values = tuple[Any, ...]
 #: If the first key has one of its values, the second must have one of its own.
 Need = tuple[str, Values, str, Values]
 
+CODES = tuple(code for code in CODE_FORMATS if code != "none")
+LDPC_CODES = tuple(code for code in CODES if CODE_FORMATS[code] == 2)
 NEEDS: list[Need] = [
-    ("frame.code", ("conv-1/2", "conv-3/4"), "frame.timing", ("bursts",)),
+    ("frame.code", CODES, "frame.timing", ("bursts",)),
+    ("frame.code", LDPC_CODES, "receiver.estimator", ("basis",)),
     ("receiver.estimator", ("basis",), "frame.timing", ("bursts",)),
     ("receiver.estimator", ("perfect", "diagonal"), "frame.timing", ("known",)),
     ("receiver.estimator", ("threshold", "diagonal"), "frame.pilot", ("impulse",)),
-    ("receiver.estimator", ("diagonal",), "frame.waveform", ("afdm",)),
+    ("receiver.estimator", ("diagonal",), "frame.waveform", (AFDM,)),
     ("receiver.estimator", ("basis",), "receiver.detector", ("ep", "lmmse")),
     ("receiver.detector", ("lmmse",), "receiver.estimator", ("basis",)),
     ("diversity.phase_compensation", (False,), "diversity.domain", ("modulation",)),
-    ("frame.timing", ("bursts",), "frame.waveform", ("afdm", "otfs")),
+    ("frame.timing", ("bursts",), "frame.waveform", PATH_WAVEFORMS),
     ("frame.pilot", ("spread",), "frame.timing", ("bursts",)),
     ("diversity.follow_channel", (True,), "frame.timing", ("known",)),
     ("diversity.follow_channel", (True,), "diversity.scheme", ("cdds",)),
@@ -42,7 +46,7 @@ def is_on_grid(settings: Mapping[str, Any]) -> bool:
 
 
 def is_coded_ofdm(settings: Mapping[str, Any]) -> bool:
-    return settings["frame.waveform"] == "ofdm" and settings["frame.timing"] == "bursts"
+    return settings["frame.waveform"] == OFDM and settings["frame.timing"] == "bursts"
 
 
 def check_needs(settings: Mapping[str, Any], needs: Sequence[Need]) -> None:
@@ -62,6 +66,11 @@ def check_combination(settings: Mapping[str, Any]) -> None:
         raise SettingError(
             f"frame.doppler_margin = {settings['frame.doppler_margin']} needs frame.timing = "
             "known: bursts have their own margin, and frame.max_doppler widens it."
+        )
+    if settings["frame.max_packets"] and settings["frame.timing"] == "known":
+        raise SettingError(
+            f"frame.max_packets = {settings['frame.max_packets']} needs frame.timing = bursts: "
+            "frames with known timing carry no packets."
         )
     if settings["frame.subcarriers"]:
         raise SettingError(

@@ -7,15 +7,18 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, TypeVar
 
+from ..channels.channel import Channel
 from ..errors import SettingError, number
+from ..frames.burst_frame import USUAL_PILOT_SHARES, BurstFrame
+from ..frames.frame import Frame, rounded_up
 from ..planning.overhead import Steps
-from .burst_frame import BurstFrame
-from .channel import TABLES, Channel, checked_paths
+from ..planning.step_planner import StepPlanner
+from ..settings.lists import MAX_SIZE, checked_paths
+from ..settings.path_table import PathTable
+from ..settings.stacking import FORMAT_VERSION, read_scenario, stacked
+from ..settings.table import CODE_FORMATS, PROFILE_TABLES, SETTINGS
+from ..waveforms import WAVEFORMS
 from .compatibility import check_flowgraph, is_on_grid
-from .frame import MAX_SIZE, Frame, rounded_up
-from .path_table import PathTable
-from .settings import FORMAT_VERSION, SETTINGS, read_scenario, stacked
-from .step_planner import StepPlanner
 
 #: EPA-DR's spacing factor, which keeps most of a fractional Doppler's spill with its own delay.
 DIAGONAL_MARGIN_BINS = 4
@@ -26,7 +29,7 @@ AnyScenario = TypeVar("AnyScenario", bound="Scenario")
 
 
 class Scenario:
-    """A link's settings (docs/scenarios.md), with the frame and the channel that they give."""
+    """A link's settings (docs/settings.md), with the frame and the channel that they give."""
 
     def __init__(self, settings: Mapping[str, Any] | None = None, name: str = "custom") -> None:
         self.name = name
@@ -38,6 +41,7 @@ class Scenario:
         if isinstance(table := self["channel.paths"], PathTable):
             rows = table.on_grid(self["frame.symbol_rate_hz"], self["frame.size"])
             self._settings["channel.paths"] = checked_paths(rows, MAX_SIZE)
+        self._waveform = WAVEFORMS[self["frame.waveform"]]
         self._derive_choices()
         self._check()
 
@@ -78,7 +82,10 @@ class Scenario:
     @property
     def settings(self) -> Mapping[str, Any]:
         """Everything that is set, defaults included; Scenario(settings) gives the same link."""
-        given = {**self._given, "channel.paths": self["channel.paths"]}
+        given = {
+            **self._given,
+            **{key: self[key] for key in ("channel.paths", "frame.pilot_share")},
+        }
         given = {key: value for key, value in given.items() if value is not None}
         return MappingProxyType({"version": FORMAT_VERSION, **given})
 
@@ -108,7 +115,7 @@ class Scenario:
         profile, idle = self.channel.profile, set()
         if profile != "random":
             idle |= {"path_count", "max_delay", "max_delay_ns"}
-        if "delay_over_rms_spread" not in TABLES.get(profile, {}):
+        if "delay_over_rms_spread" not in PROFILE_TABLES.get(profile, {}):
             idle |= {"delay_spread_ns"}
         if profile == "awgn" or (profile == "paths" and self.channel.fading != "jakes"):
             idle |= {"max_doppler", "max_doppler_hz", "speed_kmh", "carrier_hz"}
@@ -134,7 +141,8 @@ class Scenario:
         derive("receiver.estimator", "basis" if bursts else "threshold")
         taps = self["receiver.estimator"] == "basis"
         derive("receiver.detector", "ep" if taps else "mp")
-        derive("frame.pilot", "spread" if taps and self["frame.waveform"] == "otfs" else "impulse")
+        derive("frame.pilot", self._waveform.burst_pilots[0] if taps else "impulse")
+        derive("frame.pilot_share", USUAL_PILOT_SHARES[CODE_FORMATS[self["frame.code"]]])
         spills = self["receiver.estimator"] == "diagonal" and not is_on_grid(self._settings)
         derive("frame.doppler_margin", DIAGONAL_MARGIN_BINS if spills else 0)
 
@@ -182,7 +190,7 @@ class Scenario:
         if not steps:
             return self.planner.choice.steps
         if isinstance(steps, dict):
-            steps = steps["otfs" if self["frame.waveform"] == "otfs" else "afdm"]
+            steps = steps[self._waveform.transform]
         antennas = self["diversity.tx_antennas"]
         if len(steps) < antennas:
             raise SettingError(
@@ -223,24 +231,12 @@ class Scenario:
 
     def _frame(self, channel: Channel, steps: Steps) -> Frame:
         max_doppler, max_delay = self._range(channel)
-        own_keys = {"afdm": ("c1", "c2"), "otfs": ("doppler_bins", "phase_rotation")}
-        keys = [
-            "waveform",
-            "size",
-            "modulation",
-            "pilot",
-            "prefix",
-            "step_room",
-            *own_keys.get(self["frame.waveform"], ()),
-        ]
-        if self.has_bursts:
-            keys += ["code", "symbol_rate_hz", "pilot_share", "max_offset_hz"]
-        arguments = {
-            **{key: self[f"frame.{key}"] for key in keys},
-            "max_delay": max_delay,
-            "max_doppler": max_doppler,
-            "steps": steps,
-        }
+        # A frame takes the settings of its arguments' names, but not another waveform's own.
+        names = set((BurstFrame if self.has_bursts else Frame).__init__.__kwdefaults__ or ())
+        for other in WAVEFORMS.values():
+            names -= set(other.own_settings) - set(self._waveform.own_settings)
+        arguments = {name: self[f"frame.{name}"] for name in names if f"frame.{name}" in SETTINGS}
+        arguments.update(max_delay=max_delay, max_doppler=max_doppler, steps=steps)
         if self.has_bursts:
             return BurstFrame(**arguments)
 

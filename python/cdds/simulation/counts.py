@@ -41,6 +41,9 @@ class Counts:
     packets: Tally = field(default_factory=Tally)
     good_bits: int = 0  #: of the packets, or else the frames, that arrived whole
     symbols: int = 0  #: the time on the air, with every prefix, pilot and gap
+    #: Packets whose burst was not found, and those that no header announced.
+    lost_at_preamble: int = 0
+    lost_at_header: int = 0
 
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(

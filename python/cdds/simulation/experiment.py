@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import SettingError, flag, nearest, number, one_of, whole
-from ..flowgraphs.traffic import USUAL_PACKET_BYTES
-from ..scenario.settings import SETTINGS, read_scenario, read_table, stacked
-from ..scenario.toml import read_value
+from ..frames.burst_plan import USUAL_PACKET_BYTES
+from ..settings.stacking import read_scenario, read_table, stacked
+from ..settings.table import SETTINGS
+from ..settings.toml import read_value
 
 SNR_KEY = "channel.snr_db"
 METRICS = ("ber", "frame_error_rate", "packet_error_rate", "goodput_bits_per_second")

@@ -3,8 +3,9 @@
 
 import math
 
-from ..scenario.frame import BITS_PER_SYMBOL, rounded_up
+from ..frames.frame import rounded_up
 from ..scenario.scenario import Scenario
+from ..settings.table import BITS_PER_SYMBOL
 
 #: Subcarriers are widened until the Doppler is this share of their spacing, over the bits in a
 #: symbol. For QPSK that leaves −18 dB of leakage.

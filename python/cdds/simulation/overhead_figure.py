@@ -3,9 +3,9 @@
 
 from typing import Any
 
+from ..frames.frame import rounded_up
 from ..planning.overhead import scheme_overhead
 from ..plotting import COLOURS, MARKERS, new_figure, plain
-from ..scenario.frame import rounded_up
 from .experiment import Experiment
 from .study import Study
 

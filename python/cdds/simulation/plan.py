@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import SettingError
-from ..flowgraphs.traffic import USUAL_PACKET_BYTES, BurstPlan
+from ..frames.burst_plan import USUAL_PACKET_BYTES, BurstPlan
+from ..frames.frame import Frame, rounded_up
 from ..planning.overhead import Steps, pilot_overhead, reach, shifted
 from ..planning.overlap import fade_margin_db
 from ..reference.rank import check_size, diversity_order, path_matrices
-from ..scenario.frame import Frame, rounded_up
 from .links.alamouti import AlamoutiLink
 from .study import Study
 
@@ -104,8 +104,8 @@ def make_plan(study: Study) -> dict[str, Any]:
         "data_symbols": data_symbols,
         "paths": planner.known_paths,
         **{name: getattr(frame, name) for name in ("max_delay", "max_doppler", "prefix")},
-        "c1": None if frame.waveform == "otfs" else frame.c1,
-        "c2": None if frame.waveform == "otfs" else frame.c2,
+        "c1": None if frame.doppler_bins else frame.c1,
+        "c2": None if frame.doppler_bins else frame.c2,
         "doppler_bins": frame.doppler_bins or None,
         "payload_bits_per_second": payload_bits_per_second(study, data_symbols),
         "symbol_rate_hz": study.symbol_rate_hz,

@@ -92,7 +92,7 @@ def draw_layout(axes: Any, study: Study) -> None:
     axes.imshow(
         kinds, cmap=colours, vmax=2, vmin=0, aspect="auto", origin="lower", interpolation="none"
     )
-    if frame.waveform == "otfs":
+    if frame.doppler_bins:
         axes.set(title="Frame", xlabel="Doppler bin", ylabel="Delay bin")
     else:  # a pilot is thinner than a dot of the picture
         axes.vlines(np.flatnonzero(kinds == 2), -0.5, 0.5, color=shades["pilot"])

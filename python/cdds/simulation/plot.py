@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A sweep's curves, with their intervals and the matched-filter bound."""
+"""A sweep's curves, with their intervals and bounds."""
 
 import math
 from typing import Any
@@ -17,6 +17,11 @@ AXIS_NAMES = {
     "goodput_bits_per_second": "Goodput (bit/s)",
     "channel.speed_kmh": "Speed (km/h)",
     "diversity.tx_antennas": "Transmit antennas",
+}
+#: For each metric that has a bound, its field and its name.
+BOUNDS = {
+    "ber": ("matched_filter_bound", "matched-filter bound"),
+    "packet_error_rate": ("outage_bound", "outage bound"),
 }
 MAX_TICKS = 9
 SNR_NAMES = {"data": "Es/N0 of a data symbol (dB)", "total": "SNR, pilots included (dB)"}
@@ -71,8 +76,8 @@ def draw(sweep: Sweep) -> Any:
         axes.vlines(x[~is_zero], low[~is_zero], high[~is_zero], color=colour, linewidth=0.8)
         axes.plot(x[is_zero], high[is_zero], "1", color=colour, markersize=8)
         has_no_errors |= bool(is_zero.any())
-        if metric == "ber" and experiment.shows_bound:
-            bound = np.array([row["matched_filter_bound"] for row in rows], float)
+        if metric in BOUNDS and experiment.shows_bound:
+            bound = np.array([row[BOUNDS[metric][0]] for row in rows], float)
             bounds |= {(tuple(x), tuple(bound))} if np.any(bound > 0) else set()
 
     axes.set(title=plain(experiment.title), xlabel=axis_name(sweep), ylabel=AXIS_NAMES[metric])
@@ -81,7 +86,7 @@ def draw(sweep: Sweep) -> Any:
     measured = [y for line in axes.lines for y in line.get_ydata() if y > 0]
     axes.set_ylim(max(bottom, min(measured, default=0) / 3) if is_rate else 0, top)
     for index, line in enumerate(sorted(bounds)):
-        label = None if index else "matched-filter bound"
+        label = None if index else BOUNDS[metric][1]
         axes.plot(*line, color="0.6", linewidth=0.8, zorder=1, label=label)
     if has_no_errors:
         axes.plot([], [], "1", color="0.3", markersize=8, label="no errors: 95 % limit")

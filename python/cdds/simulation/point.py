@@ -5,12 +5,13 @@ import json
 from typing import Any
 
 from .. import dsp
-from ..scenario.settings import for_json
+from ..settings.stacking import for_json
 from .batch import Batch
 from .bound import matched_filter_bound
 from .counts import Counts
 from .experiment import Curve, Experiment
 from .links import make_link
+from .outage import outage_bound
 from .study import Study
 
 #: Batches double from the first size to the last, in symbols. Changing these changes the counts.
@@ -33,6 +34,7 @@ class Point:
         link = make_link(study, experiment.packet_bytes)
         self.assumes = link.assumes
         self._bound = matched_filter_bound(study, link.data_snr_share)
+        self._data_snr_share = link.data_snr_share
         self.settings = json.loads(json.dumps(for_json(study.settings)))
         self._trial_symbols = study.frame.size * (FRAMES_PER_BURST if study.has_bursts else 1)
         max_frames = experiment.max_frames or USUAL_MAX_SYMBOLS // study.frame.size
@@ -82,6 +84,14 @@ class Point:
         """Takes the next batch in order."""
         self.counts, self.batches = self.counts + counts, self.batches + 1  # both, even on Ctrl-C
 
+    def _outage_bound(self) -> float | None:
+        experiment = self._experiment
+        if not experiment.shows_bound:
+            return None
+        return outage_bound(
+            self.study, self.settings, experiment.packet_bytes, self._data_snr_share
+        )
+
     def results(self) -> dict[str, Any]:
         counts = self.counts
         row = {
@@ -98,6 +108,12 @@ class Point:
             row[f"{unit}s"], row[f"{unit}_errors"] = tally.sent, tally.errors
             row[rate] = tally.errors / tally.sent if tally.sent else None
             row[f"{rate}_low"], row[f"{rate}_high"] = low, high
+        lost_early = counts.lost_at_preamble + counts.lost_at_header
+        stages = {
+            "lost_at_preamble": counts.lost_at_preamble,
+            "lost_at_header": counts.lost_at_header,
+            "lost_at_checksum": counts.packets.errors - lost_early,
+        }
         return {
             **row,
             "ber_standard_error": counts.standard_error(counts.bits),
@@ -110,4 +126,6 @@ class Point:
             "complete": self.is_done,
             "steps": None if self.study.is_alamouti else self.study.frame.steps,
             "assumes": self.assumes,
+            "outage_bound": self._outage_bound(),
+            **{name: lost if counts.packets.sent else None for name, lost in stages.items()},
         }

@@ -12,7 +12,7 @@ from typing import Any
 from .. import dsp
 from .._version import __version__
 from ..errors import SettingError
-from ..scenario.settings import for_json
+from ..settings.stacking import for_json
 from .counts import Counts
 from .experiment import as_text
 from .sweep import Sweep

@@ -1,33 +1,34 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A scenario that may also describe a system which no flowgraph runs."""
 
+from ..channels.channel import Channel
 from ..errors import SettingError
+from ..frames.frame import Frame, rounded_up
 from ..planning.overhead import Steps
+from ..planning.step_planner import COMPACT_STEPS
 from ..scenario import compatibility
-from ..scenario.channel import Channel
-from ..scenario.frame import Frame, rounded_up
 from ..scenario.scenario import Scenario
-from ..scenario.settings import ALAMOUTI_SCHEMES, SHIFT_SCHEMES
-from ..scenario.step_planner import COMPACT_STEPS
+from ..settings.table import ALAMOUTI_SCHEMES, SHIFT_SCHEMES
+from ..waveforms import GRID_WAVEFORMS, OFDM, PATH_WAVEFORMS
 from .numerology import delay_step
 
 NEEDS: list[compatibility.Need] = [
     ("diversity.scheme", ALAMOUTI_SCHEMES, "diversity.tx_antennas", (2,)),
     ("diversity.scheme", ALAMOUTI_SCHEMES, "frame.timing", ("known",)),
-    ("diversity.scheme", ALAMOUTI_SCHEMES, "frame.waveform", ("afdm", "otfs")),
+    ("diversity.scheme", ALAMOUTI_SCHEMES, "frame.waveform", PATH_WAVEFORMS),
     ("diversity.phase_compensation", (False,), "diversity.scheme", SHIFT_SCHEMES),
-    ("frame.pulse", ("ideal",), "frame.waveform", ("otfs",)),
+    ("frame.pulse", ("ideal",), "frame.waveform", GRID_WAVEFORMS),
     ("frame.pulse", ("ideal",), "frame.timing", ("known",)),
 ]
 OFDM_NEEDS: list[compatibility.Need] = [
-    ("frame.waveform", ("ofdm",), "receiver.estimator", ("basis", "perfect")),
-    ("frame.waveform", ("ofdm",), "receiver.detector", ("lmmse",)),
-    ("frame.waveform", ("ofdm",), "diversity.scheme", (*SHIFT_SCHEMES, "sf-alamouti")),
-    ("frame.waveform", ("ofdm",), "diversity.phase_compensation", (True,)),
-    ("frame.waveform", ("ofdm",), "channel.redraw_in_pair", (False,)),
-    ("frame.waveform", ("ofdm",), "frame.pilot", ("impulse",)),
-    ("frame.waveform", ("ofdm",), "frame.pulse", ("rectangular",)),
-    ("frame.waveform", ("ofdm",), "receiver.assume_static", (False,)),
+    ("frame.waveform", (OFDM,), "receiver.estimator", ("basis", "perfect")),
+    ("frame.waveform", (OFDM,), "receiver.detector", ("lmmse",)),
+    ("frame.waveform", (OFDM,), "diversity.scheme", (*SHIFT_SCHEMES, "sf-alamouti")),
+    ("frame.waveform", (OFDM,), "diversity.phase_compensation", (True,)),
+    ("frame.waveform", (OFDM,), "channel.redraw_in_pair", (False,)),
+    ("frame.waveform", (OFDM,), "frame.pilot", ("impulse",)),
+    ("frame.waveform", (OFDM,), "frame.pulse", ("rectangular",)),
+    ("frame.waveform", (OFDM,), "receiver.assume_static", (False,)),
     NEEDS[0],
 ]
 
@@ -102,7 +103,7 @@ class Study(Scenario):
         if self.is_coded_ofdm:  # only the range and the steps; the grid follows from them
             max_doppler, max_delay = self._range(channel)
             return Frame(
-                waveform="ofdm",
+                waveform=OFDM,
                 size=self["frame.size"],
                 modulation=self["frame.modulation"],
                 max_delay=max_delay,

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // A module of its own, so that only a radio's user loads UHD.
 #include "../casters.h"
-#include "blocks/radio_blocks.h"
+#include "blocks/radio/radio_blocks.h"
 #include <gnuradio/uhd/usrp_block.h>
 #include <uhd/device.hpp>
 

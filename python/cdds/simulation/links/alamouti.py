@@ -56,7 +56,7 @@ class AlamoutiLayout:
             is_free = ~np.isin(reached, [*echoes.flat, *frame.noise_indices]).any(axis=0)
             is_free &= is_free[mirror]
         if self.frames == 1:  # one side of the mirror, too far from the other for echoes to meet
-            if frame.waveform == "otfs":
+            if frame.doppler_bins:
                 distance, length, spread = 2 * row - row_sum, torus.rows, delays - 1
             else:
                 distance, length = 2 * column - column_sum, frame.size
@@ -66,7 +66,7 @@ class AlamoutiLayout:
             )
         self.first = np.flatnonzero(is_free)
         if not len(self.first):
-            axis = f"{torus.rows} delays" if frame.waveform == "otfs" else "symbols"
+            axis = f"{torus.rows} delays" if frame.doppler_bins else "symbols"
             raise SettingError(
                 f"frame.size = {frame.size} is too small for diversity.scheme = "
                 f"{study['diversity.scheme']}: its {axis} cannot hold two halves, each with a "

@@ -1,18 +1,23 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The link for real signals: the flowgraph of `gr-cdds link`, a few bursts at a time."""
+"""The link for real signals: the modem and the air of `gr-cdds link`, on arrays."""
 
 import copy
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-import pmt
-from gnuradio import blocks, gr
+from numpy.typing import NDArray
 
+from ... import dsp
 from ..._loader import native
-from ...flowgraphs import running, traffic
-from ...flowgraphs.packet_link import add_air, make_receiver, make_transmitter
+from ...frames.burst_plan import BurstPlan
+from ...link.tally import wrong_bits
+from ...scenario import ends
 from ..counts import Counts, count_packets, frames_carrying
 from ..study import Study
+
+HEADER_BYTES, CHECKSUM_BYTES = 9, 4
+#: Enough to share the cost of each call from Python, and few enough to stay in the cache.
+SYMBOLS_AT_A_TIME = 1 << 14
 
 
 class BurstLink:
@@ -23,52 +28,59 @@ class BurstLink:
         self._study = copy.copy(study)
         self._study.channel = study.channel.replace(redraw_on_bursts=True)
         self._packet_bytes, frame = packet_bytes, study.burst_frame
-        self._plan = traffic.BurstPlan(frame, packet_bytes)
-        self.frames_per_trial = self._plan.frames
+        self.plan = BurstPlan(frame, packet_bytes)
+        self.frames_per_trial = self.plan.frames
         is_total = study["channel.snr_reference"] == "total"
         self.data_snr_share = 1 / frame.mean_power if is_total else 1.0
 
     def run(self, trials: int, seed: int) -> Counts:
-        study, plan, length = self._study, self._plan, self._packet_bytes
-        sent = trials * plan.packets
-        graph, transmitter = gr.top_block(), make_transmitter(study)
-        receiver = make_receiver(study, study.channel.rx_antennas)
-        inboxes = {port: blocks.message_debug() for port in ("packets", "damaged")}
-        add_air(graph, study, seed, transmitter, receiver)
-        for port, inbox in inboxes.items():
-            graph.msg_connect(receiver, port, inbox, "store")
-        packets = ((self._payload(seed, number), number == sent - 1) for number in range(sent))
-        running.run(graph, feed=traffic.feed(transmitter.encoder, packets))
+        study, plan, length = self._study, self.plan, self._packet_bytes
+        frame, sent = study.burst_frame, trials * plan.packets
+        transmitter = dsp.BurstTransmitter(**ends.transmitter_arguments(study))
+        air = dsp.Air(study, seed)
+        receiver = dsp.BurstReceiver(
+            frame, study.channel.rx_antennas, **ends.receiver_arguments(study)
+        )
+        data = np.random.default_rng(seed).bytes(sent * length)
+        payloads = [data[start : start + length] for start in range(0, len(data), length)]
 
         # The bits of a packet that never reached the decoder are charged as guesses.
         bit_errors, is_lost = np.full(sent, 4 * length), np.ones(sent, bool)
-        for port, inbox in inboxes.items():
-            for number, payload in packets_in(inbox):
-                if number < sent and len(payload) == length:
-                    wrong = int.from_bytes(payload, "big") ^ int.from_bytes(
-                        self._payload(seed, number), "big"
-                    )
-                    bit_errors[number] = wrong.bit_count()
-                    is_lost[number] = port == "damaged" or wrong != 0
-        frame = study.burst_frame
-        frames_per_packet = native.packet_bits(frame, length) / frame.data_bits
-        return count_packets(
+        is_found, is_announced = np.zeros(trials, bool), np.zeros(sent, bool)
+        burst_samples = 2 * plan.symbols * (1 + 1e-6 * study["faults.clock_ppm"])
+        step = plan.packets * max(SYMBOLS_AT_A_TIME // plan.symbols, 1)
+        for first in range(0, sent, step):
+            heard = [air.carry(each) for each in transmitter.bursts(payloads[first : first + step])]
+            for burst in receiver.receive(np.hstack(heard), more=first + step < sent):
+                is_found[np.clip(round(burst.sample / burst_samples), 0, trials - 1)] = True
+                for packet in burst.packets:
+                    number, payload = packet.sequence, packet.payload
+                    if number < sent and len(payload) == length:
+                        is_right = payload == payloads[number]
+                        is_announced[number] = True
+                        is_lost[number] = not (packet.is_intact and is_right)
+                        bit_errors[number] = (
+                            0 if is_right else len(wrong_bits(payload, payloads[number]))
+                        )
+
+        counts = count_packets(
             bit_errors.reshape(trials, -1),
             is_lost.reshape(trials, -1),
             length,
-            frames_carrying(plan.packets, frames_per_packet, plan.frames),
-            frame.burst_symbols(plan.frames),
+            self._carried(),
+            plan.symbols,
+        )
+        is_unseen = (is_lost & ~is_announced).reshape(trials, -1)
+        return replace(
+            counts,
+            lost_at_preamble=int(is_unseen[~is_found].sum()),
+            lost_at_header=int(is_unseen[is_found].sum()),
         )
 
-    def _payload(self, seed: int, number: int) -> bytes:
-        return traffic.pattern((seed + number) % 2**32, self._packet_bytes)
-
-
-def packets_in(inbox: gr.basic_block) -> Iterator[tuple[int, bytes]]:
-    """The scheduler can end a block before it has read its last messages."""
-    port = pmt.intern("store")
-    pdus = [inbox.get_message(number) for number in range(inbox.num_messages())]
-    pdus += [inbox.delete_head_nowait(port) for _ in range(inbox.nmsgs(port))]
-    for pdu in pdus:
-        sequence = pmt.dict_ref(pmt.car(pdu), pmt.intern("sequence"), pmt.PMT_NIL)
-        yield pmt.to_long(sequence), bytes(pmt.u8vector_elements(pmt.cdr(pdu)))
+    def _carried(self) -> NDArray:
+        frame, plan = self._study.burst_frame, self.plan
+        if frame.format == 2:  # each word is spread over the burst
+            return np.ones((plan.packets, plan.frames), bool)
+        words = [("conv-1/2", HEADER_BYTES), (frame.code, self._packet_bytes + CHECKSUM_BYTES)]
+        bits = sum(native.ConvolutionalCode(*word).word_bits for word in words)
+        return frames_carrying(plan.packets, bits / frame.data_bits, plan.frames)

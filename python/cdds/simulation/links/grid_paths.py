@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from ...frames.frame import Frame
 from ...reference.estimation import window_cells
 from ...reference.waveform import ideal_path_response, path_response
-from ...scenario.frame import Frame
 from .known_timing import LEAST_NOISE_POWER
 
 

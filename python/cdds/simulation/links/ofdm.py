@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import dsp
-from ..._loader import native
+from ...frames.frame import Frame
 from ...reference.detection import constellation, map_bits, moments, ratios, scores
 from ...reference.waveform import e
-from ...scenario.frame import Frame
+from ...waveforms import OFDM
 from ..counts import Counts, count_packets, frames_carrying
 from ..study import Study
 from .ofdm_estimator import OfdmEstimator
 from .ofdm_grid import OfdmGrid
+from .word_codes import word_code
 
 CHECKSUM_BYTES = 4
 #: The emulator runs at twice the symbol rate, and the subcarriers fill half of that.
@@ -26,7 +27,9 @@ REFINEMENTS = 2
 class OfdmLink:
     def __init__(self, study: Study, packet_bytes: int) -> None:
         self._study, self._packet_bytes = study, packet_bytes
-        self._code = native.ChannelCode(study["frame.code"], packet_bytes + CHECKSUM_BYTES)
+        self._code = word_code(
+            study["frame.code"], packet_bytes + CHECKSUM_BYTES, study.frame.bits_per_symbol
+        )
         self.grid = grid = OfdmGrid(study, self._code.word_bits)
         self._burst_symbols = grid.rows * grid.row_symbols
         self.frames_per_trial = math.ceil(self._burst_symbols / study.frame.size)
@@ -37,7 +40,7 @@ class OfdmLink:
 
         size = OVERSAMPLING * grid.subcarriers
         self._modem = dsp.Modem(
-            Frame(waveform="ofdm", size=size, pilot="none", max_delay=OVERSAMPLING * grid.prefix)
+            Frame(waveform=OFDM, size=size, pilot="none", max_delay=OVERSAMPLING * grid.prefix)
         )
         self._bins = (np.arange(grid.subcarriers) - grid.subcarriers // 2) % size
         self._frequencies = (np.arange(grid.subcarriers) - grid.subcarriers // 2) / grid.subcarriers

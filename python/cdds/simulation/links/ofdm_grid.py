@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from ...errors import SettingError
-from ...scenario.burst_frame import MAX_FRAMES
-from ...scenario.settings import SETTINGS
+from ...frames.burst_frame import MAX_FRAMES, USUAL_PILOT_SHARES
+from ...settings.table import CODE_FORMATS
 from ..numerology import PILOT_OVERSAMPLING, delay_span, prefix_symbols, subcarrier_count
 from ..study import Study
 
@@ -55,6 +55,7 @@ class OfdmGrid:
             )
         usual_rows = MAX_FRAMES * frame.size / self.row_symbols
         self.packets = max(math.floor(usual_rows * data_per_row / cells_per_packet), 1)
+        self.packets = min(self.packets, study["frame.max_packets"] or self.packets)
         wanted = self.packets * cells_per_packet
         rows = down * math.ceil((wanted + self.subcarriers) / data_per_row / down) + 1
         self.pilot_rows, self.pilot_columns = np.arange(0, rows, down), columns
@@ -67,5 +68,5 @@ class OfdmGrid:
         # The share that minimises noise and estimation error together, by the unknowns to find.
         unknowns = self.ports * USED_DELAY_SHARE * self.delay_span * (1 + cycles_per_row * rows)
         self.pilot_share = max(1 / (1 + math.sqrt(wanted / unknowns)), LEAST_PILOT_SHARE)
-        if study["frame.pilot_share"] != SETTINGS["frame.pilot_share"].default:
+        if study["frame.pilot_share"] != USUAL_PILOT_SHARES[CODE_FORMATS[study["frame.code"]]]:
             self.pilot_share = study["frame.pilot_share"]

@@ -1,0 +1,174 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/messages.h"
+#include "blocks/packet/packet_blocks.h"
+#include "blocks/ports.h"
+#include "blocks/radio_time.h"
+#include "blocks/wall_clock.h"
+#include "dsp/modem/burst_receiver.h"
+
+namespace gr::cdds {
+namespace {
+
+/// A graph can only stop between calls.
+constexpr std::size_t most_samples_a_call = 1 << 16;
+constexpr std::size_t most_kept_results = 256;
+
+class burst_listener_impl : public burst_listener {
+public:
+    burst_listener_impl(const burst_layout& frame, const dsp::decoder_settings& settings)
+        : burst_listener("packet_receiver", streams(settings.rx_antennas),
+                         io_signature::make(0, 0, 0)),
+          d_report_samples(2 * frame.symbol_rate_hz * report_period_seconds),
+          d_time(2 * frame.symbol_rate_hz),
+          d_receiver(frame, settings, [this](auto&& result) { publish(std::move(result)); })
+    {
+        set_tag_propagation_policy(TPP_DONT);
+        for (const char* port : { "packets", "damaged", "report", "view" })
+            message_port_register_out(pmt::mp(port));
+    }
+
+    dsp::link_report report(std::optional<std::uint64_t> packets_sent) const override
+    {
+        return d_receiver.report(packets_sent);
+    }
+
+    figures counts() const override
+    {
+        const dsp::link_report now = d_receiver.report();
+        figures all = figures_of(now.fields());
+        all["energy"] = now.search.input.energy / double(now.search.antennas);
+        return all;
+    }
+
+    void keep_results(bool is_on) override
+    {
+        change([&] { d_keeps_results = is_on; });
+    }
+
+    std::vector<dsp::burst_result> take_results(double timeout_seconds) override
+    {
+        std::unique_lock lock(d_mutex);
+        d_has_changed.wait_for(lock, std::chrono::duration<double>(timeout_seconds),
+                               [&] { return !d_kept.empty() || !d_keeps_results; });
+        d_has_changed.notify_all();
+        return std::exchange(d_kept, {});
+    }
+
+    bool start() override
+    {
+        // What the old buffers held is gone, so the burst that was arriving ends here.
+        if (d_streams.are_new(*this) && std::exchange(d_has_samples, false))
+            d_receiver.finish();
+        change([&] { d_is_running = true; });
+        d_receiver.start_workers();
+        return true;
+    }
+
+    bool stop() override
+    {
+        change([&] { d_is_running = false; });
+        d_receiver.stop_workers();
+        return true;
+    }
+
+    void forecast(int, gr_vector_int& required) override
+    {
+        std::fill(required.begin(), required.end(), has_input_ended(*this) ? 0 : 1);
+    }
+
+    int general_work(int, gr_vector_int& ninput_items, gr_vector_const_void_star& in,
+                     gr_vector_void_star&) override
+    {
+        if (has_input_ended(*this)) {
+            if (std::exchange(d_has_samples, false))
+                d_receiver.finish();
+            publish_report();
+            return WORK_DONE;
+        }
+        if (const double now = wall_seconds();
+            now > d_next_view_seconds && is_heard(*this, "view")) {
+            d_next_view_seconds = now + view_period_seconds;
+            d_receiver.keep_details(1);
+        }
+        const std::size_t count = std::min(fewest(ninput_items), most_samples_a_call);
+        std::size_t done = 0;
+        get_tags_in_window(d_tags, 0, 0, count, radio_time::key());
+        for (const tag_t& tag : d_tags)
+            if (d_time.is_gap(tag)) {
+                const std::size_t place = tag.offset - nitems_read(0);
+                d_receiver.push(from_sample(in, done).data(), place - done);
+                d_receiver.mark_gap();
+                done = place;
+            }
+        d_receiver.push(from_sample(in, done).data(), count - done);
+        d_has_samples |= count > 0;
+        consume_each(int(count));
+        if ((d_unreported_samples += double(count)) >= d_report_samples)
+            publish_report();
+        return 0;
+    }
+
+private:
+    template <class Step>
+    void change(Step step)
+    {
+        const std::lock_guard lock(d_mutex);
+        step();
+        d_has_changed.notify_all();
+    }
+
+    void publish_report()
+    {
+        d_unreported_samples = 0;
+        if (is_heard(*this, "report"))
+            message_port_pub(pmt::mp("report"), fields_to_pmt(d_receiver.report().fields()));
+    }
+
+    /// On a worker's thread, since the block's own may be waiting for samples.
+    void publish(dsp::burst_result&& result)
+    {
+        publish_packets(*this, measurements_to_pmt(result.measurements), result);
+        if (const auto details = std::exchange(result.details, {});
+            details && !details->symbols.empty()) {
+            const auto of_first_frame = [&](const std::vector<sample>& values) {
+                return pmt::init_c32vector(values.size() / result.frames, values.data());
+            };
+            message_port_pub(pmt::mp("view"), view_to_pmt(of_first_frame(details->symbols),
+                                                          of_first_frame(details->estimates)));
+        }
+        std::unique_lock lock(d_mutex);
+        d_has_changed.wait(lock, [&] {
+            return d_kept.size() < most_kept_results || !d_keeps_results || !d_is_running;
+        });
+        if (d_keeps_results)
+            d_kept.push_back(std::move(result));
+        d_has_changed.notify_all();
+    }
+
+    const double d_report_samples;
+    double d_unreported_samples = 0;
+    double d_next_view_seconds = 0;
+    bool d_has_samples = false; ///< since the last stream ended
+    stream_watch d_streams;
+    radio_time d_time;
+    std::vector<tag_t> d_tags;
+
+    std::mutex d_mutex; ///< guards the four below
+    std::condition_variable d_has_changed;
+    std::vector<dsp::burst_result> d_kept;
+    bool d_keeps_results = false;
+    bool d_is_running = false;
+
+    dsp::burst_receiver d_receiver; ///< the last, so that its workers end first
+};
+
+} // namespace
+
+burst_listener::sptr burst_listener::make(const burst_layout& frame,
+                                          const dsp::decoder_settings& settings)
+{
+    dsp::checked_rx_antennas(settings.rx_antennas);
+    return make_block<burst_listener_impl>(frame.checked(), settings);
+}
+
+} // namespace gr::cdds

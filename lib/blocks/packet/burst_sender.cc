@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/messages.h"
+#include "blocks/packet/packet_blocks.h"
+#include "blocks/ports.h"
+#include "dsp/modem/burst_transmitter.h"
+
+namespace gr::cdds {
+namespace {
+
+class burst_sender_impl : public burst_sender {
+public:
+    burst_sender_impl(const burst_layout& frame, shift_domain domain, bool phase_compensation,
+                      float level, std::optional<std::uint32_t> stream)
+        : burst_sender("packet_transmitter", streams(frame.steps.size()), frame, stream),
+          d_transmitter(frame, domain, phase_compensation, level),
+          d_held(frame.steps.size())
+    {
+        ask_for_roomy_buffers(*this);
+        listen_for_steps(*this, *d_logger, d_refused_messages,
+                         [this](const auto& steps) { set_steps(steps); });
+    }
+
+    std::vector<cell> steps() override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        return d_transmitter.steps.steps();
+    }
+
+    void set_steps(const std::vector<cell>& steps) override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        d_transmitter.steps.set_steps(steps);
+        d_steps_changed = true;
+    }
+
+    std::uint64_t refused_messages() const override { return d_refused_messages; }
+
+    void set_antennas_on(const std::vector<bool>& is_on) override
+    {
+        d_transmitter.antennas.set_antennas_on(is_on);
+    }
+
+private:
+    std::pair<std::size_t, long> prepare(const dsp::packet_queue::burst& burst) override
+    {
+        d_samples = d_transmitter.prepare(burst.mode, burst.packets);
+        return { d_samples, long(d_samples) };
+    }
+
+    void write(std::size_t first, std::size_t count, gr_vector_void_star& out) override
+    {
+        auto to = from_sample(out, 0);
+        const bool fits = count == d_samples;
+        if (!first) {
+            for (std::size_t antenna = 0; !fits && antenna < out.size(); ++antenna) {
+                d_held[antenna].resize(std::max(d_held[antenna].size(), d_samples));
+                to[antenna] = d_held[antenna].data();
+            }
+            const gr::thread::scoped_lock lock(d_setlock);
+            d_transmitter.render(to.data());
+            const std::size_t start = 2 * d_frame.lead_symbols + d_frame.pulse.size() / 2;
+            for (unsigned port = 0; d_steps_changed && port < out.size(); ++port)
+                add_item_tag(port, nitems_written(port) + start, steps_tag(),
+                             steps_to_pmt(d_transmitter.steps.steps()));
+            d_steps_changed = false;
+        }
+        for (std::size_t antenna = 0; !fits && antenna < out.size(); ++antenna)
+            std::copy_n(&d_held[antenna][first], count, static_cast<sample*>(out[antenna]));
+    }
+
+    dsp::burst_transmitter d_transmitter;
+    std::size_t d_samples = 0;
+    std::vector<dsp::aligned_vector<sample>> d_held; ///< a burst for which the output had no room
+    bool d_steps_changed = false;
+    std::atomic<std::uint64_t> d_refused_messages = 0;
+};
+
+} // namespace
+
+burst_sender::sptr burst_sender::make(const burst_layout& frame, shift_domain domain,
+                                      bool phase_compensation, float level,
+                                      std::optional<std::uint32_t> stream)
+{
+    return make_block<burst_sender_impl>(frame.checked(), domain, phase_compensation, level,
+                                         stream);
+}
+
+} // namespace gr::cdds

@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The two blocks that drive the burst modem on streams. Python's packet_transmitter and
+// packet_receiver each hold one.
+#pragma once
+
+#include "blocks/packet/packet_source.h"
+#include "dsp/modem/burst_decoder.h"
+#include "dsp/modem/link_report.h"
+
+#include <gnuradio/sync_block.h>
+
+namespace gr::cdds {
+
+/// PDUs to bursts of shaped samples for each antenna. Changes act from the next burst.
+class burst_sender : public packet_source {
+public:
+    using sptr = std::shared_ptr<burst_sender>;
+    static sptr make(const burst_layout& frame, shift_domain domain, bool phase_compensation,
+                     float level, std::optional<std::uint32_t> stream);
+
+    virtual std::vector<cell> steps() = 0;
+    virtual void set_steps(const std::vector<cell>& steps) = 0;
+    virtual std::uint64_t refused_messages() const = 0;
+    virtual void set_antennas_on(const std::vector<bool>& is_on) = 0;
+
+protected:
+    using packet_source::packet_source;
+};
+
+/// Free-running sample streams to PDUs, reports and views.
+class burst_listener : public gr::block {
+public:
+    using block::block;
+    using sptr = std::shared_ptr<burst_listener>;
+    static sptr make(const burst_layout& frame, const dsp::decoder_settings& settings);
+
+    virtual dsp::link_report report(std::optional<std::uint64_t> packets_sent) const = 0;
+    /// The same, as the staged blocks give it.
+    virtual figures counts() const = 0;
+
+    /// While this is on, each result waits for take_results(). Unlike messages, these push back:
+    /// a slow reader holds up the decoders.
+    virtual void keep_results(bool is_on) = 0;
+    /// Returns those that are waiting, or that come within the time.
+    virtual std::vector<dsp::burst_result> take_results(double timeout_seconds) = 0;
+};
+
+} // namespace gr::cdds

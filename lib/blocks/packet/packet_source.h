@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "blocks/life_cycle.h"
+#include "dsp/modem/packet_queue.h"
+
+#include <gnuradio/cdds/burst_blocks.h>
+
+#include <condition_variable>
+
+namespace gr::cdds {
+
+/// What the transmitter and the staged encoder share: the port and the calls that take packets,
+/// and the pace at which bursts leave. A subclass only turns a burst into items.
+class packet_source : public packet_encoder {
+public:
+    bool send(const std::string& payload, bool end_of_file, bool more,
+              double timeout_seconds) override;
+    void set_mode(const std::optional<std::string>& modulation,
+                  const std::optional<std::string>& code) override;
+    void finish() override;
+    figures counts() override;
+
+    bool start() override;
+    int general_work(int noutput_items, gr_vector_int&, gr_vector_const_void_star&,
+                     gr_vector_void_star& out) override;
+
+protected:
+    packet_source(const std::string& name, io_signature::sptr outputs, const burst_layout& frame,
+                  std::optional<std::uint32_t> stream);
+
+    /// Throws std::invalid_argument for a mode that this block cannot send.
+    virtual void check(dsp::burst_mode /*mode*/) const {}
+    /// Returns the burst's items, and the length that its tag announces.
+    virtual std::pair<std::size_t, long> prepare(const dsp::packet_queue::burst& burst) = 0;
+    /// Writes some of those items.
+    virtual void write(std::size_t first, std::size_t count, gr_vector_void_star& out) = 0;
+
+    const burst_layout d_frame;
+
+private:
+    void take(const pmt::pmt_t& pdu);
+    dsp::burst_mode changed(dsp::burst_mode mode, const std::optional<std::string>& modulation,
+                            const std::optional<std::string>& code) const;
+    bool take_burst(bool is_finishing);
+    void wait_for_air();
+    void note_on_air(std::size_t frames);
+    void wake();
+
+    const pmt::pmt_t d_port = pmt::mp("packets");
+    const double d_send_limit_bursts;
+    const double d_queue_limit_bursts;
+    stream_watch d_streams;
+    dsp::packet_queue::burst d_burst;
+    std::size_t d_items = 0; ///< of that burst
+    std::size_t d_written = 0;
+    long d_tag_length = 0;
+    double d_air_free_seconds = 0; ///< by the wall clock, if the bursts so far left in real time
+    bool d_has_finished = false;
+    std::atomic<bool> d_is_finishing = false;
+
+    std::mutex d_mutex; ///< guards all below
+    std::condition_variable d_has_room;
+    std::weak_ptr<block_detail> d_scheduled;
+    dsp::packet_queue d_queue;
+    dsp::burst_mode d_mode;
+    bool d_expects_more = false;
+    std::uint64_t d_refused = 0;
+};
+
+} // namespace gr::cdds

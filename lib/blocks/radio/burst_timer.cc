@@ -1,0 +1,134 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/messages.h"
+#include "blocks/ports.h"
+#include "blocks/radio/radio_blocks.h"
+
+#include <thread>
+
+namespace gr::cdds {
+namespace {
+
+/// A filter upstream, such as the emulator's, moves a burst's tag but adds no samples at its end.
+constexpr std::size_t most_tag_delay = 16;
+/// A USRP is idle again only a few ticks after a burst's end, and would find the next one late.
+constexpr std::int64_t gap_samples = 128;
+constexpr std::size_t remembered_bursts = 4096;
+constexpr std::chrono::seconds receiver_patience(5);
+
+class burst_timer_impl : public burst_timer {
+public:
+    burst_timer_impl(std::shared_ptr<radio_state> radio, std::size_t antennas, double lead_seconds)
+        : burst_timer("burst_timer", streams(antennas), streams(antennas)),
+          d_radio(std::move(radio)),
+          d_lead_samples(std::llround(lead_seconds * d_radio->sample_rate_hz))
+    {
+        set_tag_propagation_policy(TPP_DONT);
+        ask_for_roomy_buffers(*this);
+    }
+
+    figures counts() override
+    {
+        return { { "bursts", double(d_bursts) }, { "pauses", double(d_pauses) } };
+    }
+
+    bool start() override
+    {
+        d_radio->last_end_seconds = INFINITY;
+        d_left = 0;
+        d_started = std::chrono::steady_clock::now();
+        return true;
+    }
+
+    /// Closing the device would cut off what is still queued in it.
+    bool stop() override
+    {
+        if (!has_input_ended(*this))
+            return true;
+        const double end_seconds = double(d_end) / d_radio->sample_rate_hz;
+        d_radio->last_end_seconds = end_seconds;
+        std::this_thread::sleep_for(std::chrono::duration<double>(
+            std::clamp(end_seconds - d_radio->device_seconds(), 0.0, 2.0)));
+        return true;
+    }
+
+    void forecast(int, gr_vector_int& required) override
+    {
+        std::fill(required.begin(), required.end(), d_left ? 1 : most_tag_delay + 1);
+    }
+
+    int general_work(int noutput_items, gr_vector_int& ninput_items, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) override
+    {
+        if (d_radio->awaits_receiver &&
+            std::chrono::steady_clock::now() < d_started + receiver_patience) {
+            std::this_thread::sleep_for(std::chrono::milliseconds(1));
+            return 0;
+        }
+        const std::size_t available = fewest(ninput_items);
+        if (!d_left) {
+            const auto burst = next_burst(*this, d_tags, 0, available);
+            const std::size_t start = burst ? burst->first : available;
+            if (start > most_tag_delay) {
+                consume_each(int(burst ? start : available - most_tag_delay));
+                return 0;
+            }
+            if (!burst)
+                return 0;
+            start_burst(burst->second);
+        }
+        const std::size_t count = std::min({ d_left, available, std::size_t(noutput_items) });
+        for (std::size_t port = 0; port < in.size(); ++port)
+            std::copy_n(static_cast<const sample*>(in[port]), count,
+                        static_cast<sample*>(out[port]));
+        d_left -= count;
+        consume_each(int(count));
+        return int(count);
+    }
+
+private:
+    void start_burst(std::size_t length)
+    {
+        const double rate_hz = d_radio->sample_rate_hz;
+        const std::int64_t now = std::llround(d_radio->device_seconds() * rate_hz);
+        std::int64_t start = d_end + gap_samples;
+        if (!d_bursts || start < now + d_lead_samples / 4) {
+            start = now + d_lead_samples;
+            d_pauses += d_bursts > 0;
+        }
+        d_end = start + std::int64_t(length);
+        d_left = length;
+        ++d_bursts;
+        const double whole_seconds = std::floor(double(start) / rate_hz);
+        add_item_tag(0, nitems_written(0), burst_tag(), pmt::from_long(long(length)));
+        add_item_tag(
+            0, nitems_written(0), d_time_key,
+            pmt::make_tuple(pmt::from_uint64(std::uint64_t(whole_seconds)),
+                            pmt::from_double((double(start) - whole_seconds * rate_hz) / rate_hz)));
+
+        const std::lock_guard lock(d_radio->mutex);
+        if (d_radio->burst_starts_seconds.size() == remembered_bursts)
+            d_radio->burst_starts_seconds.pop_front();
+        d_radio->burst_starts_seconds.push_back((double(start) - 0.75) / rate_hz);
+    }
+
+    const pmt::pmt_t d_time_key = pmt::mp("tx_time");
+    const std::shared_ptr<radio_state> d_radio;
+    const std::int64_t d_lead_samples;
+    std::chrono::steady_clock::time_point d_started;
+    std::int64_t d_end = 0; ///< of the last burst, in samples of the device's time
+    std::size_t d_left = 0;
+    std::vector<tag_t> d_tags;
+    std::atomic<std::uint64_t> d_bursts = 0;
+    std::atomic<std::uint64_t> d_pauses = 0;
+};
+
+} // namespace
+
+burst_timer::sptr burst_timer::make(std::shared_ptr<radio_state> radio, std::size_t antennas,
+                                    double lead_seconds)
+{
+    return make_block<burst_timer_impl>(std::move(radio), antennas,
+                                        dsp::in_range("lead_seconds", lead_seconds, 0, 10));
+}
+
+} // namespace gr::cdds

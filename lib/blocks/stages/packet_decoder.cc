@@ -1,0 +1,99 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/messages.h"
+#include "blocks/ports.h"
+#include "dsp/format/format_1.h"
+
+#include <gnuradio/cdds/burst_blocks.h>
+
+namespace gr::cdds {
+namespace {
+
+class packet_decoder_impl : public packet_decoder {
+public:
+    explicit packet_decoder_impl(std::unique_ptr<dsp::burst_reader> reader)
+        : packet_decoder("packet_decoder", io_signature::make(1, 1, sizeof(float)),
+                         io_signature::make(0, 0, 0)),
+          d_reader(std::move(reader))
+    {
+        message_port_register_out(pmt::mp("packets"));
+        message_port_register_out(pmt::mp("damaged"));
+    }
+
+    figures counts() override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        return figures_of(dsp::fields_of(d_ledger.counts()));
+    }
+
+    bool stop() override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        // A graph that is stopped or locked has lost nothing.
+        if (detail() && detail()->input(0)->done())
+            end_burst();
+        return true;
+    }
+
+    void forecast(int, gr_vector_int& required) override { required[0] = 1; }
+
+    int general_work(int, gr_vector_int& ninput_items, gr_vector_const_void_star& in,
+                     gr_vector_void_star&) override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        const float* llr = static_cast<const float*>(in[0]);
+        get_tags_in_window(d_tags, 0, 0, ninput_items[0]);
+        std::size_t used = 0;
+        for (const tag_t& tag : d_tags) {
+            const std::size_t at = tag.offset - nitems_read(0);
+            d_reader->push(llr + used, at - used, d_iterations, d_found);
+            used = at;
+            if (tag.key == preamble_tag() && pmt::is_dict(tag.value)) {
+                end_burst();
+                d_reader->start();
+                d_ledger.add({}, true);
+                d_burst = tag.value;
+            } else if (tag.key == iterations_tag() && pmt::is_integer(tag.value)) {
+                d_iterations = unsigned(pmt::to_long(tag.value));
+            }
+        }
+        d_reader->push(llr + used, std::size_t(ninput_items[0]) - used, d_iterations, d_found);
+        publish();
+        consume_each(ninput_items[0]);
+        return 0;
+    }
+
+private:
+    void end_burst()
+    {
+        d_reader->finish(d_found);
+        publish();
+    }
+
+    void publish()
+    {
+        d_ledger.add(d_found, false);
+        publish_packets(*this, d_burst, d_found);
+        d_found = {};
+    }
+
+    const std::unique_ptr<dsp::burst_reader> d_reader;
+    dsp::burst_contents d_found;
+    dsp::ledger d_ledger;
+    std::vector<tag_t> d_tags;
+    pmt::pmt_t d_burst = pmt::make_dict();
+    unsigned d_iterations = 0;
+};
+
+} // namespace
+
+packet_decoder::sptr packet_decoder::make()
+{
+    return make_block<packet_decoder_impl>(std::make_unique<dsp::format_1::reader>(burst_layout()));
+}
+
+packet_decoder::sptr packet_decoder::make(const burst_layout& frame)
+{
+    return make_block<packet_decoder_impl>(dsp::format_of(frame.checked()).make_reader(frame));
+}
+
+} // namespace gr::cdds

@@ -1,0 +1,177 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/detection/equaliser.h"
+
+namespace gr::cdds::dsp {
+namespace {
+
+/// Outer taps are left out while they add up to less than this share of the noise.
+constexpr float negligible_share = 0.02f;
+constexpr float least_variance = 1e-4f;
+
+} // namespace
+
+equaliser::equaliser(const burst_layout& frame, std::size_t rx_antennas)
+    : space(frame),
+      d_size(frame.size),
+      d_frame_power(float(frame.mean_power)),
+      d_data_share(float(frame.data_indices.size()) / float(frame.size)),
+      d_kernels(space.kernels),
+      d_shape(space.shape),
+      d_waveform(make_waveform(frame)),
+      d_pilot(frame.pilot),
+      d_antennas(rx_antennas, tap_channel(space)),
+      d_samples(d_size),
+      d_spectrum(space.make_spectrum()),
+      d_gains(space.make_spectrum()),
+      d_pilot_strip(space.make_strip()),
+      d_solution(d_pilot_strip),
+      d_residual(d_pilot_strip),
+      d_direction(d_pilot_strip),
+      d_equalised(d_pilot_strip),
+      d_scratch(std::max(d_shape.rows, d_shape.block) * 2 * d_kernels.lanes)
+{
+    for (auto& mask : d_masks)
+        mask.resize(2 * d_size);
+    for (const std::uint32_t m : frame.data_indices) {
+        d_masks[0][2 * m] = d_masks[1][2 * m] = d_masks[1][2 * m + 1] = 1;
+        d_data_slots.push_back(2 * m);
+    }
+    d_live.reserve(rx_antennas);
+    load_modulated(d_pilot.data(), d_pilot_strip);
+}
+
+frame_beliefs equaliser::make_beliefs() const
+{
+    return { { d_pilot.begin(), d_pilot.end() }, d_pilot_strip, 1, aligned_vector<sample>(d_size) };
+}
+
+void equaliser::forget(frame_beliefs& beliefs) const
+{
+    std::copy(d_pilot.begin(), d_pilot.end(), beliefs.prior.begin());
+    beliefs.sent = d_pilot_strip;
+    beliefs.variance = 1;
+}
+
+void equaliser::load_modulated(const sample* symbols, float* to)
+{
+    d_waveform->modulate(symbols, d_samples.data());
+    space.load(d_samples.data(), to);
+}
+
+bool equaliser::use_antennas()
+{
+    d_live.clear();
+    for (tap_channel& each : d_antennas) {
+        each.signal_power = energy(each.coefficients.data(), each.coefficients.size());
+        if (!each.received || !std::isnormal(each.signal_power))
+            continue;
+        each.expand(space,
+                    negligible_share * (each.noise_power + each.error_power) / d_frame_power);
+        d_live.push_back(&each);
+    }
+    update_spectrum();
+    return !d_live.empty();
+}
+
+void equaliser::update_spectrum()
+{
+    std::fill(d_spectrum.begin(), d_spectrum.end(), 0.f);
+    for (tap_channel* each : d_live)
+        d_kernels.add_spectrum(each->shape, each->taps.data(), each->weight(), d_scratch.data(),
+                               d_spectrum.data());
+}
+
+void equaliser::equalise(frame_beliefs& beliefs, solver_limits limits)
+{
+    const auto size = float(d_size);
+    d_residual.clear();
+    float excess = 0, gain = 0;
+    for (tap_channel* each : d_live) {
+        const float weight = each->weight();
+        const float error = d_kernels.apply(each->shape, each->taps.data(), beliefs.sent,
+                                            each->received, each->error);
+        d_kernels.add_adjoint(each->shape, each->taps.data(), each->error, weight, d_residual);
+        excess += weight * error / size - 1;
+        gain += weight * each->signal_power;
+    }
+    // Wrong decisions that are taken for certain show in the error, and nowhere else.
+    beliefs.variance = std::max(beliefs.variance, std::min(1.f, excess / (gain * d_data_share)));
+
+    const float loading = 1 / beliefs.variance;
+    const float trace = d_kernels.invert(d_shape, d_spectrum.data(), space.neighbour_bins.data(),
+                                         loading, d_gains.data());
+    const float bias = std::clamp(trace / (2 * size), 1e-6f, 1 - 1e-6f);
+    const float unbias = 1 / bias, noise = beliefs.variance * (unbias - 1);
+    const float solver_error =
+        solve(loading, limits.error_share * noise * bias * bias, limits.steps);
+    space.store(d_solution, d_samples.data());
+    d_waveform->demodulate(d_samples.data(), beliefs.seen.data());
+    for (std::size_t m = 0; m < d_size; ++m)
+        beliefs.seen[m] = beliefs.prior[m] + beliefs.seen[m] * unbias;
+    // An estimate that hid the solver's error would make wrong decisions look certain.
+    beliefs.noise_power = noise + 2 * solver_error * unbias * unbias;
+}
+
+/// Preconditioned conjugate gradients, from d_residual to d_solution.
+float equaliser::solve(float loading, float wanted_error, unsigned max_steps)
+{
+    const auto precondition = [&](float* to) {
+        d_kernels.fill_halo(d_shape, d_residual);
+        d_kernels.equalise(d_shape, d_residual, d_gains.data(), d_scratch.data(), to);
+    };
+    if (!max_steps) {
+        precondition(d_solution);
+        return 0;
+    }
+    d_solution.clear();
+    d_direction.clear();
+    float previous = 1;
+    for (unsigned step = 0;; ++step) {
+        precondition(d_equalised);
+        const float progress = d_kernels.dot(d_shape, d_residual, d_equalised);
+        const float error = d_kernels.dot(d_shape, d_equalised, d_equalised) / float(d_size);
+        if (!(progress > 0) || step == max_steps || (step && error < wanted_error))
+            return error;
+        d_kernels.combine(d_shape, progress / previous, 1, d_equalised, d_direction);
+        d_kernels.fill_halo(d_shape, d_direction);
+        previous = progress;
+
+        float curvature = loading * d_kernels.dot(d_shape, d_direction, d_direction);
+        for (tap_channel* each : d_live)
+            curvature += each->weight() * d_kernels.apply(each->shape, each->taps.data(),
+                                                          d_direction, nullptr, each->error);
+        const float length = progress / curvature;
+        d_kernels.combine(d_shape, 1, length, d_direction, d_solution);
+        d_kernels.combine(d_shape, 1, -length * loading, d_direction, d_residual);
+        for (tap_channel* each : d_live)
+            d_kernels.add_adjoint(each->shape, each->taps.data(), each->error,
+                                  -length * each->weight(), d_residual);
+    }
+}
+
+void equaliser::divide_posterior(frame_beliefs& beliefs, const constellation& points,
+                                 const sample* posterior_means, float variance, float damping)
+{
+    const float noise = beliefs.noise_power, ratio = std::min(variance / noise, 0.9f);
+    const float gain = damping / (1 - ratio);
+    float* prior = parts(beliefs.prior.data());
+    const float *means = parts(posterior_means), *seen = parts(beliefs.seen.data()),
+                *is_data = mask(points).data();
+    for (std::size_t i = 0; i < 2 * d_size; ++i)
+        prior[i] += is_data[i] * (gain * (means[i] - ratio * seen[i]) - damping * prior[i]);
+    beliefs.variance =
+        std::max(gain * noise * ratio + (1 - damping) * beliefs.variance, least_variance);
+    load_modulated(beliefs.prior.data(), beliefs.sent);
+}
+
+void equaliser::write_ratios(const frame_beliefs& beliefs, const constellation& points, float* llr)
+{
+    const float unit = points.unit(), scale = unit / beliefs.noise_power;
+    const float* seen = parts(beliefs.seen.data());
+    float* matches = parts(d_samples.data());
+    for (std::size_t i = 0; i < 2 * d_size; ++i)
+        matches[i] = scale * seen[i];
+    points.demap(matches, d_data_slots, scale * unit, llr);
+}
+
+} // namespace gr::cdds::dsp

@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/estimation/tap_channel.h"
+#include "dsp/waveform/constellation.h"
+#include "dsp/waveform/waveform.h"
+
+namespace gr::cdds::dsp {
+
+/// What is believed of one frame's symbols.
+struct frame_beliefs {
+    aligned_vector<sample> prior; ///< their means before a linear step, with the pilot
+    strip sent;                   ///< the same, in time
+    float variance = 1;           ///< of a data symbol about its prior
+    aligned_vector<sample> seen; ///< the step's unbiased estimate, which owes its own prior nothing
+    float noise_power = 1;       ///< of that estimate
+};
+
+/// The solver stops once its own error is this share of the estimate's, or after so many steps.
+/// With no steps at all, its preconditioner is the answer.
+struct solver_limits {
+    float error_share;
+    unsigned steps;
+};
+
+/// The linear step of expectation propagation, through time-varying taps.
+///
+/// It solves (HᴴH/N₀ + 1/v)·z = Hᴴ(r − H·s)/N₀ in the time domain, for symbols with the means s
+/// and one variance v. Conjugate gradients do that in a few steps, because a short-time FFT
+/// nearly diagonalises H; the same spectrum gives the bias and the variance of z.
+class equaliser {
+public:
+    equaliser(const burst_layout& frame, std::size_t rx_antennas);
+
+    frame_beliefs make_beliefs() const;
+    /// Nothing is known but the pilot.
+    void forget(frame_beliefs& beliefs) const;
+    void load_modulated(const sample* symbols, float* strip);
+
+    /// Fill in each antenna's frame, coefficients and powers, and then call use_antennas().
+    tap_channel& antenna(std::size_t rx) { return d_antennas[rx]; }
+    /// Leaves out those without a frame or a channel. Returns false if none is left.
+    bool use_antennas();
+    const std::vector<tap_channel*>& live_antennas() const { return d_live; }
+    /// After a change to the taps of the live antennas.
+    void update_spectrum();
+
+    void equalise(frame_beliefs& beliefs, solver_limits limits);
+    /// The next prior is the posterior over what the linear step said. `means` has the frame's
+    /// size, and `damping` is the weight of the new prior.
+    void divide_posterior(frame_beliefs& beliefs, const constellation& points, const sample* means,
+                          float variance, float damping);
+    /// ln P(1)/P(0) of each data bit, from what was seen.
+    void write_ratios(const frame_beliefs& beliefs, const constellation& points, float* llr);
+
+    /// For each part of each symbol, 1 if it carries data.
+    const aligned_vector<float>& mask(const constellation& points) const
+    {
+        return d_masks[points.axes() - 1];
+    }
+    float data_share() const { return d_data_share; }
+    waveform& transform() { return *d_waveform; }
+
+    const strip_space space;
+
+private:
+    /// Returns about the power of the error that is left.
+    float solve(float loading, float wanted_error, unsigned max_steps);
+
+    const std::size_t d_size;
+    const float d_frame_power;
+    const float d_data_share;
+    const strip_kernels& d_kernels;
+    const strip_shape& d_shape;
+    const std::unique_ptr<waveform> d_waveform;
+    const std::vector<sample> d_pilot;
+    aligned_vector<float> d_masks[2];
+    std::vector<std::uint32_t> d_data_slots;
+    std::vector<tap_channel> d_antennas;
+    std::vector<tap_channel*> d_live;
+    aligned_vector<sample> d_samples;
+    aligned_vector<float> d_spectrum;
+    aligned_vector<float> d_gains;
+    strip d_pilot_strip;
+    strip d_solution;
+    strip d_residual;
+    strip d_direction;
+    strip d_equalised;
+    aligned_vector<float> d_scratch;
+};
+
+inline float* parts(sample* values) { return reinterpret_cast<float*>(values); }
+inline const float* parts(const sample* values) { return reinterpret_cast<const float*>(values); }
+
+} // namespace gr::cdds::dsp

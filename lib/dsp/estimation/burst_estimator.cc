@@ -1,0 +1,166 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/estimation/burst_estimator.h"
+
+namespace gr::cdds::dsp {
+namespace {
+
+/// A fractional Doppler smears this much of the data onto the pilot, whatever the guard.
+constexpr float least_exposure = 0.02f;
+/// Where the data on the pilot is weaker than this share of the noise, plain correlation does.
+constexpr float harmless_leakage = 0.4f;
+/// The preamble's chirps are not quite orthogonal, which raises the noise of its fit by this
+/// factor, and the fit stops at about this share of the channel's power in each coefficient.
+constexpr float preamble_noise_factor = 2;
+constexpr float preamble_fit_error = 3e-6f;
+/// The basis estimator's error is partly the same in every frame, and would never average out. So
+/// each round takes it for this much larger.
+constexpr float clean_look_fading = 3;
+
+std::vector<float> overlaps_of(const burst_layout& frame, const waveform& transform)
+{
+    std::vector<bool> is_data(frame.size);
+    for (const std::uint32_t m : frame.data_indices)
+        is_data[m] = true;
+    const int taps = int(frame.model.taps);
+    const float total = energy(frame.pilot.data(), frame.size);
+    std::vector<float> overlaps(2 * frame.model.taps - 1);
+    for (std::size_t m = 0; m < frame.size; ++m)
+        for (int lag = 1 - taps; frame.pilot[m] != sample() && lag < taps; ++lag)
+            for (const int doppler : { -frame.window.doppler, 0, frame.window.doppler })
+                if (is_data[transform.destination({ doppler, lag }, m)])
+                    overlaps[std::size_t(lag + taps - 1)] += std::norm(frame.pilot[m]) / total / 3;
+    return overlaps;
+}
+
+} // namespace
+
+burst_estimator::burst_estimator(const burst_layout& frame, const basis_design& design,
+                                 equaliser& linear, std::size_t rx_antennas)
+    : d_space(linear.space),
+      d_antennas(rx_antennas),
+      d_size(float(frame.size)),
+      d_frame_power(float(frame.mean_power)),
+      d_data_share(linear.data_share()),
+      d_pilot(linear.make_beliefs().sent),
+      d_pilot_energy(energy(frame.pilot.data(), frame.size)),
+      d_overlaps(overlaps_of(frame, linear.transform())),
+      d_exposures(rx_antennas, std::vector<float>(frame.model.taps)),
+      d_mean_exposures(rx_antennas),
+      d_waveform(linear.transform()),
+      d_basis(frame, design, 1),
+      d_functions(frame.model.functions()),
+      d_unknowns(float((frame.delay_span + 3) * (frame.doppler_span + 2))),
+      d_cells(frame.size),
+      d_estimate(d_basis.estimate_length()),
+      d_smoother(frame, d_space, rx_antennas),
+      d_channel(d_space),
+      d_probe(d_pilot),
+      d_scratch(d_pilot)
+{
+}
+
+channel_look& burst_estimator::look(std::size_t index, std::size_t rx)
+{
+    while (d_looks.size() < (index + 1) * d_antennas)
+        d_looks.push_back({ d_space.make_coefficients(), std::vector<float>(d_space.shape.taps),
+                            d_space.make_coefficients() });
+    d_clean_looks.resize(d_looks.size());
+    return d_looks[index * d_antennas + rx];
+}
+
+void burst_estimator::look_at_preamble(std::size_t rx, const std::vector<sample>& coefficients,
+                                       float scale)
+{
+    channel_look& own = look(0, rx);
+    scale /= std::sqrt(d_frame_power);
+    std::transform(coefficients.begin(), coefficients.end(), own.rough.begin(),
+                   [&](sample value) { return scale * value; });
+    const float power = energy(own.rough.data(), own.rough.size());
+    std::fill(own.tap_noise.begin(), own.tap_noise.end(),
+              preamble_noise_factor / (d_size * d_frame_power) + preamble_fit_error * power);
+
+    const std::size_t taps = d_space.shape.taps, functions = d_space.shape.functions;
+    const auto share = [&](std::size_t tap) {
+        return energy(&own.rough[tap * functions], functions) / (power + 1e-20f);
+    };
+    std::vector<float>& exposures = d_exposures[rx];
+    std::fill(exposures.begin(), exposures.end(), least_exposure);
+    for (std::size_t path = 0; path < taps; ++path)
+        for (std::size_t tap = 0, lag = taps - 1 - path; tap < taps; ++tap, ++lag)
+            exposures[tap] += share(path) * d_overlaps[lag];
+    d_mean_exposures[rx] = 0;
+    for (std::size_t tap = 0; tap < taps; ++tap)
+        d_mean_exposures[rx] += share(tap) * exposures[tap];
+}
+
+void burst_estimator::look_at_pilot(std::size_t frame, std::size_t rx, const sample* samples,
+                                    const float* received, bool matters)
+{
+    channel_look& own = look(frame + 1, rx);
+    const float power = d_space.kernels.dot(d_space.shape, received, received) / d_size;
+    const float doubt = std::max(power - 1, 0.f) / d_frame_power;
+    clean_look& kept = d_clean_looks[(frame + 1) * d_antennas + rx];
+    kept.noise_power = INFINITY;
+    if (!matters || doubt * d_mean_exposures[rx] < harmless_leakage)
+        return correlate(own, rx, d_pilot, received, doubt);
+
+    // At such an SNR it hardly shrinks its estimate.
+    d_waveform.demodulate(samples, d_cells.data());
+    d_basis.estimate(d_cells.data(), d_estimate.data());
+    for (std::size_t tap = 0; tap < own.tap_noise.size(); ++tap)
+        std::copy_n(&d_estimate[path_estimate::first_gain + tap * d_functions], d_functions,
+                    &own.rough[tap * d_space.shape.functions]);
+    kept = { own.rough,
+             d_estimate[path_estimate::error_power].real() / d_frame_power / d_unknowns };
+    std::fill(own.tap_noise.begin(), own.tap_noise.end(), kept.noise_power);
+}
+
+void burst_estimator::look_again(std::size_t frame, std::size_t rx, const float* received,
+                                 const frame_beliefs& beliefs)
+{
+    channel_look& own = look(frame + 1, rx);
+    d_channel.coefficients = own.smooth;
+    d_channel.expand(d_space, 0);
+    const float left = d_space.kernels.apply(d_channel.shape, d_channel.taps.data(), beliefs.sent,
+                                             received, d_channel.error);
+    correlate(own, rx, beliefs.sent, d_channel.error,
+              std::max(left / d_size - 1, 0.f) / d_data_share);
+    for (std::size_t i = 0; i < own.rough.size(); ++i)
+        own.rough[i] += own.smooth[i];
+
+    // While much of the data is in doubt, the pilot alone says more.
+    clean_look& kept = d_clean_looks[(frame + 1) * d_antennas + rx];
+    kept.noise_power *= clean_look_fading;
+    const std::size_t stride = d_space.shape.functions;
+    for (std::size_t tap = 0; kept.noise_power < INFINITY && tap < own.tap_noise.size(); ++tap) {
+        const float share = own.tap_noise[tap] / (own.tap_noise[tap] + kept.noise_power);
+        own.tap_noise[tap] *= 1 - share;
+        for (std::size_t i = tap * stride; i < (tap + 1) * stride; ++i)
+            own.rough[i] += share * (kept.coefficients[i] - own.rough[i]);
+    }
+}
+
+/// `doubt` is the power, at the receiver, of what is not known of a data symbol. It disturbs the
+/// data's cells far more than the pilot's, so each part of the probe is weighed by its own noise.
+/// The prior owes nothing to its own sample, so it does not echo the noise.
+void burst_estimator::correlate(channel_look& into, std::size_t rx, const float* sent,
+                                const float* error, float doubt)
+{
+    const strip_kernels& kernels = d_space.kernels;
+    const strip_shape& shape = d_space.shape;
+    const float data_energy = std::max(kernels.dot(shape, sent, sent) - d_pilot_energy, 0.f);
+    float on_pilot = 1 / (1 + d_mean_exposures[rx] * doubt), on_data = 1 / (1 + doubt);
+    const float total = on_pilot * d_pilot_energy + on_data * data_energy;
+    on_pilot /= total;
+    on_data /= total;
+    d_probe = d_pilot;
+    kernels.combine(shape, on_pilot - on_data, on_data, sent, d_probe);
+    kernels.fill_halo(shape, d_probe);
+    kernels.correlate(shape, d_probe, error, d_scratch, into.rough.data());
+    for (std::size_t tap = 0; tap < shape.taps; ++tap)
+        into.tap_noise[tap] =
+            on_pilot * on_pilot * d_pilot_energy * (1 + d_exposures[rx][tap] * doubt) +
+            on_data * on_data * data_energy * (1 + doubt);
+}
+
+} // namespace gr::cdds::dsp

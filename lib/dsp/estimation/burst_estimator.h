@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/detection/equaliser.h"
+#include "dsp/estimation/basis_estimator.h"
+#include "dsp/estimation/burst_smoother.h"
+
+namespace gr::cdds::dsp {
+
+/// The turbo receiver's channel step. It takes a rough look at each frame's channel, through the
+/// pilot and whatever is believed of the data, and smooths these looks together with the
+/// preamble's. Frames have noise of power 1.
+class burst_estimator {
+public:
+    burst_estimator(const burst_layout& frame, const basis_design& design, equaliser& linear,
+                    std::size_t rx_antennas);
+
+    /// Starts a burst at one antenna, with the preamble's coefficients times `scale`.
+    void look_at_preamble(std::size_t rx, const std::vector<sample>& coefficients, float scale);
+    /// The first look at a frame, through its pilot alone. It comes both as samples and as a strip.
+    /// At a high SNR, data that leaks onto the pilot is the limit; if that `matters`, the basis
+    /// estimator keeps it out.
+    void look_at_pilot(std::size_t frame, std::size_t rx, const sample* samples,
+                       const float* received, bool matters);
+    /// A better one, at what the last estimate leaves of a frame whose prior has changed.
+    void look_again(std::size_t frame, std::size_t rx, const float* received,
+                    const frame_beliefs& beliefs);
+    void smooth(std::size_t frames) { d_smoother.smooth(d_looks.data(), frames + 1); }
+
+    const channel_look& channel(std::size_t frame, std::size_t rx) { return look(frame + 1, rx); }
+
+private:
+    /// The basis estimator's, if it was asked.
+    struct clean_look {
+        std::vector<sample> coefficients;
+        float noise_power = INFINITY;
+    };
+
+    /// The preamble has the index 0.
+    channel_look& look(std::size_t index, std::size_t rx);
+    void correlate(channel_look& into, std::size_t rx, const float* sent, const float* error,
+                   float doubt);
+
+    const strip_space& d_space;
+    const std::size_t d_antennas;
+    const float d_size;
+    const float d_frame_power;
+    const float d_data_share;
+    const strip d_pilot;
+    const float d_pilot_energy;
+    /// The share of the data's power that a path puts on the pilot's echo at another tap, by how
+    /// much later that is, from 1 − taps.
+    std::vector<float> d_overlaps;
+    /// The same for each antenna and tap, summed over the paths of this burst; and its mean.
+    std::vector<std::vector<float>> d_exposures;
+    std::vector<float> d_mean_exposures;
+    std::vector<channel_look> d_looks;
+    std::vector<clean_look> d_clean_looks;
+    waveform& d_waveform;
+    basis_estimator d_basis;
+    const std::size_t d_functions;
+    const float d_unknowns; ///< that a frame's range leaves to find
+    aligned_vector<sample> d_cells;
+    std::vector<sample> d_estimate;
+    burst_smoother d_smoother;
+    tap_channel d_channel;
+    strip d_probe;
+    strip d_scratch;
+};
+
+} // namespace gr::cdds::dsp

@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/estimation/strip_space.h"
+#include "dsp/estimation/tone_kernels.h"
+
+#include <memory>
+
+namespace gr::cdds::dsp {
+
+/// One antenna's channel in one frame.
+struct channel_look {
+    std::vector<sample> rough;    ///< unbiased coefficients, as in a tap_channel
+    std::vector<float> tap_noise; ///< the power of each one's noise, by its tap
+    std::vector<sample> smooth;   ///< the estimate
+    float error_power = 0;        ///< of all its coefficients
+};
+
+/// Takes the noise out of a burst's channel, with a prior that it learns from the burst.
+///
+/// A frame has some hundred coefficients, but a channel has few delays and few Dopplers, and they
+/// last. So the taps are reduced to their principal shapes, which all antennas share, and each
+/// shape's gain is fitted with tones that run through the frames.
+class burst_smoother {
+public:
+    burst_smoother(const burst_layout& frame, const strip_space& space, std::size_t rx_antennas);
+    ~burst_smoother();
+
+    /// `looks` is [frame][antenna], for two or more frames that follow each other.
+    void smooth(channel_look* looks, std::size_t frames);
+
+private:
+    struct tone_table {
+        std::size_t period;
+        std::vector<sample> coefficients;
+        std::vector<sample> turns;
+    };
+    struct matrices;
+
+    void smooth_window(channel_look* looks, std::size_t frames);
+    /// Returns how many stand out of the noise.
+    std::size_t find_shapes(const channel_look* looks, std::size_t count);
+
+    const tone_kernels d_kernels = best_tone_kernels();
+    const std::size_t d_antennas;
+    const std::size_t d_taps;
+    const std::size_t d_stride; ///< between two taps' coefficients
+    const std::vector<float> d_basis_powers;
+    std::vector<tone_table> d_tables; ///< by rising period
+    const std::unique_ptr<matrices> d_matrices;
+    aligned_vector<float> d_tracks;
+    aligned_vector<float> d_noise_powers;
+    aligned_vector<float> d_scratch;
+};
+
+} // namespace gr::cdds::dsp

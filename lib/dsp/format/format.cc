@@ -1,0 +1,99 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/format/format_1.h"
+#include "dsp/format/format_2.h"
+#include "dsp/waveform/constellation.h"
+
+#include <boost/crc.hpp>
+
+namespace gr::cdds::dsp {
+namespace {
+
+template <class Base, class Own>
+std::unique_ptr<Base> make(const burst_layout& frame)
+{
+    return std::make_unique<Own>(frame);
+}
+
+constexpr format_facts formats[] = {
+    { make<burst_writer, format_1::writer>, make<burst_reader, format_1::reader>,
+      [](const burst_layout& frame) {
+          return burst_mode{ frame.bits_per_symbol, code_rate::half };
+      } },
+    { make<burst_writer, format_2::writer>, make<burst_reader, format_2::reader>,
+      [](const burst_layout&) { return burst_mode{ 1, code_rate::ldpc_1_5 }; } },
+};
+
+} // namespace
+
+const format_facts& format_of(const burst_layout& frame)
+{
+    return formats[facts_of(frame.code).format - 1];
+}
+
+std::size_t max_burst_frames(const burst_layout& frame)
+{
+    const format_facts& format = format_of(frame);
+    return std::max(frame.max_frames, format.make_writer(frame)->frames(format.slowest_mode(frame),
+                                                                        &max_packet_bytes, 1));
+}
+
+burst_mode changed_mode(const burst_layout& frame, burst_mode mode,
+                        const std::optional<std::string>& modulation,
+                        const std::optional<std::string>& code)
+{
+    mode = { modulation ? modulation_named(*modulation) : mode.bits_per_symbol,
+             code ? code_named(*code) : mode.code };
+    const code_facts &own = facts_of(frame.code), &asked = facts_of(mode.code);
+    require(asked.format == own.format, "code = ", asked.name, " sends on-air format ",
+            asked.format, ", and this frame, with ", own.name, ", format ", own.format,
+            ": use a code of the frame's kind.");
+    require(own.format > 1 || mode.bits_per_symbol == frame.bits_per_symbol,
+            "modulation = ", modulations[mode.bits_per_symbol / 2].name,
+            " is not the frame's, and on-air format 1 cannot announce it: give the frame an ldpc "
+            "code.");
+    return mode;
+}
+
+std::size_t packets_in_burst(const burst_layout& frame, const burst_writer& writer, burst_mode mode,
+                             const std::vector<std::size_t>& lengths)
+{
+    std::size_t fitting = 1, most = std::min({ lengths.size(), writer.max_packets(),
+                                               frame.max_packets ? frame.max_packets : SIZE_MAX });
+    while (fitting < most) {
+        const std::size_t count = (fitting + most + 1) / 2;
+        if (writer.frames(mode, lengths.data(), count) <= frame.max_frames)
+            fitting = count;
+        else
+            most = count - 1;
+    }
+    return fitting;
+}
+
+const std::vector<std::uint8_t>& scrambling_bits()
+{
+    static const auto sequence = [] {
+        std::vector<std::uint8_t> bits{ 1, 0, 0, 1, 0, 1, 0, 1, 1, 1, 0, 0, 1, 1, 0 };
+        while (bits.size() < 32767)
+            bits.push_back(bits[bits.size() - 14] ^ bits[bits.size() - 15]);
+        return bits;
+    }();
+    return sequence;
+}
+
+std::uint32_t header_checksum(const std::uint8_t* bytes, std::size_t count)
+{
+    boost::crc_optimal<16, 0x1021, 0xffff> crc;
+    crc.process_bytes(bytes, count);
+    return crc.checksum();
+}
+
+std::uint32_t payload_checksum(const std::uint8_t* label, std::size_t label_bytes,
+                               const std::uint8_t* payload, std::size_t payload_bytes)
+{
+    boost::crc_32_type crc;
+    crc.process_bytes(label, label_bytes);
+    crc.process_bytes(payload, payload_bytes);
+    return crc.checksum();
+}
+
+} // namespace gr::cdds::dsp

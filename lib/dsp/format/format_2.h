@@ -1,0 +1,114 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// On-air format 2: one header for the burst, and LDPC words that are each spread over all of it.
+#pragma once
+
+#include "dsp/coding/ldpc_decoder.h"
+#include "dsp/format/format_2_layout.h"
+
+namespace gr::cdds::dsp::format_2 {
+
+class writer : public burst_writer {
+public:
+    explicit writer(const burst_layout& frame)
+        : d_data_symbols(frame.data_indices.size()),
+          d_layout(d_data_symbols)
+    {
+    }
+
+    std::size_t frames(burst_mode mode, const std::size_t* lengths,
+                       std::size_t count) const override;
+    std::size_t max_packets() const override { return format_2::max_packets; }
+    bool can_follow(const packet& last, const packet& next) const override
+    {
+        return !last.ends_file && next.stream == last.stream && next.sequence == last.sequence + 1;
+    }
+    void write(burst_mode mode, const std::vector<packet>& packets,
+               std::vector<std::uint8_t>& bits) override;
+
+private:
+    std::size_t d_data_symbols;
+    layout d_layout;
+    std::vector<ldpc_code> d_codes; ///< of each word, kept since bursts are often alike
+    std::vector<std::size_t> d_lengths;
+    std::vector<std::uint8_t> d_list;
+    std::vector<std::uint8_t> d_bytes;
+    std::vector<std::uint8_t> d_plain;
+    std::vector<std::uint8_t> d_coded;
+};
+
+/// Finds the header in the first frames of a burst whose mode and length are unknown.
+class header_reader {
+public:
+    explicit header_reader(const burst_layout& frame) : d_data_symbols(frame.data_indices.size()) {}
+
+    /// The most frames that hold part of a header.
+    std::size_t max_frames() const;
+    /// `llr` has `levels` ratios for each data symbol of `frames` frames, the signs' first.
+    std::optional<header> read(const float* llr, std::size_t levels, std::size_t frames);
+
+private:
+    /// One mode for each way in which a header is sent.
+    static constexpr burst_mode kinds[] = { { 2, code_rate::ldpc_1_2 },
+                                            { 2, code_rate::ldpc_1_5 },
+                                            { 1, code_rate::ldpc_1_5 } };
+
+    std::size_t d_data_symbols;
+    ldpc_decoder d_decoders[std::size(kinds)];
+    std::vector<float> d_llr;
+};
+
+/// As a burst_reader it decodes once, when the last frame is in. A turbo receiver calls
+/// find_header(), and then decode() and write_extrinsic() in rounds.
+class reader : public burst_reader {
+public:
+    explicit reader(const burst_layout& frame);
+
+    void start() override;
+    void push(const float* llr, std::size_t count, unsigned iterations,
+              burst_contents& found) override;
+    void finish(burst_contents& found) override;
+
+    /// As header_reader::read(). Once it is settled, head() is set unless the burst is unreadable.
+    void find_header(const float* llr, std::size_t levels, std::size_t frames);
+    bool is_header_settled() const { return d_is_header_settled; }
+    const std::optional<header>& head() const { return d_header; }
+
+    /// Goes on with the words that have not passed, on all the burst's ratios. Unless this round
+    /// `is_last`, it stops early, since the next one will have better ratios. Returns whether
+    /// nothing is left to decode.
+    bool decode(const float* llr, unsigned round, bool is_last);
+    /// Writes what the code says of each bit, apart from its own ratio. It leaves the bits of no
+    /// known word as they are.
+    void write_extrinsic(float* llr);
+
+private:
+    struct word_state {
+        ldpc_decoder decoder;
+        std::vector<std::uint8_t> bytes; ///< with the checksum
+        unsigned round = 0;              ///< the last that worked on it
+        bool has_passed = false;
+    };
+
+    void start_words(std::size_t first);
+    bool passes(const word& own, word_state& state);
+    std::vector<std::size_t> listed_lengths() const;
+
+    const ldpc_kernels d_kernels = best_ldpc_kernels();
+    std::size_t d_data_symbols;
+    unsigned d_bits_per_symbol;
+    std::size_t d_max_frames;
+    header_reader d_header_reader;
+    layout d_layout;
+    bool d_is_open = false;
+    bool d_is_header_settled = false;
+    bool d_is_list_read = false;
+    std::optional<header> d_header;
+    std::optional<unsigned> d_foreign_format;
+    std::vector<word_state> d_states;
+    std::vector<float> d_pushed;
+    std::vector<float> d_word;
+    std::vector<std::uint8_t> d_plain;
+    std::vector<std::uint8_t> d_coded;
+};
+
+} // namespace gr::cdds::dsp::format_2

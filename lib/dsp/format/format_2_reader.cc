@@ -1,0 +1,237 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/coding/bits.h"
+#include "dsp/format/format_2.h"
+
+namespace gr::cdds::dsp::format_2 {
+namespace {
+
+/// A round ends after this many iterations, or after `round_patience` without progress.
+constexpr unsigned round_iterations = 12;
+constexpr unsigned round_patience = 3;
+/// The ratio of a bit that is known.
+constexpr float certain = 1e4f;
+/// The further bits of a large constellation disturb the signs more than their ratios say.
+constexpr float surest_header_ratio = 6;
+
+} // namespace
+
+std::size_t header_reader::max_frames() const
+{
+    const header_cells reserved(d_data_symbols, kinds[0]);
+    return 1 + round_up(reserved.total - reserved.first, reserved.later) / reserved.later;
+}
+
+std::optional<header> header_reader::read(const float* llr, std::size_t levels, std::size_t frames)
+{
+    for (std::size_t kind = 0; kind < std::size(kinds); ++kind) {
+        const header_cells reserved(d_data_symbols, kinds[kind]);
+        if (reserved.axes > levels || reserved.before(frames) < reserved.least)
+            continue;
+        d_llr.clear();
+        for (std::size_t frame = 0; frame < frames; ++frame)
+            for (std::size_t cell = 0; cell < reserved.in_frame(frame); ++cell) {
+                const float* signs = llr + (frame * d_data_symbols + cell) * levels;
+                d_llr.insert(d_llr.end(), signs, signs + reserved.axes);
+            }
+        const float size =
+            std::sqrt(std::inner_product(d_llr.begin(), d_llr.end(), d_llr.begin(), 0.f) /
+                      float(d_llr.size()));
+        for (float& ratio : d_llr)
+            ratio *= std::min(1.f, surest_header_ratio / size);
+        ldpc_decoder& decoder = d_decoders[kind];
+        decoder.start(reserved.shape(frames));
+        std::array<std::uint8_t, 8 * header_bytes> plain;
+        // A checksum of 16 bits is too weak alone, so the parity checks must hold too.
+        if (!decoder.decode_alone(d_llr.data(), ldpc_decoder::usual_iterations, plain.data()))
+            continue;
+        std::array<std::uint8_t, header_bytes> bytes;
+        pack_bits(plain.data(), header_bytes, bytes.data());
+        scramble(0, bytes.data(), header_bytes);
+        if (const auto head = header::from_bytes(bytes.data()))
+            return head;
+    }
+    return {};
+}
+
+reader::reader(const burst_layout& frame)
+    : d_data_symbols(frame.data_indices.size()),
+      d_bits_per_symbol(frame.bits_per_symbol),
+      d_max_frames(max_burst_frames(frame)),
+      d_header_reader(frame),
+      d_layout(d_data_symbols)
+{
+}
+
+void reader::start()
+{
+    d_is_open = true;
+    d_is_header_settled = d_is_list_read = false;
+    d_header.reset();
+    d_foreign_format.reset();
+    d_pushed.clear();
+}
+
+void reader::find_header(const float* llr, std::size_t levels, std::size_t frames)
+{
+    const auto head = d_header_reader.read(llr, levels, frames);
+    d_is_header_settled = head || frames >= d_header_reader.max_frames();
+    if (head && head->version != version)
+        d_foreign_format = head->version;
+    if (!head || d_foreign_format || head->frames > d_max_frames || !d_layout.start(*head) ||
+        !(head->has_list || d_layout.add_packets(std::vector(head->packets, head->length))))
+        return;
+    d_header = head;
+    d_is_list_read = !head->has_list;
+    start_words(0);
+}
+
+void reader::start_words(std::size_t first)
+{
+    const auto& words = d_layout.words();
+    while (d_states.size() < words.size())
+        d_states.push_back({ ldpc_decoder(d_kernels), {} });
+    for (std::size_t i = first; i < words.size(); ++i) {
+        d_states[i].decoder.start(words[i].shape);
+        d_states[i].bytes.assign(words[i].bytes + checksum_bytes, 0);
+        d_states[i].round = 0;
+        d_states[i].has_passed = false;
+    }
+}
+
+bool reader::passes(const word& own, word_state& state)
+{
+    d_plain.resize(own.shape.plain_bits);
+    state.decoder.decide(d_plain.data());
+    pack_bits(d_plain.data(), state.bytes.size(), state.bytes.data());
+    d_layout.scramble(own, state.bytes.data());
+    return big_endian(&state.bytes[own.bytes], checksum_bytes) ==
+           d_layout.checksum(own, state.bytes.data());
+}
+
+/// Empty if the list makes no sense.
+std::vector<std::size_t> reader::listed_lengths() const
+{
+    std::vector<std::uint8_t> list;
+    for (std::size_t i = 0; i < d_layout.words().size(); ++i)
+        list.insert(list.end(), d_states[i].bytes.begin(),
+                    d_states[i].bytes.end() - checksum_bytes);
+    for (std::size_t at = 0; at + 2 <= list.size();) {
+        const std::size_t kind = list[at] >> 4, bytes = big_endian(&list[at], 2) & 0xfff;
+        at += 2 + bytes;
+        if (kind != lengths_record || bytes != 2 * d_header->packets || at > list.size())
+            continue;
+        std::vector<std::size_t> lengths;
+        for (std::size_t place = at - bytes; place < at; place += 2) {
+            lengths.push_back(big_endian(&list[place], 2));
+            if (!lengths.back() || lengths.back() > max_packet_bytes)
+                return {};
+        }
+        return lengths;
+    }
+    return {};
+}
+
+bool reader::decode(const float* llr, unsigned round, bool is_last)
+{
+    bool has_all_passed = true;
+    for (std::size_t i = 0; i < d_layout.words().size(); ++i) {
+        const word& own = d_layout.words()[i];
+        word_state& state = d_states[i];
+        if (state.has_passed)
+            continue;
+        d_word.resize(own.shape.coded_bits);
+        d_layout.for_each_bit(
+            own, [llr, to = d_word.data()](std::size_t bit, std::size_t at) { to[bit] = llr[at]; });
+        state.decoder.load(d_word.data());
+        state.round = round;
+        state.has_passed =
+            state.decoder.decode(is_last ? ldpc_decoder::usual_iterations : round_iterations,
+                                 is_last ? 0 : round_patience, [&] { return passes(own, state); });
+        has_all_passed &= state.has_passed;
+    }
+    if (!has_all_passed || std::exchange(d_is_list_read, true))
+        return has_all_passed;
+    const std::size_t list_words = d_layout.words().size();
+    d_layout.add_packets(listed_lengths());
+    start_words(list_words);
+    return decode(llr, round, is_last);
+}
+
+void reader::write_extrinsic(float* llr)
+{
+    d_layout.write_header(llr, -certain, certain);
+    for (std::size_t i = 0; i < d_layout.words().size(); ++i) {
+        const word& own = d_layout.words()[i];
+        word_state& state = d_states[i];
+        d_word.resize(own.shape.coded_bits);
+        if (state.has_passed) {
+            d_plain.resize(own.shape.plain_bits);
+            d_coded.resize(own.shape.coded_bits);
+            state.decoder.decide(d_plain.data());
+            state.decoder.code().encode(d_plain.data(), d_coded.data());
+            std::transform(d_coded.begin(), d_coded.end(), d_word.begin(),
+                           [](std::uint8_t bit) { return 2 * certain * bit - certain; });
+        } else {
+            state.decoder.write_extrinsic(d_word.data());
+        }
+        d_layout.for_each_bit(own, [llr, from = d_word.data()](std::size_t bit, std::size_t at) {
+            llr[at] = from[bit];
+        });
+    }
+}
+
+void reader::push(const float* llr, std::size_t count, unsigned, burst_contents& found)
+{
+    const std::size_t frame_bits = d_data_symbols * d_bits_per_symbol;
+    for (std::size_t take; d_is_open && count; llr += take, count -= take) {
+        take = std::min(count, frame_bits - d_pushed.size() % frame_bits);
+        d_pushed.insert(d_pushed.end(), llr, llr + take);
+        if (d_pushed.size() % frame_bits)
+            break;
+        const std::size_t frames = d_pushed.size() / frame_bits;
+        if (!d_is_header_settled)
+            find_header(d_pushed.data(), d_bits_per_symbol, frames);
+        if (d_is_header_settled && (!d_header || frames >= d_header->frames))
+            finish(found);
+    }
+}
+
+void reader::finish(burst_contents& found)
+{
+    if (!std::exchange(d_is_open, false))
+        return;
+    found.foreign_format = d_foreign_format;
+    if (!d_header) {
+        found.headers_failed += !d_foreign_format;
+        return;
+    }
+    ++found.headers_good;
+    found.mode = d_header->mode;
+    if (!d_pushed.empty() && d_header->mode.bits_per_symbol == d_bits_per_symbol) {
+        d_pushed.resize(d_header->frames * d_data_symbols * d_bits_per_symbol);
+        decode(d_pushed.data(), 1, true);
+    }
+
+    const std::size_t earlier = found.packets.size();
+    for (std::size_t i = 0; i < d_layout.words().size(); ++i) {
+        const word& own = d_layout.words()[i];
+        const word_state& state = d_states[i];
+        if (own.packet == word::of_list || !state.round)
+            continue;
+        if (!own.piece)
+            found.packets.push_back({ { {},
+                                        d_header->sequence + std::uint32_t(own.packet),
+                                        d_header->stream,
+                                        d_layout.ends_file(own.packet) },
+                                      true });
+        received_packet& packet = found.packets.back();
+        packet.payload.insert(packet.payload.end(), state.bytes.begin(),
+                              state.bytes.end() - checksum_bytes);
+        packet.is_intact &= state.has_passed;
+        packet.checksum ^= big_endian(&state.bytes[own.bytes], checksum_bytes);
+        packet.iterations = std::max(packet.iterations, state.round);
+    }
+    found.packets_unread += d_header->packets - (found.packets.size() - earlier);
+}
+
+} // namespace gr::cdds::dsp::format_2

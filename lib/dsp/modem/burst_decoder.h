@@ -1,0 +1,53 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/modem/burst_result.h"
+
+#include <gnuradio/cdds/detector_settings.h>
+
+namespace gr::cdds::dsp {
+
+struct decoder_settings {
+    std::size_t rx_antennas = 1;
+    detector_settings detector = usual_tap_settings;
+    /// Of the basis estimator. Without one, format 1 takes the paper's, with this `threshold`.
+    std::optional<basis_design> design;
+    float threshold = 3;
+};
+
+/// Turns one found burst after another into its result. It gets the frames while they arrive,
+/// and it alone can tell where the burst ends.
+class burst_decoder {
+public:
+    /// How far a live receiver has fallen behind.
+    enum class load { easy, high, critical };
+
+    virtual ~burst_decoder() = default;
+
+    /// `burst` lasts until close().
+    virtual void open(const found_burst& burst, load pressure, bool keeps_details) = 0;
+    /// How many more frames it can use at once; 0 when the burst is over.
+    virtual std::size_t frames_wanted() const = 0;
+    /// Whether a header promised them.
+    virtual bool is_sure() const = 0;
+    /// Takes time samples as the matched filter gave them, [antenna][frame][n], as scratch.
+    virtual void add_frames(sample* samples, std::size_t frames) = 0;
+    /// Decodes what it can, also if frames are missing.
+    virtual burst_result close() = 0;
+};
+
+/// For format 1: each frame is estimated and detected alone, and its bits are read in turn.
+std::unique_ptr<burst_decoder> make_serial_decoder(const burst_layout& frame,
+                                                   const decoder_settings& settings);
+/// For format 2: rounds of estimation, equalisation and decoding over the whole burst.
+std::unique_ptr<burst_decoder> make_turbo_decoder(const burst_layout& frame,
+                                                  const decoder_settings& settings);
+
+inline std::unique_ptr<burst_decoder> make_burst_decoder(const burst_layout& frame,
+                                                         const decoder_settings& settings)
+{
+    return (facts_of(frame.code).format == 1 ? make_serial_decoder : make_turbo_decoder)(frame,
+                                                                                         settings);
+}
+
+} // namespace gr::cdds::dsp

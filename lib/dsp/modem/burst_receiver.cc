@@ -1,0 +1,277 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/modem/burst_receiver.h"
+
+namespace gr::cdds::dsp {
+namespace {
+
+/// A live receiver rides out a stall of three quarters of this: 0.13 s at 6.144 Msymbol/s.
+constexpr std::size_t live_symbols = 1 << 20;
+/// Shares of the ring. Past the last, bursts that no worker has taken are dropped.
+constexpr double high_load = 0.3, critical_load = 0.55, full_load = 0.75;
+
+std::size_t ring_symbols(const burst_layout& frame, const detector_settings& settings)
+{
+    const std::size_t burst = frame.burst_symbols(frame.max_frames + 4);
+    const std::size_t workers = in_range("receiver.workers", settings.workers, 1, 64);
+    // A burst that is found inside the longest one may have to wait for all of that.
+    const std::size_t longest = frame.burst_symbols(max_burst_frames(frame) + 4);
+    return std::max(std::max((2 * workers + 1) * burst, longest) + 8192,
+                    settings.is_live ? live_symbols : 0);
+}
+
+} // namespace
+
+burst_receiver::burst_receiver(const burst_layout& frame, const decoder_settings& settings,
+                               result_handler on_result)
+    : d_frame(frame.checked()),
+      d_antennas(settings.rx_antennas),
+      d_is_live(settings.detector.is_live),
+      d_batch_frames(std::min<std::size_t>(frame.max_frames, 8)),
+      d_on_result(std::move(on_result)),
+      d_finder(frame, d_antennas),
+      d_ring(d_antennas, ring_symbols(frame, settings.detector)),
+      d_workers(settings.detector.workers),
+      d_search_counts(d_finder.counts())
+{
+    for (worker& each : d_workers) {
+        each.decoder = make_burst_decoder(frame, settings);
+        each.frames.resize(d_antennas * d_batch_frames * frame.size);
+    }
+}
+
+void burst_receiver::start_workers()
+{
+    if (std::exchange(d_has_threads, true))
+        return;
+    for (worker& own : d_workers)
+        own.thread = std::thread([&] {
+            lock held(d_mutex);
+            for (;;)
+                if (!advance(own, held)) {
+                    if (d_is_stopping)
+                        return;
+                    own.wake.wait(held);
+                }
+        });
+}
+
+void burst_receiver::stop_workers()
+{
+    if (!d_has_threads)
+        return;
+    lock held(d_mutex);
+    d_is_stopping = true;
+    wake_workers(true);
+    held.unlock();
+    for (worker& each : d_workers)
+        each.thread.join();
+    d_has_threads = d_is_stopping = false;
+}
+
+void burst_receiver::mark_gap()
+{
+    d_finder.mark_gap();
+    limit_jobs();
+}
+
+void burst_receiver::finish()
+{
+    const std::size_t silence = d_finder.mark_end();
+    limit_jobs();
+    push(nullptr, silence);
+    lock held(d_mutex);
+    d_has_progressed.wait(held, [&] { return d_jobs.empty() && !d_is_delivering; });
+}
+
+link_report burst_receiver::report(std::optional<std::uint64_t> packets_sent) const
+{
+    const lock held(d_mutex);
+    return { d_search_counts, d_ledger.counts(packets_sent), facts_of(d_frame.code).format };
+}
+
+void burst_receiver::push(const sample* const* in, std::size_t count)
+{
+    for (std::size_t done = 0; done < count;) {
+        std::array<const sample*, max_rx_antennas> from{};
+        for (std::size_t antenna = 0; in && antenna < d_antennas; ++antenna)
+            from[antenna] = in[antenna] + done;
+        const std::int64_t searched_before = d_finder.position();
+        done += d_finder.push(in ? from.data() : nullptr, count - done);
+        while (d_finder.can_search())
+            if (auto found = d_finder.search())
+                add_job(std::move(*found));
+
+        lock held(d_mutex);
+        d_search_counts = d_finder.counts();
+        store(searched_before, held);
+        wake_workers(false);
+        for (bool has_moved = !d_has_threads; std::exchange(has_moved, false);)
+            for (worker& each : d_workers)
+                has_moved |= advance(each, held);
+    }
+}
+
+void burst_receiver::add_job(found_burst&& burst)
+{
+    const lock held(d_mutex);
+    for (auto older = d_jobs.rbegin(); older != d_jobs.rend(); ++older) {
+        job& other = **older;
+        if (other.strong_found_at != INT64_MAX)
+            break;
+        other.next_found_at = std::min(other.next_found_at, burst.found_at);
+        // Data that passes for a preamble fits badly, and must not cut its own burst short.
+        if (burst.measurements.snr_db > std::min(other.burst.measurements.snr_db - 3, 6.0))
+            other.strong_found_at = burst.found_at;
+    }
+    auto& added = d_jobs.emplace_back(std::make_shared<job>());
+    added->limit = d_finder.limit_of(burst);
+    added->burst = std::move(burst);
+    d_search_counts = d_finder.counts();
+    wake_workers(true);
+}
+
+void burst_receiver::limit_jobs()
+{
+    const lock held(d_mutex);
+    for (const auto& each : d_jobs)
+        each->limit = std::min(each->limit, d_finder.limit_of(each->burst));
+    wake_workers(true);
+}
+
+std::int64_t burst_receiver::oldest_needed() const
+{
+    std::int64_t oldest = INT64_MAX;
+    for (std::size_t i = 0; i < std::min(d_taken + 1, d_jobs.size()); ++i)
+        if (const job& each = *d_jobs[i]; each.needs_samples)
+            oldest = std::min(oldest, each.burst.frame_position(d_frame, each.frames_read));
+    return oldest & ~std::int64_t(1);
+}
+
+/// Copies what the finder has searched into the ring, if a burst needs it.
+void burst_receiver::store(std::int64_t searched_before, lock& held)
+{
+    const std::int64_t end = d_finder.position();
+    if (d_is_live)
+        drop_stale_jobs();
+    d_has_progressed.wait(held, [&] { return oldest_needed() >= end - d_ring.capacity(); });
+    // A burst that is found later may start up to three frames back.
+    const std::int64_t first =
+        std::max(d_stored_end, searched_before - 6 * std::int64_t(d_frame.samples()));
+    if (oldest_needed() < end) {
+        held.unlock();
+        d_ring.write(d_finder.input(), first, end);
+        held.lock();
+        d_stored_end = end;
+    }
+}
+
+void burst_receiver::drop_stale_jobs()
+{
+    const auto stale = d_finder.position() - std::int64_t(full_load * double(d_ring.capacity()));
+    while (d_taken < d_jobs.size() && d_jobs[d_taken]->burst.preamble.position < stale) {
+        const job& dropped = *d_jobs[d_taken];
+        burst_result result;
+        result.is_dropped = true;
+        // Only its header knows its length, but the next preamble bounds it.
+        const auto room = std::size_t(dropped.next_found_at - dropped.burst.found_at);
+        result.frames =
+            std::clamp<std::size_t>(room / (2 * d_frame.samples()), 2, d_frame.max_frames + 1) - 1;
+        d_ledger.add(result);
+        d_jobs.erase(d_jobs.begin() + std::ptrdiff_t(d_taken));
+    }
+}
+
+void burst_receiver::wake_workers(bool has_news)
+{
+    for (worker& each : d_workers)
+        if (has_news || each.awaited <= d_stored_end) {
+            each.awaited = INT64_MAX;
+            each.wake.notify_one();
+        }
+}
+
+bool burst_receiver::take_job(worker& own, lock& held)
+{
+    // Results that wait for a slow handler are bounded too.
+    if (d_taken >= std::min(d_jobs.size(), 4 * d_workers.size()))
+        return false;
+    own.current = d_jobs[d_taken++];
+    const found_burst& burst = own.current->burst;
+    const double backlog =
+        d_is_live && d_stored_end > burst.preamble.position
+            ? double(d_stored_end - burst.preamble.position) / double(d_ring.capacity())
+            : 0;
+    const bool keeps_details = d_detailed_bursts > 0;
+    d_detailed_bursts -= keeps_details;
+    held.unlock();
+    own.decoder->open(burst, burst_decoder::load((backlog > high_load) + (backlog > critical_load)),
+                      keeps_details);
+    held.lock();
+    return true;
+}
+
+bool burst_receiver::advance(worker& own, lock& held)
+{
+    if (!own.current)
+        return take_job(own, held);
+    job& work = *own.current;
+    const auto end_of = [&](std::size_t frames) {
+        return work.burst.frame_position(d_frame, work.frames_read + frames - 1) +
+               2 * std::int64_t(d_frame.size);
+    };
+    // A frame is stored only after the search has passed it, so by then these limits are final.
+    const std::int64_t limit =
+        std::min(work.limit, own.decoder->is_sure() ? work.strong_found_at : work.next_found_at);
+    std::size_t frames = std::min(own.decoder->frames_wanted(), d_batch_frames);
+    while (frames && end_of(frames) > limit)
+        --frames;
+
+    if (!frames) {
+        work.needs_samples = false;
+        d_has_progressed.notify_all();
+        held.unlock();
+        burst_result result = own.decoder->close();
+        result.measurements = work.burst.measurements;
+        for (std::size_t antenna = 0; antenna < d_antennas; ++antenna)
+            result.noise_powers.push_back(work.burst.antennas[antenna].noise_power);
+        held.lock();
+        work.result = std::move(result);
+        own.current.reset();
+        deliver(held);
+        return true;
+    }
+    if (end_of(frames) > d_stored_end) {
+        own.awaited = end_of(frames);
+        return false;
+    }
+    held.unlock();
+    for (std::size_t antenna = 0; antenna < d_antennas; ++antenna)
+        for (std::size_t frame = 0; frame < frames; ++frame)
+            d_ring.read(antenna, work.burst.frame_position(d_frame, work.frames_read + frame),
+                        d_frame.size, &own.frames[(antenna * frames + frame) * d_frame.size]);
+    own.decoder->add_frames(own.frames.data(), frames);
+    held.lock();
+    work.frames_read += frames;
+    return true;
+}
+
+void burst_receiver::deliver(lock& held)
+{
+    if (std::exchange(d_is_delivering, true))
+        return;
+    while (d_taken && d_jobs.front()->result) {
+        burst_result result = std::move(*d_jobs.front()->result);
+        d_jobs.pop_front();
+        --d_taken;
+        d_ledger.add(result);
+        if (d_taken < d_jobs.size())
+            wake_workers(true);
+        held.unlock();
+        d_on_result(std::move(result));
+        held.lock();
+    }
+    d_is_delivering = false;
+    d_has_progressed.notify_all();
+}
+
+} // namespace gr::cdds::dsp

@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/modem/burst_decoder.h"
+#include "dsp/modem/link_report.h"
+#include "dsp/modem/sample_ring.h"
+
+#include <atomic>
+#include <condition_variable>
+#include <deque>
+#include <functional>
+#include <thread>
+
+namespace gr::cdds::dsp {
+
+/// Free-running sample streams to a result for each burst.
+///
+/// The caller's thread finds bursts. Each goes to a decoder at once, and reads its frames from a
+/// ring while they arrive, so a lone packet never waits for later samples. Results pass the ledger
+/// in the order of the air, and depend neither on how the input is cut nor on the workers.
+///
+/// One thread at a time may push, mark, start and stop. Any may ask for the report.
+class burst_receiver {
+public:
+    /// It is called for one result at a time, on any thread. While it blocks, bursts pile up.
+    using result_handler = std::function<void(burst_result&&)>;
+
+    /// A receiver that `is_live` does not hold up its source: when its workers fall behind they
+    /// spend fewer iterations, and then the oldest bursts are dropped and counted.
+    burst_receiver(const burst_layout& frame, const decoder_settings& settings,
+                   result_handler on_result);
+    ~burst_receiver() { stop_workers(); }
+
+    /// Gives each decoder a thread. Without them, push() decodes too.
+    void start_workers();
+    /// Waits until they have done all that the samples so far allow, and ends their threads.
+    void stop_workers();
+
+    /// Null inputs are silence.
+    void push(const sample* const* in, std::size_t count);
+    /// Samples are missing before the next one pushed, so no burst goes on past here.
+    void mark_gap();
+    /// Ends the stream, and returns when all its results are out. Another stream may follow.
+    void finish();
+
+    /// For how many of the next bursts the results hold their details.
+    void keep_details(std::uint64_t bursts) { d_detailed_bursts = bursts; }
+    /// With what was sent, where that is known, all that has not arrived is missing.
+    link_report report(std::optional<std::uint64_t> packets_sent = {}) const;
+
+private:
+    using lock = std::unique_lock<std::mutex>;
+
+    struct job {
+        found_burst burst;
+        std::size_t frames_read = 0;
+        std::int64_t limit;                       ///< a gap, or the stream's end
+        std::int64_t next_found_at = INT64_MAX;   ///< when a later preamble was found
+        std::int64_t strong_found_at = INT64_MAX; ///< and one that is surely no false alarm
+        bool needs_samples = true;
+        std::optional<burst_result> result;
+    };
+    struct worker {
+        std::unique_ptr<burst_decoder> decoder;
+        aligned_vector<sample> frames;
+        std::shared_ptr<job> current;
+        std::int64_t awaited = INT64_MAX; ///< the position that it sleeps for
+        std::condition_variable wake;
+        std::thread thread;
+    };
+
+    void add_job(found_burst&& burst);
+    void store(std::int64_t searched_before, lock& held);
+    std::int64_t oldest_needed() const;
+    void drop_stale_jobs();
+    void limit_jobs();
+    void wake_workers(bool has_news);
+
+    /// Does one step of a worker's work. Returns false if it must wait.
+    bool advance(worker& own, lock& held);
+    bool take_job(worker& own, lock& held);
+    void deliver(lock& held);
+
+    const burst_layout d_frame;
+    const std::size_t d_antennas;
+    const bool d_is_live;
+    const std::size_t d_batch_frames;
+    const result_handler d_on_result;
+    burst_finder d_finder;
+    sample_ring d_ring;
+    std::vector<worker> d_workers;
+    std::atomic<std::uint64_t> d_detailed_bursts = 0;
+
+    mutable std::mutex d_mutex; ///< guards all below, the jobs, and the workers' `awaited`
+    std::condition_variable d_has_progressed;
+    std::deque<std::shared_ptr<job>> d_jobs; ///< in the order of the air, until they are delivered
+    std::size_t d_taken = 0;                 ///< the first so many
+    std::int64_t d_stored_end = INT64_MIN;
+    bool d_has_threads = false;
+    bool d_is_stopping = false;
+    bool d_is_delivering = false;
+    search_counts d_search_counts;
+    ledger d_ledger;
+};
+
+} // namespace gr::cdds::dsp

@@ -1,0 +1,146 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/modem/ledger.h"
+
+namespace gr::cdds::dsp {
+namespace {
+
+// Memory is bounded by these.
+constexpr std::size_t remembered_streams = 64;
+constexpr std::size_t remembered_packets = 1 << 16;
+constexpr std::size_t remembered_gaps = 4096;
+constexpr std::size_t listed_gaps = 100;
+
+using gap_map = std::map<std::uint32_t, std::uint32_t>;
+
+void list_gaps(const gap_map& gaps, packet_counts& counts)
+{
+    for (auto gap = gaps.begin(); gap != gaps.end() && counts.missing_ranges.size() < listed_gaps;)
+        counts.missing_ranges.push_back(*gap++);
+}
+
+} // namespace
+
+void ledger::add(const burst_result& burst)
+{
+    (burst.is_dropped ? d_counts.frames_dropped : d_counts.frames) += burst.frames;
+    d_counts.bursts_dropped += burst.is_dropped;
+    d_counts.iterations += burst.iterations;
+    d_counts.frames_hurried += burst.frames_hurried;
+    add(burst, true);
+}
+
+void ledger::add(const burst_contents& contents, bool starts_burst)
+{
+    d_bursts += starts_burst;
+    d_counts.headers_good += contents.headers_good;
+    d_counts.headers_failed += contents.headers_failed;
+    d_counts.headers_foreign += contents.foreign_format.has_value();
+    d_counts.foreign_format = contents.foreign_format.value_or(d_counts.foreign_format);
+    d_counts.packets_failed += contents.packets_unread;
+    for (const received_packet& packet : contents.packets)
+        if (packet.is_intact)
+            enter(packet);
+        else
+            ++d_counts.packets_failed;
+}
+
+ledger::stream& ledger::stream_of(std::uint32_t identity)
+{
+    const auto known = std::find_if(d_streams.begin(), d_streams.end(),
+                                    [&](const stream& each) { return each.identity == identity; });
+    if (known != d_streams.end()) {
+        d_streams.splice(d_streams.begin(), d_streams, known);
+        return *known;
+    }
+    if (d_streams.size() == remembered_streams) {
+        close_file(d_streams.back());
+        d_streams.pop_back();
+    }
+    ++d_counts.streams;
+    d_streams.emplace_front().identity = identity;
+    return d_streams.front();
+}
+
+void ledger::enter(const received_packet& packet)
+{
+    const std::uint32_t number = packet.sequence;
+    if (!d_counts.packets_received++)
+        d_joined_at = number;
+    d_counts.payload_bytes += packet.payload.size();
+
+    stream& own = stream_of(packet.stream);
+    const std::uint64_t mark = std::uint64_t(~number) << 32 | packet.checksum;
+    const std::size_t slot = number % remembered_packets;
+    own.checksums.resize(std::max(own.checksums.size(), slot + 1));
+    const bool starts_again = !number && (own.has_ended || d_bursts > own.first_burst + 1);
+    if (own.checksums[slot] == mark && !starts_again) {
+        ++d_counts.packets_repeated;
+        return;
+    }
+    if (!starts_again && fill_gap(own, number)) {
+        --d_counts.packets_missing;
+        ++d_counts.packets_out_of_order;
+        own.checksums[slot] = mark;
+        return;
+    }
+    if (own.has_ended || number < own.next)
+        close_file(own);
+    if (!own.next)
+        own.first_burst = d_bursts;
+    if (number > own.next) {
+        d_counts.packets_missing += number - own.next;
+        own.gaps[std::uint32_t(own.next)] = number - 1;
+    }
+    if (own.gaps.size() > remembered_gaps) { // the oldest can no longer be filled
+        list_gaps({ *own.gaps.begin() }, d_counts);
+        own.gaps.erase(own.gaps.begin());
+    }
+    own.next = std::uint64_t(number) + 1;
+    own.has_ended = packet.ends_file;
+    own.checksums.resize(std::max(own.checksums.size(), slot + 1));
+    own.checksums[slot] = mark;
+}
+
+bool ledger::fill_gap(stream& own, std::uint32_t number)
+{
+    auto gap = own.gaps.upper_bound(number);
+    if (gap == own.gaps.begin() || (--gap)->second < number)
+        return false;
+    if (number < gap->second)
+        own.gaps[number + 1] = gap->second;
+    if (number > gap->first)
+        gap->second = number - 1;
+    else
+        own.gaps.erase(gap);
+    return true;
+}
+
+void ledger::close_file(stream& own)
+{
+    d_has_cut_file |= !own.has_ended;
+    list_gaps(own.gaps, d_counts);
+    own.gaps.clear();
+    own.checksums.clear();
+    own.next = 0;
+}
+
+packet_counts ledger::counts(std::optional<std::uint64_t> packets_sent) const
+{
+    packet_counts counts = d_counts;
+    counts.end_missing = d_has_cut_file || d_streams.empty();
+    for (auto each = d_streams.rbegin(); each != d_streams.rend(); ++each) {
+        counts.end_missing |= !each->has_ended;
+        list_gaps(each->gaps, counts);
+    }
+    counts.packets_skipped = counts.packets_missing - std::min(counts.packets_missing, d_joined_at);
+    // Gaps in the numbers show lost bursts too, but only once a later packet has come.
+    counts.packets_lost =
+        std::max(counts.packets_skipped, counts.packets_failed + counts.headers_failed);
+    if (packets_sent)
+        counts.packets_lost = counts.packets_missing =
+            *packets_sent -
+            std::min(*packets_sent, counts.packets_received - counts.packets_repeated);
+    return counts;
+}
+
+} // namespace gr::cdds::dsp

@@ -1,0 +1,128 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/modem/link_report.h"
+
+#include <iomanip>
+
+namespace gr::cdds::dsp {
+namespace {
+
+/// By format: below this, even the usual code gives out.
+constexpr double low_snr_db[] = { 7, 3 };
+
+report_value if_finite(double value)
+{
+    return std::isfinite(value) ? report_value(value) : report_value();
+}
+
+double mean_snr_db(const search_counts& search)
+{
+    return 10 * std::log10(search.snr_sum / double(search.preambles));
+}
+
+std::uint64_t clipped_samples(const input_statistics& input)
+{
+    return input.exceeds_full_scale ? 0 : input.full_scale_samples;
+}
+
+std::string format_hint(unsigned heard, unsigned own)
+{
+    if (heard == 1 || heard == 2)
+        return "The bursts are of on-air format " + std::to_string(heard) +
+               ", and this receiver reads format " + std::to_string(own) + ": both ends must use " +
+               (heard == 1 ? "a conv code or none, as in frame.code = conv-1/2."
+                           : "an ldpc code, as in frame.code = ldpc-1/2.");
+    return "The headers are of another format version: use a newer gr-cdds at this end.";
+}
+
+} // namespace
+
+report_fields fields_of(const search_counts& search)
+{
+    const input_statistics& input = search.input;
+    const double power = input.energy / double(search.antennas * input.samples);
+    return { { "samples", input.samples },
+             { "invalid_samples", input.invalid_samples },
+             { "clipped_samples", clipped_samples(input) },
+             { "gaps", search.gaps },
+             { "preambles", search.preambles },
+             { "preambles_rejected", search.preambles_rejected },
+             { "level_dbfs", if_finite(10 * std::log10(power)) },
+             { "snr_db", if_finite(mean_snr_db(search)) },
+             { "carrier_offset_hz",
+               if_finite(search.carrier_offset_sum_hz / double(search.preambles)) } };
+}
+
+report_fields fields_of(const packet_counts& packets)
+{
+    return { { "headers_good", packets.headers_good },
+             { "headers_failed", packets.headers_failed },
+             { "headers_foreign", packets.headers_foreign },
+             { "packets_received", packets.packets_received },
+             { "packets_repeated", packets.packets_repeated },
+             { "packets_out_of_order", packets.packets_out_of_order },
+             { "packets_failed", packets.packets_failed },
+             { "packets_skipped", packets.packets_skipped },
+             { "packets_missing", packets.packets_missing },
+             { "packets_lost", packets.packets_lost },
+             { "payload_bytes", packets.payload_bytes },
+             { "streams", packets.streams },
+             { "end_missing", packets.end_missing } };
+}
+
+report_fields link_report::fields() const
+{
+    report_fields all = fields_of(search);
+    const report_fields of_packets = fields_of(packets);
+    all.insert(all.end(), of_packets.begin(), of_packets.end());
+    const auto advice = hint();
+    all.insert(all.end(),
+               { { "frames", packets.frames },
+                 { "frames_hurried", packets.frames_hurried },
+                 { "frames_dropped", packets.frames_dropped },
+                 { "bursts_dropped", packets.bursts_dropped },
+                 { "mean_iterations", double(packets.iterations) /
+                                          double(std::max<std::uint64_t>(packets.frames, 1)) },
+                 { "hint", advice ? report_value(*advice) : report_value() } });
+    return all;
+}
+
+std::optional<std::string> link_report::hint() const
+{
+    const input_statistics& input = search.input;
+    if (packets.bursts_dropped * 100 > search.preambles)
+        return "The receiver is too slow for this rate, and drops bursts: raise receiver.workers "
+               "if cores are free, or lower frame.symbol_rate_hz.";
+    if (packets.packets_received > packets.packets_failed + packets.headers_failed)
+        return {};
+    if (!input.samples)
+        return "No samples have arrived: check the source.";
+    if (input.invalid_samples * 1000 > input.samples)
+        return "Many samples are NaN or huge: check the sample format.";
+    if (!(input.energy > 0))
+        return "Every sample is zero: check the source, its channel and its gain.";
+    if (clipped_samples(input) * 100 > input.samples)
+        return "The input is clipping: lower the receive gain, or add attenuation.";
+    if (!search.preambles && search.preambles_rejected > 2 + input.samples / 100'000)
+        return "Something repeats like a preamble, but does not fit: check that both ends use one "
+               "scenario, and that the carrier offset is within frame.max_offset_hz.";
+    if (!search.preambles)
+        return "No preamble was found: check the frequency, the sample rate and that both ends use "
+               "one scenario; then raise the gains.";
+    if (packets.headers_foreign && !packets.headers_good)
+        return format_hint(packets.foreign_format, format);
+    if (const double snr_db = mean_snr_db(search); snr_db < low_snr_db[format - 1]) {
+        std::ostringstream text;
+        text << "Bursts arrive at only " << std::fixed << std::setprecision(1) << snr_db
+             << " dB: raise the gains, or use " << (format == 1 ? "bpsk" : "ldpc-1/5")
+             << ". If more gain does not help, the paths exceed frame.max_delay or "
+                "frame.max_doppler.";
+        return text.str();
+    }
+    if (!packets.headers_good)
+        return "Bursts are found, but no header decodes: check that both ends use the same "
+               "waveform, modulation, steps, guard and on-air format.";
+    return "Headers decode, but packets fail: unless the input ended or had gaps inside them, use "
+           "a stronger code or a smaller constellation.";
+}
+
+} // namespace gr::cdds::dsp

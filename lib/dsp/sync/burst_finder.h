@@ -1,0 +1,124 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/sync/preamble_fit.h"
+
+#include <array>
+
+namespace gr::cdds::dsp {
+
+struct burst_measurements {
+    std::int64_t sample = 0; ///< the input sample at which the burst's first prefix starts
+    double carrier_offset_hz = 0;
+    double snr_db = 0; ///< averaged over the antennas
+};
+
+/// All that a preamble tells. Positions are the front_end's.
+struct found_burst {
+    alignment preamble{};
+    std::int64_t found_at = 0; ///< how far the search had come
+    std::array<preamble_fit::result, max_rx_antennas> antennas{};
+    burst_measurements measurements;
+
+    /// Of the first symbol after a frame's prefix.
+    std::int64_t frame_position(const burst_layout& frame, std::size_t index) const
+    {
+        return preamble.position + 2 * std::int64_t((index + 1) * frame.samples());
+    }
+    /// What gives an antenna's noise the power 1.
+    float scale(std::size_t antenna) const
+    {
+        const float noise_power = antennas[antenna].noise_power;
+        return noise_power > 0 ? 1 / std::sqrt(noise_power) : 0;
+    }
+};
+
+struct search_counts {
+    input_statistics input;
+    std::size_t antennas = 1;
+    std::uint64_t gaps = 0;
+    std::uint64_t preambles = 0;
+    std::uint64_t preambles_rejected = 0; ///< repeated like one, and were none of this frame's
+    double snr_sum = 0;                   ///< over the preambles, as a ratio
+    double carrier_offset_sum_hz = 0;
+};
+
+/// Finds preambles in free-running sample streams: a cheap gate, then the locator, then a fit.
+/// Every decision depends on positions in the stream alone, not on how the input is cut.
+class burst_finder {
+public:
+    burst_finder(const burst_layout& frame, std::size_t antennas);
+
+    /// Returns how many samples it took; search() them before pushing again. Null inputs are
+    /// silence.
+    std::size_t push(const sample* const* in, std::size_t count)
+    {
+        return d_input.push(in, count, d_gate.position());
+    }
+    bool can_search() const { return position() + d_gate.step_samples() <= d_input.end(); }
+    /// Moves position() on by one short step.
+    std::optional<found_burst> search();
+
+    /// Everything before it has been searched, and the last five frames of that can be read.
+    std::int64_t position() const { return d_gate.position(); }
+    /// A preamble is found at most this long after its start.
+    std::int64_t delay_samples() const { return d_gate.delay_samples(); }
+    const front_end& input() const { return d_input; }
+
+    /// Samples are missing before the next one pushed.
+    void mark_gap();
+    /// The stream ends here. Returns how much silence must follow, to find what is still hidden;
+    /// the next stream starts after that.
+    std::size_t mark_end();
+    /// The position that a burst's frames cannot pass, by the last gap or end.
+    std::int64_t limit_of(const found_burst& burst) const
+    {
+        return d_limit > burst.preamble.position ? d_limit : INT64_MAX;
+    }
+
+    search_counts counts() const;
+
+private:
+    std::optional<found_burst> examine(preamble_gate::candidate candidate);
+    void centre_delays(found_burst& burst) const;
+
+    const burst_layout d_frame;
+    const std::int64_t d_frame_samples;
+    front_end d_input;
+    preamble_gate d_gate;
+    path_locator d_locator;
+    preamble_fit d_fit;
+
+    std::int64_t d_last_position = INT64_MIN / 2; ///< of the last preamble
+    double d_last_snr_db = 0;
+    std::int64_t d_limit = INT64_MIN;
+    std::int64_t d_origins[2] = {}; ///< the first positions of the last stream and of this one
+    search_counts d_counts;
+};
+
+/// Takes DC, the carrier offset and a tone out of a frame, and gives its noise the power 1.
+class frame_cleaner {
+public:
+    explicit frame_cleaner(const burst_layout& frame)
+        : d_size(frame.size),
+          d_mixer(frame.size),
+          d_tones(frame.size)
+    {
+    }
+
+    /// The carrier's phase is 0 at `symbols_before` this frame.
+    void clean(const found_burst& burst, std::size_t antenna, std::size_t symbols_before,
+               const sample* in, sample* out);
+    /// The power of what clean() would leave of the first `count` symbols.
+    float power(const found_burst& burst, std::size_t antenna, const sample* in, std::size_t count);
+
+    /// A frame of less power holds only noise; that is six standard deviations or more above it.
+    static constexpr float silent_frame = 1.25f;
+
+private:
+    std::size_t d_size;
+    mixer d_mixer;
+    tone_canceller d_tones;
+};
+
+} // namespace gr::cdds::dsp

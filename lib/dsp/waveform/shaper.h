@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/simd/vector_kernels.h"
+
+#include <gnuradio/cdds/burst_layout.h>
+
+#include <atomic>
+
+namespace gr::cdds::dsp {
+
+/// One antenna's symbols to two samples each, through the root-raised cosine.
+class shaper {
+public:
+    /// `level` is the root mean square of all antennas together. Peaks are held under 1.
+    shaper(const burst_layout& frame, float level);
+
+    /// A factor on the amplitude, for the samples from now on.
+    void set_gain(float gain) { d_gain = gain; }
+
+    /// Null symbols are silence.
+    void process(const sample* symbols, std::size_t count, sample* samples);
+
+private:
+    static constexpr std::size_t batch = 1024;
+
+    vector_kernels d_kernels;
+    float d_gain = 1;
+    std::vector<float> d_taps[2]; ///< of the even and the odd samples
+    aligned_vector<sample> d_line;
+    aligned_vector<sample> d_phases;
+};
+
+/// A shaper for each antenna, and which of them are on.
+class antenna_shapers {
+public:
+    antenna_shapers(const burst_layout& frame, float level);
+
+    /// Any thread may call it. It acts from the next start_burst().
+    void set_antennas_on(const std::vector<bool>& is_on);
+    /// Shares the whole power among the antennas that are on.
+    void start_burst();
+
+    std::size_t size() const { return d_shapers.size(); }
+    shaper& operator[](std::size_t antenna) { return d_shapers[antenna]; }
+
+private:
+    std::vector<shaper> d_shapers;
+    std::atomic<unsigned> d_antennas_on; ///< a bit each
+};
+
+} // namespace gr::cdds::dsp

@@ -1,0 +1,273 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The burst modem: on arrays, and as the two blocks.
+#include "batch.h"
+
+#include "blocks/packet/packet_blocks.h"
+#include "dsp/modem/burst_receiver.h"
+#include "dsp/modem/burst_transmitter.h"
+#include "dsp/waveform/constellation.h"
+
+namespace gr::cdds::bindings {
+namespace {
+
+using namespace py::literals;
+using word = std::optional<std::string>;
+
+/// From Python's DecoderSettings.
+dsp::decoder_settings read_decoder(py::handle source)
+{
+    dsp::decoder_settings settings;
+    settings.rx_antennas = source.attr("rx_antennas").cast<std::size_t>();
+    settings.detector = detector_named(
+        source.attr("detector").cast<std::string>(), source.attr("max_iterations").cast<unsigned>(),
+        source.attr("damping").cast<float>(), source.attr("max_paths").cast<std::size_t>());
+    settings.detector.workers = source.attr("workers").cast<std::size_t>();
+    settings.detector.is_live = source.attr("live").cast<bool>();
+    settings.threshold = source.attr("threshold").cast<float>();
+    if (!source.attr("design").is_none())
+        settings.design = read_design(source.attr("design"));
+    return settings;
+}
+
+template <class Receiver>
+py::dict report_of(const Receiver& receiver, std::optional<std::uint64_t> packets_sent)
+{
+    const dsp::link_report report = receiver.report(packets_sent);
+    py::dict values;
+    for (const auto& [name, value] : report.fields())
+        values[name] = value;
+    values["missing_ranges"] = report.packets.missing_ranges;
+    return values;
+}
+
+py::bytes payload_of(const dsp::packet& packet)
+{
+    return { reinterpret_cast<const char*>(packet.payload.data()), packet.payload.size() };
+}
+
+void bind_results(py::module_& module)
+{
+    using packet = dsp::received_packet;
+    py::class_<packet>(module, "Packet", "A packet of a BurstResult, intact or damaged.")
+        .def_property_readonly("payload", [](const packet& self) { return payload_of(self); })
+        .def_readonly("sequence", &packet::sequence)
+        .def_readonly("stream", &packet::stream)
+        .def_readonly("end_of_file", &packet::ends_file)
+        .def_readonly("is_intact", &packet::is_intact)
+        .def_readonly("burst_bit", &packet::first_bit)
+        .def_readonly("iterations", &packet::iterations);
+
+    using result = dsp::burst_result;
+    const auto measured = [](auto field) {
+        return [field](const result& self) { return self.measurements.*field; };
+    };
+    const auto detail = [](auto field, bool has_antennas) {
+        return [=](const result& self) -> py::object {
+            if (!self.details || (*self.details.*field).empty())
+                return py::none();
+            const auto& values = *self.details.*field;
+            shape axes{ self.frames };
+            if (has_antennas)
+                axes.push_back(self.noise_powers.size());
+            axes.push_back(values.size() / element_count(axes));
+            return py::array(axes, values.data());
+        };
+    };
+    py::class_<result>(module, "BurstResult", "All that is known of one received burst.")
+        .def_property_readonly("packets", [](const result& self) { return self.packets; })
+        .def_property_readonly("payloads",
+                               [](const result& self) {
+                                   py::list intact;
+                                   for (const packet& each : self.packets)
+                                       if (each.is_intact)
+                                           intact.append(payload_of(each));
+                                   return intact;
+                               })
+        .def_readonly("frames", &result::frames)
+        .def_readonly("noise_power", &result::noise_powers)
+        .def_property_readonly("sample", measured(&dsp::burst_measurements::sample))
+        .def_property_readonly("snr_db", measured(&dsp::burst_measurements::snr_db))
+        .def_property_readonly("carrier_offset_hz",
+                               measured(&dsp::burst_measurements::carrier_offset_hz))
+        .def_property_readonly(
+            "modulation",
+            [](const result& self) {
+                return self.mode ? word(dsp::modulations[self.mode->bits_per_symbol / 2].name)
+                                 : word();
+            })
+        .def_property_readonly("code",
+                               [](const result& self) {
+                                   return self.mode ? word(dsp::facts_of(self.mode->code).name)
+                                                    : word();
+                               })
+        .def_property_readonly("received", detail(&dsp::burst_details::received, true))
+        .def_property_readonly("estimates", detail(&dsp::burst_details::estimates, true))
+        .def_property_readonly("symbols", detail(&dsp::burst_details::symbols, false))
+        .def_property_readonly("llr", detail(&dsp::burst_details::llr, false));
+}
+
+struct array_transmitter {
+    array_transmitter(const burst_layout& frame, const std::string& domain, bool compensation,
+                      float level, std::optional<std::uint32_t> stream)
+        : frame(frame),
+          queue(frame, stream),
+          transmitter(frame, domain_named(domain), compensation, level)
+    {
+    }
+
+    std::vector<array<sample>> bursts(const std::vector<std::string>& payloads, bool ends_file,
+                                      const word& modulation, const word& code)
+    {
+        const dsp::burst_mode mode =
+            dsp::changed_mode(frame, dsp::mode_of(frame), modulation, code);
+        for (const std::string& payload : payloads)
+            dsp::in_range("a packet's length", payload.size(), 1, max_packet_bytes);
+        const auto lock = locked(mutex);
+        for (const std::string& payload : payloads)
+            queue.add({ payload.begin(), payload.end() }, ends_file && &payload == &payloads.back(),
+                      mode);
+        std::vector<array<sample>> made;
+        for (dsp::packet_queue::burst next; queue.take(next, false);) {
+            const std::size_t antennas = frame.steps.size(),
+                              count = 2 * frame.burst_symbols(next.frames);
+            const auto to = rows_of(made.emplace_back(shape{ antennas, count }).mutable_data(),
+                                    antennas, count);
+            const py::gil_scoped_release release;
+            transmitter.prepare(next.mode, next.packets);
+            transmitter.render(to.data());
+        }
+        return made;
+    }
+
+    burst_layout frame;
+    dsp::packet_queue queue;
+    dsp::burst_transmitter transmitter;
+    std::mutex mutex;
+};
+
+struct array_receiver {
+    array_receiver(const burst_layout& frame, const dsp::decoder_settings& settings, bool details)
+        : antennas(settings.rx_antennas),
+          has_workers(settings.detector.workers > 1),
+          receiver(frame, settings, [this](auto&& result) { results.push_back(std::move(result)); })
+    {
+        receiver.keep_details(details ? UINT64_MAX : 0);
+    }
+
+    std::vector<dsp::burst_result> receive(const array<sample>& samples, bool more)
+    {
+        const std::size_t count = antenna_samples(samples, antennas);
+        const auto from = rows_of(samples.data(), antennas, count);
+        const auto lock = locked(mutex);
+        const py::gil_scoped_release release;
+        if (has_workers)
+            receiver.start_workers();
+        receiver.push(from.data(), count);
+        if (!more)
+            receiver.finish();
+        receiver.stop_workers();
+        return std::exchange(results, {});
+    }
+
+    std::size_t antennas;
+    bool has_workers;
+    std::vector<dsp::burst_result> results;
+    dsp::burst_receiver receiver;
+    std::mutex mutex;
+};
+
+void bind_arrays(py::module_& module)
+{
+    py::class_<array_transmitter>(module, "BurstTransmitter")
+        .def(py::init<const burst_layout&, const std::string&, bool, float,
+                      std::optional<std::uint32_t>>(),
+             "frame"_a, "domain"_a = "time", "phase_compensation"_a = true, "level"_a = 0.2,
+             "stream"_a = 0)
+        .def("bursts", &array_transmitter::bursts, "packets"_a, "end_of_file"_a = false,
+             "modulation"_a = py::none(), "code"_a = py::none(),
+             "Packets to a list of bursts, each (tx_antennas, samples). The numbers go on from "
+             "the last call.")
+        .def(
+            "set_steps",
+            [](array_transmitter& self, const std::vector<cell>& steps) {
+                const auto lock = locked(self.mutex);
+                self.transmitter.steps.set_steps(steps);
+            },
+            "steps"_a)
+        .def(
+            "set_antennas_on",
+            [](array_transmitter& self, const std::vector<bool>& is_on) {
+                self.transmitter.antennas.set_antennas_on(is_on);
+            },
+            "is_on"_a);
+
+    py::class_<array_receiver>(module, "BurstReceiver")
+        .def(py::init([](const burst_layout& frame, py::handle settings, bool details) {
+            return std::make_unique<array_receiver>(frame, read_decoder(settings), details);
+        }))
+        .def("receive", &array_receiver::receive, "samples"_a, "more"_a = false,
+             "(rx_antennas, n) to a result for each burst. With `more`, the next call goes on "
+             "with the same stream.")
+        .def(
+            "report",
+            [](array_receiver& self, std::optional<std::uint64_t> packets_sent) {
+                return report_of(self.receiver, packets_sent);
+            },
+            "packets_sent"_a = py::none(), "The link report for everything received so far.");
+}
+
+void bind_ends(py::module_& module)
+{
+    py::class_<burst_sender, packet_encoder, gr::block, gr::basic_block, burst_sender::sptr>(
+        module, "burst_sender")
+        .def(py::init([](const burst_layout& frame, const std::string& domain, bool compensation,
+                         float level, std::optional<std::uint32_t> stream) {
+            return burst_sender::make(frame, domain_named(domain), compensation, level, stream);
+        }))
+        .def("steps", &burst_sender::steps, unlocked())
+        .def("set_steps", &burst_sender::set_steps, "steps"_a, unlocked())
+        .def("refused_messages", &burst_sender::refused_messages)
+        .def("set_antennas_on", &burst_sender::set_antennas_on, "is_on"_a);
+
+    block_class<burst_listener>(module, "burst_listener")
+        .def(py::init([](const burst_layout& frame, py::handle settings) {
+            return burst_listener::make(frame, read_decoder(settings));
+        }))
+        .def("report", &report_of<burst_listener>, "packets_sent"_a = py::none())
+        .def("counts", &burst_listener::counts)
+        .def("mean_iterations",
+             [](burst_listener& self) { return self.counts().at("mean_iterations"); })
+        .def("hurried_frames",
+             [](burst_listener& self) { return self.report({}).packets.frames_hurried; })
+        .def("keep_results", &burst_listener::keep_results, "is_on"_a, unlocked())
+        .def("take_results", &burst_listener::take_results, "timeout_seconds"_a, unlocked());
+}
+
+} // namespace
+
+void bind_modem(py::module_& module)
+{
+    bind_results(module);
+    bind_arrays(module);
+    bind_ends(module);
+
+    py::dict formats;
+    for (const dsp::code_facts& code : dsp::codes)
+        formats[code.name] = code.format;
+    module.attr("CODE_FORMATS") = formats;
+    module.attr("MAX_PACKET_BYTES") = max_packet_bytes;
+    module.attr("STREAM_IDENTITIES") = dsp::stream_identities;
+    module.def("burst_frames", [](const burst_layout& frame, std::size_t bytes) {
+        // For each count of such packets that one burst takes, its frames.
+        const auto writer = dsp::format_of(frame).make_writer(frame);
+        const dsp::burst_mode mode = dsp::mode_of(frame);
+        const std::vector lengths(frame.max_frames * frame.data_bits() / 8 + 1,
+                                  dsp::in_range("a packet's length", bytes, 1, max_packet_bytes));
+        std::vector<std::size_t> frames(dsp::packets_in_burst(frame, *writer, mode, lengths));
+        for (std::size_t i = 0; i < frames.size(); ++i)
+            frames[i] = writer->frames(mode, lengths.data(), i + 1);
+        return frames;
+    });
+}
+
+} // namespace gr::cdds::bindings

@@ -1,0 +1,175 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The frame of a real signal: paths off the grid, and timing and carrier unknown."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import SettingError, number, one_of, whole
+from ..settings.lists import MAX_SIZE
+from ..settings.table import CODE_FORMATS, checked, required
+from ..waveforms import AFDM, PATH_WAVEFORMS
+from ..waveforms.waveform import SPILL_TAPS, BurstRange
+from . import burst_signals
+from .frame import Frame, rounded_up
+
+#: By on-air format. Turbo rounds estimate the channel from the data too.
+USUAL_PILOT_SHARES = {1: 0.2, 2: 0.1}
+#: A fractional Doppler spills too, so each delay gets this many more cells than it has bins.
+SPILL_BINS = 3
+#: How far the synchroniser's centring may be off.
+CENTRING_ERROR_BINS = 0.25
+USUAL_MAX_OFFSET_HZ = 40e3
+MAX_FRAMES = 16
+#: Clocks 20 ppm apart drift by two thirds of a symbol in this many; nothing tracks that.
+MAX_BURST_SYMBOLS = 32768
+MAX_COEFFICIENTS = 2048
+
+
+class BurstFrame(Frame):
+    """A frame with room for fractional paths, and the burst that carries such frames.
+
+    Its arguments are those of `Frame`, with these differences:
+
+    Args:
+        waveform: afdm or otfs.
+        size: a multiple of 16, from 128.
+        max_delay, max_doppler: need not be whole. A carrier offset does not count.
+        code: of the packets: an ldpc code, which sends on-air format 2; conv-1/2, conv-3/4 or none.
+        symbol_rate_hz: the sample rate is twice this.
+        max_offset_hz: the carrier offset that the receiver searches; by default 40 kHz.
+        pilot: impulse, or for OTFS spread (its default), which has no high peak.
+        pilot_share: of the frame's energy; by default 0.1 with an ldpc code, and else 0.2.
+        max_packets: in a burst; by default as many as fit.
+    """
+
+    def __init__(
+        self,
+        *,
+        waveform: str = AFDM,
+        size: int = 1024,
+        modulation: str = "qpsk",
+        code: str = "conv-1/2",
+        max_delay: float = 4,
+        max_doppler: float = 3,
+        steps: Sequence[Sequence[int]] = ((0, 0),),
+        step_room: Sequence[int] = (0, 0),
+        symbol_rate_hz: float = 6.144e6,
+        max_offset_hz: float | None = None,
+        doppler_bins: int | None = None,
+        c1: float | None = None,
+        c2: float | None = None,
+        phase_rotation: bool = False,
+        pilot: str | None = None,
+        pilot_share: float | None = None,
+        prefix: int | None = None,
+        max_packets: int | None = None,
+    ) -> None:
+        arguments = {name: value for name, value in locals().items() if name != "self"}
+        self._read_common(arguments, PATH_WAVEFORMS)
+        pilots = self._waveform.burst_pilots
+        self.pilot = one_of("frame.pilot", pilot or pilots[0], pilots)
+        self.code: str = required("frame.code", code)
+        #: The version of the on-air format.
+        self.format = CODE_FORMATS[self.code]
+        self.max_packets: int | None = checked("frame.max_packets", max_packets)
+        self.symbol_rate_hz: float = checked("frame.symbol_rate_hz", symbol_rate_hz)
+        most_hz = self.symbol_rate_hz / 8  # beyond it the signal leaves the matched filter
+        self.max_offset_hz = min(USUAL_MAX_OFFSET_HZ, most_hz)
+        if max_offset_hz is not None:
+            self.max_offset_hz = number("frame.max_offset_hz", max_offset_hz, 0, most_hz)
+
+        dopplers = [doppler for doppler, _ in self.steps]
+        if step_room[0]:
+            dopplers += [-step_room[0], step_room[0]]
+        self.doppler_step_span = int(max(dopplers) - min(dopplers))
+        self.doppler_centre = (max(dopplers) + min(dopplers)) / 2
+        #: Of the shifted paths. The synchroniser centres their Dopplers on 0.
+        self.doppler_span = 2 * self.max_doppler + self.doppler_step_span
+        self.delay_span = self.max_delay + self.step_room[1]
+        self.first_tap = -SPILL_TAPS
+        self.taps = rounded_up(self.delay_span) + 1 + 2 * SPILL_TAPS
+        self._range = BurstRange(
+            rounded_up(self.doppler_span) + SPILL_BINS, rounded_up(self.delay_span) + 3, self.taps
+        )
+        self.window = ((self._range.dopplers - 1) // 2, rounded_up(self.delay_span) + 1)
+
+        # The receiver cannot tell which antenna it hears, so its timing may be off by a step.
+        self.suffix = SPILL_TAPS + 1 + self.step_room[1]
+        self.prefix = rounded_up(self.max_delay) + self.suffix
+        if prefix is not None:
+            most = max(self.size // 8, self.prefix)  # more would pass for a second preamble
+            self.prefix = whole("frame.prefix", prefix, self.prefix, most)
+
+        self.c1, self.c2 = self._chirp_rates(c1, c2, self._range.dopplers)
+        self._check_size()
+        self.doppler_bins = self._doppler_bins(doppler_bins)
+        self._place_pilot(
+            checked("frame.pilot_share", pilot_share) or USUAL_PILOT_SHARES[self.format]
+        )
+
+        half_width = self.doppler_span / 2 + CENTRING_ERROR_BINS
+        self.basis, self.basis_powers = burst_signals.slepian_basis(self.size, half_width)
+        self.preamble_period = burst_signals.preamble_period(
+            self.size, self.doppler_span, self.delay_span
+        )
+        self.preamble = burst_signals.preamble(self.size, self.preamble_period)
+        self.segment_signs = burst_signals.SEGMENT_SIGNS
+        self.pulse = burst_signals.root_raised_cosine()
+        self.lead_symbols = 128
+        self.tail_symbols = 64 + self.prefix
+        self.max_frames = min(MAX_FRAMES, max(MAX_BURST_SYMBOLS // self.size, 1))
+        self._freeze(arguments)
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return 2 * self.symbol_rate_hz
+
+    @property
+    def tap_estimate_length(self) -> int:
+        """The values in one receive antenna's estimate from the basis estimator."""
+        return 2 + self.taps * len(self.basis)
+
+    def burst_symbols(self, frames: int) -> int:
+        """A burst's length, with its preamble and its silences."""
+        return self.lead_symbols + (frames + 1) * self.samples + self.tail_symbols
+
+    def _best_grid(self, size: int) -> int | None:
+        return self._waveform.burst_grid(size, self._range)
+
+    def _check_size(self) -> None:
+        guard = self._waveform.burst_guard_symbols(self.size, self.c1, self._range)
+        given = (
+            f"max_delay = {self.max_delay:g}, max_doppler = {self.max_doppler:g} and steps "
+            f"{[list(step) for step in self.steps]}"
+        )
+        coefficients = self.taps * (rounded_up(self.doppler_span) + 6)  # the basis is no larger
+        if coefficients > MAX_COEFFICIENTS:
+            raise SettingError(
+                f"frame.{given} need about {coefficients} channel coefficients, and the receiver "
+                f"takes {MAX_COEFFICIENTS}: lower the range or the steps."
+            )
+
+        def fits(size: int) -> bool:
+            has_grid = self._best_grid(size) is not None
+            return size >= max(128, guard + 32, 1.5 * coefficients) and size % 16 == 0 and has_grid
+
+        if not fits(self.size):
+            larger = next(filter(fits, range(self.size // 16 * 16 + 16, MAX_SIZE + 1, 16)), None)
+            raise SettingError(
+                f"frame.size = {self.size} does not fit: with {given} the pilot and guard take "
+                f"{guard} symbols, and bursts need a multiple of 16. "
+                + (f"Use frame.size = {larger} or more." if larger else "Lower the range.")
+            )
+
+    def _place_pilot(self, share: float) -> None:
+        """Also lists `pilot_cells`, the received cells that the basis estimator reads."""
+        pilot = self._waveform.burst_pilot(self.torus, self.pilot, self._range)
+        self.pilot_index = self.torus.centre
+        self.pilot_cells = np.unique(pilot.echo_cells % self.size)
+        free = np.flatnonzero(~pilot.is_guard)
+        self.data_indices = free[burst_signals.interleaving(len(free))]
+        self.noise_indices = np.arange(0)
+        energy = self.data_symbols * share / (1 - share)
+        scaled = pilot.symbols * np.sqrt(energy) / np.linalg.norm(pilot.symbols)
+        self.pilot_symbols = scaled.astype(np.complex64)

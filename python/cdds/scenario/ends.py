@@ -1,0 +1,68 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A scenario as the arguments of a link's parts, which are the same for blocks and arrays."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..errors import SettingError
+from .scenario import Scenario
+
+Arguments = dict[str, Any]
+
+
+def transmitter_arguments(scenario: Scenario) -> Arguments:
+    return {
+        "frame": scenario.burst_frame,
+        "domain": scenario["diversity.domain"],
+        "phase_compensation": scenario["diversity.phase_compensation"],
+        "level": scenario["frame.level"],
+    }
+
+
+def sender_fault_arguments(scenario: Scenario) -> Arguments:
+    antennas, rate_hz = scenario.channel.tx_antennas, scenario.sample_rate_hz
+    gains = 10 ** (-scenario["faults.antenna_imbalance_db"] * np.arange(antennas) / 20)
+    mean_level = scenario["frame.level"] / math.sqrt(antennas)
+    return {
+        "antennas": antennas,
+        "sample_rate_hz": rate_hz,
+        # Before the gains, so every amplifier is driven alike.
+        "clip_level": mean_level * 10 ** (min(scenario["faults.clipping_db"], 200) / 20),
+        "gains": gains / np.sqrt(np.mean(gains**2)),
+        "skew_samples": np.linspace(
+            0, scenario["faults.antenna_skew_ns"] * 1e-9 * rate_hz, antennas
+        ),
+    }
+
+
+def emulator_arguments(scenario: Scenario, seed: int) -> Arguments:
+    return {
+        "channel": scenario.channel,
+        "snr_db": scenario["channel.snr_db"],
+        "seed": seed,
+        "signal_power": scenario.signal_power,
+    }
+
+
+def listener_fault_arguments(scenario: Scenario, seed: int) -> Arguments:
+    offset_hz, most_hz = scenario["faults.carrier_offset_hz"], scenario.burst_frame.max_offset_hz
+    if abs(offset_hz) > most_hz:
+        raise SettingError(
+            f"faults.carrier_offset_hz = {offset_hz:g} is beyond the {most_hz:g} Hz that the "
+            "receiver searches: lower it, or raise frame.max_offset_hz or frame.symbol_rate_hz."
+        )
+    names = ("clock_ppm", "carrier_offset_hz", "linewidth_hz", "iq_gain_db", "iq_phase_degrees")
+    return {
+        "antennas": scenario.channel.rx_antennas,
+        "sample_rate_hz": scenario.sample_rate_hz,
+        "dc": scenario["frame.level"] * 10 ** (scenario["faults.dc_dbc"] / 20),
+        "seed": seed,
+        **{name: scenario[f"faults.{name}"] for name in names},
+    }
+
+
+def receiver_arguments(scenario: Scenario) -> Arguments:
+    names = ("estimator", "detector", "threshold", "max_iterations", "damping", "max_paths")
+    return {name: scenario[f"receiver.{name}"] for name in names}

@@ -1,0 +1,168 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A user's own paths, from a CSV file as a spreadsheet saves it."""
+
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import SettingError, nearest
+from .kinds import HERTZ, NANOSECONDS
+from .toml import read_text
+
+#: Each column's units, in seconds or hertz. None is the grid's own: symbols, bins, decibels.
+UNITS: dict[str, dict[str, float | None]] = {
+    "doppler": {"": None, "bins": None, **HERTZ},
+    "delay": {"": None, "symbols": None, **{unit: ns / 1e9 for unit, ns in NANOSECONDS.items()}},
+    "power": {"": None, "db": None},
+}
+HEADINGS = {
+    name + unit.casefold(): (name, scale) for name in UNITS for unit, scale in UNITS[name].items()
+}
+REMARKS = re.compile(r"|path|tap|no|index|id|name|label|(comment|note|remark)s?")
+NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?")
+#: 1,730 is a number under 2 to some, and over 1000 to others.
+COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+Row = tuple[int, list[str]]  #: a line's number, and its cells
+
+
+@dataclass(frozen=True)
+class PathTable:
+    """Rows of Doppler, delay and decibels. They keep their units, since the grid may change."""
+
+    rows: tuple[tuple[float, float, float], ...]
+    doppler_unit_hz: float | None
+    delay_unit_seconds: float | None
+
+    def on_grid(self, symbol_rate_hz: float, size: int) -> list[list[float]]:
+        bins = 1 if self.doppler_unit_hz is None else self.doppler_unit_hz * size / symbol_rate_hz
+        symbols = 1 if self.delay_unit_seconds is None else self.delay_unit_seconds * symbol_rate_hz
+        # Rounding leaves what was meant to be whole, whole.
+        return [[round(k * bins, 9), round(l * symbols, 9), db] for k, l, db in self.rows]
+
+
+def split_rows(text: str) -> tuple[list[Row], str]:
+    lines = [
+        (number, line)
+        for number, line in enumerate(text.replace("−", "-").split("\n"), 1)
+        if line.strip() and not line.lower().startswith("sep=")
+    ]
+    numeric = [line for _, line in lines if not re.search(r"[a-df-zA-DF-Z]", line)]
+    sample = "".join(numeric or [line for _, line in lines[-1:]])
+    delimiter = next((each for each in "\t;|" if each in sample), ",")
+    rows = []
+    for number, line in lines:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        if any(cells := [cell.strip() for cell in cells]):
+            rows.append((number, cells))
+    return rows, delimiter
+
+
+def heading(cell: str) -> str:
+    """`Delay [ns]`, `delay_ns` and `Delay in ns` are one."""
+    return re.sub(r"[\W_]", "", cell.casefold().replace(" in ", ""))
+
+
+def read_columns(path: Path, header: Row | None, first: Row) -> dict[str, tuple[int, float | None]]:
+    """Each column's place and unit."""
+    if header is None:
+        places = [place for place, cell in enumerate(first[1]) if cell]
+        if len(places) > len(UNITS):
+            raise SettingError(
+                f"{path}, line {first[0]}, has {len(places)} numbers: give doppler, delay and "
+                "optionally power_db. With decimal commas, separate them by semicolons."
+            )
+        return {name: (place, None) for name, place in zip(UNITS, places, strict=False)}
+    columns = {}
+    for place, cell in enumerate(header[1]):
+        if REMARKS.fullmatch(heading(cell)):
+            continue
+        name, scale = HEADINGS.get(heading(cell), ("", None))
+        if not name or name in columns:
+            raise SettingError(
+                f"{path}, line {header[0]}: the column {cell!r} is unknown, or comes twice. Use "
+                "doppler or doppler_hz; delay, delay_ns or delay_us; and power_db."
+                + nearest(heading(cell), ["doppler_hz", "delay_ns", "power_db"])
+            )
+        columns[name] = (place, scale)
+    if "delay" not in columns:
+        raise SettingError(f"{path}, line {header[0]}, names no delay: add delay or delay_ns.")
+    return columns
+
+
+def decimal_mark(cells: list[str], delimiter: str) -> str | None:
+    """None if the file does not say."""
+    telling = "".join(cell for cell in cells if not COULD_BE_THOUSANDS.fullmatch(cell))
+    marks = [mark for mark in ".," if mark in telling]
+    if len(marks) == 1:
+        return marks[0]
+    return "." if marks or delimiter == "," and "," not in "".join(cells) else None
+
+
+def as_number(where: str, cell: str, mark: str | None) -> float:
+    if NUMBER.fullmatch(cell) and set(cell) & set(".,' ") <= {mark}:
+        try:
+            return float(cell.replace(",", "."))
+        except ValueError:
+            pass
+    if NUMBER.fullmatch(cell):
+        raise SettingError(
+            f"{where}: {cell!r} is ambiguous. Write no thousands separators, and one kind of "
+            "decimal mark; a number such as 1.730 is clear as 1.73 or 1730."
+        )
+    raise SettingError(f"{where}: {cell!r} is not a number. A unit belongs in the heading.")
+
+
+def read_path_table(path: Path) -> PathTable:
+    try:
+        rows, delimiter = split_rows(read_text(path))
+    except csv.Error as error:
+        raise SettingError(f"{path} is not CSV: {error}.") from None
+
+    def filled(row: Row) -> int:
+        return sum(map(bool, row[1]))
+
+    def is_data(row: Row) -> bool:
+        return sum(bool(NUMBER.fullmatch(cell)) for cell in row[1]) >= 2
+
+    named = (
+        n
+        for n, row in enumerate(rows)
+        if any(heading(cell) in HEADINGS for cell in row[1]) and filled(row) > 1
+    )
+    start = next(named, -1) + 1 or next(
+        (n for n, row in enumerate(rows) if is_data(row)), len(rows)
+    )
+    if start == len(rows):
+        raise SettingError(f"{path} holds no paths: give rows of doppler, delay and power_db.")
+    header = rows[start - 1] if start and filled(rows[start - 1]) > 1 else None
+    if stray := [
+        row for row in rows[: start - bool(header)] if any(map(NUMBER.fullmatch, row[1][:1]))
+    ]:
+        raise SettingError(
+            f"{path}, line {stray[0][0]}, is no path: give it a doppler and a delay."
+        )
+    data = [row for row in rows[start:] if not row[1][0].startswith("# ")]
+    columns = read_columns(path, header, data[0] if data else rows[start])
+    width = len(header[1]) if header else max(place for place, _ in columns.values()) + 1
+    for number, cells in data:
+        if any(cells[width:]) or len(cells) <= max(place for place, _ in columns.values()):
+            raise SettingError(
+                f"{path}, line {number}, has {len(cells)} cells for {width} columns. With decimal "
+                "commas, separate the cells by semicolons."
+            )
+    mark = decimal_mark(
+        [cells[place] for _, cells in data for place, _ in columns.values()], delimiter
+    )
+
+    def value(row: Row, name: str) -> float:
+        if name not in columns:
+            return 0.0
+        return as_number(f"{path}, line {row[0]}, {name}", row[1][columns[name][0]], mark)
+
+    return PathTable(
+        tuple((value(row, "doppler"), value(row, "delay"), value(row, "power")) for row in data),
+        columns.get("doppler", (0, None))[1],
+        columns["delay"][1],
+    )

@@ -1,0 +1,90 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""How presets, scenario files and overrides stack."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import SettingError, nearest, one_of
+from .kinds import unquoted
+from .lists import names_table
+from .table import SETTINGS, checked
+from .toml import read_file, tomllib
+
+FORMAT_VERSION = 1
+PRESET_FOLDER = Path(__file__).with_name("presets")
+PRESETS = sorted(path.stem for path in PRESET_FOLDER.glob("*.toml"))
+
+#: Keys that say one thing in different units; a later one replaces an earlier one.
+ALTERNATIVES = [
+    {"channel.max_delay", "channel.max_delay_ns"},
+    {"channel.max_doppler", "channel.max_doppler_hz", "channel.speed_kmh"},
+]
+
+
+def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in table.items():
+        name = prefix + key.strip().lower()
+        if isinstance(value, dict) and name not in SETTINGS:
+            flat.update(flattened(value, name + "."))
+        else:
+            flat[name] = value
+    return flat
+
+
+def stacked(below: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:
+    """`below` with the checked values of `layer` on top."""
+    values = flattened(layer)
+    if (version := unquoted(values.pop("version", FORMAT_VERSION))) != FORMAT_VERSION:
+        raise SettingError(
+            f"version = {version!r} is not a scenario format that this release reads: "
+            f"use {FORMAT_VERSION}, or a newer gr-cdds."
+        )
+    result = dict(below)
+    for group in ALTERNATIVES:
+        if len(given := sorted(key for key in group if values.get(key) is not None)) > 1:
+            raise SettingError(f"{' and '.join(given)} say the same thing: give only one.")
+        if given:
+            result = {key: value for key, value in result.items() if key not in group}
+    if "channel.profile" in values:
+        result.pop("channel.paths", None)
+    scheme = str(values.get("diversity.scheme") or "cdds").lower()
+    if scheme not in ("cdds", below.get("diversity.scheme")):
+        result.pop("diversity.steps", None)  # they were meant for another scheme
+
+    for key, value in values.items():
+        if key not in SETTINGS:
+            same_end = [known for known in SETTINGS if known.endswith("." + key.split(".")[-1])]
+            hint = f" Did you mean {' or '.join(same_end)}?" if same_end else nearest(key, SETTINGS)
+            raise SettingError(f"{key} is not a setting.{hint} docs/settings.md lists them all.")
+        result[key] = None if value is None else checked(key, value)
+    return result
+
+
+def for_json(value: Any) -> Any:
+    """JSON has no infinity, which a setting may be. The text that stands for it reads back."""
+    if isinstance(value, Mapping):
+        return {key: for_json(each) for key, each in value.items()}
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def read_table(source: str | Path) -> dict[str, Any]:
+    if source in PRESETS:
+        return tomllib.loads((PRESET_FOLDER / f"{source}.toml").read_text("utf-8"))
+    if not (path := Path(source)).exists():
+        raise SettingError(
+            f"{source} is neither a file nor a preset ({', '.join(PRESETS)})."
+            + nearest(str(source), PRESETS)
+        )
+    return read_file(path)
+
+
+def read_scenario(source: str | Path) -> dict[str, Any]:
+    """The settings of a preset or a file, on top of the preset that it names as its `base`."""
+    table = flattened({key: value for key, value in read_table(source).items() if key != "sweep"})
+    if names_table(table.get("channel.paths")):
+        table["channel.paths"] = str(Path(source).parent / table["channel.paths"])
+    base = read_scenario(one_of("base", table.pop("base"), PRESETS)) if "base" in table else {}
+    return stacked(base, table)

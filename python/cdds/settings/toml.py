@@ -1,0 +1,54 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Reads text, and TOML, as editors save them."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from ..errors import SettingError
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+MAX_FILE_BYTES = 1 << 20
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+
+
+def decode(data: bytes) -> str:
+    import charset_normalizer  # slow to load, and presets do not need it
+
+    # Among all encodings, a short file would mislead it. Its length is no hint of damage.
+    best = charset_normalizer.from_bytes(data, cp_isolation=ENCODINGS, threshold=10).best()
+    if best is None:
+        raise UnicodeError("it is neither UTF-8, UTF-16, UTF-32 nor Windows-1252")
+    return str(best)
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+        if len(data) > MAX_FILE_BYTES:
+            raise SettingError(f"{path} is too large: settings take under {MAX_FILE_BYTES} bytes.")
+        return decode(data).replace("\r\n", "\n").replace("\r", "\n")
+    except OSError as error:
+        raise SettingError(f"cannot read {path}: {error.strerror}.") from None
+    except UnicodeError as error:
+        raise SettingError(f"{path} is no text file: {error}.") from None
+
+
+def read_file(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise SettingError(f"{path} is not valid TOML: {error}.") from None
+
+
+def read_value(text: str) -> Any:
+    """A TOML value, or else the text itself."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text.strip()

@@ -1,0 +1,75 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What release 0.1.0 offered keeps working. The files beside this one are that release's."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, cli_json, grcc, run_apart
+from surface import surface
+
+HERE = Path(__file__).parent
+#: None derives the value that each had before, for every code that there was.
+DERIVED_NOW = {
+    "cdds.BurstFrame.__init__: * pilot_share=0.2",
+    "variable_cdds_burst_frame: pilot_share = 0.2",
+}
+
+
+def test_every_name_argument_port_parameter_flag_and_field_stays():
+    assert set((HERE / "surface.txt").read_text().splitlines()) - surface(ROOT) == DERIVED_NOW
+
+
+@pytest.mark.parametrize("page", sorted(HERE.glob("manual/*")), ids=lambda page: page.stem)
+def test_its_manuals_python_runs(page, tmp_path):
+    assert run_apart([sys.executable, page], tmp_path)
+
+
+@pytest.mark.isolated
+def test_its_examples_run(tmp_path):
+    grcc(sorted(HERE.glob("examples/*.grc")), tmp_path)
+
+    def output(*words):
+        environment = {**os.environ, "HOME": str(tmp_path)}
+        done = subprocess.run(
+            [sys.executable, *words], cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    assert "errors in 183400 bits" in output("paper_chain.py", "--frames", "100")
+    assert "'packets_received': 400" in output("packet_chain.py")
+    assert output("own_detector.py", "--frames", "50").count("errors in") == 2
+    output("record.py", "--path", "samples")
+    assert "'packets_received': 200" in output(
+        "replay.py", "--path", "samples", "--payload-path", "text"
+    )
+    cli_json("tx", "cable", "--out", tmp_path / "burst", "--seconds", 0.01)
+    output("-c", WITH_WINDOWS)
+    assert cli_json("link", HERE / "examples/two_paths.toml", "--frames", 30)["packets_received"]
+
+
+WITH_WINDOWS = """
+import runpy, time
+from gnuradio import cdds
+from gnuradio.cdds import radio
+from PyQt5 import QtWidgets
+
+application = QtWidgets.QApplication([])
+for name in "afdm_dashboard otfs_dashboard b210_link usrp_receiver x310_transmitter".split():
+    given = {"device": "type=virtual,play=burst-0.sigmf-data"} if name == "usrp_receiver" else {}
+    graph = runpy.run_path(name + ".py")[name](**given)
+    graph.start()
+    def count():
+        if name == "x310_transmitter":
+            return graph.usrp_out.counts()["bursts"]
+        return graph.receiver.report()["packets_received"]
+    while count() < 5:
+        application.processEvents()
+        time.sleep(0.01)
+    graph.stop()
+    graph.wait()
+runpy.run_path("ip_link.py")["ip_link"]
+"""
