@@ -24,4 +24,5 @@ dependencies:
   - matplotlib-base
   - pyqtgraph
   - scipy
+  - charset-normalizer
   - pip

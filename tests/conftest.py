@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import os
+import signal
 import subprocess
 import sys
 
@@ -21,6 +22,8 @@ if examples := os.environ.get("CDDS_FUZZ_EXAMPLES"):
 
 
 def pytest_configure(config):
+    # A script's background job inherits Ctrl-C as ignored, and would pass that on to commands.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     config.addinivalue_line("markers", "isolated: runs in a process that has no network")
 
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The manual's Python and its `sh` commands run and print what it shows, and its links lead somewhere."""
+"""The manual's code runs and prints what it shows, and its links lead somewhere."""
 
 import re
 import sys

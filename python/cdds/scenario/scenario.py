@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A whole link, derived from its settings and checked before anything runs."""
 
+import inspect
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -232,7 +233,7 @@ class Scenario:
     def _frame(self, channel: Channel, steps: Steps) -> Frame:
         max_doppler, max_delay = self._range(channel)
         # A frame takes the settings of its arguments' names, but not another waveform's own.
-        names = set((BurstFrame if self.has_bursts else Frame).__init__.__kwdefaults__ or ())
+        names = set(inspect.signature(BurstFrame if self.has_bursts else Frame).parameters)
         for other in WAVEFORMS.values():
             names -= set(other.own_settings) - set(self._waveform.own_settings)
         arguments = {name: self[f"frame.{name}"] for name in names if f"frame.{name}" in SETTINGS}
