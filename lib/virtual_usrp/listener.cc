@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The receive streamer of the virtual device.
 #include "dsp/channel/emulator.h"
 #include "dsp/simd/vector_kernels.h"
 #include "virtual_usrp/streamers.h"

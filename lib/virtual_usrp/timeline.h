@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The air between virtual devices: samples, kept by their time.
 #pragma once
 
 #include "virtual_usrp/options.h"

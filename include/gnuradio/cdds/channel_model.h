@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// What the channel emulator is told: paths, fading and antennas.
 #pragma once
 
 #include <gnuradio/cdds/frame_layout.h>

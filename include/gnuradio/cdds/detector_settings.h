@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Which detector runs, and for how long.
 #pragma once
 
 #include <cstddef>

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// A frame as the DSP sees it: its waveform, and where pilot, guard and data lie.
 #pragma once
 
 #include <complex>

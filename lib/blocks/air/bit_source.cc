@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block that draws seeded bits for a link of uncoded frames.
 #include "blocks/ports.h"
 #include "dsp/random.h"
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block around the fading emulator.
 #include "blocks/messages.h"
 #include "blocks/ports.h"
 #include "dsp/channel/emulator.h"

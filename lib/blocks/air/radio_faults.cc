@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block around a radio's faults.
 #include "blocks/ports.h"
 #include "dsp/channel/faults.h"
 #include "dsp/random.h"

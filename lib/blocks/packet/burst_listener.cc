@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block that drives a burst receiver: samples in, PDUs out.
 #include "blocks/messages.h"
 #include "blocks/packet/packet_blocks.h"
 #include "blocks/ports.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The block that counts a transmitting radio's fault messages.
 #include "blocks/ports.h"
 #include "blocks/radio/radio_blocks.h"
 

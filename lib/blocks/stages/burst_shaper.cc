@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The stage that shapes the pulses of tagged bursts.
 #include "blocks/messages.h"
 #include "blocks/ports.h"
 #include "dsp/waveform/shaper.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The stage that turns received symbols and an estimate into bits.
 #include "dsp/detection/detector.h"
 
 #include "blocks/messages.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The base of the stages that work on whole frames.
 #include <gnuradio/cdds/frame_block.h>
 #include <gnuradio/io_signature.h>
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The LDPC encoder and decoder as blocks.
 #include "blocks/ports.h"
 #include "dsp/coding/ldpc_decoder.h"
 

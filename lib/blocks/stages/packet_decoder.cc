@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The stage that turns soft bits of format 1 into packets.
 #include "blocks/messages.h"
 #include "blocks/ports.h"
 #include "dsp/format/format_1.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The stage that turns packets into the coded bits of format 1.
 #include "blocks/packet/packet_source.h"
 
 namespace gr::cdds {

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The stage that reads the true channel from the emulator's tags.
 #include "dsp/estimation/perfect_estimator.h"
 #include "blocks/messages.h"
 #include "blocks/ports.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The stage that lays data, guard and pilot into a frame.
 #include "blocks/ports.h"
 #include "dsp/waveform/framing.h"
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The stage that puts the preamble before a burst.
 #include "blocks/messages.h"
 #include "blocks/ports.h"
 #include "dsp/waveform/framing.h"

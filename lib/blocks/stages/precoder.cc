@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The stage that gives each antenna its shifted copy of a frame.
 #include "dsp/diversity/precoder.h"
 #include "blocks/messages.h"
 #include "blocks/ports.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The stages that add and remove the prefix.
 #include "blocks/ports.h"
 #include "dsp/waveform/framing.h"
 

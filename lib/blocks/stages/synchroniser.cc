@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The stage that finds bursts in samples and cuts their frames out.
 #include "blocks/messages.h"
 #include "blocks/ports.h"
 #include "blocks/radio_time.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// What a worker of the burst receiver runs on a burst that was found.
 #pragma once
 
 #include "dsp/modem/burst_result.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Packets that wait for a burst.
 #pragma once
 
 #include "dsp/format/format.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// From a radio's samples to the filtered stream in which bursts are sought.
 #pragma once
 
 #include "dsp/simd/vector_kernels.h"

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The native module, and the settings that Python hands to it.
 #include "casters.h"
 
 #include "dsp/coding/codes.h"

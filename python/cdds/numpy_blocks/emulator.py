@@ -1,4 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+"""The channel emulator as a numpy block."""
+
 import threading
 
 import numpy as np

@@ -1,4 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+"""The stages of the frame chain as numpy blocks."""
+
 from collections.abc import Sequence
 
 import numpy as np

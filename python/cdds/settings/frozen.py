@@ -1,4 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+"""A base for objects that cannot change once they are built."""
+
 from typing import Any
 
 import numpy as np
