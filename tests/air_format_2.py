@@ -18,9 +18,8 @@ SEQUENCE = scrambled(np.zeros(32767, int))
 
 def coded(data, start, sent, graph, version=0):
     bits = np.unpackbits(np.frombuffer(data, np.uint8))
-    return nr_ldpc.encode(
-        bits ^ SEQUENCE.take(8 * start + np.arange(len(bits)), mode="wrap"), sent, graph, version
-    )
+    places = (8 * start + np.arange(len(bits))) % len(SEQUENCE)
+    return nr_ldpc.encode(bits ^ SEQUENCE[places], sent, graph, version)
 
 
 def words_of(content, sequence, tag, rate, levels, stream):

@@ -35,7 +35,8 @@ public:
     {
         d_origin.reset();
         d_made = 0;
-        if (d_streams.are_new(*this))
+        d_lacks_tags = !d_streams.are_new(*this);
+        if (!d_lacks_tags)
             d_left = 0;
         return true;
     }
@@ -66,11 +67,15 @@ public:
             for (const tag_t& tag : d_tags) {
                 const std::size_t place = tag.offset - nitems_read(port);
                 add_item_tag(port, nitems_written(port) + place, tag.key, tag.value, tag.srcid);
-                if (const long length = burst_length(tag); length && port == 0)
+                if (const long length = burst_length(tag); length && port == 0) {
                     d_left = place + std::size_t(length);
+                    d_lacks_tags = false;
+                }
             }
         }
         d_left -= std::min(d_left, used);
+        if (d_lacks_tags && used && !d_left) // every burst ends in zeros
+            d_left = static_cast<const sample*>(in[0])[used - 1] != sample();
         const std::size_t made = d_left ? used : room;
         for (void* port : out)
             std::fill_n(static_cast<sample*>(port) + used, made - used, sample());
@@ -96,6 +101,7 @@ private:
     std::optional<double> d_origin; ///< the wall clock's seconds at the first sample
     std::uint64_t d_made = 0;
     std::size_t d_left = 0; ///< of the burst, which silence must not split
+    bool d_lacks_tags = false; ///< unlock() drops those of the bursts that are on their way
     stream_watch d_streams;
     std::vector<tag_t> d_tags;
     std::atomic<std::uint64_t> d_idle_samples = 0;
