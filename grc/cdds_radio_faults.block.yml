@@ -43,6 +43,36 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'none' if linewidth_hz else 'part' }
+- id: pulse_level
+  label: 'Pulse level (0: none)'
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if pulse_level else 'part' }
+- id: pulse_us
+  label: 'Pulse length (us)'
+  dtype: real
+  default: '10'
+  hide: ${ 'none' if pulse_level else 'all' }
+- id: pulse_rate_hz
+  label: 'Pulses a second'
+  dtype: real
+  default: '100'
+  hide: ${ 'none' if pulse_level else 'all' }
+- id: neighbour_level
+  label: 'Neighbour level (0: none)'
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if neighbour_level else 'part' }
+- id: neighbour_offset_hz
+  label: 'Neighbour offset (Hz)'
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if neighbour_level else 'all' }
+- id: neighbour_bandwidth_hz
+  label: 'Neighbour bandwidth (Hz)'
+  dtype: real
+  default: '1e6'
+  hide: ${ 'none' if neighbour_level else 'all' }
 - id: iq_gain_db
   label: IQ gain (dB)
   dtype: real
@@ -90,6 +120,12 @@ templates:
         clock_ppm=${clock_ppm},
         carrier_offset_hz=${carrier_offset_hz},
         linewidth_hz=${linewidth_hz},
+        pulse_level=${pulse_level},
+        pulse_us=${pulse_us},
+        pulse_rate_hz=${pulse_rate_hz},
+        neighbour_level=${neighbour_level},
+        neighbour_offset_hz=${neighbour_offset_hz},
+        neighbour_bandwidth_hz=${neighbour_bandwidth_hz},
         iq_gain_db=${iq_gain_db},
         iq_phase_degrees=${iq_phase_degrees},
         dc=${dc},
@@ -102,6 +138,7 @@ documentation: |-
 
   Gains (amplitudes) and skews are lists with an entry for each antenna. The antennas share one
   clock and one oscillator. A skew or a clock error delays the output by 5 samples, and a clock
-  error changes the number of samples.
+  error changes the number of samples. The levels of the pulses and of the neighbour are root mean
+  squares. Both are noise, which each antenna draws for itself.
 
 file_format: 1

@@ -31,13 +31,13 @@ inline void ask_for_roomy_buffers(gr::block& block)
         block.set_min_output_buffer(port, roomy_buffer_items(outputs->sizeof_stream_item(port), 1));
 }
 
-/// Whether some input will never have another item.
-inline bool has_input_ended(gr::block& block)
+/// Whether some input will never have more than these items.
+inline bool has_input_ended(gr::block& block, std::size_t items = 0)
 {
     for (int port = 0; block.detail() && port < block.detail()->ninputs(); ++port) {
         const auto reader = block.detail()->input(port);
         const gr::thread::scoped_lock lock(*reader->mutex());
-        if (reader->done() && reader->items_available() == 0)
+        if (reader->done() && std::size_t(reader->items_available()) <= items)
             return true;
     }
     return false;

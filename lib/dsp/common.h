@@ -102,8 +102,8 @@ inline sample mean(const sample* values, std::size_t count)
     for (; i + ways <= 2 * count; i += ways)
         for (std::size_t way = 0; way < ways; ++way)
             sums[way] += parts[i + way];
-    for (; i < 2 * count; ++i)
-        sums[i % 2] += parts[i];
+    for (std::size_t way = 0; way < 2 * count % ways; ++way)
+        sums[way % 2] += parts[i + way];
     return sample(sums[0] + sums[2] + sums[4] + sums[6], sums[1] + sums[3] + sums[5] + sums[7]) /
            float(count);
 }

@@ -9,7 +9,7 @@
 namespace gr::cdds::dsp {
 
 /// What a random stream is for, so that one seed can serve them all.
-enum class stream_use : std::uint64_t { geometry = 1, gain, noise, payload };
+enum class stream_use : std::uint64_t { geometry = 1, gain, noise, payload, pulses };
 
 /// A SplitMix64 stream named by a seed and a few indices. Streams with different names are
 /// independent, so a draw does not depend on what was drawn before it: two schemes meet

@@ -219,6 +219,12 @@ class radio_faults(gr.basic_block):
         iq_phase_degrees: float = 0,
         dc: complex = 0,
         seed: int | None = None,
+        pulse_level: float = 0,
+        pulse_us: float = 10,
+        pulse_rate_hz: float = 100,
+        neighbour_level: float = 0,
+        neighbour_offset_hz: float = 0,
+        neighbour_bandwidth_hz: float = 1e6,
     ) -> None: ...
 
 class synchroniser(gr.basic_block):
@@ -264,6 +270,12 @@ class RadioFaults:
         iq_phase_degrees: float = 0,
         dc: complex = 0,
         seed: int | None = None,
+        pulse_level: float = 0,
+        pulse_us: float = 10,
+        pulse_rate_hz: float = 100,
+        neighbour_level: float = 0,
+        neighbour_offset_hz: float = 0,
+        neighbour_bandwidth_hz: float = 1e6,
     ) -> None: ...
     def process(self, samples: ArrayLike) -> _Samples: ...
 

@@ -88,7 +88,7 @@ def use(frame, channel):
 
 def fields(settings):
     derived = {"bits_per_symbol", "mean_power", "data_bits"} & set(dir(settings))
-    return {name: getattr(settings, name) for name in {*vars(settings), *derived} if name[0] != "_"}
+    return {name: getattr(settings, name) for name in {*vars(settings), *derived} - {"_arguments"}}
 
 
 wrong_numbers = st.sampled_from(

@@ -24,7 +24,7 @@ def test_any_count_of_workers_gives_the_same_packets_in_order():
         assert other.report == pytest.approx(one.report)  # the level is a sum in single precision
 
 
-@pytest.mark.parametrize(("frame", "snr_db"), [(FRAME, 7.5), (LDPC, 2.6)], ids=["1", "2"])
+@pytest.mark.parametrize(("frame", "snr_db"), [(FRAME, 7.5), (LDPC, 1.4)], ids=["1", "2"])
 @pytest.mark.parametrize("live", [True, False])
 def test_a_stalled_receiver_hurries_then_drops_whole_bursts_only_if_live(
     frame, snr_db, live, tmp_path

@@ -136,7 +136,7 @@ def test_companion_and_the_classes_agree_with_the_settings(block, section, made)
     defaults = made.__init__.__kwdefaults__ if made else {}
     own = {key.partition(".")[2]: each for key, each in SETTINGS.items() if key.startswith(section)}
     for name in own.keys() & defaults.keys():
-        assert name in parameters
+        assert name in parameters or name == "max_doppler_hz"  # Companion offers the speed
         assert own[name].default is None or np.array_equal(own[name].default, defaults[name])
     for name in own.keys() & parameters.keys():
         offered = set(parameters[name].get("options", ())) - {"paths", "auto"}

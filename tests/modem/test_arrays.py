@@ -84,7 +84,7 @@ def test_the_stages_lose_the_same_packets_as_the_modem():
     assert staged_packets(FRAME, samples) == packets
 
 
-@pytest.mark.parametrize(("frame", "snr_db"), [(FRAME, 5.5), (LDPC, 1.9)], ids=["1", "2"])
+@pytest.mark.parametrize(("frame", "snr_db"), [(FRAME, 3.8), (LDPC, 1.2)], ids=["1", "2"])
 def test_neither_workers_nor_cuts_nor_earlier_streams_change_a_result(frame, snr_db, rng):
     samples = through_cable(send(frame, payloads(40)), snr_db)
 
@@ -138,8 +138,9 @@ def test_the_details_are_what_the_receiver_worked_with(frame):
     assert np.array_equal(burst.llr[:, ::2] > 0, burst.symbols.real < 0)
     decided = reference.insert_pilot(frame, reference.map_bits(frame, burst.llr > 0))
     for rx in range(2):
-        matrix = reference.tap_matrix(frame, reference.split_taps(frame, burst.estimates[1, rx])[2])
-        assert 0.8 < np.var(burst.received[1, rx] - matrix @ decided[1]) < 2
+        taps = reference.split_taps(frame, burst.estimates[1, rx])[2]
+        left = burst.received[1, rx] - reference.tap_matrix(frame, taps) @ decided[1]
+        assert 0.8 < np.var(left) < 0.05 * np.var(burst.received[1, rx])
     assert dsp.BurstReceiver(frame, 2).receive(heard)[0].llr is None
 
 

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from gnuradio import cdds
 from support import ROOT, cli_json, grcc, run_apart
 from surface import surface
 
@@ -18,8 +19,15 @@ DERIVED_NOW = {
 }
 
 
+INHERITED_NOW = {"cdds.step_adviser.start", "cdds.step_adviser.stop"}
+
+
 def test_every_name_argument_port_parameter_flag_and_field_stays():
-    assert set((HERE / "surface.txt").read_text().splitlines()) - surface(ROOT) == DERIVED_NOW
+    released = set((HERE / "surface.txt").read_text().splitlines())
+    assert released - surface(ROOT) == DERIVED_NOW | INHERITED_NOW
+    adviser = cdds.step_adviser(cdds.Frame())
+    assert adviser.start()
+    assert adviser.stop()
 
 
 @pytest.mark.parametrize("page", sorted(HERE.glob("manual/*")), ids=lambda page: page.stem)
@@ -34,7 +42,12 @@ def test_its_examples_run(tmp_path):
     def output(*words):
         environment = {**os.environ, "HOME": str(tmp_path)}
         done = subprocess.run(
-            [sys.executable, *words], cwd=tmp_path, env=environment, capture_output=True, text=True
+            [sys.executable, *words],
+            cwd=tmp_path,
+            env=environment,
+            capture_output=True,
+            text=True,
+            timeout=60,
         )
         assert done.returncode == 0, done.stderr
         return done.stdout
@@ -47,29 +60,29 @@ def test_its_examples_run(tmp_path):
         "replay.py", "--path", "samples", "--payload-path", "text"
     )
     cli_json("tx", "cable", "--out", tmp_path / "burst", "--seconds", 0.01)
-    output("-c", WITH_WINDOWS)
+    for name in "afdm_dashboard otfs_dashboard b210_link usrp_receiver x310_transmitter".split():
+        output("-c", WITH_WINDOW, name)
+    output("-c", "import ip_link")
     assert cli_json("link", HERE / "examples/two_paths.toml", "--frames", 30)["packets_received"]
 
 
-WITH_WINDOWS = """
-import runpy, time
+WITH_WINDOW = """
+import runpy, sys, time
 from gnuradio import cdds
 from gnuradio.cdds import radio
 from PyQt5 import QtWidgets
 
-application = QtWidgets.QApplication([])
-for name in "afdm_dashboard otfs_dashboard b210_link usrp_receiver x310_transmitter".split():
-    given = {"device": "type=virtual,play=burst-0.sigmf-data"} if name == "usrp_receiver" else {}
-    graph = runpy.run_path(name + ".py")[name](**given)
-    graph.start()
-    def count():
-        if name == "x310_transmitter":
-            return graph.usrp_out.counts()["bursts"]
-        return graph.receiver.report()["packets_received"]
-    while count() < 5:
-        application.processEvents()
-        time.sleep(0.01)
-    graph.stop()
-    graph.wait()
-runpy.run_path("ip_link.py")["ip_link"]
+application, name = QtWidgets.QApplication([]), sys.argv[1]
+given = {"device": "type=virtual,play=burst-0.sigmf-data"} if name == "usrp_receiver" else {}
+graph = runpy.run_path(name + ".py")[name](**given)
+graph.start()
+def count():
+    if name == "x310_transmitter":
+        return graph.usrp_out.counts()["bursts"]
+    return graph.receiver.report()["packets_received"]
+while count() < 5:
+    application.processEvents()
+    time.sleep(0.01)
+graph.stop()
+graph.wait()
 """

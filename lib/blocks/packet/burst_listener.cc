@@ -58,7 +58,7 @@ public:
     bool start() override
     {
         // What the old buffers held is gone, so the burst that was arriving ends here.
-        if (d_streams.are_new(*this) && std::exchange(d_has_samples, false))
+        if (d_streams.are_new(*this) && std::exchange(d_held, 0))
             d_receiver.finish();
         change([&] { d_is_running = true; });
         d_receiver.start_workers();
@@ -74,16 +74,16 @@ public:
 
     void forecast(int, gr_vector_int& required) override
     {
-        std::fill(required.begin(), required.end(), has_input_ended(*this) ? 0 : 1);
+        std::fill(required.begin(), required.end(), int(d_held) + !has_input_ended(*this, d_held));
     }
 
     int general_work(int, gr_vector_int& ninput_items, gr_vector_const_void_star& in,
                      gr_vector_void_star&) override
     {
-        if (has_input_ended(*this)) {
-            if (std::exchange(d_has_samples, false))
-                d_receiver.finish();
+        if (has_input_ended(*this, d_held)) {
+            d_receiver.finish();
             publish_report();
+            consume_each(int(std::exchange(d_held, 0)));
             return WORK_DONE;
         }
         if (const double now = wall_seconds();
@@ -92,8 +92,8 @@ public:
             d_receiver.keep_details(1);
         }
         const std::size_t count = std::min(fewest(ninput_items), most_samples_a_call);
-        std::size_t done = 0;
-        get_tags_in_window(d_tags, 0, 0, count, radio_time::key());
+        std::size_t done = d_held;
+        get_tags_in_window(d_tags, 0, done, count, radio_time::key());
         for (const tag_t& tag : d_tags)
             if (d_time.is_gap(tag)) {
                 const std::size_t place = tag.offset - nitems_read(0);
@@ -102,8 +102,8 @@ public:
                 done = place;
             }
         d_receiver.push(from_sample(in, done).data(), count - done);
-        d_has_samples |= count > 0;
-        consume_each(int(count));
+        d_held = 1;
+        consume_each(int(count - d_held));
         if ((d_unreported_samples += double(count)) >= d_report_samples)
             publish_report();
         return 0;
@@ -149,7 +149,9 @@ private:
     const double d_report_samples;
     double d_unreported_samples = 0;
     double d_next_view_seconds = 0;
-    bool d_has_samples = false; ///< since the last stream ended
+    /// The last sample is read, but left in its buffer. Without one, GNU Radio would end a sink
+    /// with no last call, and the blocks behind it before the last packets were out.
+    std::size_t d_held = 0;
     stream_watch d_streams;
     radio_time d_time;
     std::vector<tag_t> d_tags;

@@ -11,6 +11,7 @@ faults::faults(const fault_settings& settings, std::uint64_t seed)
       d_kernels(best_vector_kernels()),
       d_lag_per_sample(
           1 - 1 / (1 + 1e-6 * in_range("faults.clock_ppm", settings.clock_ppm, -200, 200))),
+      d_interference(settings, seed, batch),
       d_noise(seed, max_rx_antennas), // a stream that no emulator's antenna uses
       d_jitter(batch),
       d_phases(batch)
@@ -130,6 +131,9 @@ std::size_t faults::pull(sample* const* out, std::size_t count)
     const bool turns = d_settings.carrier_offset_hz != 0 || d_settings.linewidth_hz > 0;
     if (turns)
         draw_phases(count);
+    for (std::size_t antenna = 0; turns && antenna < d_lines.size(); ++antenna)
+        d_kernels.rotate(out[antenna], 0, 1, d_phases.data(), count, out[antenna]);
+    d_interference.add_to(out, count);
     // The quadrature branch has the wrong gain, and leans towards the in-phase one.
     const double gain = std::pow(10, d_settings.iq_gain_db / 20),
                  lean = d_settings.iq_phase_degrees * M_PI / 180;
@@ -137,8 +141,6 @@ std::size_t faults::pull(sample* const* out, std::size_t count)
     const sample dc = d_settings.dc;
     for (std::size_t antenna = 0; antenna < d_lines.size(); ++antenna) {
         sample* samples = out[antenna];
-        if (turns)
-            d_kernels.rotate(samples, 0, 1, d_phases.data(), count, samples);
         if (own == 1 && crossed == 0 && dc == sample())
             continue;
         for (std::size_t n = 0; n < count; ++n)

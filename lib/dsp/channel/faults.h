@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dsp/channel/delay_filter.h"
-#include "dsp/channel/noise.h"
+#include "dsp/channel/interference.h"
 #include "dsp/simd/vector_kernels.h"
 
 #include <gnuradio/cdds/burst_layout.h>
@@ -43,6 +43,7 @@ private:
     std::int64_t d_pushed = 0;
     std::int64_t d_pulled = 0;
 
+    interference d_interference;
     noise_source d_noise;
     aligned_vector<sample> d_jitter;
     aligned_vector<std::uint32_t> d_phases;

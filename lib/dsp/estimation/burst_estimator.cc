@@ -115,6 +115,13 @@ void burst_estimator::look_at_pilot(std::size_t frame, std::size_t rx, const sam
     std::fill(own.tap_noise.begin(), own.tap_noise.end(), kept.noise_power);
 }
 
+void burst_estimator::doubt(std::size_t frame, std::size_t rx, float power)
+{
+    d_clean_looks[(frame + 1) * d_antennas + rx].hidden_power = power;
+    for (float& noise : look(frame + 1, rx).tap_noise)
+        noise += power / 4;
+}
+
 void burst_estimator::look_again(std::size_t frame, std::size_t rx, const float* received,
                                  const frame_beliefs& beliefs)
 {
@@ -138,6 +145,7 @@ void burst_estimator::look_again(std::size_t frame, std::size_t rx, const float*
         for (std::size_t i = tap * stride; i < (tap + 1) * stride; ++i)
             own.rough[i] += share * (kept.coefficients[i] - own.rough[i]);
     }
+    doubt(frame, rx, kept.hidden_power);
 }
 
 /// `doubt` is the power, at the receiver, of what is not known of a data symbol. It disturbs the

@@ -22,6 +22,8 @@ public:
     /// estimator keeps it out.
     void look_at_pilot(std::size_t frame, std::size_t rx, const sample* samples,
                        const float* received, bool matters);
+    /// Blanking has hidden so much of the channel's power from every look at this frame.
+    void doubt(std::size_t frame, std::size_t rx, float power);
     /// A better one, at what the last estimate leaves of a frame whose prior has changed.
     void look_again(std::size_t frame, std::size_t rx, const float* received,
                     const frame_beliefs& beliefs);
@@ -34,6 +36,7 @@ private:
     struct clean_look {
         std::vector<sample> coefficients;
         float noise_power = INFINITY;
+        float hidden_power = 0; ///< from any look
     };
 
     /// The preamble has the index 0.

@@ -31,7 +31,7 @@ public:
     virtual std::size_t frames_wanted() const = 0;
     /// Whether a header promised them.
     virtual bool is_sure() const = 0;
-    /// Takes time samples as the matched filter gave them, [antenna][frame][n], as scratch.
+    /// Takes time samples from behind the matched filter, [antenna][frame][n], as scratch.
     virtual void add_frames(sample* samples, std::size_t frames) = 0;
     /// Decodes what it can, also if frames are missing.
     virtual burst_result close() = 0;

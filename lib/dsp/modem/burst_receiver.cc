@@ -35,6 +35,8 @@ burst_receiver::burst_receiver(const burst_layout& frame, const decoder_settings
 {
     for (worker& each : d_workers) {
         each.decoder = make_burst_decoder(frame, settings);
+        each.mender.emplace(frame, d_antennas);
+        each.filter.emplace(frame);
         each.frames.resize(d_antennas * d_batch_frames * frame.size);
     }
 }
@@ -143,7 +145,8 @@ std::int64_t burst_receiver::oldest_needed() const
     std::int64_t oldest = INT64_MAX;
     for (std::size_t i = 0; i < std::min(d_taken + 1, d_jobs.size()); ++i)
         if (const job& each = *d_jobs[i]; each.needs_samples)
-            oldest = std::min(oldest, each.burst.frame_position(d_frame, each.frames_read));
+            oldest = std::min(oldest,
+                              each.burst.frame_position(d_frame, 0) - d_workers[0].filter->lead());
     return oldest & ~std::int64_t(1);
 }
 
@@ -201,11 +204,13 @@ bool burst_receiver::take_job(worker& own, lock& held)
         d_is_live && d_stored_end > burst.preamble.position
             ? double(d_stored_end - burst.preamble.position) / double(d_ring.capacity())
             : 0;
-    const bool keeps_details = d_detailed_bursts > 0;
-    d_detailed_bursts -= keeps_details;
+    own.pressure = burst_decoder::load((backlog > high_load) + (backlog > critical_load));
+    own.keeps_details = d_detailed_bursts > 0;
+    d_detailed_bursts -= own.keeps_details;
     held.unlock();
-    own.decoder->open(burst, burst_decoder::load((backlog > high_load) + (backlog > critical_load)),
-                      keeps_details);
+    own.mender->start(burst);
+    own.frames_read = 0;
+    own.decoder->open(own.mender->attempt(), own.pressure, own.keeps_details);
     held.lock();
     return true;
 }
@@ -216,7 +221,7 @@ bool burst_receiver::advance(worker& own, lock& held)
         return take_job(own, held);
     job& work = *own.current;
     const auto end_of = [&](std::size_t frames) {
-        return work.burst.frame_position(d_frame, work.frames_read + frames - 1) +
+        return work.burst.frame_position(d_frame, own.frames_read + frames - 1) +
                2 * std::int64_t(d_frame.size);
     };
     // A frame is stored only after the search has passed it, so by then these limits are final.
@@ -227,17 +232,7 @@ bool burst_receiver::advance(worker& own, lock& held)
         --frames;
 
     if (!frames) {
-        work.needs_samples = false;
-        d_has_progressed.notify_all();
-        held.unlock();
-        burst_result result = own.decoder->close();
-        result.measurements = work.burst.measurements;
-        for (std::size_t antenna = 0; antenna < d_antennas; ++antenna)
-            result.noise_powers.push_back(work.burst.antennas[antenna].noise_power);
-        held.lock();
-        work.result = std::move(result);
-        own.current.reset();
-        deliver(held);
+        end_attempt(own, held);
         return true;
     }
     if (end_of(frames) > d_stored_end) {
@@ -247,12 +242,46 @@ bool burst_receiver::advance(worker& own, lock& held)
     held.unlock();
     for (std::size_t antenna = 0; antenna < d_antennas; ++antenna)
         for (std::size_t frame = 0; frame < frames; ++frame)
-            d_ring.read(antenna, work.burst.frame_position(d_frame, work.frames_read + frame),
-                        d_frame.size, &own.frames[(antenna * frames + frame) * d_frame.size]);
+            read_frame(own, antenna, own.frames_read + frame,
+                       &own.frames[(antenna * frames + frame) * d_frame.size]);
     own.decoder->add_frames(own.frames.data(), frames);
+    own.frames_read += frames;
     held.lock();
-    work.frames_read += frames;
     return true;
+}
+
+void burst_receiver::read_frame(worker& own, std::size_t antenna, std::size_t frame,
+                                sample* out) const
+{
+    const found_burst& burst = own.current->burst;
+    own.filter->apply([&](auto... piece) { d_ring.read(antenna, piece...); },
+                      burst.frame_position(d_frame, frame), burst.preamble.cycles_per_symbol, out);
+}
+
+void burst_receiver::end_attempt(worker& own, lock& held)
+{
+    held.unlock();
+    const auto read = [&](std::size_t antenna, std::size_t frame) {
+        read_frame(own, antenna, frame, own.frames.data());
+        return own.frames.data();
+    };
+    if (own.mender->judge(own.decoder->close(), std::exchange(own.frames_read, 0),
+                          own.pressure == burst_decoder::load::easy, read)) {
+        own.decoder->open(own.mender->attempt(), own.pressure, own.keeps_details);
+        held.lock();
+        return;
+    }
+    job& work = *own.current;
+    burst_result result = own.mender->take_best();
+    result.measurements = work.burst.measurements;
+    for (std::size_t antenna = 0; antenna < d_antennas; ++antenna)
+        result.noise_powers.push_back(work.burst.antennas[antenna].noise_power);
+    held.lock();
+    work.needs_samples = false;
+    d_has_progressed.notify_all();
+    work.result = std::move(result);
+    own.current.reset();
+    deliver(held);
 }
 
 void burst_receiver::deliver(lock& held)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsp/modem/burst_decoder.h"
+#include "dsp/modem/burst_mender.h"
 #include "dsp/modem/link_report.h"
 #include "dsp/modem/sample_ring.h"
 
@@ -53,7 +54,6 @@ private:
 
     struct job {
         found_burst burst;
-        std::size_t frames_read = 0;
         std::int64_t limit;                       ///< a gap, or the stream's end
         std::int64_t next_found_at = INT64_MAX;   ///< when a later preamble was found
         std::int64_t strong_found_at = INT64_MAX; ///< and one that is surely no false alarm
@@ -62,8 +62,13 @@ private:
     };
     struct worker {
         std::unique_ptr<burst_decoder> decoder;
+        std::optional<burst_mender> mender;
+        std::optional<carrier_filter> filter;
         aligned_vector<sample> frames;
         std::shared_ptr<job> current;
+        std::size_t frames_read = 0; ///< in this attempt at it
+        burst_decoder::load pressure{};
+        bool keeps_details = false;
         std::int64_t awaited = INT64_MAX; ///< the position that it sleeps for
         std::condition_variable wake;
         std::thread thread;
@@ -79,6 +84,8 @@ private:
     /// Does one step of a worker's work. Returns false if it must wait.
     bool advance(worker& own, lock& held);
     bool take_job(worker& own, lock& held);
+    void end_attempt(worker& own, lock& held);
+    void read_frame(worker& own, std::size_t antenna, std::size_t frame, sample* out) const;
     void deliver(lock& held);
 
     const burst_layout d_frame;

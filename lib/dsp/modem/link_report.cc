@@ -9,6 +9,16 @@ namespace {
 /// By format: below this, even the usual code gives out.
 constexpr double low_snr_db[] = { 7, 3 };
 
+constexpr char same_frame[] = "both ends must use the same frame settings, steps and sample rate";
+
+template <class... Parts>
+std::string text(const Parts&... parts)
+{
+    std::ostringstream joined;
+    ((joined << std::fixed << std::setprecision(1)) << ... << parts);
+    return joined.str();
+}
+
 report_value if_finite(double value)
 {
     return std::isfinite(value) ? report_value(value) : report_value();
@@ -92,7 +102,7 @@ std::optional<std::string> link_report::hint() const
     if (packets.bursts_dropped * 100 > search.preambles)
         return "The receiver is too slow for this rate, and drops bursts: raise receiver.workers "
                "if cores are free, or lower frame.symbol_rate_hz.";
-    if (packets.packets_received > packets.packets_failed + packets.headers_failed)
+    if (packets.packets_received > 9 * packets.packets_lost)
         return {};
     if (!input.samples)
         return "No samples have arrived: check the source.";
@@ -102,27 +112,44 @@ std::optional<std::string> link_report::hint() const
         return "Every sample is zero: check the source, its channel and its gain.";
     if (clipped_samples(input) * 100 > input.samples)
         return "The input is clipping: lower the receive gain, or add attenuation.";
-    if (!search.preambles && search.preambles_rejected > 2 + input.samples / 100'000)
-        return "Something repeats like a preamble, but does not fit: check that both ends use one "
-               "scenario, and that the carrier offset is within frame.max_offset_hz.";
-    if (!search.preambles)
-        return "No preamble was found: check the frequency, the sample rate and that both ends use "
-               "one scenario; then raise the gains.";
+    if (search.is_mirrored)
+        return "The spectrum is mirrored: swap I and Q, or take the samples' conjugates.";
+    if (search.far_offset_hz)
+        return text(
+            "The carrier offset is about ", *search.far_offset_hz / 1e3,
+            " kHz, which is beyond frame.max_offset_hz: tune both ends alike, or raise that.");
     if (packets.headers_foreign && !packets.headers_good)
         return format_hint(packets.foreign_format, format);
-    if (const double snr_db = mean_snr_db(search); snr_db < low_snr_db[format - 1]) {
-        std::ostringstream text;
-        text << "Bursts arrive at only " << std::fixed << std::setprecision(1) << snr_db
-             << " dB: raise the gains, or use " << (format == 1 ? "bpsk" : "ldpc-1/5")
-             << ". If more gain does not help, the paths exceed frame.max_delay or "
-                "frame.max_doppler.";
-        return text.str();
-    }
+    if (!search.preambles && search.preambles_rejected > 2 + input.samples / 100'000)
+        return text("Something repeats like a preamble, but does not fit: ", same_frame,
+                    ", and the carrier offset must be within frame.max_offset_hz.");
+    if (!search.preambles)
+        return text("No preamble was found: check the frequency and its offset; ", same_frame,
+                    ". Then raise the gains.");
+
+    const double snr_db = mean_snr_db(search);
+    if (2 * search.preambles_distorted > search.preambles)
+        return text("Bursts stand well above the noise, but fit their preamble to only ", snr_db,
+                    " dB, so more gain will not help: ", same_frame,
+                    "; the paths must lie within frame.max_delay and frame.max_doppler; and "
+                    "clipping or phase noise does the same.");
+    if (2 * search.preambles_too_wide > search.preambles && snr_db > low_snr_db[format - 1])
+        return "The paths reach beyond frame.max_delay: raise it, and give both ends the same "
+               "diversity.steps.";
+    if (snr_db < low_snr_db[format - 1])
+        return text("Bursts arrive at only ", snr_db, " dB: raise the gains, or use ",
+                    format == 1 ? "bpsk" : "ldpc-1/5", ".");
     if (!packets.headers_good)
-        return "Bursts are found, but no header decodes: check that both ends use the same "
-               "waveform, modulation, steps, guard and on-air format.";
-    return "Headers decode, but packets fail: unless the input ended or had gaps inside them, use "
-           "a stronger code or a smaller constellation.";
+        return "Bursts are found, but no header decodes: both ends must use the same waveform, "
+               "modulation, steps, frame.max_delay, frame.max_doppler, pilot and sample rate.";
+    if (2 * (packets.packets_failed + packets.headers_failed) < packets.packets_lost &&
+        packets.headers_good >= search.preambles)
+        return "Many packets are never heard: raise the gains against deep fades, and look for "
+               "interference, for gaps in the samples, and for clocks that are far apart.";
+    return text("Headers decode, but packets fail at a mean SNR of ", snr_db,
+                " dB: use a stronger code or a smaller constellation. If that does not help, look "
+                "for interference, gaps and paths beyond frame.max_delay or frame.max_doppler; ",
+                same_frame, ".");
 }
 
 } // namespace gr::cdds::dsp

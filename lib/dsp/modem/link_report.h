@@ -19,7 +19,7 @@ struct link_report {
 
     /// All but the ledger's missing_ranges.
     report_fields fields() const;
-    /// Names the first stage that the signal did not pass, unless most packets arrive.
+    /// Names the first stage that the signal did not pass, unless nine packets in ten arrive.
     std::optional<std::string> hint() const;
 };
 

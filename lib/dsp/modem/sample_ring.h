@@ -5,7 +5,7 @@
 
 namespace gr::cdds::dsp {
 
-/// The matched filter's output, kept while bursts wait for their decoders. Positions are the
+/// What the front end keeps, kept on while bursts wait for their decoders. Positions are the
 /// front_end's. One thread may write while others read different positions.
 class sample_ring {
 public:
@@ -22,7 +22,7 @@ public:
     {
         for (std::size_t i = 0; i < d_phases.size(); ++i)
             in_pieces(first, std::size_t(end - first) / 2, [&](auto at, auto done, auto count) {
-                std::copy_n(input.symbols_at(i / 2, first + std::int64_t(i % 2)) + done, count,
+                std::copy_n(input.kept_at(i / 2, first + std::int64_t(i % 2)) + done, count,
                             &d_phases[i][at]);
             });
     }

@@ -6,6 +6,7 @@
 #include "dsp/format/format_1.h"
 #include "dsp/format/format_2.h"
 #include "dsp/modem/burst_decoder.h"
+#include "dsp/sync/frame_cleaner.h"
 #include "dsp/waveform/waveform.h"
 
 #include <climits>
@@ -69,8 +70,12 @@ public:
                    *estimates = &d_estimates[rx * d_estimate_length];
             if (d_reader.is_searching())
                 loudest = std::max(loudest, d_cleaner.power(*d_burst, rx, first, size));
-            for (sample* own = first; own < first + frames * size; own += size) {
-                d_cleaner.clean(*d_burst, rx, 0, own, own);
+            for (std::size_t frame = 0; frame < frames; ++frame) {
+                sample* own = first + frame * size;
+                if (const float blanked = d_cleaner.clean(*d_burst, rx, d_frames + frame, own)) {
+                    const float scale = 1 / std::sqrt(d_burst->noise_after_blanking(rx, blanked));
+                    std::for_each(own, own + size, [&](sample& value) { value *= scale; });
+                }
                 d_waveform->demodulate(own, own);
             }
             if (d_basis)

@@ -5,6 +5,7 @@
 #include "dsp/format/format_1.h"
 #include "dsp/format/format_2.h"
 #include "dsp/modem/burst_decoder.h"
+#include "dsp/sync/frame_cleaner.h"
 
 #include <climits>
 
@@ -74,11 +75,13 @@ public:
             d_equaliser.forget(state.beliefs);
             for (std::size_t rx = 0; rx < d_antennas; ++rx) {
                 sample* own = samples + (rx * frames + frame) * d_frame.size;
-                d_cleaner.clean(*d_burst, rx, (d_frames + 1) * d_frame.samples(), own, own);
+                const float blanked = d_cleaner.clean(*d_burst, rx, d_frames, own);
+                state.noise_powers[rx] = d_burst->noise_after_blanking(rx, blanked);
                 if (!(energy(own, d_frame.size) < 1e18f)) // its square must stay finite
                     std::fill_n(own, d_frame.size, sample());
                 d_equaliser.space.load(own, state.received[rx]);
                 d_estimator.look_at_pilot(d_frames, rx, own, state.received[rx], !is_sturdy());
+                d_estimator.doubt(d_frames, rx, blanked * (state.noise_powers[rx] - 1));
             }
         }
         if (!d_reader.is_header_settled())
@@ -101,6 +104,7 @@ private:
     struct frame_state {
         frame_beliefs beliefs;
         std::vector<strip> received; ///< at each antenna
+        std::array<float, max_rx_antennas> noise_powers{};
     };
 
     /// Whether a symbol is known to carry one bit or less, so that rough methods do.
@@ -174,7 +178,8 @@ private:
             const float power = energy(look.smooth.data(), look.smooth.size());
             own.received = state.received[rx];
             own.coefficients = look.smooth;
-            own.noise_power = 1 + is_rough * rough_solver_error * power * state.beliefs.variance;
+            own.noise_power = state.noise_powers[rx] +
+                              is_rough * rough_solver_error * power * state.beliefs.variance;
             own.error_power = look.error_power * float(d_frame.mean_power);
         }
         const std::size_t bits = d_data_symbols * points.bits_per_symbol();

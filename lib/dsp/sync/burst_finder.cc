@@ -4,8 +4,12 @@
 namespace gr::cdds::dsp {
 namespace {
 
-/// The timing moves only for a cost that is lower by this factor.
-constexpr float least_centring_gain = 1.02f;
+/// The gate's likeness at an SNR of about 2 dB.
+constexpr double strong_likeness = 0.45;
+/// A diagnosis is slow, so a run of misfits gets one only now and then.
+constexpr std::uint64_t diagnosis_period = 256;
+/// Of the silence before a burst, clear of the filters' ringing.
+constexpr std::size_t quiet_symbols = 64, ringing_symbols = 32;
 
 } // namespace
 
@@ -15,7 +19,10 @@ burst_finder::burst_finder(const burst_layout& frame, std::size_t antennas)
       d_input(frame, checked_rx_antennas(antennas), 5 * frame.samples() + 256),
       d_gate(frame, antennas),
       d_locator(frame, antennas),
-      d_fit(frame)
+      d_fit(frame),
+      d_centring(frame),
+      d_filter(frame),
+      d_symbols(frame.size)
 {
     d_counts.antennas = antennas;
 }
@@ -61,24 +68,26 @@ std::optional<found_burst> burst_finder::examine(preamble_gate::candidate candid
         return {};
     const std::int64_t since_last = candidate.position - d_last_position;
     found_burst found;
-    bool is_preamble = false;
-    double snr = 0;
-    if (const auto preamble = d_locator.locate(d_input, candidate)) {
-        found.preamble = *preamble;
-        for (std::size_t antenna = 0; antenna < d_input.antennas(); ++antenna) {
-            const auto& fit = found.antennas[antenna] = d_fit.fit(
-                d_input.symbols_at(antenna, preamble->position), preamble->cycles_per_symbol);
-            is_preamble |= fit.is_preamble;
-            snr += fit.noise_power > 0 ? fit.signal_power / fit.noise_power : 0;
-        }
-    }
-    if (!is_preamble) {
+    const auto preamble = d_locator.locate(d_input, candidate);
+    found.preamble = preamble.value_or(alignment{});
+    if (!preamble || !fit(found)) {
         // A burst's own data may repeat a little.
         d_counts.preambles_rejected +=
             since_last > std::int64_t(d_frame.max_frames + 1) * d_frame_samples;
+        diagnose(candidate);
         return {};
     }
-    centre_delays(found);
+    centre(found);
+    double snr = 0;
+    for (std::size_t rx = 0; rx < d_input.antennas(); ++rx)
+        snr += found.antennas[rx].signal_power * found.scale(rx) * found.scale(rx);
+    if (snr < 1) {
+        diagnose(candidate);
+    } else {
+        d_misfits = 0;
+        d_counts.is_mirrored = false;
+        d_counts.far_offset_hz.reset();
+    }
     snr = std::max(snr / double(d_input.antennas()), 1e-3);
     const double snr_db = 10 * std::log10(snr);
     // No burst is shorter than two frames, so of two preambles that close, one is an echo.
@@ -94,67 +103,61 @@ std::optional<found_burst> burst_finder::examine(preamble_gate::candidate candid
     d_last_position = found.preamble.position;
     d_last_snr_db = snr_db;
     ++d_counts.preambles;
+    d_counts.preambles_distorted += is_distorted(found);
     d_counts.snr_sum += snr;
     d_counts.carrier_offset_sum_hz += found.measurements.carrier_offset_hz;
     return found;
 }
 
-/// The locator sees only the paths that stand out of the preamble's own echoes. The fit shows them
-/// all, and one that lies outside the guard sets a floor, however weak it is. So the timing moves
-/// by the whole symbols that make the fitted taps most likely.
-void burst_finder::centre_delays(found_burst& burst) const
+void burst_finder::read_frame(std::size_t antenna, alignment at, sample* out)
 {
-    const tap_model& model = d_frame.model;
-    const auto taps = int(model.taps), reach = -model.first_tap;
-    const std::size_t stride = burst.antennas[0].coefficients.size() / model.taps;
-    const auto tap_noise = float(4 * model.functions()) / float(d_frame.size);
-    std::vector<float> costs(std::size_t(2 * reach + 1));
-    for (int tap = 0; tap < taps; ++tap) {
-        float power = 0;
-        for (std::size_t rx = 0; rx < d_input.antennas(); ++rx)
-            power += energy(&burst.antennas[rx].coefficients[std::size_t(tap) * stride], stride) *
-                         burst.scale(rx) * burst.scale(rx) -
-                     tap_noise;
-        for (int shift = -reach; power > 0 && shift <= reach; ++shift) {
-            // A path within the range puts about 1 / (1 + 10 x³) of its power x symbols outside it.
-            const auto delay = float(tap - reach - shift);
-            const float x =
-                std::max({ -delay - 0.25f, delay - float(d_frame.delay_span) - 0.25f, 0.f });
-            costs[std::size_t(shift + reach)] += power * (1 + 10 * x * x * x);
-        }
-    }
-    costs[std::size_t(reach)] /= least_centring_gain;
-    const auto shift = std::min_element(costs.begin(), costs.end()) - costs.begin() - reach;
-    if (!shift || !(costs[std::size_t(reach)] > 0))
-        return;
-    burst.preamble.position += 2 * shift;
+    d_filter.apply([&](std::int64_t position, std::size_t count,
+                       sample* to) { std::copy_n(d_input.kept_at(antenna, position), count, to); },
+                   at.position, at.cycles_per_symbol, out);
+}
+
+bool burst_finder::fit(found_burst& burst)
+{
+    bool is_preamble = false;
     for (std::size_t rx = 0; rx < d_input.antennas(); ++rx) {
-        std::vector<sample>& values = burst.antennas[rx].coefficients;
-        const std::size_t moved = std::size_t(std::abs(shift)) * stride;
-        values.insert(shift > 0 ? values.end() : values.begin(), moved, 0);
-        const auto lost = shift > 0 ? values.begin() : values.end() - std::ptrdiff_t(moved);
-        values.erase(lost, lost + std::ptrdiff_t(moved));
+        read_frame(rx, burst.preamble, d_symbols.data());
+        burst.antennas[rx] = d_fit.fit(d_symbols.data(), burst.preamble.cycles_per_symbol);
+        is_preamble |= burst.antennas[rx].is_preamble;
     }
+    return is_preamble;
 }
 
-void frame_cleaner::clean(const found_burst& burst, std::size_t antenna, std::size_t symbols_before,
-                          const sample* in, sample* out)
+void burst_finder::centre(found_burst& burst)
 {
-    const preamble_fit::result& fit = burst.antennas[antenna];
-    const double step = -burst.preamble.cycles_per_symbol;
-    d_mixer.apply(in, fit.dc, burst.scale(antenna), step * double(symbols_before), step, d_size,
-                  out);
-    if (fit.tone)
-        d_tones.cancel(*fit.tone, out);
+    const auto delay = d_centring.in_delay(burst.antennas.data(), d_input.antennas());
+    const double cycles = d_centring.in_doppler(burst.antennas.data(), d_input.antennas());
+    d_counts.preambles_too_wide += delay.is_too_wide;
+    burst.preamble.position += 2 * delay.symbols;
+    burst.preamble.cycles_per_symbol += cycles;
+    if (delay.symbols || cycles != 0)
+        fit(burst);
 }
 
-float frame_cleaner::power(const found_burst& burst, std::size_t antenna, const sample* in,
-                           std::size_t count)
+void burst_finder::diagnose(preamble_gate::candidate candidate)
 {
-    float power = energy(in, count) / float(count) - std::norm(mean(in, count));
-    if (const auto tone = burst.antennas[antenna].tone)
-        power -= d_tones.power(*tone + burst.preamble.cycles_per_symbol, in, count);
-    return power * burst.scale(antenna) * burst.scale(antenna);
+    if (candidate.likeness < strong_likeness || d_misfits++ % diagnosis_period != 1)
+        return;
+    const path_locator::misfit cause = d_locator.diagnose(d_input, candidate);
+    d_counts.is_mirrored = cause.is_mirrored;
+    d_counts.far_offset_hz.reset();
+    if (cause.cycles_per_symbol)
+        d_counts.far_offset_hz = *cause.cycles_per_symbol * d_frame.symbol_rate_hz;
+}
+
+bool burst_finder::is_distorted(const found_burst& burst) const
+{
+    const sample* quiet = d_input.symbols_at(
+        0, burst.preamble.position -
+               2 * std::int64_t(d_frame.prefix + ringing_symbols + quiet_symbols));
+    const float noise =
+        energy(quiet, quiet_symbols) / quiet_symbols - std::norm(mean(quiet, quiet_symbols));
+    const preamble_fit::result& fit = burst.antennas[0];
+    return fit.noise_power > std::max(3 * noise, 3e-3f * fit.signal_power);
 }
 
 } // namespace gr::cdds::dsp

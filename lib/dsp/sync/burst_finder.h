@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/sync/preamble_fit.h"
+#include "dsp/sync/range_centring.h"
 
 #include <array>
 
@@ -19,11 +19,18 @@ struct found_burst {
     std::int64_t found_at = 0; ///< how far the search had come
     std::array<preamble_fit::result, max_rx_antennas> antennas{};
     burst_measurements measurements;
+    /// At each antenna, in symbols from the preamble's first. A burst_mender adds them.
+    std::array<std::vector<level_change>, max_rx_antennas> repairs;
 
     /// Of the first symbol after a frame's prefix.
     std::int64_t frame_position(const burst_layout& frame, std::size_t index) const
     {
         return preamble.position + 2 * std::int64_t((index + 1) * frame.samples());
+    }
+    /// Of a cleaned frame that has lost this share of its symbols.
+    float noise_after_blanking(std::size_t antenna, float share) const
+    {
+        return 1 + share * antennas[antenna].signal_power * scale(antenna) * scale(antenna);
     }
     /// What gives an antenna's noise the power 1.
     float scale(std::size_t antenna) const
@@ -41,6 +48,11 @@ struct search_counts {
     std::uint64_t preambles_rejected = 0; ///< repeated like one, and were none of this frame's
     double snr_sum = 0;                   ///< over the preambles, as a ratio
     double carrier_offset_sum_hz = 0;
+    std::uint64_t preambles_distorted = 0; ///< fit far worse than the noise before them explains
+    std::uint64_t preambles_too_wide = 0;  ///< had paths beyond the frame's delays
+    /// What was last found to keep a strong preamble from fitting, since the last that did.
+    bool is_mirrored = false;
+    std::optional<double> far_offset_hz;
 };
 
 /// Finds preambles in free-running sample streams: a cheap gate, then the locator, then a fit.
@@ -64,6 +76,8 @@ public:
     /// A preamble is found at most this long after its start.
     std::int64_t delay_samples() const { return d_gate.delay_samples(); }
     const front_end& input() const { return d_input; }
+    /// A frame's worth of symbols, filtered for a burst with this carrier.
+    void read_frame(std::size_t antenna, alignment at, sample* out);
 
     /// Samples are missing before the next one pushed.
     void mark_gap();
@@ -80,7 +94,11 @@ public:
 
 private:
     std::optional<found_burst> examine(preamble_gate::candidate candidate);
-    void centre_delays(found_burst& burst) const;
+    /// Returns whether any antenna holds a preamble.
+    bool fit(found_burst& burst);
+    void centre(found_burst& burst);
+    void diagnose(preamble_gate::candidate candidate);
+    bool is_distorted(const found_burst& burst) const;
 
     const burst_layout d_frame;
     const std::int64_t d_frame_samples;
@@ -88,37 +106,16 @@ private:
     preamble_gate d_gate;
     path_locator d_locator;
     preamble_fit d_fit;
+    range_centring d_centring;
+    carrier_filter d_filter;
+    aligned_vector<sample> d_symbols;
 
     std::int64_t d_last_position = INT64_MIN / 2; ///< of the last preamble
     double d_last_snr_db = 0;
     std::int64_t d_limit = INT64_MIN;
     std::int64_t d_origins[2] = {}; ///< the first positions of the last stream and of this one
+    std::uint64_t d_misfits = 0;    ///< in a row
     search_counts d_counts;
-};
-
-/// Takes DC, the carrier offset and a tone out of a frame, and gives its noise the power 1.
-class frame_cleaner {
-public:
-    explicit frame_cleaner(const burst_layout& frame)
-        : d_size(frame.size),
-          d_mixer(frame.size),
-          d_tones(frame.size)
-    {
-    }
-
-    /// The carrier's phase is 0 at `symbols_before` this frame.
-    void clean(const found_burst& burst, std::size_t antenna, std::size_t symbols_before,
-               const sample* in, sample* out);
-    /// The power of what clean() would leave of the first `count` symbols.
-    float power(const found_burst& burst, std::size_t antenna, const sample* in, std::size_t count);
-
-    /// A frame of less power holds only noise; that is six standard deviations or more above it.
-    static constexpr float silent_frame = 1.25f;
-
-private:
-    std::size_t d_size;
-    mixer d_mixer;
-    tone_canceller d_tones;
 };
 
 } // namespace gr::cdds::dsp

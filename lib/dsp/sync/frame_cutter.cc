@@ -40,11 +40,13 @@ bool frame_cutter::pull(sample* const* frames)
     }
 
     for (std::size_t antenna = 0; antenna < finder.input().antennas(); ++antenna)
-        if (d_silent_frames)
+        if (d_silent_frames) {
             std::fill_n(frames[antenna], d_frame.size, sample());
-        else
-            d_cleaner.clean(*d_burst, antenna, 0,
-                            finder.input().symbols_at(antenna, frame_position()), frames[antenna]);
+        } else {
+            finder.read_frame(antenna, { frame_position(), d_burst->preamble.cycles_per_symbol },
+                              frames[antenna]);
+            d_cleaner.clean(*d_burst, antenna, d_frames, frames[antenna]);
+        }
     ++d_frames;
     if (d_silent_frames)
         --d_silent_frames;

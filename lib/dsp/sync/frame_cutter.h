@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/sync/burst_finder.h"
+#include "dsp/sync/frame_cleaner.h"
 
 namespace gr::cdds::dsp {
 

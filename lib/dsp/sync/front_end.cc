@@ -16,11 +16,13 @@ constexpr float largest_valid = 1e12f;
 front_end::front_end(const burst_layout& frame, std::size_t antennas, std::size_t memory_symbols)
     : d_kernels(best_vector_kernels()),
       d_taps(frame.pulse),
+      d_keeps_input(carrier_filter::is_needed(frame)),
       d_memory_samples(round_up(2 * memory_symbols, move_multiple)),
       d_start(-std::int64_t(d_memory_samples)),
       d_lines(antennas,
               aligned_vector<sample>(d_taps.size() + batch + vector_kernels::filter_overrun)),
-      d_phases(2 * antennas, aligned_vector<sample>(2 * d_memory_samples + 2 * batch)),
+      d_phases((d_keeps_input ? 4 : 2) * antennas,
+               aligned_vector<sample>(2 * d_memory_samples + 2 * batch)),
       d_filtered(batch)
 {
 }
@@ -63,9 +65,14 @@ std::size_t front_end::push(const sample* const* in, std::size_t count, std::int
             std::fill_n(line + history, count, sample());
         }
         d_kernels.filter(line, d_taps.data(), d_taps.size(), count, d_filtered.data());
+        const auto keep = [&](const sample* samples, std::size_t row) {
+            const auto place = [&](std::size_t n) { return &d_phases[2 * row + n % 2][n / 2]; };
+            d_kernels.deinterleave(samples, count, place(used), place(used + 1));
+        };
+        keep(d_filtered.data(), antenna);
+        if (d_keeps_input)
+            keep(line + history, antennas() + antenna);
         std::copy_n(line + count, history, line);
-        const auto place = [&](std::size_t n) { return &d_phases[2 * antenna + n % 2][n / 2]; };
-        d_kernels.deinterleave(d_filtered.data(), count, place(used), place(used + 1));
     }
     d_statistics.samples += in ? count : 0;
     d_end += std::int64_t(count);

@@ -2,9 +2,7 @@
 // From a radio's samples to the filtered stream in which bursts are sought.
 #pragma once
 
-#include "dsp/simd/vector_kernels.h"
-
-#include <gnuradio/cdds/burst_layout.h>
+#include "dsp/sync/carrier_filter.h"
 
 namespace gr::cdds::dsp {
 
@@ -34,6 +32,12 @@ public:
     {
         return &d_phases[2 * antenna + (position & 1)][std::size_t(position - d_start) / 2];
     }
+    /// What a burst's frames are made from: the same, or the unfiltered samples if they are to
+    /// pass a carrier_filter.
+    const sample* kept_at(std::size_t antenna, std::int64_t position) const
+    {
+        return symbols_at(antenna + d_keeps_input * antennas(), position);
+    }
     const input_statistics& statistics() const { return d_statistics; }
 
 private:
@@ -43,11 +47,13 @@ private:
 
     vector_kernels d_kernels;
     std::vector<float> d_taps;
+    bool d_keeps_input;
     std::size_t d_memory_samples;
     std::int64_t d_start;
     std::int64_t d_end = 0;
     std::vector<aligned_vector<sample>> d_lines;
-    std::vector<aligned_vector<sample>> d_phases; ///< each antenna's even, then odd, outputs
+    std::vector<aligned_vector<sample>>
+        d_phases; ///< each antenna's even and odd outputs; then inputs
     aligned_vector<sample> d_filtered;
     input_statistics d_statistics;
 };

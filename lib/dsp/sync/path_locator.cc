@@ -40,6 +40,8 @@ path_locator::path_locator(const burst_layout& frame, std::size_t antennas)
       d_span_samples(std::int64_t(std::ceil(2 * frame.delay_span))),
       d_delays(2 * std::size_t(d_reach_samples) + 1),
       d_blocks(16),
+      d_limit_bins(frame.max_offset_hz / frame.symbol_rate_hz * double(frame.size) +
+                   std::abs(frame.doppler_centre) + frame.doppler_span / 2 + 2),
       d_mixer(frame.size),
       d_forward(frame.size, fft::direction::forward),
       d_backward(frame.size, fft::direction::backward),
@@ -93,12 +95,31 @@ std::optional<alignment> path_locator::locate(const front_end& input,
                       strongest->cycles_per_symbol + bins / double(d_frame.size) };
 }
 
-std::optional<alignment> path_locator::strongest_path(const front_end& input,
-                                                      preamble_gate::candidate candidate)
+path_locator::misfit path_locator::diagnose(const front_end& input,
+                                            preamble_gate::candidate candidate)
+{
+    const auto size = double(d_frame.size);
+    load_spectra(input, candidate.position, false);
+    const cluster near = strongest_alias(candidate.cycles_per_symbol, d_limit_bins),
+                  far = strongest_alias(candidate.cycles_per_symbol, size / 2);
+    load_spectra(input, candidate.position, true);
+    const cluster mirrored = strongest_alias(-candidate.cycles_per_symbol, d_limit_bins);
+    // A clean path's peak is size².
+    const double least = std::max(2.0 * near.peak, size * size / 16);
+    if (mirrored.peak > std::max<double>(least, far.peak))
+        return { true, {} };
+    return { false, far.peak > least ? std::optional(far.bin / size) : std::nullopt };
+}
+
+void path_locator::load_spectra(const front_end& input, std::int64_t position, bool mirrors)
 {
     const std::size_t size = d_frame.size;
     for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
-        std::copy_n(input.symbols_at(antenna, candidate.position), size, d_forward.input());
+        sample* symbols = d_forward.input();
+        std::copy_n(input.symbols_at(antenna, position), size, symbols);
+        for (std::size_t n = 0; mirrors && n < size; ++n)
+            symbols[n] = std::conj(symbols[n]);
+        blank_pulses(symbols, size, d_powers);
         d_forward.execute();
         sample* spectrum = &d_spectra[antenna * size];
         std::copy_n(d_forward.output(), size, spectrum);
@@ -108,13 +129,14 @@ std::optional<alignment> path_locator::strongest_path(const front_end& input,
         for (std::size_t bin = 0; bin < size; ++bin)
             spectrum[bin] *= d_levels[antenna];
     }
+}
 
-    // The gate knows the frequency modulo 1/P, so each alias within the offset's range is tried.
-    const double alias_bins = double(size) / double(d_frame.preamble_period);
-    const double mean_bins = candidate.cycles_per_symbol * double(size);
+/// The gate knows the frequency modulo 1/P, so each alias within the limit is tried.
+path_locator::cluster path_locator::strongest_alias(double cycles_per_symbol, double limit_bins)
+{
+    const double alias_bins = double(d_frame.size) / double(d_frame.preamble_period);
+    const double mean_bins = cycles_per_symbol * double(d_frame.size);
     const double spread_bins = d_frame.doppler_span + 1;
-    const double limit_bins = d_frame.max_offset_hz / d_frame.symbol_rate_hz * double(size) +
-                              std::abs(d_frame.doppler_centre) + d_frame.doppler_span / 2 + 2;
     cluster best;
     for (double alias = std::ceil((-limit_bins - mean_bins) / alias_bins);
          mean_bins + alias * alias_bins <= limit_bins; ++alias) {
@@ -123,6 +145,15 @@ std::optional<alignment> path_locator::strongest_path(const front_end& input,
             strongest_cluster(std::lround(centre - spread_bins), std::lround(centre + spread_bins));
         best = found.energy > best.energy ? found : best;
     }
+    return best;
+}
+
+std::optional<alignment> path_locator::strongest_path(const front_end& input,
+                                                      preamble_gate::candidate candidate)
+{
+    const std::size_t size = d_frame.size;
+    load_spectra(input, candidate.position, false);
+    const cluster best = strongest_alias(candidate.cycles_per_symbol, d_limit_bins);
     const auto symbols = std::int64_t(best.lag) - std::int64_t(best.lag < size / 2 ? 0 : size);
     // A peak far from the gate's is the cyclic correlation of a preamble seen only in part.
     if (best.peak / double(size) < std::min(least_peak, double(size) / 16) ||

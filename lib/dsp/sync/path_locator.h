@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsp/fft.h"
+#include "dsp/sync/disturbances.h"
 #include "dsp/sync/lag_kernels.h"
 #include "dsp/sync/preamble_gate.h"
 
@@ -25,6 +26,14 @@ public:
 
     std::optional<alignment> locate(const front_end& input, preamble_gate::candidate candidate);
 
+    /// What would make a preamble of a candidate that is none, or a poor one.
+    struct misfit {
+        bool is_mirrored = false;                ///< I and Q are swapped
+        std::optional<double> cycles_per_symbol; ///< a carrier beyond the search
+    };
+    /// It takes as long as some thirty calls of locate().
+    misfit diagnose(const front_end& input, preamble_gate::candidate candidate);
+
 private:
     /// The run of delays that holds most energy, and its highest cell.
     struct cluster {
@@ -34,6 +43,8 @@ private:
         std::int32_t bin = 0;
     };
 
+    void load_spectra(const front_end& input, std::int64_t position, bool mirrors);
+    cluster strongest_alias(double cycles_per_symbol, double limit_bins);
     cluster strongest_cluster(std::int64_t first_bin, std::int64_t last_bin);
     std::optional<alignment> strongest_path(const front_end& input,
                                             preamble_gate::candidate candidate);
@@ -52,6 +63,8 @@ private:
     const std::size_t d_delays;
     std::size_t d_blocks;             ///< in a track: one delay's gain over time
     std::vector<float> d_block_basis; ///< [function][block], orthonormal
+    const double d_limit_bins;        ///< of the search for the carrier
+    power_profile d_powers;
     mixer d_mixer;
     fft d_forward;
     fft d_backward;

@@ -17,6 +17,9 @@ constexpr float least_snr = 0.2f;
 
 /// A tone is worth cancelling if it has the power of this many of the signal's N dimensions.
 constexpr float least_tone_dimensions = 6;
+/// Below this SNR, no radio's image shows.
+constexpr float least_image_snr = 10;
+constexpr float worthwhile_noise_share = 0.8f;
 
 } // namespace
 
@@ -27,6 +30,7 @@ preamble_fit::preamble_fit(const burst_layout& frame)
       d_mixer(d_size),
       d_tones(d_size),
       d_samples(d_size),
+      d_trial(d_size),
       d_preamble(d_space.make_strip()),
       d_dc(d_preamble),
       d_dc_quadrature(d_preamble),
@@ -50,16 +54,49 @@ sample preamble_fit::remove_dc(float* values)
     return dc;
 }
 
-preamble_fit::result preamble_fit::fit(const sample* received, double cycles_per_symbol)
+preamble_fit::result preamble_fit::fit(sample* received, double cycles_per_symbol)
 {
-    const result plain = fit_without({}, received, cycles_per_symbol);
+    result best = fit_without({}, received, cycles_per_symbol);
     d_space.store(d_error, d_samples.data());
-    const auto tone =
-        d_tones.find(d_samples.data(), least_tone_dimensions * plain.signal_power / float(d_size));
-    if (!tone)
-        return plain;
-    const result cancelled = fit_without(tone, received, cycles_per_symbol);
-    return cancelled.noise_power < 0.8f * plain.noise_power ? cancelled : plain;
+    const auto try_out = [&](std::optional<double> tone, sample image) {
+        remove_image(image, d_size, d_trial.data());
+        result other = fit_without(tone, d_trial.data(), cycles_per_symbol);
+        d_space.store(d_error, d_samples.data());
+        if (other.noise_power < worthwhile_noise_share * best.noise_power) {
+            best = std::move(other);
+            best.image = image;
+            std::copy(d_trial.begin(), d_trial.end(), received);
+        }
+        d_trial.assign(received, received + d_size);
+    };
+    d_trial.assign(received, received + d_size);
+    if (blank_pulses(d_trial.data(), d_size, d_powers))
+        try_out({}, 0);
+    if (const auto tone = d_tones.find(d_samples.data(),
+                                       least_tone_dimensions * best.signal_power / float(d_size)))
+        try_out(tone, 0);
+    if (const sample image = find_image(received, best, cycles_per_symbol); image != sample())
+        try_out(best.tone, image);
+    return best;
+}
+
+sample preamble_fit::find_image(const sample* received, const result& last,
+                                double cycles_per_symbol)
+{
+    if (!(last.signal_power > least_image_snr * last.noise_power))
+        return 0;
+    // The error has lost its carrier once, and the conjugates have it the other way round.
+    d_mixer.apply(received, last.dc, 1, 0, cycles_per_symbol, d_size, d_trial.data());
+    for (sample& value : d_trial)
+        value = std::conj(value);
+    const float total = energy(d_trial.data(), d_size);
+    // The fit has taken its share of the image for channel.
+    const sample image = correlation(d_samples.data(), d_trial.data(), d_size) / total *
+                         (float(d_size) / float(d_size - d_parameters));
+    d_trial.assign(received, received + d_size);
+    const bool matters =
+        std::norm(image) * last.signal_power > (1 - worthwhile_noise_share) * last.noise_power;
+    return matters ? image : 0;
 }
 
 preamble_fit::result preamble_fit::fit_without(std::optional<double> tone, const sample* received,

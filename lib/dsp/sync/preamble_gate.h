@@ -10,13 +10,14 @@ namespace gr::cdds::dsp {
 /// A cheap first test for a preamble, which needs to know neither channel nor carrier.
 ///
 /// The preamble repeats at a lag of P symbols, with a sign for each of its eight segments. The
-/// gate adds up r[n]·conj(r[n − P]) with those signs. They sum to zero, so DC and tones cancel,
-/// and the sum is scaled by the segments' energies, so the level does not matter.
+/// gate adds up r[n]·conj(r[n − P]) with those signs. They sum to zero, so DC and tones cancel.
+/// Each period is scaled by its own energy, so neither the level nor a pulse matters.
 class preamble_gate {
 public:
     struct candidate {
         std::int64_t position;    ///< of the preamble's first symbol, to within a few P
         double cycles_per_symbol; ///< the paths' mean frequency, modulo 1/P
+        double likeness;          ///< of neighbouring periods: near 0 in noise, and at most 0.75
     };
 
     preamble_gate(const burst_layout& frame, std::size_t antennas);
@@ -35,17 +36,14 @@ public:
     std::optional<candidate> runner_up() const { return d_runner_up; }
 
 private:
-    struct sums {
-        std::complex<double> product;
-        double energy = 0;
-    };
     struct antenna_state {
         sample last_sum;
-        std::vector<sums> periods;  ///< a ring of the last segment's
-        std::vector<sums> segments; ///< a ring of those that end at each of the last periods
+        float last_amplitude;
+        std::vector<sample> periods;  ///< a ring of the last segment's products
+        std::vector<sample> segments; ///< a ring of the sums that end at each of the last periods
     };
 
-    std::complex<double> score(const front_end& input, std::size_t antenna);
+    sample score(const front_end& input, std::size_t antenna);
 
     std::size_t d_period;
     std::size_t d_segment; ///< in periods

@@ -139,19 +139,32 @@ Class with_fault_arguments(Class&& bound, Make make)
         py::init([make](std::size_t antennas, double sample_rate_hz, list gains, list skew_samples,
                         double clip_level, double clock_ppm, double carrier_offset_hz,
                         double linewidth_hz, double iq_gain_db, double iq_phase_degrees, sample dc,
-                        std::optional<std::uint64_t> seed) {
+                        std::optional<std::uint64_t> seed, double pulse_level, double pulse_us,
+                        double pulse_rate_hz, double neighbour_level, double neighbour_offset_hz,
+                        double neighbour_bandwidth_hz) {
             dsp::require(antennas >= 1 && antennas <= max_tx_antennas &&
                              (!gains || gains->size() == antennas),
                          "give 1 to 8 antennas, and a gain for each or for none.");
-            return make({ sample_rate_hz, clip_level, gains.value_or(std::vector(antennas, 1.0)),
-                          skew_samples.value_or(std::vector(antennas, 0.0)), clock_ppm,
-                          carrier_offset_hz, linewidth_hz, iq_gain_db, iq_phase_degrees, dc },
+            return make({ sample_rate_hz,
+                          clip_level,
+                          gains.value_or(std::vector(antennas, 1.0)),
+                          skew_samples.value_or(std::vector(antennas, 0.0)),
+                          clock_ppm,
+                          carrier_offset_hz,
+                          linewidth_hz,
+                          { pulse_level, pulse_us * 1e-6, pulse_rate_hz, neighbour_level,
+                            neighbour_offset_hz, neighbour_bandwidth_hz },
+                          iq_gain_db,
+                          iq_phase_degrees,
+                          dc },
                         seed ? *seed : dsp::fresh_seed());
         }),
         "antennas"_a, "sample_rate_hz"_a, py::kw_only(), "gains"_a = py::none(),
         "skew_samples"_a = py::none(), "clip_level"_a = 0, "clock_ppm"_a = 0,
         "carrier_offset_hz"_a = 0, "linewidth_hz"_a = 0, "iq_gain_db"_a = 0,
-        "iq_phase_degrees"_a = 0, "dc"_a = 0, "seed"_a = py::none());
+        "iq_phase_degrees"_a = 0, "dc"_a = 0, "seed"_a = py::none(), "pulse_level"_a = 0,
+        "pulse_us"_a = 10, "pulse_rate_hz"_a = 100, "neighbour_level"_a = 0,
+        "neighbour_offset_hz"_a = 0, "neighbour_bandwidth_hz"_a = 1e6);
 }
 
 } // namespace

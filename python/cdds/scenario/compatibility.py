@@ -82,7 +82,7 @@ def check_combination(settings: Mapping[str, Any]) -> None:
         if is_fault and settings["frame.timing"] == "known":
             raise SettingError(
                 f"{key} = {settings[key]:g} needs frame.timing = bursts: with known timing "
-                f"nothing synchronises. Use the preset two-path, or set it to {setting.default:g}."
+                f"nothing synchronises. Use the preset two-path, or leave it out."
             )
 
 

@@ -54,10 +54,23 @@ def listener_fault_arguments(scenario: Scenario, seed: int) -> Arguments:
             "receiver searches: lower it, or raise frame.max_offset_hz or frame.symbol_rate_hz."
         )
     names = ("clock_ppm", "carrier_offset_hz", "linewidth_hz", "iq_gain_db", "iq_phase_degrees")
+    usual = {
+        "pulse_us": 10,
+        "pulse_rate_hz": 100,
+        "neighbour_offset_hz": 0.85 * scenario.symbol_rate_hz,
+        "neighbour_bandwidth_hz": scenario.symbol_rate_hz / 6,
+    }
+
+    def level(key: str) -> float:
+        return 0 if scenario[key] is None else scenario["frame.level"] * 10 ** (scenario[key] / 20)
+
     return {
         "antennas": scenario.channel.rx_antennas,
         "sample_rate_hz": scenario.sample_rate_hz,
-        "dc": scenario["frame.level"] * 10 ** (scenario["faults.dc_dbc"] / 20),
+        "dc": level("faults.dc_dbc"),
+        "pulse_level": level("faults.pulse_dbc"),
+        "neighbour_level": level("faults.neighbour_dbc"),
+        **{name: scenario.first_given(f"faults.{name}", otherwise=usual[name]) for name in usual},
         "seed": seed,
         **{name: scenario[f"faults.{name}"] for name in names},
     }

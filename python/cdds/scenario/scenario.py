@@ -147,16 +147,16 @@ class Scenario:
         spills = self["receiver.estimator"] == "diagonal" and not is_on_grid(self._settings)
         derive("frame.doppler_margin", DIAGONAL_MARGIN_BINS if spills else 0)
 
-    def _first_given(self, *keys: str, otherwise: float) -> float:
+    def first_given(self, *keys: str, otherwise: float) -> float:
         return next((self[key] for key in keys if self[key] is not None), otherwise)
 
     def _channel(self) -> Channel:
         half_band = self["frame.size"] / 2
         doppler_hz = self["channel.max_doppler_hz"]
         if doppler_hz is None and self["channel.speed_kmh"] is None:
-            bins = self._first_given("channel.max_doppler", "frame.max_doppler", otherwise=0)
+            bins = self.first_given("channel.max_doppler", "frame.max_doppler", otherwise=0)
             doppler_hz = number("channel.max_doppler", bins, 0, half_band) * self.bin_hz
-        max_delay = self._first_given("channel.max_delay", "frame.max_delay", otherwise=4)
+        max_delay = self.first_given("channel.max_delay", "frame.max_delay", otherwise=4)
         if self["channel.max_delay_ns"] is not None:
             max_delay = self["channel.max_delay_ns"] * 1e-9 * self.symbol_rate_hz
         paths = self["channel.paths"] and [

@@ -53,7 +53,8 @@ class Setting:
         return self.kind.check(name, value)
 
 
-# A file that leaves a key out relies on its default, so a default never changes.
+# A file that leaves a key out relies on its default, so a default never changes. A new key's is
+# AUTO or None, since a stored sweep resumes only with the very same settings.
 SETTINGS = {
     "frame.timing": Setting(
         word(["bursts", "known"]),
@@ -282,6 +283,28 @@ SETTINGS = {
     ),
     "faults.iq_phase_degrees": Setting(quantity(-45, 45), 0.0, "The phase error of that branch."),
     "faults.dc_dbc": Setting(quantity(-math.inf, 60, DECIBELS), -math.inf, "Its DC offset."),
+    "faults.pulse_dbc": Setting(
+        quantity(-100, 100, DECIBELS), None, "The power of pulses of white noise at the receiver."
+    ),
+    "faults.pulse_us": Setting(
+        quantity(0, 1e7, {"us": 1, "ms": 1e3}), AUTO, "A pulse's length. `auto` is 10."
+    ),
+    "faults.pulse_rate_hz": Setting(
+        quantity(1e-3, 1e10, HERTZ), AUTO, "The pulses in a second, at random times. `auto` is 100."
+    ),
+    "faults.neighbour_dbc": Setting(
+        quantity(-100, 100, DECIBELS),
+        None,
+        "The power of a steady, noise-like signal in a band of its own.",
+    ),
+    "faults.neighbour_offset_hz": Setting(
+        quantity(-1e10, 1e10, HERTZ),
+        AUTO,
+        "The middle of that band. `auto` is 0.85 times the symbol rate, just beside the signal.",
+    ),
+    "faults.neighbour_bandwidth_hz": Setting(
+        quantity(1, 1e10, HERTZ), AUTO, "Its width. `auto` is a sixth of the symbol rate."
+    ),
     "receiver.estimator": Setting(
         word(["basis", "threshold", "diagonal", "perfect"]),
         AUTO,

@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/modem/burst_mender.h"
+
+namespace gr::cdds::dsp {
+namespace {
+
+constexpr std::size_t most_attempts = 8;
+constexpr float pulse_ratio = 2.5f;
+
+std::size_t intact_packets(const burst_result& result)
+{
+    return std::size_t(std::count_if(result.packets.begin(), result.packets.end(),
+                                     [](const received_packet& each) { return each.is_intact; }));
+}
+
+/// From places in a profile without prefixes, which starts with the preamble's steady power.
+void to_places_in_burst(std::vector<level_change>& changes, std::size_t size,
+                        std::size_t frame_symbols)
+{
+    for (level_change& change : changes)
+        for (std::size_t* place : { &change.first, &change.end })
+            if (*place != SIZE_MAX) {
+                *place -= std::min(*place, power_profile::step_window);
+                *place += frame_symbols + *place / size * (frame_symbols - size);
+            }
+}
+
+} // namespace
+
+burst_mender::burst_mender(const burst_layout& frame, std::size_t antennas)
+    : d_antennas(antennas),
+      d_size(frame.size),
+      d_frame_symbols(frame.samples())
+{
+}
+
+void burst_mender::start(const found_burst& burst)
+{
+    d_burst = &burst;
+    d_attempt = burst;
+    d_planned.clear();
+    d_attempts = d_frames_seen = 0;
+}
+
+bool burst_mender::judge(burst_result&& result, std::size_t frames, bool may_retry,
+                         const frame_reader& read)
+{
+    const std::size_t intact = intact_packets(result);
+    const bool is_whole = intact && intact == result.packets.size() && !result.packets_unread &&
+                          !result.headers_failed;
+    if (!d_attempts++ || intact > intact_packets(d_best))
+        d_best = std::move(result);
+    if (is_whole || d_best.foreign_format || !may_retry || d_attempts == most_attempts)
+        return false;
+    // A header that has come to light shows more of the burst.
+    if (frames > d_frames_seen)
+        plan(d_frames_seen = frames, read);
+    if (d_planned.empty())
+        return false;
+    d_attempt = std::move(d_planned.back());
+    d_planned.pop_back();
+    return true;
+}
+
+void burst_mender::plan(std::size_t frames, const frame_reader& read)
+{
+    found_burst blanked = *d_burst, levelled = *d_burst;
+    bool has_pulses = false, has_steps = false;
+    std::vector<found_burst> without_one;
+    for (std::size_t rx = 0; rx < d_antennas; ++rx) {
+        const preamble_fit::result& fit = d_burst->antennas[rx];
+        const float expected = fit.signal_power + fit.noise_power;
+        d_profile.clear();
+        d_profile.add_steady(expected, power_profile::step_window);
+        for (std::size_t frame = 0; frame < frames; ++frame)
+            d_profile.add(read(rx, frame), d_size, fit.dc);
+        // A long pulse may cover all that was read, so the preamble has the last word.
+        const float level = std::clamp(1.3f * d_profile.quantile(0.25f), expected, 2 * expected);
+        auto &pulses = blanked.repairs[rx] = d_profile.pulses(level, pulse_ratio),
+             &steps = levelled.repairs[rx] = d_profile.gain_steps();
+        to_places_in_burst(pulses, d_size, d_frame_symbols);
+        to_places_in_burst(steps, d_size, d_frame_symbols);
+        has_pulses |= !pulses.empty();
+        has_steps |= !steps.empty();
+        if (d_antennas > 1 && pulses.size() + steps.size())
+            without_one.emplace_back(*d_burst).antennas[rx].noise_power = 0;
+    }
+    d_planned = std::move(without_one);
+    if (has_steps)
+        d_planned.push_back(std::move(levelled));
+    if (has_pulses)
+        d_planned.push_back(std::move(blanked));
+}
+
+} // namespace gr::cdds::dsp

@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/modem/burst_result.h"
+
+#include <functional>
+
+namespace gr::cdds::dsp {
+
+/// Gives a burst that has failed further attempts, if its level shows that it was disturbed:
+/// with its pulses blanked, without an antenna, or with the steps of its gain undone.
+///
+/// Fast fading can look like either, so nothing is touched until a checksum has failed. A clean
+/// burst costs nothing, and a wrong guess only time.
+class burst_mender {
+public:
+    /// Gives one antenna's symbols of a frame.
+    using frame_reader = std::function<const sample*(std::size_t antenna, std::size_t frame)>;
+
+    burst_mender(const burst_layout& frame, std::size_t antennas);
+
+    void start(const found_burst& burst);
+    /// The burst as this attempt takes it.
+    const found_burst& attempt() const { return d_attempt; }
+    /// Takes the result of an attempt that read so many frames. Returns whether there is another.
+    bool judge(burst_result&& result, std::size_t frames, bool may_retry, const frame_reader& read);
+    burst_result take_best() { return std::move(d_best); }
+
+private:
+    void plan(std::size_t frames, const frame_reader& read);
+
+    const std::size_t d_antennas;
+    const std::size_t d_size;
+    const std::size_t d_frame_symbols;
+    power_profile d_profile;
+    const found_burst* d_burst = nullptr;
+    found_burst d_attempt;
+    std::vector<found_burst> d_planned; ///< the next is the last
+    burst_result d_best;
+    std::size_t d_attempts = 0;
+    std::size_t d_frames_seen = 0;
+};
+
+} // namespace gr::cdds::dsp

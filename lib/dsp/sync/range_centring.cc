@@ -1,0 +1,125 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/sync/range_centring.h"
+
+namespace gr::cdds::dsp {
+namespace {
+
+/// The timing moves only for a cost that is lower by this factor.
+constexpr float least_delay_gain = 1.02f;
+/// And the carrier for this many nats, since it takes a second fit.
+constexpr float least_doppler_gain = 25;
+constexpr double step_bins = 0.25;
+/// Of the power, once each tap is weighed by how far outside it lies.
+constexpr float too_wide_cost = 1.5f;
+/// The fit stops at about this share of the channel's power in each coefficient.
+constexpr float fit_error = 1e-5f;
+
+} // namespace
+
+range_centring::range_centring(const burst_layout& frame)
+    : d_model(frame.model),
+      d_size(frame.size),
+      d_delay_span(float(frame.delay_span)),
+      d_most_steps(int((frame.doppler_span / 2 + 1) / step_bins)),
+      d_turn(d_model.functions() * d_model.functions()),
+      d_next(d_model.functions())
+{
+    const std::size_t functions = d_model.functions(),
+                      stride = std::max<std::size_t>(d_size / 512, 1);
+    for (std::size_t n = stride / 2; n < d_size; n += stride) {
+        const auto tone = sample(turn(-step_bins * (double(n) / double(d_size) - 0.5))) *
+                          (float(stride) / float(d_size));
+        for (std::size_t to = 0; to < functions; ++to)
+            for (std::size_t from = 0; from < functions; ++from)
+                d_turn[to * functions + from] +=
+                    tone * (d_model.basis[to * d_size + n] * d_model.basis[from * d_size + n]);
+    }
+}
+
+range_centring::delay_shift range_centring::in_delay(const preamble_fit::result* fits,
+                                                     std::size_t antennas)
+{
+    const auto taps = int(d_model.taps), reach = -d_model.first_tap;
+    const std::size_t stride = fits->coefficients.size() / d_model.taps;
+    const auto tap_noise = float(4 * d_model.functions()) / float(d_size);
+    d_costs.assign(std::size_t(2 * reach + 1), 0);
+    float total = 0;
+    for (int tap = 0; tap < taps; ++tap) {
+        float power = 0;
+        for (const auto* fit = fits; fit < fits + antennas; ++fit)
+            if (fit->noise_power > 0)
+                power += energy(&fit->coefficients[std::size_t(tap) * stride], stride) /
+                             fit->noise_power -
+                         tap_noise;
+        total += std::max(power, 0.f);
+        for (int shift = -reach; power > 0 && shift <= reach; ++shift) {
+            // A path within the range puts about 1 / (1 + 10 x³) of its power x symbols outside it.
+            const auto delay = float(tap - reach - shift);
+            const float x = std::max({ -delay - 0.25f, delay - d_delay_span - 0.25f, 0.f });
+            d_costs[std::size_t(shift + reach)] += power * (1 + 10 * x * x * x);
+        }
+    }
+    d_costs[std::size_t(reach)] /= least_delay_gain;
+    const auto best = std::min_element(d_costs.begin(), d_costs.end());
+    return { total > 0 ? int(best - d_costs.begin()) - reach : 0, *best > too_wide_cost * total };
+}
+
+float range_centring::doppler_cost() const
+{
+    const std::size_t functions = d_model.functions();
+    float cost = 0;
+    for (std::size_t track = 0; track < d_powers.size(); ++track)
+        for (std::size_t q = 0; q < functions; ++q)
+            cost += std::norm(d_turned[track * functions + q]) *
+                    (1 / (1 + d_powers[track] * d_model.basis_powers[q]) - 1);
+    return cost;
+}
+
+double range_centring::in_doppler(const preamble_fit::result* fits, std::size_t antennas)
+{
+    const std::size_t functions = d_model.functions();
+    d_tracks.clear();
+    d_powers.clear();
+    for (const auto* fit = fits; fit < fits + antennas; ++fit) {
+        const float noise = 2 * fit->noise_power / float(d_size) + fit_error * fit->signal_power;
+        for (std::size_t tap = 0; noise > 0 && tap < d_model.taps; ++tap) {
+            const sample* own = &fit->coefficients[tap * fit->coefficients.size() / d_model.taps];
+            const float power = energy(own, functions) / noise;
+            if (power < 4 * float(functions))
+                continue;
+            d_powers.push_back(power);
+            for (std::size_t q = 0; q < functions; ++q)
+                d_tracks.push_back(own[q] / std::sqrt(noise));
+        }
+    }
+    d_turned = d_tracks;
+    const float start = doppler_cost();
+    for (const int direction : { 1, -1 }) {
+        d_turned = d_tracks;
+        float least = start;
+        int steps = 0;
+        for (; steps < d_most_steps; ++steps) {
+            for (auto own = d_turned.begin(); own != d_turned.end();
+                 own += std::ptrdiff_t(functions)) {
+                for (std::size_t to = 0; to < functions; ++to) {
+                    d_next[to] = 0;
+                    for (std::size_t from = 0; from < functions; ++from) {
+                        const sample share = d_turn[to * functions + from];
+                        d_next[to] +=
+                            (direction > 0 ? share : std::conj(share)) * own[std::ptrdiff_t(from)];
+                    }
+                }
+                std::copy(d_next.begin(), d_next.end(), own);
+            }
+            if (const float cost = doppler_cost(); cost < least)
+                least = cost;
+            else
+                break;
+        }
+        if (least < start - least_doppler_gain)
+            return direction * steps * step_bins / double(d_size);
+    }
+    return 0;
+}
+
+} // namespace gr::cdds::dsp

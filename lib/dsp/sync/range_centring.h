@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/sync/preamble_fit.h"
+
+namespace gr::cdds::dsp {
+
+/// The locator sees only the paths that stand out of the preamble's own echoes. The fit shows them
+/// all, and one that lies outside the frame's range sets a floor, however weak it is. So timing and
+/// carrier move to where the fitted taps are most likely.
+class range_centring {
+public:
+    struct delay_shift {
+        int symbols;
+        bool is_too_wide; ///< even then, much power lies outside the guard
+    };
+
+    explicit range_centring(const burst_layout& frame);
+
+    delay_shift in_delay(const preamble_fit::result* fits, std::size_t antennas);
+    /// In cycles a symbol.
+    double in_doppler(const preamble_fit::result* fits, std::size_t antennas);
+
+private:
+    /// Minus the log-likelihood of d_turned, which has lost what left the basis.
+    float doppler_cost() const;
+
+    const tap_model d_model;
+    const std::size_t d_size;
+    const float d_delay_span;
+    const int d_most_steps;
+    std::vector<sample> d_turn; ///< [to][from]: the coefficients, one step lower in frequency
+    std::vector<float> d_costs;
+    std::vector<sample> d_tracks; ///< [strong tap][function], over the amplitude of their noise
+    std::vector<float> d_powers;  ///< of each
+    std::vector<sample> d_turned;
+    std::vector<sample> d_next;
+};
+
+} // namespace gr::cdds::dsp

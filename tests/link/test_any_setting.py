@@ -1,0 +1,61 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Without noise, every setting that is accepted works. CDDS_SETTINGS says how many are tried."""
+
+import os
+
+import numpy as np
+import pytest
+from gnuradio import cdds
+from gnuradio.cdds import dsp
+from gnuradio.cdds.frames.burst_plan import BurstPlan
+from gnuradio.cdds.settings.table import BITS_PER_SYMBOL, CODE_FORMATS, SETTINGS
+
+BURSTS = 3
+
+
+def draw(seed):
+    rng = np.random.default_rng(seed)
+
+    def choose(*values):
+        return values[rng.integers(len(values))]
+
+    rate_hz = choose(2e5, 1e6, 1.92e6, 3.84e6, 6.144e6, 15.36e6)
+    return {
+        "frame.waveform": choose("afdm", "otfs"),
+        "frame.size": choose(128, 256, 384, 512, 1024, 1024, 1536, 2048, 4096),
+        "frame.symbol_rate_hz": rate_hz,
+        "frame.modulation": choose(*BITS_PER_SYMBOL),
+        "frame.code": choose(*CODE_FORMATS),
+        "diversity.tx_antennas": choose(1, 2, 2, 3, 4, 8),
+        "channel.rx_antennas": choose(1, 1, 2, 4),
+        "channel.profile": choose("random", *SETTINGS["channel.profile"].kind.choices),
+        "channel.fading": choose("block", "jakes", "phase"),
+        "channel.speed_kmh": choose(0, 3, 30, 120, 300, 500),
+        "channel.snr_db": np.inf,
+        "faults.carrier_offset_hz": rng.uniform(-1, 1) * min(40e3, rate_hz / 8),
+        "faults.clock_ppm": choose(0, 20, -20),
+    }
+
+
+def lost_packets(scenario, seed, length=200):
+    count = BURSTS * BurstPlan(scenario.frame, length).packets
+    packets = [np.random.default_rng(n).bytes(length) for n in range(count)]
+    air = dsp.Air(scenario, seed)
+    heard = np.hstack(
+        [air.carry(each) for each in dsp.BurstTransmitter(scenario.frame).bursts(packets)]
+    )
+    receiver = dsp.BurstReceiver(scenario.frame, scenario.channel.rx_antennas)
+    receiver.receive(heard)
+    return receiver.report(count)["packets_lost"]
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("CDDS_SETTINGS", 60))))
+def test_every_packet_arrives_or_the_refusal_says_what_would_fit(seed):
+    try:
+        scenario = cdds.Scenario(draw(seed))
+    except cdds.SettingError as error:
+        refusal = str(error).lower()
+    else:
+        assert lost_packets(scenario, seed) == 0, draw(seed)
+        return
+    assert "use " in refusal or "lower " in refusal
