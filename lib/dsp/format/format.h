@@ -49,6 +49,18 @@ struct burst_contents {
     std::size_t headers_failed = 0;
     std::optional<unsigned> foreign_format; ///< the version of a header that is not the frame's
     std::optional<burst_mode> mode;         ///< by the last good header
+
+    std::size_t intact_packets() const
+    {
+        return std::size_t(
+            std::count_if(packets.begin(), packets.end(),
+                          [](const received_packet& each) { return each.is_intact; }));
+    }
+    bool is_whole() const
+    {
+        return !packets.empty() && intact_packets() == packets.size() && !packets_unread &&
+               !headers_failed;
+    }
 };
 
 class burst_writer {

@@ -7,12 +7,6 @@ namespace {
 constexpr std::size_t most_attempts = 8;
 constexpr float pulse_ratio = 2.5f;
 
-std::size_t intact_packets(const burst_result& result)
-{
-    return std::size_t(std::count_if(result.packets.begin(), result.packets.end(),
-                                     [](const received_packet& each) { return each.is_intact; }));
-}
-
 /// From places in a profile without prefixes, which starts with the preamble's steady power.
 void to_places_in_burst(std::vector<level_change>& changes, std::size_t size,
                         std::size_t frame_symbols)
@@ -27,10 +21,13 @@ void to_places_in_burst(std::vector<level_change>& changes, std::size_t size,
 
 } // namespace
 
-burst_mender::burst_mender(const burst_layout& frame, std::size_t antennas)
-    : d_antennas(antennas),
+burst_mender::burst_mender(const burst_layout& frame, const decoder_settings& settings)
+    : d_antennas(settings.rx_antennas),
       d_size(frame.size),
-      d_frame_symbols(frame.samples())
+      d_frame_symbols(frame.samples()),
+      d_least_snr_for_whole(can_decode_whole(frame, settings)
+                                ? std::pow(10, 1.2 + 0.25 * frame.bits_per_symbol)
+                                : INFINITY)
 {
 }
 
@@ -45,10 +42,8 @@ void burst_mender::start(const found_burst& burst)
 bool burst_mender::judge(burst_result&& result, std::size_t frames, bool may_retry,
                          const frame_reader& read)
 {
-    const std::size_t intact = intact_packets(result);
-    const bool is_whole = intact && intact == result.packets.size() && !result.packets_unread &&
-                          !result.headers_failed;
-    if (!d_attempts++ || intact > intact_packets(d_best))
+    const bool is_whole = result.is_whole();
+    if (!d_attempts++ || result.intact_packets() > d_best.intact_packets())
         d_best = std::move(result);
     if (is_whole || d_best.foreign_format || !may_retry || d_attempts == most_attempts)
         return false;
@@ -86,6 +81,8 @@ void burst_mender::plan(std::size_t frames, const frame_reader& read)
             without_one.emplace_back(*d_burst).antennas[rx].noise_power = 0;
     }
     d_planned = std::move(without_one);
+    if (d_burst->total_snr() > d_least_snr_for_whole) // the noise cannot have been the cause
+        d_planned.emplace_back(*d_burst).whole_frames = d_best.frames;
     if (has_steps)
         d_planned.push_back(std::move(levelled));
     if (has_pulses)

@@ -1,14 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/modem/burst_result.h"
+#include "dsp/modem/burst_decoder.h"
 
 #include <functional>
 
 namespace gr::cdds::dsp {
 
 /// Gives a burst that has failed further attempts, if its level shows that it was disturbed:
-/// with its pulses blanked, without an antenna, or with the steps of its gain undone.
+/// with its pulses blanked, without an antenna, or with the steps of its gain undone. A strong
+/// burst of format 1 also gets one as a whole.
 ///
 /// Fast fading can look like either, so nothing is touched until a checksum has failed. A clean
 /// burst costs nothing, and a wrong guess only time.
@@ -17,7 +18,7 @@ public:
     /// Gives one antenna's symbols of a frame.
     using frame_reader = std::function<const sample*(std::size_t antenna, std::size_t frame)>;
 
-    burst_mender(const burst_layout& frame, std::size_t antennas);
+    burst_mender(const burst_layout& frame, const decoder_settings& settings);
 
     void start(const found_burst& burst);
     /// The burst as this attempt takes it.
@@ -32,6 +33,7 @@ private:
     const std::size_t d_antennas;
     const std::size_t d_size;
     const std::size_t d_frame_symbols;
+    const double d_least_snr_for_whole;
     power_profile d_profile;
     const found_burst* d_burst = nullptr;
     found_burst d_attempt;

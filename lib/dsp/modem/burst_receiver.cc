@@ -24,6 +24,7 @@ std::size_t ring_symbols(const burst_layout& frame, const detector_settings& set
 burst_receiver::burst_receiver(const burst_layout& frame, const decoder_settings& settings,
                                result_handler on_result)
     : d_frame(frame.checked()),
+      d_settings(settings),
       d_antennas(settings.rx_antennas),
       d_is_live(settings.detector.is_live),
       d_batch_frames(std::min<std::size_t>(frame.max_frames, 8)),
@@ -34,8 +35,8 @@ burst_receiver::burst_receiver(const burst_layout& frame, const decoder_settings
       d_search_counts(d_finder.counts())
 {
     for (worker& each : d_workers) {
-        each.decoder = make_burst_decoder(frame, settings);
-        each.mender.emplace(frame, d_antennas);
+        each.usual_decoder = make_burst_decoder(frame, settings);
+        each.mender.emplace(frame, settings);
         each.filter.emplace(frame);
         each.frames.resize(d_antennas * d_batch_frames * frame.size);
     }
@@ -209,8 +210,7 @@ bool burst_receiver::take_job(worker& own, lock& held)
     d_detailed_bursts -= own.keeps_details;
     held.unlock();
     own.mender->start(burst);
-    own.frames_read = 0;
-    own.decoder->open(own.mender->attempt(), own.pressure, own.keeps_details);
+    begin_attempt(own);
     held.lock();
     return true;
 }
@@ -258,6 +258,16 @@ void burst_receiver::read_frame(worker& own, std::size_t antenna, std::size_t fr
                       burst.frame_position(d_frame, frame), burst.preamble.cycles_per_symbol, out);
 }
 
+void burst_receiver::begin_attempt(worker& own) const
+{
+    const found_burst& burst = own.mender->attempt();
+    if (burst.whole_frames && !own.whole_decoder)
+        own.whole_decoder = make_turbo_decoder(d_frame, d_settings);
+    own.decoder = (burst.whole_frames ? own.whole_decoder : own.usual_decoder).get();
+    own.frames_read = 0;
+    own.decoder->open(burst, own.pressure, own.keeps_details);
+}
+
 void burst_receiver::end_attempt(worker& own, lock& held)
 {
     held.unlock();
@@ -265,9 +275,9 @@ void burst_receiver::end_attempt(worker& own, lock& held)
         read_frame(own, antenna, frame, own.frames.data());
         return own.frames.data();
     };
-    if (own.mender->judge(own.decoder->close(), std::exchange(own.frames_read, 0),
+    if (own.mender->judge(own.decoder->close(), own.frames_read,
                           own.pressure == burst_decoder::load::easy, read)) {
-        own.decoder->open(own.mender->attempt(), own.pressure, own.keeps_details);
+        begin_attempt(own);
         held.lock();
         return;
     }

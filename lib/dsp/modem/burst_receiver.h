@@ -61,7 +61,9 @@ private:
         std::optional<burst_result> result;
     };
     struct worker {
-        std::unique_ptr<burst_decoder> decoder;
+        std::unique_ptr<burst_decoder> usual_decoder;
+        std::unique_ptr<burst_decoder> whole_decoder; ///< made when it is first wanted
+        burst_decoder* decoder = nullptr;             ///< of this attempt
         std::optional<burst_mender> mender;
         std::optional<carrier_filter> filter;
         aligned_vector<sample> frames;
@@ -84,11 +86,13 @@ private:
     /// Does one step of a worker's work. Returns false if it must wait.
     bool advance(worker& own, lock& held);
     bool take_job(worker& own, lock& held);
+    void begin_attempt(worker& own) const;
     void end_attempt(worker& own, lock& held);
     void read_frame(worker& own, std::size_t antenna, std::size_t frame, sample* out) const;
     void deliver(lock& held);
 
     const burst_layout d_frame;
+    const decoder_settings d_settings;
     const std::size_t d_antennas;
     const bool d_is_live;
     const std::size_t d_batch_frames;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The decoder of format 2's bursts.
+// The decoder of format 2's bursts, and of those of format 1 that need more care.
 #include "dsp/detection/detector.h"
 #include "dsp/estimation/burst_estimator.h"
 #include "dsp/format/format_1.h"
@@ -24,6 +24,9 @@ constexpr double rough_snr_db = 8;
 /// A round is a channel step, a linear step on each frame, and some LDPC iterations on each word
 /// that has not passed its checksum. The decoders then take the place that the constellation has
 /// in expectation propagation: their posterior, over what the linear step said, is its next prior.
+///
+/// Format 1 has no decoder that speaks back, but still gains the channel step. At a high SNR, a
+/// single frame's pilot is what limits it.
 class turbo_decoder : public burst_decoder {
 public:
     turbo_decoder(const burst_layout& frame, const decoder_settings& settings)
@@ -58,12 +61,14 @@ public:
 
     std::size_t frames_wanted() const override
     {
+        if (d_burst->whole_frames)
+            return d_burst->whole_frames - d_frames;
         if (const auto& head = d_reader.head())
             return head->frames - std::min(head->frames, d_frames);
         return !d_reader.is_header_settled() && !d_result.foreign_format;
     }
 
-    bool is_sure() const override { return d_reader.head().has_value(); }
+    bool is_sure() const override { return d_reader.head() || d_burst->whole_frames; }
 
     void add_frames(sample* samples, std::size_t frames) override
     {
@@ -84,18 +89,22 @@ public:
                 d_estimator.doubt(d_frames, rx, blanked * (state.noise_powers[rx] - 1));
             }
         }
-        if (!d_reader.is_header_settled())
+        if (!d_reader.is_header_settled() && !d_burst->whole_frames)
             find_header();
     }
 
     burst_result close() override
     {
-        if (d_reader.head())
-            run_rounds(*d_reader.head());
-        if (d_frames && !d_result.foreign_format)
-            d_reader.finish(d_result);
-        d_result.frames = d_reader.head() ? d_frames : 0;
-        if (d_result.details && d_reader.head())
+        if (d_burst->whole_frames) {
+            read_format_1();
+        } else {
+            if (d_reader.head())
+                read_format_2(*d_reader.head());
+            if (d_frames && !d_result.foreign_format)
+                d_reader.finish(d_result);
+        }
+        d_result.frames = is_sure() ? d_frames : 0;
+        if (d_result.details && d_result.frames)
             add_details(*d_result.details);
         return std::move(d_result);
     }
@@ -146,11 +155,35 @@ private:
         }
     }
 
-    void run_rounds(const format_2::header& head)
+    void read_format_1()
     {
-        const constellation points(head.mode.bits_per_symbol);
+        const auto decode = [&](unsigned round) {
+            burst_contents found;
+            d_other_format.start();
+            d_other_format.push(d_llr.data(), d_llr.size(), round, found);
+            d_other_format.finish(found);
+            if (found.intact_packets() >= d_result.intact_packets())
+                static_cast<burst_contents&>(d_result) = std::move(found);
+            return d_result.is_whole();
+        };
+        if (d_frames)
+            run_rounds(constellation(d_frame.bits_per_symbol), d_frames, decode);
+    }
+
+    void read_format_2(const format_2::header& head)
+    {
         d_frames = std::min(d_frames, head.frames);
-        d_llr.assign(head.frames * d_data_symbols * points.bits_per_symbol(), 0);
+        run_rounds(constellation(head.mode.bits_per_symbol), head.frames, [&](unsigned round) {
+            return d_reader.decode(d_llr.data(), round, round == d_rounds);
+        });
+    }
+
+    /// Until decode(round) is content.
+    template <class Decode>
+    void run_rounds(const constellation& points, std::size_t frames, Decode decode)
+    {
+        d_frame_bits = d_data_symbols * points.bits_per_symbol();
+        d_llr.assign(frames * d_frame_bits, 0);
         for (unsigned round = 1;; ++round) {
             if (round > 1 || d_frames > 1)
                 d_estimator.smooth(d_frames);
@@ -159,7 +192,7 @@ private:
             for (std::size_t frame = 0; frame < d_frames; ++frame)
                 linear_step(frame, points, is_rough);
             d_result.iterations += d_frames;
-            if (d_reader.decode(d_llr.data(), round, round == d_rounds))
+            if (decode(round))
                 return;
             if (round == d_rounds)
                 break;
@@ -195,7 +228,8 @@ private:
     void feed_back(const constellation& points, float damping)
     {
         d_extrinsic.assign(d_llr.size(), 0);
-        d_reader.write_extrinsic(d_extrinsic.data());
+        if (d_reader.head())
+            d_reader.write_extrinsic(d_extrinsic.data());
         const float* extrinsic = d_extrinsic.data();
         const std::size_t count = 2 * d_frame.size, bits = points.bits_per_symbol();
         for (std::size_t frame = 0; frame < d_frames; ++frame, extrinsic += d_data_symbols * bits) {
@@ -237,8 +271,7 @@ private:
             for (const std::uint32_t m : d_frame.data_indices)
                 details.symbols.push_back(d_states[frame].beliefs.seen[m]);
         }
-        details.llr.assign(d_llr.data(),
-                           d_llr.data() + d_llr.size() / d_reader.head()->frames * d_frames);
+        details.llr.assign(d_llr.data(), d_llr.data() + d_frame_bits * d_frames);
     }
 
     const burst_layout d_frame;
@@ -261,6 +294,7 @@ private:
     burst_result d_result;
     unsigned d_rounds = 0;
     std::size_t d_frames = 0;
+    std::size_t d_frame_bits = 0;
 };
 
 } // namespace

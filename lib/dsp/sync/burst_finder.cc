@@ -53,19 +53,11 @@ search_counts burst_finder::counts() const
 std::optional<found_burst> burst_finder::search()
 {
     const auto candidate = d_gate.step(d_input);
-    if (!candidate)
-        return {};
-    auto found = examine(*candidate);
-    if (!found && d_gate.runner_up())
-        found = examine(*d_gate.runner_up());
-    return found;
+    return candidate ? examine(*candidate) : std::nullopt;
 }
 
 std::optional<found_burst> burst_finder::examine(preamble_gate::candidate candidate)
 {
-    // A runner-up that creeping peaks have left far behind is no longer in memory.
-    if (position() - candidate.position > 3 * d_frame_samples + d_gate.step_samples())
-        return {};
     const std::int64_t since_last = candidate.position - d_last_position;
     found_burst found;
     const auto preamble = d_locator.locate(d_input, candidate);
@@ -77,10 +69,10 @@ std::optional<found_burst> burst_finder::examine(preamble_gate::candidate candid
         diagnose(candidate);
         return {};
     }
+    if (is_distorted(found))
+        seek_better_fit(found);
     centre(found);
-    double snr = 0;
-    for (std::size_t rx = 0; rx < d_input.antennas(); ++rx)
-        snr += found.antennas[rx].signal_power * found.scale(rx) * found.scale(rx);
+    double snr = found.total_snr();
     if (snr < 1) {
         diagnose(candidate);
     } else {
@@ -91,7 +83,7 @@ std::optional<found_burst> burst_finder::examine(preamble_gate::candidate candid
     snr = std::max(snr / double(d_input.antennas()), 1e-3);
     const double snr_db = 10 * std::log10(snr);
     // No burst is shorter than two frames, so of two preambles that close, one is an echo.
-    if (since_last < 3 * d_frame_samples / 2 && snr_db < d_last_snr_db)
+    if (since_last < 3 * d_frame_samples / 2 && snr_db < d_last_snr_db + 1)
         return {};
 
     const double cycles_per_symbol =
@@ -125,6 +117,24 @@ bool burst_finder::fit(found_burst& burst)
         is_preamble |= burst.antennas[rx].is_preamble;
     }
     return is_preamble;
+}
+
+/// The locator may have left a path so far outside the model that the fit cannot show it.
+void burst_finder::seek_better_fit(found_burst& burst)
+{
+    const alignment steps[] = {
+        { 0, std::max(1.5, d_frame.doppler_span / 8) / double(d_frame.size) }, { 6, 0 }
+    };
+    for (const alignment step : steps)
+        for (const int sign : { 1, -1 })
+            for (int taken = 0; taken < (step.position ? 2 : 6) && is_distorted(burst); ++taken) {
+                found_burst moved = burst;
+                moved.preamble.position += sign * step.position;
+                moved.preamble.cycles_per_symbol += sign * step.cycles_per_symbol;
+                if (!fit(moved) || moved.total_snr() < 1.25 * burst.total_snr())
+                    break;
+                burst = std::move(moved);
+            }
 }
 
 void burst_finder::centre(found_burst& burst)

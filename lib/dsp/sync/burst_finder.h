@@ -21,11 +21,21 @@ struct found_burst {
     burst_measurements measurements;
     /// At each antenna, in symbols from the preamble's first. A burst_mender adds them.
     std::array<std::vector<level_change>, max_rx_antennas> repairs;
+    /// If not 0, a burst of format 1 is decoded as a whole, and has this many frames.
+    std::size_t whole_frames = 0;
 
     /// Of the first symbol after a frame's prefix.
     std::int64_t frame_position(const burst_layout& frame, std::size_t index) const
     {
         return preamble.position + 2 * std::int64_t((index + 1) * frame.samples());
+    }
+    /// Summed over the antennas.
+    double total_snr() const
+    {
+        double sum = 0;
+        for (std::size_t rx = 0; rx < antennas.size(); ++rx)
+            sum += antennas[rx].signal_power * scale(rx) * scale(rx);
+        return sum;
     }
     /// Of a cleaned frame that has lost this share of its symbols.
     float noise_after_blanking(std::size_t antenna, float share) const
@@ -96,6 +106,7 @@ private:
     std::optional<found_burst> examine(preamble_gate::candidate candidate);
     /// Returns whether any antenna holds a preamble.
     bool fit(found_burst& burst);
+    void seek_better_fit(found_burst& burst);
     void centre(found_burst& burst);
     void diagnose(preamble_gate::candidate candidate);
     bool is_distorted(const found_burst& burst) const;

@@ -10,6 +10,8 @@ namespace {
 constexpr double usual_threshold = 13;
 /// A short preamble's own score is not far above that.
 constexpr double most_threshold_per_symbol = 1.0 / 20;
+/// A preamble's own side peaks stay below this share of its score.
+constexpr double least_share = 0.25;
 
 } // namespace
 
@@ -62,18 +64,26 @@ std::optional<preamble_gate::candidate> preamble_gate::step(const front_end& inp
     const double value = std::norm(sum) * double(d_period) / double(d_window);
     const double threshold =
         std::min(usual_threshold, most_threshold_per_symbol * double(d_window * d_period));
-    if (value > std::max(threshold, d_peak_score)) {
-        if (!d_peak || d_steps > d_peak_step + d_segment)
-            d_runner_up = d_peak;
-        d_peak_score = value;
-        d_peak_step = d_steps;
-        d_peak = { d_position - window_samples(), std::arg(sum) / two_pi / double(d_period),
-                   std::abs(best) / double(d_window) };
+    if (value > threshold) {
+        if (d_peaks.empty() || d_steps > d_peaks.back().step + d_segment)
+            d_peaks.emplace_back();
+        if (value > d_peaks.back().score)
+            d_peaks.back() = { { d_position - window_samples(),
+                                 std::arg(sum) / two_pi / double(d_period),
+                                 std::abs(best) / double(d_window) },
+                               value,
+                               d_steps };
     }
-    if (!d_peak || d_steps + 2 < d_peak_step + d_window)
+    if (d_peaks.empty() || d_steps + 2 < d_peaks.front().step + d_window)
         return {};
-    d_peak_score = 0;
-    return std::exchange(d_peak, {});
+    const peak oldest = d_peaks.front();
+    d_peaks.pop_front();
+    double highest = oldest.step < d_reported.step + d_window ? d_reported.score : 0;
+    for (const peak& later : d_peaks)
+        highest = std::max(highest, later.score);
+    if (oldest.score < least_share * highest)
+        return {};
+    return (d_reported = oldest).place;
 }
 
 } // namespace gr::cdds::dsp

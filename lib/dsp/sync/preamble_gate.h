@@ -3,7 +3,7 @@
 
 #include "dsp/sync/front_end.h"
 
-#include <optional>
+#include <deque>
 
 namespace gr::cdds::dsp {
 
@@ -29,13 +29,17 @@ public:
     /// No preamble that starts this long before position() can still be reported.
     std::int64_t delay_samples() const { return step_samples() * std::int64_t(2 * d_window + 2); }
 
-    /// Examines the next P symbols. A peak is reported once nothing higher can follow.
+    /// Examines the next P symbols. A peak is reported one window later, unless a far higher one
+    /// lies beside it. The highest alone would not do: in a short frame, data can outdo its own
+    /// preamble.
     std::optional<candidate> step(const front_end& input);
-    /// An earlier peak that the one just reported outdid. In a short frame, data can outdo
-    /// its own preamble.
-    std::optional<candidate> runner_up() const { return d_runner_up; }
 
 private:
+    struct peak {
+        candidate place;
+        double score;
+        std::size_t step;
+    };
     struct antenna_state {
         sample last_sum;
         float last_amplitude;
@@ -53,10 +57,8 @@ private:
     std::int64_t d_position = 0;
     std::size_t d_steps = 0;
 
-    double d_peak_score = 0;
-    std::size_t d_peak_step = 0;
-    std::optional<candidate> d_peak;
-    std::optional<candidate> d_runner_up;
+    std::deque<peak> d_peaks; ///< of the last window
+    peak d_reported{};
 };
 
 } // namespace gr::cdds::dsp
