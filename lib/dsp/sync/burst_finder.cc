@@ -142,10 +142,13 @@ void burst_finder::centre(found_burst& burst)
     const auto delay = d_centring.in_delay(burst.antennas.data(), d_input.antennas());
     const double cycles = d_centring.in_doppler(burst.antennas.data(), d_input.antennas());
     d_counts.preambles_too_wide += delay.is_too_wide;
-    burst.preamble.position += 2 * delay.symbols;
-    burst.preamble.cycles_per_symbol += cycles;
-    if (delay.symbols || cycles != 0)
-        fit(burst);
+    if (!delay.symbols && cycles == 0)
+        return;
+    found_burst moved = burst;
+    moved.preamble.position += 2 * delay.symbols;
+    moved.preamble.cycles_per_symbol += cycles;
+    if (fit(moved) && moved.total_snr() > 0.5 * burst.total_snr())
+        burst = std::move(moved);
 }
 
 void burst_finder::diagnose(preamble_gate::candidate candidate)

@@ -136,7 +136,8 @@ path_locator::cluster path_locator::strongest_alias(double cycles_per_symbol, do
 {
     const double alias_bins = double(d_frame.size) / double(d_frame.preamble_period);
     const double mean_bins = cycles_per_symbol * double(d_frame.size);
-    const double spread_bins = d_frame.doppler_span + 1;
+    // Where the chirps change, the gate's products are junk, and a short preamble has many such.
+    const double spread_bins = d_frame.doppler_span + (alias_bins < 32 ? 3 : 1);
     cluster best;
     for (double alias = std::ceil((-limit_bins - mean_bins) / alias_bins);
          mean_bins + alias * alias_bins <= limit_bins; ++alias) {

@@ -24,16 +24,17 @@ range_centring::range_centring(const burst_layout& frame)
       d_turn(d_model.functions() * d_model.functions()),
       d_next(d_model.functions())
 {
-    const std::size_t functions = d_model.functions(),
-                      stride = std::max<std::size_t>(d_size / 512, 1);
-    for (std::size_t n = stride / 2; n < d_size; n += stride) {
-        const auto tone = sample(turn(-step_bins * (double(n) / double(d_size) - 0.5))) *
-                          (float(stride) / float(d_size));
+    // The turn must not make energy, which would pass for likelihood; hence the doubles.
+    const std::size_t functions = d_model.functions();
+    std::vector<std::complex<double>> sums(d_turn.size());
+    for (std::size_t n = 0; n < d_size; ++n) {
+        const auto tone = turn(-step_bins * (double(n) / double(d_size) - 0.5)) / double(d_size);
         for (std::size_t to = 0; to < functions; ++to)
             for (std::size_t from = 0; from < functions; ++from)
-                d_turn[to * functions + from] +=
-                    tone * (d_model.basis[to * d_size + n] * d_model.basis[from * d_size + n]);
+                sums[to * functions + from] += tone * double(d_model.basis[to * d_size + n] *
+                                                             d_model.basis[from * d_size + n]);
     }
+    std::copy(sums.begin(), sums.end(), d_turn.begin());
 }
 
 range_centring::delay_shift range_centring::in_delay(const preamble_fit::result* fits,
