@@ -25,4 +25,5 @@ dependencies:
   - pyqtgraph
   - scipy
   - charset-normalizer
+  - pysoundfile
   - pip

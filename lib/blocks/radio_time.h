@@ -34,7 +34,8 @@ public:
         }
         const double missing =
             (start_seconds - std::exchange(d_start_seconds, start_seconds)) * d_sample_rate_hz;
-        return tag.offset > 0 && !(std::abs(missing) < 0.5);
+        // A resampler rounds the places of the tags that it passes on.
+        return tag.offset > 0 && !(std::abs(missing) < 8);
     }
 
     /// NaN before the first tag.

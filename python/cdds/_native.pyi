@@ -15,6 +15,7 @@ _Ratios = NDArray[np.float32]
 _Bytes = NDArray[np.uint8]
 
 CODE_FORMATS: dict[str, int]
+CLIPPING_HINT: str
 MAX_PACKET_BYTES: int
 STREAM_IDENTITIES: int
 

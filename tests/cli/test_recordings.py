@@ -174,7 +174,10 @@ def cut(path, size):
         ),
         (lambda f: [shutil.copy(f / "data", f / "x.sigmf")], "no SigMF archive"),
         (lambda f: [f / "a.b-0"] * 5, "takes 1 to 4"),
-        (lambda f: [f / "data"], "unknown ending"),
+        (lambda f: [rewrite(f, samples(f), metadata_only=True)], "without samples"),
+        (lambda f: [shutil.copy(f / "data", f / "x.wav")], "no WAV file"),
+        (lambda f: [f / "data", "--sample-format", "mp3"], "--sample-format = mp3"),
+        (lambda f: [f / "data", "--centre-hz", "1 GHz"], "radio.frequency_hz"),
     ],
 )
 def test_bad_files_name_the_cause_and_spare_the_output(folder, spoil, words):
@@ -222,10 +225,15 @@ def test_a_receiver_elsewhere_counts_errors_in_the_pattern(tmp_path):
     assert 1e-3 < report["bit_errors"] / report["bits"] < 1e-2
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("waveform", ["afdm", "otfs"])
-def test_recordings_of_the_first_release_still_decode(waveform, tmp_path):
+def test_recordings_of_each_format_still_decode(waveform, version, tmp_path):
     cli_json(
-        "rx", "--in", ROOT / f"tests/recordings/{waveform}-format-1", "--receive", tmp_path / "out"
+        "rx",
+        "--in",
+        ROOT / f"tests/recordings/{waveform}-format-{version}",
+        "--receive",
+        tmp_path / "out",
     )
     assert (tmp_path / "out").read_text() == "Cyclic delay-Doppler shift. " * 8
 

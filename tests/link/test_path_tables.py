@@ -30,6 +30,15 @@ def load(text, folder, encoding="utf-8"):
             "1,0,0,0,\n2,−1.5,0.3125,-1.5005,\n3,-12,1.73,3,",
             "utf-8",
         ),
+        (
+            CLEAN.replace("doppler_hz,delay_ns,power_db", "Doppler,Delay,Power\nHz,(ns),[dB]"),
+            "utf-8",
+        ),
+        (
+            "Doppler;Delay;Power\n0;0;0 dB\n-1,5005 kHz;312,5ns;-1,5 dB\n3 kHz;1,73 µs;-12 dB",
+            "utf-8",
+        ),
+        (CLEAN.replace("-1500.5", '"-1,500.5"').replace("3000,1730", '"3,000","1,730"'), "utf-8"),
         ("My paths\n0,0,0\n-0.250083333,1.92,-1.5\n0.5,10.62912,-12", "utf-8"),
     ],
 )
@@ -46,7 +55,8 @@ def test_a_table_as_people_save_it(text, encoding, tmp_path):
         (CLEAN.replace(".", ","), "line 3, has 6 cells for 3 columns"),
         (CLEAN.replace("power_db", "pwer_db"), "Did you mean power_db"),
         ("tau,nu\n1,2", "'tau' is unknown"),
-        (CLEAN.replace("1730", "1730 ns"), "belongs in the heading"),
+        (CLEAN.replace("1730", "1730 Hz"), "a unit that suits it"),
+        ("doppler,delay\n0,5 ns\n0,7", "line 3, delay: '7' needs a unit"),
         (CLEAN + "5\n", "line 5"),
         (CLEAN.replace("3000", "#DIV/0!"), "line 4, doppler"),
         (CLEAN.replace("1730", "-1"), "a delay in channel.paths"),

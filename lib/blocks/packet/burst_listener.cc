@@ -61,6 +61,9 @@ public:
         if (d_streams.are_new(*this) && std::exchange(d_held, 0))
             d_receiver.finish();
         change([&] { d_is_running = true; });
+        // This is the block's own thread, whose cores the workers inherit.
+        if (const std::vector<int> cores = processor_affinity(); !cores.empty())
+            gr::thread::thread_bind_to_processor(cores);
         d_receiver.start_workers();
         return true;
     }

@@ -111,7 +111,7 @@ std::optional<std::string> link_report::hint() const
     if (!(input.energy > 0))
         return "Every sample is zero: check the source, its channel and its gain.";
     if (clipped_samples(input) * 100 > input.samples)
-        return "The input is clipping: lower the receive gain, or add attenuation.";
+        return clipping_hint;
     if (search.is_mirrored)
         return "The spectrum is mirrored: swap I and Q, or take the samples' conjugates.";
     if (search.far_offset_hz)

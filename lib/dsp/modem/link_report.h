@@ -12,6 +12,9 @@ namespace gr::cdds::dsp {
 using report_value = std::variant<std::monostate, bool, std::uint64_t, double, std::string>;
 using report_fields = std::vector<std::pair<const char*, report_value>>;
 
+constexpr char clipping_hint[] =
+    "The input is clipping: lower the receive gain, or add attenuation.";
+
 struct link_report {
     search_counts search;
     packet_counts packets;

@@ -14,10 +14,17 @@ void bind_burst_blocks(py::module_& module)
     using namespace py::literals;
     block_class<packet_encoder>(module, "packet_encoder", "PDUs to the bits of bursts.")
         .def(py::init(&packet_encoder::make), "frame"_a, "stream"_a = py::none())
-        .def("send", &packet_encoder::send, "payload"_a, "end_of_file"_a = false, "more"_a = false,
-             "timeout_seconds"_a = 1, unlocked(),
-             "Queues a packet, or returns False if no room appears in time. With `more`, its burst "
-             "waits to be filled.")
+        .def(
+            "send",
+            [](packet_encoder& self, const py::object& payload, bool end_of_file, bool more,
+               double timeout_seconds) {
+                const std::string bytes = payload_from(payload);
+                const py::gil_scoped_release release;
+                return self.send(bytes, end_of_file, more, timeout_seconds);
+            },
+            "payload"_a, "end_of_file"_a = false, "more"_a = false, "timeout_seconds"_a = 1,
+            "Queues a packet, or returns False if no room appears in time. With `more`, its burst "
+            "waits to be filled.")
         .def("set_mode", &packet_encoder::set_mode, "modulation"_a = py::none(),
              "code"_a = py::none(), unlocked(), "For the packets that are queued from now on.")
         .def("finish", &packet_encoder::finish, unlocked(),

@@ -49,6 +49,18 @@ inline detector_settings detector_named(const std::string& kind, unsigned max_it
              damping, max_paths };
 }
 
+/// Bytes, text, or any array of single bytes.
+inline std::string payload_from(const py::object& given)
+{
+    if (py::isinstance<py::str>(given) || py::isinstance<py::bytes>(given))
+        return given.cast<std::string>();
+    const py::memoryview view(given);
+    if (view.attr("itemsize").cast<int>() != 1)
+        throw py::value_error("a payload is an array of more than single bytes: use "
+                              "astype(numpy.uint8), or tobytes().");
+    return view.attr("tobytes")().cast<std::string>();
+}
+
 template <class Block>
 using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
 
@@ -76,10 +88,16 @@ struct type_caster<gr::cdds::cell> {
     PYBIND11_TYPE_CASTER(gr::cdds::cell, const_name("tuple[int, int]"));
     bool load(handle source, bool convert)
     {
-        make_caster<std::pair<int, int>> pair;
+        make_caster<std::pair<double, double>> pair; // a slider gives floats
         if (!pair.load(source, convert))
             return false;
-        std::tie(value.doppler, value.delay) = cast_op<std::pair<int, int>>(pair);
+        const auto [doppler, delay] = cast_op<std::pair<double, double>>(pair);
+        for (const double part : { doppler, delay })
+            if (!(std::abs(part) < 1e9) || part != std::floor(part))
+                throw value_error("the step " + std::string(str(source)) +
+                                  " is not two whole numbers.");
+        value.doppler = int(doppler);
+        value.delay = int(delay);
         return true;
     }
     static handle cast(gr::cdds::cell cell, return_value_policy, handle)

@@ -115,13 +115,15 @@ struct array_transmitter {
     {
     }
 
-    std::vector<array<sample>> bursts(const std::vector<std::string>& payloads, bool ends_file,
+    std::vector<array<sample>> bursts(const std::vector<py::object>& packets, bool ends_file,
                                       const word& modulation, const word& code)
     {
         const dsp::burst_mode mode =
             dsp::changed_mode(frame, dsp::mode_of(frame), modulation, code);
-        for (const std::string& payload : payloads)
-            dsp::in_range("a packet's length", payload.size(), 1, max_packet_bytes);
+        std::vector<std::string> payloads;
+        for (const py::object& each : packets)
+            dsp::in_range("a packet's length", payloads.emplace_back(payload_from(each)).size(), 1,
+                          max_packet_bytes);
         const auto lock = locked(mutex);
         for (const std::string& payload : payloads)
             queue.add({ payload.begin(), payload.end() }, ends_file && &payload == &payloads.back(),

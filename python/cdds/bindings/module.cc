@@ -3,6 +3,7 @@
 #include "casters.h"
 
 #include "dsp/coding/codes.h"
+#include "dsp/modem/link_report.h"
 #include "dsp/simd/targets.h"
 #include "dsp/waveform/waveform.h"
 
@@ -126,6 +127,7 @@ PYBIND11_MODULE(_native, module)
     module.def("simd_target", &dsp::simd_target, "The SIMD target that new blocks will use.");
     module.def("set_simd_target", &dsp::set_simd_target, py::arg("name"),
                "Chooses the SIMD target of blocks made from now on.");
+    module.attr("CLIPPING_HINT") = dsp::clipping_hint;
     bindings::bind_blocks(module);
     bindings::bind_burst_blocks(module);
     bindings::bind_dsp(module);

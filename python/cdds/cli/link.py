@@ -12,10 +12,10 @@ from ..flowgraphs.air import Air, EmulatedAir
 from ..flowgraphs.frame_link import FrameLink
 from ..flowgraphs.packet_link import PacketLink
 from ..link import traffic
-from ..link.payload_file import PayloadFile
 from ..scenario.scenario import Scenario
 from . import describe, options, packet_options
 from .output import Report, progress_line
+from .payload_file import PayloadFile
 
 USUAL_SECONDS = 2
 #: For `link` with no argument at all. Any argument keeps the default that scripts rely on.
@@ -79,13 +79,12 @@ def run_packets(
         output.filled_by(link.tally, link.receiver.decoder),
         progress_line() as show,
     ):
-        timing = run_link(
-            link,
-            lambda: show(
-                f"{scenario.frame.tx_antennas} TX: {describe.progress(link.receiver.report())}"
-            ),
-            traffic.feed(link.transmitter.encoder, packets),
-        )
+
+        def on_tick() -> None:
+            output.check()
+            show(f"{scenario.frame.tx_antennas} TX: {describe.progress(link.receiver.report())}")
+
+        timing = run_link(link, on_tick, traffic.feed(link.transmitter.encoder, packets))
     return link.results(timing, None if arguments.send else packet_options.packet_bytes(arguments))
 
 

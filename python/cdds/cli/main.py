@@ -6,12 +6,14 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
-from .. import dsp
+from .. import dsp, interrupts
 from .._version import __version__
+from ..errors import SettingError
 from ..settings.stacking import PRESETS
 from . import bench, companion, doctor, link, plan, reproduce, rx, sweep, tx
-from .output import stdout_kept_clear
+from .output import stdout_kept_clear, warn
 
 COMMANDS = {
     "link": link,
@@ -85,29 +87,48 @@ def with_lists_attached(argv: Sequence[str]) -> list[str]:
     return words
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    words = with_lists_attached(sys.argv[1:] if argv is None else argv)
+def is_standard_output(path: Path | None) -> bool:
+    if str(path) in ("-", "/dev/stdout"):
+        return True
+    is_shared = path and path.exists() and os.path.samestat(path.stat(), os.fstat(1))
+    return bool(is_shared and path and not path.is_char_device())
+
+
+def run_command(words: list[str]) -> int:
+    if words[:1] == ["companion"]:  # its arguments are its own
+        companion.start(words[1:])
+    if not sys.stdout:
+        raise SettingError("standard output is closed, so there is nowhere to report.")
+    arguments = make_parser().parse_args(words, argparse.Namespace(words=words[1:]))
+    is_taken = is_standard_output(getattr(arguments, "receive", None))
+    if is_taken and arguments.json:
+        raise SettingError(f"--receive {arguments.receive} and --json both want standard output.")
+    with stdout_kept_clear() as descriptor:
+        if is_taken:
+            arguments.receive = descriptor
+        if arguments.simd:
+            dsp.set_simd_target(arguments.simd)
+        report = COMMANDS[arguments.command].run(arguments)
+    text = report.as_json() if arguments.json else report.as_table()
     try:
-        if words[:1] == ["companion"]:  # its arguments are its own
-            companion.start(words[1:])
-        arguments = make_parser().parse_args(words, argparse.Namespace(words=words[1:]))
-        with stdout_kept_clear():
-            if arguments.simd:
-                dsp.set_simd_target(arguments.simd)
-            report = COMMANDS[arguments.command].run(arguments)
-    except ValueError as error:  # SettingError, and C++'s std::invalid_argument
-        print(f"gr-cdds: {error}", file=sys.stderr)
-        return EXIT_BAD_INPUT
+        with open(1 + is_taken, "w", errors="backslashreplace", closefd=False) as output:
+            print(text, file=output)
     except OSError as error:
-        print(f"gr-cdds: {error.filename or 'a file'}: {error.strerror}.", file=sys.stderr)
-        return EXIT_BAD_INPUT
+        raise SettingError(f"the report could not be written: {error.strerror}.") from None
+    return report.exit_status
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    interrupts.has_come.clear()
+    try:
+        with interrupts.calling(interrupts.interrupt):
+            return run_command(with_lists_attached(sys.argv[1:] if argv is None else argv))
+    except ValueError as error:  # SettingError, and C++'s std::invalid_argument
+        warn(str(error))
+    except OSError as error:
+        warn(f"{error.filename or 'a file'}: {error.strerror or error}.")
     except ModuleNotFoundError as error:
-        print(f"gr-cdds: this needs the Python package {error.name}: install it.", file=sys.stderr)
-        return EXIT_BAD_INPUT
+        warn(f"this needs the Python package {error.name}: install it.")
     except KeyboardInterrupt:
         return EXIT_INTERRUPTED
-    try:
-        print(report.as_json() if arguments.json else report.as_table(), flush=True)
-    except BrokenPipeError:  # the reader has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return report.exit_status
+    return EXIT_BAD_INPUT

@@ -2,13 +2,15 @@
 """The options that all commands share."""
 
 import argparse
-import sys
+from pathlib import Path
 from typing import Any
 
 from .. import dsp
 from ..errors import SettingError, number, whole
 from ..scenario.scenario import AnyScenario, Scenario
+from ..settings.stacking import PRESETS
 from ..settings.toml import read_value
+from .output import warn
 
 DEFAULT_PRESET = "two-path"
 
@@ -29,12 +31,19 @@ def scenario(arguments: argparse.Namespace) -> Scenario:
     return load(arguments, Scenario)
 
 
+def source(arguments: argparse.Namespace) -> str:
+    name = arguments.scenario or DEFAULT_PRESET
+    if name not in PRESETS and Path(name).is_file() and not Path(name).stat().st_size:
+        warn(f"{name} is empty, so the default of every setting runs.")
+    return name
+
+
 def load(arguments: argparse.Namespace, kind: type[AnyScenario]) -> AnyScenario:
     given = overrides(arguments)
-    loaded = kind.load(arguments.scenario or DEFAULT_PRESET, given)
+    loaded = kind.load(source(arguments), given)
     for key in sorted(loaded.idle_keys & set(given)):
         channel = f"{loaded.channel.profile} with fading = {loaded.channel.fading}"
-        print(f"gr-cdds: {key} has no effect on this channel ({channel}).", file=sys.stderr)
+        warn(f"{key} has no effect on this channel ({channel}).")
     return loaded
 
 

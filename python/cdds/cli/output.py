@@ -4,8 +4,9 @@
 import json
 import os
 import sys
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,24 +28,43 @@ class Report:
 
     def as_table(self) -> str:
         """A row's last cell sets no width, so a remark may run on."""
-        columns = max(map(len, self.rows))
+        rows = [[printable(cell) for cell in row] for row in self.rows]
+        columns = max(map(len, rows))
         widths = [
-            max((len(row[i]) for row in self.rows if i < len(row) - 1), default=0)
+            max((len(row[i]) for row in rows if i < len(row) - 1), default=0)
             for i in range(columns)
         ]
-        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in self.rows)
+        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def printable(text: str) -> str:
+    """Text from a file must not steer the terminal."""
+    return "".join(
+        each.encode("unicode_escape").decode()
+        if unicodedata.category(each) in ("Cc", "Cs")
+        else each
+        for each in text
+    )
+
+
+def warn(text: str) -> None:
+    if text and sys.stderr:
+        with suppress(OSError):
+            print("gr-cdds:", "\n".join(map(printable, text.split("\n"))), file=sys.stderr)
 
 
 @contextmanager
-def stdout_kept_clear() -> Iterator[None]:
-    """GNU Radio logs to standard output, from C++; this sends that to standard error."""
+def stdout_kept_clear() -> Iterator[int]:
+    """GNU Radio logs to standard output, from C++. This sends that to standard error, and gives the
+    descriptor that standard output has meanwhile."""
     sys.stdout.flush()
     saved = os.dup(1)
     os.dup2(2, 1)
     try:
-        yield
+        yield saved
     finally:
-        sys.stdout.flush()
+        with suppress(OSError):
+            sys.stdout.flush()
         os.dup2(saved, 1)
         os.close(saved)
 
@@ -54,7 +74,7 @@ def progress_line() -> Iterator[Callable[[str], None]]:
     """Gives a function that rewrites one line of a terminal, and does nothing elsewhere."""
 
     def show(text: str) -> None:
-        if sys.stderr.isatty():
+        if os.isatty(2):
             print(f"\r\x1b[K{text}", end="", file=sys.stderr, flush=True)
 
     try:

@@ -19,7 +19,9 @@ from . import options
 
 
 def add_send_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--send", type=Path, metavar="FILE", help="in place of a known pattern")
+    parser.add_argument(
+        "--send", type=Path, metavar="FILE", help="in place of a known pattern; - is standard input"
+    )
     parser.add_argument(
         "--packet-bytes",
         type=int,
@@ -30,7 +32,10 @@ def add_send_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_receive_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--receive", type=Path, metavar="FILE", help="gets the good packets' payloads"
+        "--receive",
+        type=Path,
+        metavar="FILE",
+        help="gets the good packets' payloads; - is standard output",
     )
 
 
@@ -79,7 +84,12 @@ def packets_to_send(
     if not arguments.send:
         yield traffic.pattern_packets(limit, packet_bytes(arguments))
         return
-    with arguments.send.open("rb") as file:
+    is_piped = str(arguments.send) == "-"
+    with open(0 if is_piped else arguments.send, "rb", closefd=not is_piped) as file:
+        if repeat and not file.seekable():
+            raise SettingError(
+                f"--repeat must read --send {arguments.send} again, and that is a pipe."
+            )
         if not file.peek(1):
             raise SettingError(f"--send {arguments.send} is empty: there is nothing to send.")
         yield traffic.file_packets(file, packet_bytes(arguments), limit, repeat)

@@ -118,7 +118,7 @@ def run(arguments: argparse.Namespace) -> Report:
     from .. import plotting
     from ..simulation.plan import make_plan, rank_of
     from ..simulation.plan_drawing import draw_plan
-    from ..simulation.results import make_folder, write_whole
+    from ..simulation.results import own_folder, write_whole
     from ..simulation.study import Study
 
     study = options.load(arguments, Study)
@@ -128,10 +128,9 @@ def run(arguments: argparse.Namespace) -> Report:
     rows = plan_rows(study, plan)
     if arguments.out:
         plotting.check_matplotlib()
-        make_folder(arguments.out)
-        for path, content in plotting.rendered(
-            draw_plan(study, plan), arguments.out / "plan"
-        ).items():
-            write_whole(path, content)
+        files = plotting.rendered(draw_plan(study, plan), arguments.out / "plan")
+        with own_folder(arguments.out):
+            for path, content in files.items():
+                write_whole(path, content)
         rows += [("",), ("Drawn", f"{arguments.out / 'plan.png'} and .pdf")]
     return Report({**options.provenance(arguments, study), **plan}, rows)

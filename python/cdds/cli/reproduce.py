@@ -66,10 +66,9 @@ def experiment_of(name: str, arguments: argparse.Namespace) -> "Experiment":
 def save_overhead(experiment: "Experiment", stem: Path) -> list[dict[str, Any]]:
     from ..plotting import rendered
     from ..simulation.overhead_figure import draw_overhead, overhead_rows
-    from ..simulation.results import as_csv, make_folder, write_whole
+    from ..simulation.results import as_csv, write_whole
 
     rows = overhead_rows(experiment)
-    make_folder(stem.parent)
     files = {
         stem.with_suffix(".csv"): as_csv(rows),
         **rendered(draw_overhead(experiment, rows), stem),
@@ -81,7 +80,7 @@ def save_overhead(experiment: "Experiment", stem: Path) -> list[dict[str, Any]]:
 
 def run(arguments: argparse.Namespace) -> Report:
     from ..plotting import check_matplotlib
-    from ..simulation.results import ResultFiles, summary
+    from ..simulation.results import ResultFiles, own_folder, summary
     from ..simulation.sweep import Sweep
 
     names = list(dict.fromkeys(map(figure_named, arguments.figures))) or PAPER_FIGURES
@@ -93,7 +92,7 @@ def run(arguments: argparse.Namespace) -> Report:
     }
     figures: dict[str, Any] = {}
     stopped_by = None
-    with sweep.open_workers(arguments) as workers:
+    with sweep.open_workers(arguments) as workers, own_folder(arguments.out):
         files = {
             name: ResultFiles(arguments.out, f"figure-{name}", each)
             for name, each in sweeps.items()

@@ -2,25 +2,30 @@
 """Receive packets from a radio, or from recordings."""
 
 import argparse
-import sys
-import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gnuradio import gr
 
+from .._loader import native
 from ..errors import SettingError
 from ..flowgraphs import running
 from ..flowgraphs.packet_link import make_receiver
-from ..link.payload_file import PayloadFile
 from ..link.tally import Tally
 from ..planning.step_planner import COMPACT_STEPS
 from ..scenario.scenario import Scenario
-from ..settings.lists import MAX_RX_ANTENNAS
+from ..settings.kinds import HERTZ, quantity
 from ..settings.stacking import stacked
+from ..settings.toml import read_value
 from . import describe, options, packet_options
-from .output import Report, progress_line
+from .output import Report, progress_line, warn
+from .payload_file import PayloadFile
+
+if TYPE_CHECKING:  # sigmf is slow to load
+    from ..recordings.playback import Playback
+    from ..recordings.samples import Recording
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="FILE",
-        help="SigMF recordings, a collection, an archive or raw .cf32 files; a channel an antenna",
+        help="SigMF, WAV or raw recordings, or - for standard input; a channel for each antenna",
     )
     packet_options.add_radio_argument(source)
     parser.add_argument(
@@ -42,38 +47,81 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="only this much (default: until the end or Ctrl-C)",
     )
     packet_options.add_receive_argument(parser)
-
-
-def run(arguments: argparse.Namespace) -> Report:
-    if arguments.radio is not None:
-        return listen(arguments)
-    with tempfile.TemporaryDirectory(prefix="gr-cdds-") as scratch:
-        return replay(arguments, Path(scratch))
-
-
-def listen(arguments: argparse.Namespace) -> Report:
-    scenario, seconds = options.scenario(arguments), options.seconds(arguments)
-    air = packet_options.open_radio(arguments, scenario, sends=False, listens=True)
-    return receive(
-        arguments,
-        scenario,
-        make_receiver(scenario, air.radio.rx_antennas, air.is_live),
-        lambda graph, receiver: air.add_listener(graph, receiver, seconds),
-        lambda: {"warnings": [], **air.results()},
-        inputs=[],
+    add = parser.add_argument
+    add("--sample-rate", metavar="HZ", help="of a raw file (default: twice the symbol rate)")
+    add("--sample-format", metavar="TYPE", help="of a raw file: cf32, sc16, cs8, cu8, and so on")
+    add(
+        "--centre-hz",
+        metavar="HZ",
+        help="where the recorder was tuned; the signal is at radio.frequency_hz",
     )
 
 
-def replay(arguments: argparse.Namespace, scratch: Path) -> Report:
-    from ..recordings.playback import add_playback  # sigmf is slow to load
+def run(arguments: argparse.Namespace) -> Report:
+    return replay(arguments) if arguments.radio is None else listen(arguments)
+
+
+def listen(arguments: argparse.Namespace) -> Report:
+    if arguments.sample_rate or arguments.sample_format or arguments.centre_hz:
+        raise SettingError(
+            "--sample-rate, --sample-format and --centre-hz describe a file: use them with --in."
+        )
+    scenario, seconds = options.scenario(arguments), options.seconds(arguments)
+    air = packet_options.open_radio(arguments, scenario, sends=False, listens=True)
+    graph, receiver = gr.top_block(), make_receiver(scenario, air.radio.rx_antennas, air.is_live)
+    air.add_listener(graph, receiver, seconds)
+    return receive(
+        arguments, scenario, graph, receiver, lambda _: {"warnings": [], **air.results()}
+    )
+
+
+def open_recordings(arguments: argparse.Namespace) -> list["Recording"]:
     from ..recordings.reading import read_recordings
 
-    recordings = read_recordings(arguments.inputs, scratch)
-    antennas = sum(each.channels for each in recordings)
-    if antennas > MAX_RX_ANTENNAS:
+    def hertz(flag: str, text: str, least: float) -> float:
+        return quantity(least, 1e12, HERTZ).check(flag, read_value(text))
+
+    recordings = read_recordings(arguments.inputs, arguments.sample_format)
+    for each in recordings:
+        if arguments.sample_rate is not None:
+            each.sample_rate_hz = hertz("--sample-rate", arguments.sample_rate, 1)
+        if arguments.centre_hz is not None:
+            each.centres_hz = {0: hertz("--centre-hz", arguments.centre_hz, 0)}
+    return recordings
+
+
+def readings(
+    arguments: argparse.Namespace, scenario: Scenario, recordings: list["Recording"]
+) -> Iterator[tuple[Scenario, "Playback", str]]:
+    """The ways to read the samples, the likeliest first, each with what must be said of it."""
+    from ..recordings.playback import Playback
+
+    signal_hz = scenario["radio.frequency_hz"]
+    playback = partial(Playback, recordings, scenario.symbol_rate_hz, options.seconds(arguments))
+    shifted = playback(signal_hz)
+    is_shifted = any(any(shifted.shifts_hz(each).values()) for each in recordings)
+    centre_hz = next((hz for each in recordings for hz in each.centres_hz.values()), signal_hz)
+    if centre_hz != signal_hz and not is_shifted and arguments.centre_hz is not None:
         raise SettingError(
-            f"--in gives {antennas} antennas: the receiver takes 1 to {MAX_RX_ANTENNAS}."
+            f"--centre-hz {centre_hz:.10g} at {shifted.sample_rate_hz:.10g} samples a second does "
+            f"not cover radio.frequency_hz = {signal_hz:.10g}: set that to the signal's frequency."
         )
+    yield scenario, shifted, ""
+    if any(each.source.size is None for each in recordings):
+        return
+    if is_shifted:
+        yield (
+            scenario,
+            playback(),
+            "the signal is at the recording's centre, and not at radio.frequency_hz.",
+        )
+    if unplanned := with_unplanned_steps(scenario):
+        steps = [list(step) for step in unplanned.frame.steps]
+        yield unplanned, playback(), f"these samples have diversity.steps = {steps}."
+
+
+def replay(arguments: argparse.Namespace) -> Report:
+    recordings = open_recordings(arguments)
     recorded = next((each.settings for each in recordings if each.settings), None)
     if recorded and not arguments.scenario:
         scenario = Scenario(
@@ -81,31 +129,34 @@ def replay(arguments: argparse.Namespace, scratch: Path) -> Report:
         )
     else:
         scenario = options.scenario(arguments)
-    warnings = [warning for each in recordings for warning in each.warnings]
-    for warning in warnings:
-        print(f"gr-cdds: {warning}", file=sys.stderr)
 
-    def play(chosen: Scenario) -> Report:
-        return receive(
-            arguments,
-            chosen,
-            make_receiver(chosen, antennas),
-            lambda graph, receiver: add_playback(
-                graph, recordings, chosen.symbol_rate_hz, options.seconds(arguments), receiver
-            ),
-            lambda: {"warnings": warnings},
-            inputs=[*arguments.inputs, *(each.data.path for each in recordings)],
-        )
+    def play(chosen: Scenario, playback: "Playback") -> Report:
+        def own_results(report: dict[str, Any]) -> dict[str, Any]:
+            results: dict[str, Any] = {
+                "warnings": [warning for each in recordings for warning in each.warnings]
+            }
+            if clipped := playback.clipped_samples:
+                results["clipped_samples"] = clipped
+                if report["hint"] and clipped > report["samples"] / 100:
+                    results["hint"] = native.CLIPPING_HINT
+            return results
 
-    report = play(scenario)
-    is_fruitless = not (report.fields["packets_received"] or report.fields["interrupted"])
-    if is_fruitless and (unplanned := with_unplanned_steps(scenario)):
-        second = play(unplanned)
-        if second.fields["packets_received"]:
-            steps = [list(step) for step in unplanned.frame.steps]
-            print(f"gr-cdds: these samples have diversity.steps = {steps}.", file=sys.stderr)
-            return second
-    return report
+        graph, receiver = gr.top_block(), make_receiver(chosen, playback.antennas)
+        playback.connect(graph, receiver)
+        inputs = [*arguments.inputs, *(each.source.path for each in recordings)]
+        return receive(arguments, chosen, graph, receiver, own_results, inputs, playback)
+
+    reports = []
+    for chosen, playback, remark in readings(arguments, scenario, recordings):
+        reports.append(play(chosen, playback))
+        if reports[-1].fields["packets_received"]:
+            reports[0] = reports[-1]
+            warn(remark)
+        if reports[-1].fields["packets_received"] or reports[-1].fields["interrupted"]:
+            break
+    for warning in reports[0].fields["warnings"]:
+        warn(warning)
+    return reports[0]
 
 
 def with_unplanned_steps(scenario: Scenario) -> Scenario | None:
@@ -122,20 +173,29 @@ def with_unplanned_steps(scenario: Scenario) -> Scenario | None:
 def receive(
     arguments: argparse.Namespace,
     scenario: Scenario,
+    graph: gr.top_block,
     receiver: Any,
-    add_source: Callable[[gr.top_block, Any], Any],
-    source_results: Callable[[], dict[str, Any]],
-    inputs: list[Path],
+    source_results: Callable[[dict[str, Any]], dict[str, Any]],
+    inputs: Sequence[Path] = (),
+    playback: "Playback | None" = None,
 ) -> Report:
-    graph, tally = gr.top_block(), Tally(scenario.burst_frame)
-    add_source(graph, receiver)
-    output = PayloadFile(arguments.receive, inputs)
+    def wind_down() -> None:
+        graph.stop()
+        if playback:
+            playback.close()
+
+    output, tally = PayloadFile(arguments.receive, inputs), Tally(scenario.burst_frame)
     with output.filled_by(tally, receiver.decoder), progress_line() as show:
-        timing = running.run(graph, lambda: show(describe.progress(receiver.report())))
+
+        def on_tick() -> None:
+            output.check()
+            show(describe.progress(receiver.report()))
+
+        timing = running.run(graph, on_tick, playback.feed() if playback else (), wind_down)
     report = receiver.report()
     results = {
         **report,
-        **source_results(),
+        **source_results(report),
         **timing.speed(report["samples"] // 2, scenario.symbol_rate_hz),
     }
     if (

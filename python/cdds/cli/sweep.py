@@ -3,7 +3,6 @@
 
 import argparse
 import contextlib
-import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,7 +13,7 @@ from .._loader import native
 from ..errors import SettingError, whole
 from ..frames.burst_plan import USUAL_PACKET_BYTES
 from . import options
-from .output import Report, progress_line
+from .output import Report, progress_line, warn
 
 if TYPE_CHECKING:  # the other commands need not wait for these
     from ..simulation.experiment import Experiment
@@ -66,7 +65,7 @@ def read_experiment(arguments: argparse.Namespace) -> "Experiment":
         return key, reading.read_values(f"{flag} {key}", key, values)
 
     given = options.overrides(arguments)
-    experiment = reading.load_experiment(arguments.scenario or options.DEFAULT_PRESET, given)
+    experiment = reading.load_experiment(options.source(arguments), given)
     if arguments.vary is not None:
         experiment = experiment.varying(*key_and_values("--vary", arguments.vary))
     if arguments.snr_db is not None:
@@ -109,6 +108,7 @@ def carry_out(sweep: "Sweep", workers: "Workers", files: "ResultFiles | None") -
     from ..simulation.sweep import WorkerError
 
     start, save = time.monotonic(), files.save if files else lambda: None
+    warn(files.remark if files else "")
 
     def show_progress(count: int) -> None:
         bar = "#" * int(BAR_WIDTH * sweep.progress)
@@ -121,7 +121,7 @@ def carry_out(sweep: "Sweep", workers: "Workers", files: "ResultFiles | None") -
 
     try:
         with progress_line() as show:
-            sweep.run(workers, save, show_progress)
+            sweep.run(workers, files.save_now_and_then if files else save, show_progress)
         save()
         if files:
             for path, content in rendered(draw(sweep), files.path).items():
@@ -130,7 +130,8 @@ def carry_out(sweep: "Sweep", workers: "Workers", files: "ResultFiles | None") -
         save()
         return "Ctrl-C"
     except WorkerError as error:
-        print(f"gr-cdds: the workers failed ({error}); the results so far follow.", file=sys.stderr)
+        save()
+        warn(f"the workers failed ({error}); the results so far follow.")
         return "the workers' failure"
     return None
 
@@ -177,7 +178,7 @@ def table(sweep: "Sweep", points: list[dict[str, Any]]) -> list[tuple[str, ...]]
 
 def run(arguments: argparse.Namespace) -> Report:
     from ..plotting import check_matplotlib
-    from ..simulation.results import ResultFiles, summary
+    from ..simulation.results import ResultFiles, own_folder, summary
     from ..simulation.sweep import Sweep
 
     sweep = Sweep(read_experiment(arguments), options.seed(arguments))
@@ -188,11 +189,11 @@ def run(arguments: argparse.Namespace) -> Report:
         raise SettingError("packet_error_rate needs frame.timing = bursts: use frame_error_rate.")
     for key in sorted({experiment.key, *options.overrides(arguments)}):
         if all(key in point.study.idle_keys for point in sweep.points):
-            print(f"gr-cdds: {key} has no effect on this channel.", file=sys.stderr)
+            warn(f"{key} has no effect on this channel.")
     if arguments.out:
         check_matplotlib()
     start = time.perf_counter()
-    with open_workers(arguments) as workers:
+    with open_workers(arguments) as workers, own_folder(arguments.out):
         files = ResultFiles(arguments.out, "sweep", sweep) if arguments.out else None
         stopped_by = carry_out(sweep, workers, files)
 

@@ -2,6 +2,7 @@
 """Transmit with a radio, or write each antenna's samples as a SigMF recording."""
 
 import argparse
+import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -84,18 +85,19 @@ def record(arguments: argparse.Namespace, scenario: Scenario) -> Outcome:
         new_recordings(arguments.out, scenario, arguments.send) as recordings,
     ):
         paths = recordings.data_paths
-        sinks = [blocks.file_sink(gr.sizeof_gr_complex, str(path)) for path in paths]
-        for antenna, sink in enumerate(sinks):
-            graph.connect((graph.transmitter, antenna), sink)
+        for antenna, path in enumerate(paths):
+            # Unlike File Sink, this one takes any name, and ends the graph when the disk is full.
+            descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666)
+            graph.connect(
+                (graph.transmitter, antenna),
+                blocks.file_descriptor_sink(gr.sizeof_gr_complex, descriptor),
+            )
         results = graph.send(packets, graph.transmitter.encoder.finish)
         recordings.with_checksums = not results["interrupted"]
-        for sink, path in zip(sinks, paths, strict=True):
-            sink.close()
-            sink.do_update()
-            if path.stat().st_size != results["samples"] * gr.sizeof_gr_complex:
-                raise SettingError(
-                    f"--out {arguments.out}: not all samples were written; is the disk full?"
-                )
+        if any(path.stat().st_size != results["samples"] * gr.sizeof_gr_complex for path in paths):
+            raise SettingError(
+                f"--out {arguments.out}: not all samples were written; is the disk full?"
+            )
     results["files"] = [str(arguments.out.parent / path.name) for path in paths]
     return results, [("Files", ", ".join(results["files"]))]
 

@@ -4,15 +4,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gnuradio import gr
-
 from .._loader import native
 from ..frames.burst_frame import BurstFrame
 from ..frames.decoder_settings import DecoderSettings
-from .wiring import connect_antennas, expose_input, expose_output, ports
+from .wiring import connect_antennas, expose_input, expose_output, hierarchy, ports
 
 
-class packet_transmitter(gr.hier_block2):
+class packet_transmitter(hierarchy):
     """PDUs on the port `packets` to bursts of shaped samples for each antenna.
 
     `level` is the root mean square of all antennas together. The port `steps` takes new steps.
@@ -47,7 +45,7 @@ class packet_transmitter(gr.hier_block2):
         self.encoder.set_mode(modulation, code)
 
 
-class packet_receiver(gr.hier_block2):
+class packet_receiver(hierarchy):
     """A free-running sample stream from each antenna to PDUs on the port `packets`.
 
     Those that fail their checksum go to `damaged` instead, for counting errors. `report`

@@ -9,6 +9,8 @@ from typing import Any
 
 from gnuradio import gr
 
+from .. import interrupts
+
 TICK_SECONDS = 0.2
 
 
@@ -49,9 +51,11 @@ def run(
         gr.top_block_wait_unlocked(graph._impl)  # top_block.wait() would swallow Ctrl-C
         finished.set()
 
-    graph.start()
-    threading.Thread(target=wait, daemon=True).start()
+    waiter = threading.Thread(target=wait, daemon=True)
     try:
+        with interrupts.held_back():
+            graph.start()
+            waiter.start()
         next_tick = 0.0
         for _ in feed:
             if finished.is_set():
@@ -64,11 +68,9 @@ def run(
     except KeyboardInterrupt:
         interrupted = True
     finally:
-        end = wind_down or graph.stop
-        while not finished.is_set():  # Python must not exit under the scheduler's threads
-            try:
-                end()
-                finished.wait()
-            except KeyboardInterrupt:
-                end = graph.stop
+        # Python must not exit under the scheduler's threads.
+        with interrupts.calling(graph.stop):
+            while waiter.ident and not finished.is_set():
+                (wind_down or graph.stop)()
+                finished.wait(TICK_SECONDS)
     return Timing(time.perf_counter() - wall_start, time.process_time() - cpu_start, interrupted)

@@ -10,10 +10,10 @@ from .._loader import native
 from ..errors import SettingError, one_of
 from ..frames.frame import Frame
 from ..waveforms import AFDM
-from .wiring import connect_antennas, expose_input, expose_output, ports
+from .wiring import connect_antennas, expose_input, expose_output, hierarchy, ports
 
 
-class transmitter(gr.hier_block2):
+class transmitter(hierarchy):
     """Bits, one in each byte, to a sample stream for each antenna.
 
     The message port `steps` takes new steps.
@@ -58,7 +58,7 @@ def make_detection(
     return native.threshold_estimator(frame, rx_antennas, threshold), detecting
 
 
-class receiver(gr.hier_block2):
+class receiver(hierarchy):
     """A sample stream from each antenna, starting with a prefix, to bits.
 
     With `soft_output` a second port carries ln P(1)/P(0). Further settings are `threshold`,

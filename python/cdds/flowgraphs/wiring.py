@@ -30,6 +30,40 @@ class kept_alive(gr.sync_block):
         return "gateway" in vars(self) and native.is_in_a_graph(self.gateway)
 
 
+class hierarchy(gr.hier_block2):
+    """GNU Radio's own hands a setting to every block that it joins, and so to itself without end,
+    if it has a message port. This one hands it to those inside alone."""
+
+    def __init__(self, name: str, inputs: gr.io_signature, outputs: gr.io_signature) -> None:
+        super().__init__(name, inputs, outputs)
+        self._inner: list[Any] = []
+
+    def connect(self, *points: Any) -> None:
+        super().connect(*points)
+        for point in points:
+            block = point[0] if isinstance(point, tuple) else point
+            if block is not self and block not in self._inner:
+                self._inner.append(block)
+
+    def set_processor_affinity(self, cores: list[int]) -> None:
+        for block in self._inner:
+            block.set_processor_affinity(cores)
+
+    def unset_processor_affinity(self) -> None:
+        for block in self._inner:
+            block.unset_processor_affinity()
+
+    def processor_affinity(self) -> list[int]:
+        return self._inner[0].processor_affinity()
+
+    def set_log_level(self, level: str) -> None:
+        for block in self._inner:
+            block.set_log_level(level)
+
+    def log_level(self) -> str:
+        return self._inner[0].log_level()
+
+
 def with_roomy_buffer(block: gr.basic_block) -> gr.basic_block:
     """Gives a block output buffers as large as this module's."""
     outputs = block.output_signature()
@@ -43,13 +77,13 @@ def ports(count: int, item_bytes: int = gr.sizeof_gr_complex) -> gr.io_signature
     return gr.io_signature(count, count, item_bytes)
 
 
-def expose_input(hierarchy: Any, block: Any, port: str) -> None:
+def expose_input(outer: hierarchy, block: Any, port: str) -> None:
     """Makes a message port of a block inside a hierarchical block one of its own."""
-    native.connect_own_port(hierarchy.to_basic_block(), block.to_basic_block(), port, True)
+    native.connect_own_port(outer.to_basic_block(), block.to_basic_block(), port, True)
 
 
-def expose_output(hierarchy: Any, block: Any, port: str) -> None:
-    native.connect_own_port(hierarchy.to_basic_block(), block.to_basic_block(), port, False)
+def expose_output(outer: hierarchy, block: Any, port: str) -> None:
+    native.connect_own_port(outer.to_basic_block(), block.to_basic_block(), port, False)
 
 
 def connect_antennas(graph: Any, antennas: int, *stages: Any) -> None:

@@ -3,12 +3,11 @@
 
 from collections.abc import Sequence
 
-from gnuradio import gr
 from PyQt5 import QtWidgets
 
 from .._loader import native
 from ..errors import SettingError
-from ..flowgraphs.wiring import expose_input, ports
+from ..flowgraphs.wiring import expose_input, hierarchy, ports
 from ..frames.burst_frame import BurstFrame
 from .feed import dashboard_feed
 from .panels import Panels
@@ -17,7 +16,7 @@ SPECTRUM_SAMPLES = 4096
 SPECTRA_PER_SECOND = 8
 
 
-class dashboard(gr.hier_block2):
+class dashboard(hierarchy):
     """Shows one antenna's received samples, and a packet receiver's `view` and `report`.
 
     The link only leaves snapshots here, and never waits for `widget` to draw them.

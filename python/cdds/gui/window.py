@@ -2,12 +2,12 @@
 """A link, its dashboard and its controls in one window."""
 
 import dataclasses
-import signal
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 
 from PyQt5 import QtCore, QtWidgets
 
+from .. import interrupts
 from ..flowgraphs import running
 from ..flowgraphs.packet_link import PacketLink
 from .blocks import dashboard
@@ -39,8 +39,7 @@ def run_in_window(
     application = QtWidgets.QApplication.instance() or QtWidgets.QApplication(["gr-cdds"])
     window = LinkWindow(link)
     window.show()
-    before = signal.signal(signal.SIGINT, lambda *_: application.quit())
-    with ThreadPoolExecutor(1) as pool:
+    with interrupts.calling(application.quit), ThreadPoolExecutor(1) as pool:
         run = pool.submit(running.run, link, on_tick, feed)
         # Python also handles its signals only while some Python runs.
         watch = QtCore.QTimer(timeout=lambda: run.done() and application.quit())
@@ -51,6 +50,5 @@ def run_in_window(
         while not run.done():  # it may not have started yet
             link.stop()
             QtCore.QThread.msleep(10)
-    signal.signal(signal.SIGINT, before)
     window.close()
     return dataclasses.replace(run.result(), interrupted=is_cut_short)

@@ -4,11 +4,12 @@
 import collections
 import contextlib
 import threading
-from collections.abc import Iterator
-from typing import Any, BinaryIO
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
+from .. import interrupts
 from .._loader import native
 from ..frames.burst_frame import BurstFrame
 from .traffic import pattern
@@ -26,8 +27,8 @@ class Tally:
 
     def __init__(self, frame: BurstFrame) -> None:
         self._frame_bits = frame.data_bits
-        self.output: BinaryIO | None = None  #: gets the good payloads
-        self.write_error: OSError | None = None
+        #: Gets each burst's good payloads.
+        self.on_payloads: Callable[[bytes], None] = lambda _: None
         self.is_pattern = True
         self.bits = self.bit_errors = self.frame_errors = 0
         #: Packets by their burst's SNR, in tenths of a dB.
@@ -53,7 +54,8 @@ class Tally:
         finally:
             is_over.set()
             listener.keep_results(False)
-            reader.join()
+            with interrupts.calling(interrupts.has_come.set):
+                reader.join()
 
     def add(self, burst: Any) -> None:
         packets, bad_frames = burst.packets, set()
@@ -68,15 +70,7 @@ class Tally:
             elif self.is_pattern:
                 self.is_pattern = payload == pattern(packet.sequence, len(payload))
         self.frame_errors += len(bad_frames)
-        if self.output and not self.write_error:
-            self._write(self.output, b"".join(burst.payloads))
-
-    def _write(self, output: BinaryIO, data: bytes) -> None:
-        try:
-            while data:  # a nearly full disk takes only a part
-                data = data[output.write(data) :]
-        except OSError as error:
-            self.write_error = error
+        self.on_payloads(b"".join(burst.payloads))
 
     def lowest_percent_snr_db(self) -> float | None:
         below, total = 0, self._snr_histogram.total()

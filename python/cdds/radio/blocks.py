@@ -4,10 +4,10 @@
 import math
 from typing import Any
 
-from gnuradio import blocks, gr
+from gnuradio import blocks
 
 from ..errors import SettingError, number
-from ..flowgraphs.wiring import connect_antennas, ports, with_roomy_buffer
+from ..flowgraphs.wiring import connect_antennas, hierarchy, ports, with_roomy_buffer
 from .device import Radio, check_within, native_radio
 
 #: A source waits for all that it is asked for, so this bounds its latency.
@@ -18,7 +18,7 @@ def whole_counts(*blocks: Any) -> dict[str, int]:
     return {name: int(count) for block in blocks for name, count in block.counts().items()}
 
 
-class usrp_end(gr.hier_block2):
+class usrp_end(hierarchy):
     """What can change at either end while it runs."""
 
     _usrp: Any

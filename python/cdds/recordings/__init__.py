@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Sample files: SigMF and raw cf32."""
+"""Sample files: reading what recorders write, playing it, and writing SigMF."""

@@ -2,15 +2,21 @@
 """Recordings as sample streams at the receiver's rate."""
 
 import math
-from collections.abc import Sequence
+import os
+import sys
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from gnuradio import blocks, gr
+from numpy.typing import NDArray
 
 from ..errors import SettingError
 from ..flowgraphs.wiring import with_roomy_buffer
 from ..frames.burst_signals import ROLL_OFF
-from .reading import SAMPLE_BYTES, Recording
+from .samples import BLOCK_SAMPLES, Recording
 
 RESAMPLER_PHASES = 32
 MAX_RATE_RATIO = 1000
@@ -38,49 +44,99 @@ def resampler(from_hz: float, symbol_rate_hz: float) -> gr.basic_block:
     return filters.pfb_arb_resampler_ccf(2 * symbol_rate_hz / from_hz, taps, RESAMPLER_PHASES)
 
 
-def add_playback(
-    graph: gr.top_block,
-    recordings: Sequence[Recording],
-    symbol_rate_hz: float,
-    seconds: float | None,
-    sink: Any,
-) -> Any:
-    """Connects each channel of each recording to the next port of `sink`. Returns the last."""
-    stated = (each.sample_rate_hz for each in recordings if each.sample_rate_hz)
-    rate_hz = next(stated, 2 * symbol_rate_hz)
-    port = 0
-    for recording in recordings:
-        data, channels = recording.data, recording.channels
-        samples = (
-            recording.samples
-            if seconds is None
-            else min(recording.samples, math.ceil(seconds * rate_hz))
-        )
-        sample_bytes = SAMPLE_BYTES[recording.datatype]
-        if data.offset % sample_bytes:
-            raise SettingError(
-                f"{data.name} has a header that is no whole number of samples: remove it."
-            )
-        chain = [
-            blocks.file_source(
-                sample_bytes, str(data.path), False, data.offset // sample_bytes, samples * channels
-            )
+class Playback:
+    """Python reads and converts the samples, and a pipe takes them into the flowgraph.
+
+    With `signal_hz`, a recording that is tuned beside that frequency is shifted onto it.
+    """
+
+    def __init__(
+        self,
+        recordings: Sequence[Recording],
+        symbol_rate_hz: float,
+        seconds: float | None = None,
+        signal_hz: float | None = None,
+    ) -> None:
+        self._recordings, self._symbol_rate_hz = recordings, symbol_rate_hz
+        stated = (each.sample_rate_hz for each in recordings if each.sample_rate_hz)
+        self.sample_rate_hz = next(stated, 2 * symbol_rate_hz)
+        self.antennas = sum(each.channels for each in recordings)
+        self._most = sys.maxsize if seconds is None else math.ceil(seconds * self.sample_rate_hz)
+        self._signal_hz = signal_hz
+        self._is_resampled = self.sample_rate_hz != 2 * symbol_rate_hz
+        self._peak, self._clipped = 0.0, 0
+
+    @property
+    def clipped_samples(self) -> int:
+        """Of those that were shifted or resampled, after which the receiver cannot tell."""
+        return self._clipped if self._peak <= 1.001 else 0
+
+    def shifts_hz(self, recording: Recording) -> dict[int, float]:
+        """By their first sample. A capture that cannot hold the signal is taken to be centred."""
+        room_hz = (self.sample_rate_hz - (1 + ROLL_OFF) * self._symbol_rate_hz) / 2
+        shifts = {
+            start: 0 if self._signal_hz is None else hz - self._signal_hz
+            for start, hz in recording.centres_hz.items()
+        }
+        return {start: hz if abs(hz) <= room_hz else 0 for start, hz in shifts.items()}
+
+    def connect(self, graph: gr.top_block, sink: Any) -> None:
+        converters = [
+            resampler(self.sample_rate_hz, self._symbol_rate_hz)
+            for _ in range(self.antennas * self._is_resampled)
         ]
-        if recording.datatype == "ci16_le":
-            chain.append(blocks.interleaved_short_to_complex(True, False, 2.0**15))
-        elif recording.datatype == "ci8":
-            chain.append(blocks.interleaved_char_to_complex(True, 2.0**7))
-        if channels > 1:
-            chain.append(blocks.stream_to_streams(gr.sizeof_gr_complex, channels))
-        if len(list(map(with_roomy_buffer, chain))) > 1:
-            graph.connect(*chain)
-        for channel in range(channels):
-            converting = (
-                []
-                if rate_hz == 2 * symbol_rate_hz
-                else [with_roomy_buffer(resampler(rate_hz, symbol_rate_hz))]
+        outlet, self._inlet = os.pipe()
+        source = with_roomy_buffer(blocks.file_descriptor_source(gr.sizeof_gr_complex, outlet))
+        if self.antennas > 1:
+            joined, source = source, blocks.stream_to_streams(gr.sizeof_gr_complex, self.antennas)
+            graph.connect(joined, with_roomy_buffer(source))
+        for port in range(self.antennas):
+            graph.connect(
+                (source, port), *map(with_roomy_buffer, converters[port : port + 1]), (sink, port)
             )
-            stream = [(chain[-1], channel), *converting]
-            graph.connect(*stream, (sink, port))
-            port += 1
-    return stream[-1]
+
+    def feed(self) -> Iterator[None]:
+        """Iterate it while the graph runs."""
+        streams = [self._shifted(each) for each in self._recordings]
+        held, left = [np.zeros((0, 0))] * len(streams), self._most
+        while left:
+            held = [
+                own if len(own) else next(stream, own)
+                for own, stream in zip(held, streams, strict=True)
+            ]
+            if not (count := min(left, *map(len, held))):
+                break
+            data = np.hstack([own[:count] for own in held]).data.cast("B")
+            while data:
+                data = data[os.write(self._inlet, data) :]
+            held, left = [own[count:] for own in held], left - count
+            yield
+        self.close()
+
+    def close(self) -> None:
+        """The graph then ends, once it has what was written."""
+        inlet, self._inlet = self._inlet, -1
+        if inlet >= 0:
+            os.close(inlet)
+
+    def _shifted(self, recording: Recording) -> Iterator[NDArray]:
+        shifts, done = self.shifts_hz(recording), 0
+        starts, is_shifted = sorted(shifts), any(shifts.values())
+        for block in recording.blocks():
+            if is_shifted or self._is_resampled:
+                sizes = np.maximum(abs(block.real), abs(block.imag))
+                self._peak = max(self._peak, sizes.max(initial=0))
+                self._clipped += int(np.count_nonzero(sizes >= 0.99))
+            inside = starts[bisect_right(starts, done) : bisect_left(starts, done + len(block))]
+            for piece in np.split(block, [start - done for start in inside]):
+                if is_shifted and (hz := shifts[starts[max(bisect_right(starts, done) - 1, 0)]]):
+                    cycles = hz / self.sample_rate_hz
+                    turn = np.complex64(np.exp(2j * np.pi * (cycles * done % 1)))
+                    piece = piece * (turn * tone(cycles)[: len(piece), None])
+                done += len(piece)
+                yield piece
+
+
+@lru_cache(maxsize=4)
+def tone(cycles_per_sample: float) -> NDArray:
+    return np.exp(2j * np.pi * cycles_per_sample * np.arange(BLOCK_SAMPLES)).astype(np.complex64)

@@ -2,6 +2,7 @@
 """A user's own paths, from a CSV file as a spreadsheet saves it."""
 
 import csv
+import itertools
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +24,11 @@ REMARKS = re.compile(r"|path|tap|no|index|id|name|label|(comment|note|remark)s?"
 NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?")
 #: 1,730 is a number under 2 to some, and over 1000 to others.
 COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+#: With both marks, as in 1,500.5, a number says which is which.
+GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?P<group>[.,' ])\d{3}((?P=group)\d{3})*(?P<mark>(?!(?P=group))[.,]\d+)?"
+)
+WITH_UNIT = re.compile(r"([-+\d.,' eE]*\d)\s*([^\W\d]+)")
 
 Row = tuple[int, list[str]]  #: a line's number, and its cells
 
@@ -100,6 +106,37 @@ def decimal_mark(cells: list[str], delimiter: str) -> str | None:
     return "." if marks or delimiter == "," and "," not in "".join(cells) else None
 
 
+def without_groups(cells: list[str]) -> tuple[list[str], str | None]:
+    """Without thousands separators, if a cell shows what they are; and then the decimal mark."""
+    matches = [GROUPED.fullmatch(cell) for cell in cells]
+    if not (telling := next((each for each in matches if each and each["mark"]), None)):
+        return cells, None
+    group = telling["group"]
+    return [
+        cell.replace(group, "") if each and each["group"] == group else cell
+        for cell, each in zip(cells, matches, strict=True)
+    ], telling["mark"][0]
+
+
+def column_with_units(
+    path: Path, name: str, scale: float | None, rows: list[tuple[int, str]]
+) -> tuple[list[str], list[float], float | None]:
+    """The cells without their units, each one's factor, and the column's unit."""
+    units = {unit.casefold(): own for unit, own in UNITS[name].items()}
+    parts = [WITH_UNIT.fullmatch(cell) for _, cell in rows]
+    parts = [each if each and each[2].casefold() in units else None for each in parts]
+    cells = [each[1] if each else cell for each, (_, cell) in zip(parts, rows, strict=True)]
+    scales = [units[each[2].casefold()] if each else scale for each in parts]
+    if not (common := scale or next(filter(None, scales), None)):
+        return cells, [1] * len(cells), None
+    for (line, given), cell, own in zip(rows, cells, scales, strict=True):
+        if not own and cell.strip("0.,+-"):
+            raise SettingError(
+                f"{path}, line {line}, {name}: {given!r} needs a unit like the others'."
+            )
+    return cells, [(own or common) / common for own in scales], common
+
+
 def as_number(where: str, cell: str, mark: str | None) -> float:
     if NUMBER.fullmatch(cell) and set(cell) & set(".,' ") <= {mark}:
         try:
@@ -111,7 +148,7 @@ def as_number(where: str, cell: str, mark: str | None) -> float:
             f"{where}: {cell!r} is ambiguous. Write no thousands separators, and one kind of "
             "decimal mark; a number such as 1.730 is clear as 1.73 or 1730."
         )
-    raise SettingError(f"{where}: {cell!r} is not a number. A unit belongs in the heading.")
+    raise SettingError(f"{where}: {cell!r} is not a number, with or without a unit that suits it.")
 
 
 def read_path_table(path: Path) -> PathTable:
@@ -124,7 +161,9 @@ def read_path_table(path: Path) -> PathTable:
         return sum(map(bool, row[1]))
 
     def is_data(row: Row) -> bool:
-        return sum(bool(NUMBER.fullmatch(cell)) for cell in row[1]) >= 2
+        return (
+            sum(bool(NUMBER.fullmatch(cell) or WITH_UNIT.fullmatch(cell)) for cell in row[1]) >= 2
+        )
 
     named = (
         n
@@ -144,6 +183,15 @@ def read_path_table(path: Path) -> PathTable:
             f"{path}, line {stray[0][0]}, is no path: give it a doppler and a delay."
         )
     data = [row for row in rows[start:] if not row[1][0].startswith("# ")]
+    if header and len(data) > 1 and not re.search(r"\d", "".join(data[0][1])):  # a row of units
+        pairs = itertools.zip_longest(header[1], data.pop(0)[1], fillvalue="")
+        header = (
+            header[0],
+            [
+                name if heading(name).endswith(heading(unit)) else f"{name} {unit}"
+                for name, unit in pairs
+            ],
+        )
     columns = read_columns(path, header, data[0] if data else rows[start])
     width = len(header[1]) if header else max(place for place, _ in columns.values()) + 1
     for number, cells in data:
@@ -152,17 +200,20 @@ def read_path_table(path: Path) -> PathTable:
                 f"{path}, line {number}, has {len(cells)} cells for {width} columns. With decimal "
                 "commas, separate the cells by semicolons."
             )
-    mark = decimal_mark(
-        [cells[place] for _, cells in data for place, _ in columns.values()], delimiter
-    )
-
-    def value(row: Row, name: str) -> float:
-        if name not in columns:
-            return 0.0
-        return as_number(f"{path}, line {row[0]}, {name}", row[1][columns[name][0]], mark)
-
+    read = {
+        name: column_with_units(path, name, scale, [(line, cells[place]) for line, cells in data])
+        for name, (place, scale) in columns.items()
+    }
+    cells, mark = without_groups([cell for own, _, _ in read.values() for cell in own])
+    mark, in_turn = mark or decimal_mark(cells, delimiter), iter(cells)
+    values = {name: [0.0] * len(data) for name in UNITS}
+    for name, (_, factors, _) in read.items():
+        values[name] = [
+            factor * as_number(f"{path}, line {line}, {name}", next(in_turn), mark)
+            for (line, _), factor in zip(data, factors, strict=True)
+        ]
     return PathTable(
-        tuple((value(row, "doppler"), value(row, "delay"), value(row, "power")) for row in data),
-        columns.get("doppler", (0, None))[1],
-        columns["delay"][1],
+        tuple(zip(values["doppler"], values["delay"], values["power"], strict=True)),
+        read["doppler"][2] if "doppler" in read else None,
+        read["delay"][2],
     )

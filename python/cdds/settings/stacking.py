@@ -13,6 +13,7 @@ from .table import SETTINGS, checked
 from .toml import read_file, tomllib
 
 FORMAT_VERSION = 1
+MAX_DEPTH = 32
 PRESET_FOLDER = Path(__file__).with_name("presets")
 PRESETS = sorted(path.stem for path in PRESET_FOLDER.glob("*.toml"))
 
@@ -24,6 +25,8 @@ ALTERNATIVES = [
 
 
 def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    if prefix.count(".") > MAX_DEPTH:
+        raise SettingError(f"{prefix[:60]}... is nested too deeply to be a setting.")
     flat = {}
     for key, value in table.items():
         name = prefix + key.strip().lower()

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Reads text, and TOML, as editors save them."""
 
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ else:
     import tomli as tomllib
 
 MAX_FILE_BYTES = 1 << 20
+#: The TOML reader's time grows with the square of a key's parts, and no setting has more than 4.
+DEEP_KEY = re.compile(r"""(?:\.[ \t]*(?:[\w-]+|"[^"\n]*"|'[^'\n]*')[ \t]*){32}""")
 ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 
 
@@ -40,8 +43,11 @@ def read_text(path: Path) -> str:
 
 
 def read_file(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    if DEEP_KEY.search(text):
+        raise SettingError(f"{path} has a key of more than 32 parts: no setting has more than 4.")
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise SettingError(f"{path} is not valid TOML: {error}.") from None
 

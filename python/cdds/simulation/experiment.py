@@ -51,6 +51,7 @@ class Experiment:
         """Each curve once for each value."""
         if key == self.key:
             raise SettingError(f"{key} is both varied and compared: choose one.")
+        check_points(len(self.curves) * len(values) * max(len(self.values), 1))
         curves = [
             Curve(
                 ", ".join(filter(None, [curve.label, f"{key.split('.')[1]} = {as_text(value)}"])),
@@ -68,12 +69,16 @@ class Experiment:
         """Each point's curve, its value of the varied setting, and all its settings."""
         middle = self.settings.get(SNR_KEY, SETTINGS[SNR_KEY].default)
         values = self.values or list(dict.fromkeys(middle + step for step in range(-8, 5, 2)))
-        whole("the number of points", len(values) * len(self.curves), 1, MAX_POINTS)
+        check_points(len(values) * len(self.curves))
         return [
             (curve, value, stacked(stacked(self.settings, curve.overrides), {self.key: value}))
             for curve in self.curves
             for value in values
         ]
+
+
+def check_points(count: int) -> None:
+    whole("the number of points", count, 1, MAX_POINTS)
 
 
 def as_text(value: Any) -> str:
@@ -96,8 +101,11 @@ def read_values(name: str, key: str, given: Any) -> list[Any]:
     if not isinstance(given, list):
         values = read_value(f"[{given}]") if ":" not in str(given) else None
     if not isinstance(values, list):
-        parts = str(given).split(",")
-        values = [value for part in parts for value in read_range(name, part)]
+        values = []
+        for part in str(given).split(","):
+            values += read_range(name, part)
+            if len(values) > 10 * MAX_POINTS:  # ranges may overlap
+                check_points(len(values))
     if not values:
         raise SettingError(f"{name} is empty: give values, as in 8,12 or 0:2:20.")
     checked = [SETTINGS[key].check(key, value) for value in values]
@@ -171,6 +179,7 @@ def load_experiment(source: str | Path, overrides: Mapping[str, Any]) -> Experim
     if "curves" in table:
         if not isinstance(table["curves"], list) or not table["curves"]:
             raise SettingError("sweep.curves is no list of tables: write each as [[sweep.curves]].")
+        check_points(len(table["curves"]))
         curves = [read_curve(each) for each in table["curves"]]
         if len({curve.label for curve in curves}) < len(curves):
             raise SettingError("two of sweep.curves have the same label: give each its own.")

@@ -1,10 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A sweep's results as JSON and CSV, in a folder from which it can resume."""
 
+import collections
+import contextlib
 import csv
+import fcntl
 import io
 import json
 import os
+import time
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -55,6 +60,12 @@ def summary(sweep: Sweep) -> dict[str, Any]:
     }
 
 
+def frozen(value: Any) -> Any:
+    if isinstance(value, dict):
+        return frozenset((key, frozen(each)) for key, each in value.items())
+    return tuple(map(frozen, value)) if isinstance(value, list) else value
+
+
 def write_whole(path: Path, content: bytes) -> None:
     """The file is either the old one or the new one, whenever the process ends."""
     scratch = path.with_name(f".{path.name}.part")
@@ -83,22 +94,47 @@ def as_csv(rows: list[dict[str, Any]]) -> bytes:
     return output.getvalue().encode(errors="backslashreplace")
 
 
-def make_folder(folder: Path) -> None:
+@contextlib.contextmanager
+def own_folder(folder: Path | None) -> Iterator[None]:
+    """Makes it, and keeps other runs out of it."""
+    if folder is None:
+        yield
+        return
     if folder.exists() and not folder.is_dir():
         raise SettingError(f"--out {folder} is a file: give a folder.")
     folder.mkdir(parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):
         raise SettingError(f"--out {folder} is read-only: give another folder.")
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise SettingError(
+                f"--out {folder} is in use by another run: wait, or give another folder."
+            ) from None
+        except OSError:
+            pass  # some network file systems have no locks
+        yield
+    finally:
+        os.close(descriptor)
 
 
 class ResultFiles:
     """NAME.json holds everything, and NAME.csv a row for each point."""
 
     def __init__(self, folder: Path, name: str, sweep: Sweep) -> None:
-        make_folder(folder)
         self._sweep, self.path = sweep, folder / f"{name}.json"
+        self.remark = ""  #: what a user must know of the results that were there
+        self._next_save = 0.0
         if self.path.exists():
             self._resume()
+
+    def save_now_and_then(self) -> None:
+        """So that saving takes a tenth of the time at most, however many points there are."""
+        if (start := time.monotonic()) >= self._next_save:
+            self.save()
+            self._next_save = start + 10 * (time.monotonic() - start)
 
     def save(self) -> None:
         results = summary(self._sweep)
@@ -117,11 +153,18 @@ class ResultFiles:
         try:
             stored = json.loads(self.path.read_bytes())
             for key, ours in provenance(self._sweep).items():
-                if stored[key] != ours:
+                if stored[key] != ours and key == "simd_target":
+                    self.remark = (
+                        f"{self.path} was counted with {stored[key]}, and goes on with {ours}. "
+                        "They round differently, so a rerun may differ by an error or two."
+                    )
+                elif stored[key] != ours:
                     raise self._refusal(f"has {key} = {stored[key]}, and this sweep {ours}")
+            by_settings = collections.defaultdict(list)
+            for point in self._sweep.points:
+                by_settings[frozen(point.settings)].append(point)
             for old in stored["points"]:
-                same = [point for point in self._sweep.points if point.settings == old["settings"]]
-                if not same:
+                if not (same := by_settings[frozen(old["settings"])]):
                     raise self._refusal(
                         f"holds a point that this sweep lacks ({self._difference(old['settings'])})"
                     )

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from .. import interrupts
 from ..errors import SettingError
 from .batch import Batch, run_batch
 
@@ -57,7 +58,7 @@ def local_workers(count: int) -> Iterator[Workers]:
     def submit(batch: Batch) -> Any:
         # A process that starts here inherits both: Ctrl-C is for the sweep alone.
         before = {name: os.environ.get(name) for name in ONE_THREAD}
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, interrupts.SIGNALS)
         try:
             os.environ.update(ONE_THREAD)
             return pool.submit(run_batch, batch)
