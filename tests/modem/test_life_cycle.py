@@ -150,3 +150,24 @@ def test_a_python_block_lives_as_long_as_its_graph():
     cdds.step_adviser(frame)
     gc.collect()
     assert advice() is None
+
+
+def test_what_companion_offers_on_every_block_works():
+    frame, core = FRAME.replace(step_room=(2, 2)), [min(os.sched_getaffinity(0))]
+    graph, sender, listener = busy_link(frame)
+    for block in (sender, listener, cdds.transmitter(cdds.Frame()), cdds.receiver(cdds.Frame())):
+        block.set_processor_affinity(core)
+        block.set_log_level("error")
+        assert (block.processor_affinity(), block.log_level()) == (core, "error")
+    sender.set_max_output_buffer(1024)
+    sender.set_steps([[0.0, 0.0], [2.0, np.float32(1)]])
+    assert sender.encoder.steps() == [(0, 0), (2, 1)]
+    with pytest.raises(ValueError, match="whole numbers"):
+        sender.set_steps([[0, 0], [1.5, 0]])
+    with pytest.raises(ValueError, match="uint8"):
+        sender.encoder.send(np.arange(4))
+    received = collect(graph, listener, "packets")
+    sender.encoder.send(np.arange(10, dtype=np.uint8)[::3])
+    sender.encoder.finish()
+    graph.run()
+    assert [pmt.u8vector_elements(pmt.cdr(pdu)) for pdu in received()] == [[0, 3, 6, 9]]
