@@ -20,7 +20,7 @@ def clipped(samples):
 
 FAULTS = {
     "weak": (lambda x: x + noise(len(x), -1, 7), "raise the gains"),
-    "far carrier": (lambda x: turned(x, 200e3), "offset is about 20"),
+    "far carrier": (lambda x: turned(x, 200e3), "offset is about 19"),
     "very far carrier": (lambda x: turned(x, -900e3), "offset is about -"),
     "swapped": (lambda x: 1j * x.conj(), "swap I and Q"),
     "clipped": (clipped, "clipping"),

@@ -84,7 +84,7 @@ def test_the_stages_lose_the_same_packets_as_the_modem():
     assert staged_packets(FRAME, samples) == packets
 
 
-@pytest.mark.parametrize(("frame", "snr_db"), [(FRAME, 3.8), (LDPC, 1.2)], ids=["1", "2"])
+@pytest.mark.parametrize(("frame", "snr_db"), [(FRAME, 3.8), (LDPC, 1)], ids=["1", "2"])
 def test_neither_workers_nor_cuts_nor_earlier_streams_change_a_result(frame, snr_db, rng):
     samples = through_cable(send(frame, payloads(40)), snr_db)
 

@@ -8,6 +8,9 @@ namespace {
 constexpr float least_exposure = 0.02f;
 /// Where the data on the pilot is weaker than this share of the noise, plain correlation does.
 constexpr float harmless_leakage = 0.4f;
+/// Above this SNR, the overlap of a pilot's echoes harms plain correlation more than the noise
+/// does.
+constexpr float least_crowded_snr = 4;
 /// The preamble's chirps are not quite orthogonal, which raises the noise of its fit by this
 /// factor, and the fit stops at about this share of the channel's power in each coefficient.
 constexpr float preamble_noise_factor = 2;
@@ -32,6 +35,25 @@ std::vector<float> overlaps_of(const burst_layout& frame, const waveform& transf
     return overlaps;
 }
 
+/// How much a correlation with the pilot overstates the worst shape of taps. It is 1 for an
+/// impulse, and more for OTFS's spread pilot, whose echoes overlap.
+float pilot_crowding(const burst_layout& frame, waveform& transform)
+{
+    aligned_vector<sample> twice(2 * frame.size);
+    transform.modulate(frame.pilot.data(), twice.data());
+    std::copy_n(twice.begin(), frame.size, twice.begin() + std::ptrdiff_t(frame.size));
+    const std::size_t taps = frame.model.taps;
+    std::vector<float> gains(4 * taps, 1);
+    for (std::size_t lag = 1; lag < taps; ++lag) {
+        const sample overlap =
+            correlation(&twice[lag], twice.data(), frame.size) / energy(twice.data(), frame.size);
+        for (std::size_t i = 0; i < gains.size(); ++i)
+            gains[i] += 2 * (1 - float(lag) / float(taps)) *
+                        (overlap * sample(turn(double(i * lag) / double(gains.size())))).real();
+    }
+    return *std::max_element(gains.begin(), gains.end());
+}
+
 } // namespace
 
 burst_estimator::burst_estimator(const burst_layout& frame, const basis_design& design,
@@ -43,6 +65,7 @@ burst_estimator::burst_estimator(const burst_layout& frame, const basis_design& 
       d_data_share(linear.data_share()),
       d_pilot(linear.make_beliefs().sent),
       d_pilot_energy(energy(frame.pilot.data(), frame.size)),
+      d_pilot_crowding(pilot_crowding(frame, linear.transform())),
       d_overlaps(overlaps_of(frame, linear.transform())),
       d_exposures(rx_antennas, std::vector<float>(frame.model.taps)),
       d_mean_exposures(rx_antennas),
@@ -101,8 +124,11 @@ void burst_estimator::look_at_pilot(std::size_t frame, std::size_t rx, const sam
     const float doubt = std::max(power - 1, 0.f) / d_frame_power;
     clean_look& kept = d_clean_looks[(frame + 1) * d_antennas + rx];
     kept.noise_power = INFINITY;
-    if (!matters || doubt * d_mean_exposures[rx] < harmless_leakage)
-        return correlate(own, rx, d_pilot, received, doubt);
+    const bool is_crowded = d_pilot_crowding > 1.1f && doubt > least_crowded_snr;
+    if (!is_crowded && (!matters || doubt * d_mean_exposures[rx] < harmless_leakage)) {
+        correlate(own, rx, d_pilot, received, doubt);
+        return;
+    }
 
     // At such an SNR it hardly shrinks its estimate.
     d_waveform.demodulate(samples, d_cells.data());
@@ -130,10 +156,12 @@ void burst_estimator::look_again(std::size_t frame, std::size_t rx, const float*
     d_channel.expand(d_space, 0);
     const float left = d_space.kernels.apply(d_channel.shape, d_channel.taps.data(), beliefs.sent,
                                              received, d_channel.error);
-    correlate(own, rx, beliefs.sent, d_channel.error,
-              std::max(left / d_size - 1, 0.f) / d_data_share);
+    const float pilot_share = correlate(own, rx, beliefs.sent, d_channel.error,
+                                        std::max(left / d_size - 1, 0.f) / d_data_share);
+    // A longer step would overshoot, and the rounds would diverge.
+    const float length = std::min(1.f, 1.3f / (1 + pilot_share * (d_pilot_crowding - 1)));
     for (std::size_t i = 0; i < own.rough.size(); ++i)
-        own.rough[i] += own.smooth[i];
+        own.rough[i] = own.smooth[i] + length * own.rough[i];
 
     // While much of the data is in doubt, the pilot alone says more.
     clean_look& kept = d_clean_looks[(frame + 1) * d_antennas + rx];
@@ -151,8 +179,8 @@ void burst_estimator::look_again(std::size_t frame, std::size_t rx, const float*
 /// `doubt` is the power, at the receiver, of what is not known of a data symbol. It disturbs the
 /// data's cells far more than the pilot's, so each part of the probe is weighed by its own noise.
 /// The prior owes nothing to its own sample, so it does not echo the noise.
-void burst_estimator::correlate(channel_look& into, std::size_t rx, const float* sent,
-                                const float* error, float doubt)
+float burst_estimator::correlate(channel_look& into, std::size_t rx, const float* sent,
+                                 const float* error, float doubt)
 {
     const strip_kernels& kernels = d_space.kernels;
     const strip_shape& shape = d_space.shape;
@@ -169,6 +197,7 @@ void burst_estimator::correlate(channel_look& into, std::size_t rx, const float*
         into.tap_noise[tap] =
             on_pilot * on_pilot * d_pilot_energy * (1 + d_exposures[rx][tap] * doubt) +
             on_data * on_data * data_energy * (1 + doubt);
+    return on_pilot * d_pilot_energy;
 }
 
 } // namespace gr::cdds::dsp

@@ -41,8 +41,9 @@ private:
 
     /// The preamble has the index 0.
     channel_look& look(std::size_t index, std::size_t rx);
-    void correlate(channel_look& into, std::size_t rx, const float* sent, const float* error,
-                   float doubt);
+    /// Returns the pilot's share of the result.
+    float correlate(channel_look& into, std::size_t rx, const float* sent, const float* error,
+                    float doubt);
 
     const strip_space& d_space;
     const std::size_t d_antennas;
@@ -51,6 +52,7 @@ private:
     const float d_data_share;
     const strip d_pilot;
     const float d_pilot_energy;
+    const float d_pilot_crowding;
     /// The share of the data's power that a path puts on the pilot's echo at another tap, by how
     /// much later that is, from 1 − taps.
     std::vector<float> d_overlaps;

@@ -80,9 +80,13 @@ void burst_mender::plan(std::size_t frames, const frame_reader& read)
         if (d_antennas > 1 && pulses.size() + steps.size())
             without_one.emplace_back(*d_burst).antennas[rx].noise_power = 0;
     }
-    d_planned = std::move(without_one);
-    if (d_burst->total_snr() > d_least_snr_for_whole) // the noise cannot have been the cause
-        d_planned.emplace_back(*d_burst).whole_frames = d_best.frames;
+    d_planned.clear();
+    if (d_burst->total_snr() > d_least_snr_for_whole) { // the noise cannot have been the cause
+        if (has_pulses)
+            d_planned.emplace_back(blanked).whole_frames = frames;
+        d_planned.emplace_back(*d_burst).whole_frames = frames;
+    }
+    d_planned.insert(d_planned.end(), without_one.begin(), without_one.end());
     if (has_steps)
         d_planned.push_back(std::move(levelled));
     if (has_pulses)

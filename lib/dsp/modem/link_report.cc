@@ -145,7 +145,7 @@ std::optional<std::string> link_report::hint() const
     if (2 * (packets.packets_failed + packets.headers_failed) < packets.packets_lost &&
         packets.headers_good >= search.preambles)
         return "Many packets are never heard: raise the gains against deep fades, and look for "
-               "interference, for gaps in the samples, and for clocks that are far apart.";
+               "interference, for gaps in the samples, and for a sample rate that is off.";
     return text("Headers decode, but packets fail at a mean SNR of ", snr_db,
                 " dB: use a stronger code or a smaller constellation. If that does not help, look "
                 "for interference, gaps and paths beyond frame.max_delay or frame.max_doppler; ",

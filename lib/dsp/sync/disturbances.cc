@@ -12,7 +12,7 @@ constexpr double least_edge = 2;
 constexpr std::size_t edge_window = 48;
 constexpr double least_step = 1.6;
 constexpr std::size_t most_steps = 4;
-constexpr float preamble_pulse_ratio = 6;
+constexpr float preamble_pulse_ratio = 7;
 
 double either_way(double ratio) { return std::max(ratio, 1 / ratio); }
 
@@ -159,7 +159,7 @@ bool blank_pulses(sample* symbols, std::size_t count, power_profile& scratch)
         return false;
     scratch.clear();
     scratch.add(symbols, count, dc);
-    const auto pulses = scratch.pulses(scratch.quantile(0.5f), preamble_pulse_ratio);
+    const auto pulses = scratch.pulses(scratch.quantile(0.3f), preamble_pulse_ratio);
     for (const level_change& pulse : pulses)
         std::fill(symbols + pulse.first, symbols + pulse.end, dc);
     return !pulses.empty();
