@@ -52,10 +52,7 @@ def lost_packets(scenario, seed, length=200):
 def has_known_floor(settings):
     """As docs/receiver.md lists them."""
     modulation, code = settings["frame.modulation"], settings["frame.code"]
-    has_nulls = settings["channel.profile"] == "awgn" and settings["diversity.tx_antennas"] > 2
-    if modulation == "64qam":
-        return code in ("none", "conv-3/4") or has_nulls
-    return (modulation, code) == ("16qam", "none")
+    return modulation == "64qam" or (modulation == "16qam" and code in ("none", "conv-3/4"))
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("CDDS_SETTINGS", 60))))

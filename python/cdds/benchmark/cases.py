@@ -55,6 +55,20 @@ def receiver_cases() -> list[Case]:
                 ("mmwave", "afdm", 2.5),
             ]
         ),
+        *(
+            Case(
+                f"{preset}_ldpc_receiver",
+                f"Receiver, {preset}-ldpc, {snr_db} dB",
+                receiving(f"{preset}-ldpc", {"channel.snr_db": snr_db}),
+                OFDM_RECEIVER,
+                target,
+            )
+            for preset, snr_db, target in [
+                ("highway", 5, 5),
+                ("mmwave", 4.5, 4),
+                ("two-path", 19, 8),
+            ]
+        ),
         Case(
             "idle_receiver", "Receiver, noise alone", ours.measure_idle_receiver, OFDM_RECEIVER, 14
         ),
