@@ -24,12 +24,12 @@ class damage(gr.basic_block):
 
     def __init__(self, clean_after):
         super().__init__("damage", [np.complex64], [np.complex64])
-        self.faults = collections.Counter()
+        self.faults, self.position = collections.Counter(), 0
         self._rng, self._clean_after = np.random.default_rng(1), clean_after
         self._kind, self._left, self._gain = "none", 100_000, 1.0
 
     def general_work(self, input_items, output_items):
-        rng, read = self._rng, self.nitems_read(0)
+        rng, read = self._rng, self.position
         count = min(len(input_items[0]), len(output_items[0]), self._left)
         samples = output_items[0][:count]
         samples[:] = self._gain * input_items[0][:count]
@@ -37,15 +37,18 @@ class damage(gr.basic_block):
             samples[::50] = rng.choice([np.nan, np.inf, 3e38])
         elif self._kind == "tone":
             samples += self._gain * np.exp(0.7j * (read + np.arange(count)))
+        elif self._kind == "pulse":
+            samples += 3 * self._gain * rng.standard_normal(2 * count).view(complex)
         made = 0 if self._kind == "lost" else count
         self._left -= count
         if not self._left and self._kind == "none" and read < self._clean_after:
-            self._kind = rng.choice(["lost", "invalid", "tone", "jump"])
+            self._kind = rng.choice(["lost", "invalid", "tone", "jump", "pulse"])
             self._left = int(2 ** rng.uniform(0, 15))
             self._gain = 10 ** rng.uniform(-2, 2) if self._kind == "jump" else self._gain
             self.faults[str(self._kind)] += 1
         elif not self._left:
             self._kind, self._left = "none", int(rng.integers(1, 400_000))
+        self.position += count
         self.consume_each(count)
         return made
 
@@ -67,7 +70,11 @@ def test_no_wrong_packet_every_packet_accounted_for_and_flat_memory(preset, rng)
 
     def on_tick():
         megabytes.append(resident_megabytes())
-        if link.air.damage.nitems_read(0) < (SECONDS - 0.5) * 2e6:
+        if link.air.damage.position < (SECONDS - 1) * 2e6 and len(megabytes) % 10 == 5:
+            link.lock()
+            link.unlock()
+            link.air.damage.faults["restart"] += 1
+        if link.air.damage.position < (SECONDS - 0.5) * 2e6:
             link.transmitter.set_steps(STEPS[rng.integers(len(STEPS))])
 
     feed = traffic.feed(link.transmitter.encoder, traffic.pattern_packets(count, 400))
@@ -85,7 +92,7 @@ def test_no_wrong_packet_every_packet_accounted_for_and_flat_memory(preset, rng)
     assert link.tally.is_pattern
     assert results["packets_received"] + missing == count
     assert not results["end_missing"]
-    assert len(faults) == 4
+    assert len(faults) == 6
     # A fault touches at most two bursts of four packets.
     assert 0 < missing < 8 * faults.total()
     assert late < early + 5

@@ -240,3 +240,27 @@ def test_reproduce(tmp_path):
     ]
     assert all(Path(each["plot"]).stat().st_size > 10_000 for each in figures.values())
     assert "use any of 7, 8" in cli("reproduce", "15").stderr
+
+
+def test_the_outage_bound_lies_under_the_link_and_the_stages_add_up():
+    flags = ("--snr-db=-6,4", "--max-frames", 1500, "--workers", 1)
+    for point in cli_json("sweep", "two-path-ldpc", *flags)["points"]:
+        assert 0.01 < point["outage_bound"] <= point["packet_error_rate"]
+        stages = [point[f"lost_at_{stage}"] for stage in ("preamble", "header", "checksum")]
+        assert sum(stages) == point["packet_errors"]
+        assert all(stages) or point["snr_db"] > 0
+
+
+def test_the_outage_bound_of_one_rayleigh_path_is_the_textbooks():
+    flat = ("--set", "channel.paths=[[0,0]]", "--set", "diversity.tx_antennas=1")
+    flags = ("--snr-db", 20, "--max-frames", 16, "--workers", 1)
+    (point,) = cli_json("sweep", "two-path-ldpc", *flat, *flags)["points"]
+    bits = point["goodput_bits_per_second"] / 6.144e6
+    assert point["outage_bound"] == pytest.approx((2**bits - 1) / 100, rel=0.03)
+
+
+def test_ofdm_gains_from_the_ldpc_code_too():
+    ofdm = ("--set", "frame.waveform=ofdm", "--set", "diversity.scheme=cdd")
+    flags = ("--snr-db", 6, "--max-frames", 400, "--compare", "frame.code=conv-1/2,ldpc-1/2")
+    old, new = cli_json("sweep", "highway", *ofdm, *flags)["points"]
+    assert new["packet_error_rate"] < old["packet_error_rate"] / 2

@@ -11,6 +11,7 @@ from typing import Any
 
 from ..errors import SettingError, flag, nearest, number, one_of, whole
 from ..frames.burst_plan import USUAL_PACKET_BYTES
+from ..settings.kinds import unquoted
 from ..settings.stacking import read_scenario, read_table, stacked
 from ..settings.table import SETTINGS
 from ..settings.toml import read_value
@@ -114,7 +115,7 @@ def read_values(name: str, key: str, given: Any) -> list[Any]:
 
 
 def read_range(name: str, text: str) -> list[Any]:
-    parts = [read_value(part) for part in text.split(":")]
+    parts = [unquoted(read_value(part)) for part in text.split(":")]
     if len(parts) == 1:
         return parts
     if len(parts) != 3:
