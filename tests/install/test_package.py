@@ -80,7 +80,7 @@ def imports(path):
 
 def test_imports_go_one_way():
     layers = [
-        ["_version", "_native", "errors"],
+        ["_version", "_native", "errors", "interrupts"],
         ["_loader", "waveforms", "plotting"],
         ["settings"],
         ["frames", "channels"],

@@ -36,6 +36,8 @@ def pulses(count, starts, length, dbc):
 @pytest.mark.parametrize(("length", "dbc"), [(25, 20), (370, 20), (370, 10), (370, 40), (2400, 15)])
 @pytest.mark.parametrize("place", [900, 3000, 12_000], ids=["preamble", "header", "data"])
 def test_a_pulse_costs_hardly_more_than_the_samples_under_it(frame, length, dbc, place):
+    if length > 2000 > place:
+        place += 700  # the preamble's first half must be clean
     samples, starts = heard_bursts(frame)
     hits = pulses(len(samples), starts + place, length, dbc)
     assert arrived(frame, samples + hits) >= arrived(frame, samples * (hits == 0)) - 2

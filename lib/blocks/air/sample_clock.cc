@@ -100,7 +100,7 @@ private:
     const double d_rate_hz;
     std::optional<double> d_origin; ///< the wall clock's seconds at the first sample
     std::uint64_t d_made = 0;
-    std::size_t d_left = 0; ///< of the burst, which silence must not split
+    std::size_t d_left = 0;    ///< of the burst, which silence must not split
     bool d_lacks_tags = false; ///< unlock() drops those of the bursts that are on their way
     stream_watch d_streams;
     std::vector<tag_t> d_tags;

@@ -137,7 +137,7 @@ void burst_estimator::look_at_pilot(std::size_t frame, std::size_t rx, const sam
         std::copy_n(&d_estimate[path_estimate::first_gain + tap * d_functions], d_functions,
                     &own.rough[tap * d_space.shape.functions]);
     // Where noise no longer matters, its error gathers in the few coefficients that carry power.
-    const float gathering = std::min(1 + doubt / 1000, 16.f);
+    const float gathering = std::min(1 + doubt / 1000, 3.f);
     kept = { own.rough, gathering * d_estimate[path_estimate::error_power].real() / d_frame_power /
                             d_unknowns };
     std::fill(own.tap_noise.begin(), own.tap_noise.end(), kept.noise_power);

@@ -6,6 +6,10 @@ namespace {
 
 constexpr std::size_t most_attempts = 8;
 constexpr float pulse_ratio = 2.5f;
+/// A frame that is this much louder than the preamble may be a fade's end. Still its antenna is
+/// left out once, if the others are this strong.
+constexpr float least_rise = 1.4f;
+constexpr double ample_snr = 4;
 
 /// From places in a profile without prefixes, which starts with the preamble's steady power.
 void to_places_in_burst(std::vector<level_change>& changes, std::size_t size,
@@ -67,8 +71,9 @@ void burst_mender::plan(std::size_t frames, const frame_reader& read)
         const float expected = fit.signal_power + fit.noise_power;
         d_profile.clear();
         d_profile.add_steady(expected, power_profile::step_window);
+        float loudest = 0;
         for (std::size_t frame = 0; frame < frames; ++frame)
-            d_profile.add(read(rx, frame), d_size, fit.dc);
+            loudest = std::max(loudest, d_profile.add(read(rx, frame), d_size, fit.dc));
         // A long pulse may cover all that was read, so the preamble has the last word.
         const float level = std::clamp(1.3f * d_profile.quantile(0.25f), expected, 2 * expected);
         auto &pulses = blanked.repairs[rx] = d_profile.pulses(level, pulse_ratio),
@@ -77,13 +82,23 @@ void burst_mender::plan(std::size_t frames, const frame_reader& read)
         to_places_in_burst(steps, d_size, d_frame_symbols);
         has_pulses |= !pulses.empty();
         has_steps |= !steps.empty();
-        if (d_antennas > 1 && pulses.size() + steps.size())
-            without_one.emplace_back(*d_burst).antennas[rx].noise_power = 0;
+        found_burst others = *d_burst;
+        others.antennas[rx].noise_power = 0;
+        const bool is_suspect = pulses.size() + steps.size() ||
+                                (loudest > least_rise * expected && others.total_snr() > ample_snr);
+        if (d_antennas > 1 && is_suspect)
+            without_one.push_back(std::move(others));
     }
     d_planned.clear();
     if (d_burst->total_snr() > d_least_snr_for_whole) { // the noise cannot have been the cause
-        if (has_pulses)
-            d_planned.emplace_back(blanked).whole_frames = frames;
+        if (has_pulses) {
+            found_burst& both = d_planned.emplace_back(blanked);
+            both.whole_frames = frames;
+            // Its channel step follows a long gap as a fade, if that is not charged as noise.
+            for (auto& changes : both.repairs)
+                for (level_change& change : changes)
+                    change.gain = 1e-6f;
+        }
         d_planned.emplace_back(*d_burst).whole_frames = frames;
     }
     d_planned.insert(d_planned.end(), without_one.begin(), without_one.end());

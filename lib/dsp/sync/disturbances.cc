@@ -18,13 +18,14 @@ double either_way(double ratio) { return std::max(ratio, 1 / ratio); }
 
 } // namespace
 
-void power_profile::add(const sample* symbols, std::size_t count, sample dc)
+float power_profile::add(const sample* symbols, std::size_t count, sample dc)
 {
     double sum = d_sums.back();
     d_sums.resize(d_sums.size() + count);
     double* sums = &d_sums.back() + 1 - count;
     for (std::size_t n = 0; n < count; ++n)
         sums[n] = sum += std::norm(symbols[n] - dc);
+    return float((sum - sums[-1]) / double(count));
 }
 
 void power_profile::add_steady(float power, std::size_t count)

@@ -17,7 +17,8 @@ struct level_change {
 class power_profile {
 public:
     void clear() { d_sums.assign(1, 0); }
-    void add(const sample* symbols, std::size_t count, sample dc);
+    /// Returns their mean power.
+    float add(const sample* symbols, std::size_t count, sample dc);
     void add_steady(float power, std::size_t count);
 
     /// The power that this share of the short blocks stays below.
