@@ -10,6 +10,7 @@ import pytest
 from gnuradio.cdds import dsp
 from support import ISOLATED
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for commands: its idle threads spin
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60
 )

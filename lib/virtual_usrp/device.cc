@@ -130,15 +130,24 @@ private:
         _tree->create<time_spec_t>(path / "time/cmd");
 
         for (const std::string key : { "clock_source", "time_source" })
-            add_choice(path / key, { "internal", "external" }, arguments.get(key, "internal"));
+            add_choice(path / key, { "internal", "external", "gpsdo" },
+                       arguments.get(key, "internal"));
         _tree->access<std::string>(path / "time_source/value")
             .add_coerced_subscriber(locked([=](const std::string& source) {
-                d_time->has_shared_pulse[board] = source == "external";
+                d_time->has_shared_pulse[board] = source != "internal";
             }))
             .update();
+        _tree->create<uhd::sensor_value_t>(path / "sensors/gps_locked").set_publisher([this] {
+            return uhd::sensor_value_t("GPS", d_options.has_gps_lock, "locked", "unlocked");
+        });
+        _tree->create<uhd::sensor_value_t>(path / "sensors/gps_gprmc").set_publisher([] {
+            // On the prime meridian at the equator, at rest.
+            return uhd::sensor_value_t(
+                "GPS_GPRMC", "$GPRMC,000000.00,A,0000.0000,N,00000.0000,E,0.0,0.0,010100,,*31", "");
+        });
         _tree->create<uhd::sensor_value_t>(path / "sensors/ref_locked").set_publisher([=] {
             const bool is_external =
-                _tree->access<std::string>(path / "clock_source/value").get() == "external";
+                _tree->access<std::string>(path / "clock_source/value").get() != "internal";
             // A B210 has nothing to lock to on its own clock.
             return uhd::sensor_value_t("Ref",
                                        is_external ? d_options.has_reference : !d_options.is_b210,
@@ -221,7 +230,15 @@ private:
                 .set(first);
         };
         _tree->create<std::string>(path / "name").set(d_options.is_b210 ? "AD9361" : "UBX");
-        add_range(path / "gains/PGA", is_tx ? d_options.tx_gains_db : d_options.rx_gains_db, 0);
+        const double usual_db = is_tx ? usual_tx_gain_db : usual_rx_gain_db;
+        add_range(path / "gains/PGA", is_tx ? d_options.tx_gains_db : d_options.rx_gains_db,
+                  usual_db);
+        _tree->access<double>(path / "gains/PGA/value")
+            .add_coerced_subscriber(locked([=](double db) {
+                (is_tx ? d_time->tx_gains : d_time->rx_gains)[channel] =
+                    float(std::pow(10, (db - usual_db) / 20));
+            }))
+            .update();
         const double widest_hz = d_options.is_b210 ? 56e6 : 160e6;
         add_range(path / "bandwidth", { d_options.is_b210 ? 200e3 : widest_hz, widest_hz },
                   widest_hz);
@@ -255,6 +272,8 @@ private:
             const tuning &rx = d_tunings[0][channel], &tx = d_tunings[1][channel];
             d_time->rx_frequency_hz[channel] = rx.oscillator_hz - rx.shift_hz;
             d_time->tx_frequency_hz[channel] = tx.oscillator_hz + tx.shift_hz;
+            d_time->rx_oscillator_offset_hz[channel] = rx.shift_hz;
+            d_time->tx_oscillator_offset_hz[channel] = -tx.shift_hz;
         }
     }
 

@@ -81,6 +81,8 @@ public:
             d_error = error_code::ERROR_CODE_LATE_COMMAND;
         if (d_error)
             return;
+        if (!d_time.settings.air.empty() && !d_inbox)
+            d_inbox = std::make_shared<inbox>(d_time.settings, d_time.identity);
         d_rate_hz = rate_hz;
         d_samples_left = command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_START_CONTINUOUS
                              ? UINT64_MAX
@@ -98,6 +100,8 @@ public:
             metadata.error_code = std::exchange(d_error, error_code::ERROR_CODE_NONE);
             return 0;
         }
+        if (d_time.is_listener_mute)
+            stop();
         if (!d_samples_left)
             d_time.wait_until(lock, INFINITY, deadline);
         count = std::min<std::uint64_t>(one_packet ? std::min(count, packet_samples) : count,
@@ -141,6 +145,8 @@ private:
     {
         d_time.now();
         d_samples_left = 0;
+        d_inbox.reset();
+        d_time.is_listener_mute = false;
         d_time.rx_full_seconds.reset();
         d_time.overflow_seconds.clear();
         d_time.has_changed.notify_all();
@@ -149,7 +155,7 @@ private:
     void move_to(std::int64_t position)
     {
         d_position = position;
-        d_time.rx_full_seconds = double(position + timeline::rx_buffer_samples) / d_rate_hz;
+        d_time.rx_full_seconds = double(position + d_time.rx_buffer_samples()) / d_rate_hz;
         d_time.has_changed.notify_all();
     }
 
@@ -158,7 +164,7 @@ private:
     std::optional<std::int64_t> position_after_overflow(std::size_t& count)
     {
         const auto now = std::int64_t(d_time.now() * d_rate_hz);
-        if (now > d_position + timeline::rx_buffer_samples + 1)
+        if (now > d_position + d_time.rx_buffer_samples() + 1)
             return now;
         if (d_time.overflow_seconds.empty())
             return {};
@@ -189,6 +195,12 @@ private:
                 !d_time.read(tx, position, count, d_sent[tx].data()))
                 std::fill_n(d_sent[tx].data(), count, sample());
         }
+        const std::shared_ptr<inbox> others = d_inbox;
+        const auto heard_at =
+            wall_clock::now() - wall_seconds(d_time.now() - double(position) / d_rate_hz);
+        const double frequency_hz = d_time.rx_frequency_hz[d_setup.channels[0]];
+        const auto gains = d_time.rx_gains;
+        const auto oscillator_offsets_hz = d_time.rx_oscillator_offset_hz;
         d_samples_left -= count;
         move_to(position + std::int64_t(count));
         if (!d_samples_left)
@@ -200,12 +212,23 @@ private:
                 d_mixer.apply(from[tx], 0, 1, cycles * double(position), cycles, count,
                               d_sent[tx].data());
         play(d_sent[0].data(), count);
+        std::array<sample*, max_tx_antennas> outputs{};
+        for (std::size_t tx = 0; tx < d_sent.size(); ++tx)
+            outputs[tx] = d_sent[tx].data();
+        if (others)
+            others->add_to(outputs.data(), position, count, d_rate_hz, frequency_hz, heard_at);
         std::array<sample*, max_rx_antennas> to{};
         for (std::size_t rx = 0; rx < d_heard.size(); ++rx)
             to[rx] = d_heard[rx].data();
         d_cable.process(from.data(), to.data(), count);
-        for (std::size_t rx = 0; rx < d_heard.size(); ++rx)
+        for (std::size_t rx = 0; rx < d_heard.size(); ++rx) {
+            const std::size_t channel = d_setup.channels[rx];
+            for (std::size_t n = 0; gains[channel] != 1 && n < count; ++n)
+                to[rx][n] *= gains[channel];
+            add_leak(d_time.settings.dc_dbfs, oscillator_offsets_hz[channel] / d_rate_hz, position,
+                     count, to[rx]);
             convert(to[rx], count, buffers[rx], first);
+        }
         lock.lock();
     }
 
@@ -243,6 +266,7 @@ private:
     std::vector<dsp::aligned_vector<sample>> d_heard;
     std::vector<wire_sample> d_words;
     std::ifstream d_played;
+    std::shared_ptr<inbox> d_inbox; ///< while it streams
     double d_rate_hz = 1;
     std::int64_t d_position = 0;
     std::uint64_t d_samples_left = 0;

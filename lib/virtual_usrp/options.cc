@@ -11,9 +11,10 @@
 namespace gr::cdds::virtual_usrp {
 namespace {
 
-const std::set<std::string> own_keys{ "model",     "boards",     "clock", "cable",
-                                      "reference", "noise_dbfs", "late",  "underflow",
-                                      "overflow",  "play",       "pps" };
+const std::set<std::string> own_keys{ "model",      "boards", "clock",     "cable",    "reference",
+                                      "noise_dbfs", "late",   "underflow", "overflow", "play",
+                                      "pps",        "gps",    "air",       "ppm",      "leak_dbfs",
+                                      "dc_dbfs",    "pulled", "behind",    "mute" };
 /// What UHD, or a user of the real devices, adds.
 const std::set<std::string> usual_keys{ "type",
                                         "product",
@@ -85,11 +86,19 @@ options::options(const uhd::device_addr_t& arguments)
       boards_with_pulse(!has_reference                               ? 0
                         : is_first(arguments, "pps", "all", "first") ? 2
                                                                      : 1),
+      has_gps_lock(is_first(arguments, "gps", "yes", "no")),
       noise_dbfs(number("noise_dbfs", arguments.get("noise_dbfs", "-50"), -200, 0)),
+      leak_dbfs(number("leak_dbfs", arguments.get("leak_dbfs", "-200"), -200, 0)),
+      dc_dbfs(number("dc_dbfs", arguments.get("dc_dbfs", "-200"), -200, 0)),
+      ppm(number("ppm", arguments.get("ppm", "0"), -100, 100)),
+      pulled_outputs(burst_numbers(arguments, "pulled")),
+      air(arguments.get("air", "")),
       play_path(arguments.get("play", "")),
       late_bursts(burst_numbers(arguments, "late")),
       underflow_bursts(burst_numbers(arguments, "underflow")),
-      overflow_bursts(burst_numbers(arguments, "overflow"))
+      overflow_bursts(burst_numbers(arguments, "overflow")),
+      behind_bursts(burst_numbers(arguments, "behind")),
+      mute_bursts(burst_numbers(arguments, "mute"))
 {
     for (const std::string& key : arguments.keys())
         if (!own_keys.count(key) && !usual_keys.count(key)) {
@@ -103,6 +112,9 @@ options::options(const uhd::device_addr_t& arguments)
         !(std::filesystem::is_regular_file(play_path, ignored) &&
           std::filesystem::file_size(play_path, ignored) >= 8 && std::ifstream(play_path)))
         refuse("play", play_path, "name a file of cf32 samples");
+    if (arguments.has_key("air") && !std::filesystem::create_directories(air, ignored) &&
+        !std::filesystem::is_directory(air, ignored))
+        refuse("air", air, "name a folder, or one that can be made");
     if (is_b210 && boards > 1)
         refuse("boards", "2", "B210s cannot be grouped, so use model=x310");
     if (!is_b210 && master_clock_hz != 200e6 && master_clock_hz != 184.32e6)

@@ -10,6 +10,8 @@
 namespace gr::cdds::virtual_usrp {
 
 constexpr std::size_t channels_per_board = 2;
+/// At which the levels are those of the samples.
+constexpr double usual_tx_gain_db = 10, usual_rx_gain_db = 20;
 constexpr const char* log_name = "VIRTUAL";
 
 /// The device's arguments (docs/radios.md), and what its model can do.
@@ -31,13 +33,21 @@ struct options {
     bool is_combined;   ///< every output reaches every input
     bool has_reference; ///< 10 MHz and PPS are plugged in
     std::size_t boards_with_pulse;
-    double noise_dbfs;
+    bool has_gps_lock;
+    double noise_dbfs; ///< at the usual receive gain
+    double leak_dbfs;  ///< of the transmit oscillator, at the usual transmit gain
+    double dc_dbfs;    ///< where the receive oscillator lies
+    double ppm;        ///< the error of its one reference, for both clock and carrier
+    std::set<std::uint64_t> pulled_outputs; ///< from 1
+    std::string air;                        ///< the folder that it shares with other devices
     std::string play_path; ///< raw cf32 that is heard, over and over, as the first output
 
     /// Faults, by the number of their burst, from 1.
     std::set<std::uint64_t> late_bursts;
     std::set<std::uint64_t> underflow_bursts;
     std::set<std::uint64_t> overflow_bursts;
+    std::set<std::uint64_t> behind_bursts; ///< which find the device busy for some milliseconds
+    std::set<std::uint64_t> mute_bursts;   ///< at which the receive stream dies
 };
 
 } // namespace gr::cdds::virtual_usrp

@@ -13,6 +13,8 @@ constexpr std::size_t max_events = 1000;
 constexpr std::int64_t turnaround_samples = 4;
 /// Without a time, each channel starts when its own first packet arrives.
 constexpr std::int64_t untimed_skew_samples = 7;
+constexpr double behind_seconds = 5e-3;
+constexpr std::size_t parcel_samples = 1 << 18;
 
 class sender : public uhd::tx_streamer {
 public:
@@ -20,7 +22,8 @@ public:
         : d_setup(std::move(setup)),
           d_time(*d_setup.time),
           d_positions(d_setup.channels.size()),
-          d_words(packet_samples)
+          d_words(packet_samples),
+          d_samples(packet_samples)
     {
         const std::lock_guard lock(d_time.mutex);
         d_time.has_sender = true;
@@ -72,9 +75,12 @@ public:
                 return sent;
             send_packet(buffers, sent, take, rate_hz);
             sent += take;
+            if (d_parcel.length() >= parcel_samples)
+                post_parcel(lock);
         }
         if (metadata.end_of_burst) {
-            if (d_is_open && !d_is_late)
+            post_parcel(lock);
+            if (d_is_open && !d_is_late && !d_time.settings.late_bursts.count(d_bursts))
                 report(event_code::EVENT_CODE_BURST_ACK, earliest_position(), rate_hz);
             d_is_open = false;
             d_next_time.reset();
@@ -84,6 +90,29 @@ public:
     }
 
 private:
+    void post_parcel(std::unique_lock<std::mutex>& lock)
+    {
+        if (!d_parcel.length())
+            return;
+        lock.unlock();
+        post(d_time.settings.air, d_parcel, d_time.settings.is_patient);
+        lock.lock();
+        for (auto& samples : d_parcel.channels)
+            samples.clear();
+    }
+
+    void open_parcel(double rate_hz)
+    {
+        const auto due =
+            wall_clock::now() + wall_seconds(double(earliest_position()) / rate_hz - d_time.now());
+        d_parcel.head = { d_time.identity,
+                          earliest_position(),
+                          std::chrono::nanoseconds(due.time_since_epoch()).count(),
+                          rate_hz,
+                          d_time.settings.ppm,
+                          d_time.tx_frequency_hz };
+    }
+
     std::int64_t earliest_position() const
     {
         return *std::min_element(d_positions.begin(), d_positions.end());
@@ -113,10 +142,13 @@ private:
                 d_positions[i] = first_free + std::int64_t(i) * untimed_skew_samples;
             d_is_timed = false;
         }
-        const bool was_late = d_is_open && (d_is_late || has_run_dry);
+        // A device stamps a fault with the moment at which it meets it. What follows an underflow
+        // is late too.
+        const bool was_late = d_is_open && d_is_late;
         d_is_late = earliest_position() < first_free;
+        d_sent_end = d_is_late ? first_free : d_sent_end;
         if (d_is_late && !was_late)
-            report(event_code::EVENT_CODE_TIME_ERROR, earliest_position(), rate_hz);
+            report(event_code::EVENT_CODE_TIME_ERROR, first_free, rate_hz);
     }
 
     void start_burst(double rate_hz)
@@ -125,6 +157,9 @@ private:
         d_burst_samples = 0;
         if (d_time.settings.late_bursts.count(d_bursts))
             report(event_code::EVENT_CODE_TIME_ERROR, earliest_position(), rate_hz);
+        if (d_time.settings.behind_bursts.count(d_bursts))
+            d_sent_end = earliest_position() + std::llround(behind_seconds * rate_hz);
+        d_time.is_listener_mute |= d_time.settings.mute_bursts.count(d_bursts) > 0;
         if (d_time.settings.overflow_bursts.count(d_bursts) && d_time.rx_full_seconds)
             d_time.overflow_seconds.push_back(double(earliest_position() + fault_place) / rate_hz);
     }
@@ -140,7 +175,11 @@ private:
         if (underflows && before <= fault_place)
             report(event_code::EVENT_CODE_UNDERFLOW, earliest_position(), rate_hz);
         const bool is_lost = d_is_late || d_time.settings.late_bursts.count(d_bursts);
+        const bool is_shared = !is_lost && !d_time.settings.air.empty();
+        if (is_shared && !d_parcel.length())
+            open_parcel(rate_hz);
         for (std::size_t i = 0; i < d_positions.size(); ++i) {
+            const std::size_t channel = d_setup.channels[i];
             if (d_setup.is_float)
                 to_wire(static_cast<const std::complex<float>*>(buffers[i]) + first, count,
                         d_words.data());
@@ -150,12 +189,23 @@ private:
             for (std::int64_t n = std::max(before, fault_place);
                  underflows && n < std::min(d_burst_samples, fault_place + fault_samples); ++n)
                 d_words[std::size_t(n - before)] = {};
+            std::transform(d_words.data(), d_words.data() + count, d_samples.data(), from_wire);
+            add_leak(d_time.settings.leak_dbfs, d_time.tx_oscillator_offset_hz[channel] / rate_hz,
+                     d_positions[i], count, d_samples.data());
+            const float gain =
+                d_time.settings.pulled_outputs.count(channel + 1) ? 0 : d_time.tx_gains[channel];
+            for (std::size_t n = 0; gain != 1 && n < count; ++n)
+                d_samples[n] *= gain;
             if (!is_lost)
-                d_time.write(d_setup.channels[i], d_positions[i], d_words.data(), count);
+                d_time.write(channel, d_positions[i], d_samples.data(), count);
+            if (auto& kept = d_parcel.channels[channel]; is_shared)
+                kept.insert(kept.end(), d_samples.data(), d_samples.data() + count);
             d_positions[i] += std::int64_t(count);
         }
         if (!is_lost)
-            d_sent_end = earliest_position();
+            d_sent_end = std::max(d_sent_end, earliest_position());
+        else if (d_is_late && !d_time.settings.is_b210) // an X310 drops samples at the air's pace
+            d_sent_end += std::int64_t(count);
     }
 
     /// Every channel reports for itself.
@@ -178,6 +228,8 @@ private:
     timeline& d_time;
     std::vector<std::int64_t> d_positions; ///< of each channel's next sample
     std::vector<wire_sample> d_words;
+    std::vector<sample> d_samples;
+    parcel d_parcel; ///< for other devices
     std::optional<uhd::time_spec_t> d_next_time;
     std::int64_t d_sent_end = 0;
     std::uint64_t d_bursts = 0;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "virtual_usrp/timeline.h"
+#include "virtual_usrp/shared_air.h"
 #include <uhd/exception.hpp>
 #include <uhd/stream.hpp>
 #include <uhd/version.hpp>
@@ -29,6 +29,19 @@ constexpr std::size_t packet_samples = 2000;
 /// What an injected underflow or overflow loses, and how far into its burst.
 constexpr std::int64_t fault_samples = 1000;
 constexpr std::int64_t fault_place = 3000;
+
+/// What an oscillator leaks. The converter's filters remove it, unless it lies within their band.
+inline void add_leak(double level_dbfs, double cycles_per_sample, std::int64_t position,
+                     std::size_t count, std::complex<float>* samples)
+{
+    if (level_dbfs <= -200 || std::abs(cycles_per_sample) > 0.45)
+        return;
+    std::complex<double> value =
+        std::pow(10, level_dbfs / 20) * dsp::turn(cycles_per_sample * double(position));
+    const std::complex<double> step = dsp::turn(cycles_per_sample);
+    for (std::size_t n = 0; n < count; ++n, value *= step)
+        samples[n] += std::complex<float>(value);
+}
 
 /// Rounds and saturates, as a converter does.
 inline void to_wire(const std::complex<float>* in, std::size_t count, wire_sample* out)

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "virtual_usrp/timeline.h"
 
+#include "dsp/random.h"
+
 #include <algorithm>
 #include <cmath>
 
@@ -18,7 +20,7 @@ constexpr double command_skew_seconds = 83e-6;
 
 } // namespace
 
-timeline::timeline(const options& chosen) : settings(chosen)
+timeline::timeline(const options& chosen) : settings(chosen), identity(dsp::fresh_seed())
 {
     d_boards[1].at_zero = uhd::time_spec_t(0.0137);
 }
@@ -127,7 +129,7 @@ void timeline::note_sending(bool starts_burst, bool is_open, std::int64_t end)
     has_changed.notify_all();
 }
 
-void timeline::write(std::size_t channel, std::int64_t position, const wire_sample* in,
+void timeline::write(std::size_t channel, std::int64_t position, const std::complex<float>* in,
                      std::size_t count)
 {
     ring& line = d_rings[channel];
@@ -147,7 +149,7 @@ bool timeline::read(std::size_t channel, std::int64_t position, std::size_t coun
         return false;
     const auto sent = std::min(count, std::size_t(line.end - position));
     for (std::size_t n = 0; n < sent; ++n)
-        out[n] = from_wire(line.samples[(std::size_t(position) + n) & (ring_samples - 1)]);
+        out[n] = line.samples[(std::size_t(position) + n) & (ring_samples - 1)];
     std::fill(out + sent, out + count, std::complex<float>());
     return true;
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The air between virtual devices: samples, kept by their time.
+// A virtual device's time, and the samples that it sends, kept by their time.
 #pragma once
 
 #include "virtual_usrp/options.h"
@@ -32,8 +32,8 @@ inline std::complex<float> from_wire(wire_sample value)
 /// moment the host asks for the time until the burst that it is about to stamp has arrived.
 class timeline {
 public:
-    static constexpr std::int64_t tx_buffer_samples = 1 << 18;
-    static constexpr std::int64_t rx_buffer_samples = 1 << 19;
+    static constexpr std::int64_t tx_buffer_samples = 1 << 17;
+    std::int64_t rx_buffer_samples() const { return settings.is_b210 ? 1 << 17 : 1 << 19; }
 
     explicit timeline(const options& chosen);
 
@@ -54,7 +54,7 @@ public:
     /// Positions count samples at tx_rate_hz since the device was opened.
     void start_sending(double rate_hz);
     void note_sending(bool starts_burst, bool is_open, std::int64_t end);
-    void write(std::size_t channel, std::int64_t position, const wire_sample* in,
+    void write(std::size_t channel, std::int64_t position, const std::complex<float>* in,
                std::size_t count);
     /// Returns false, and writes nothing, if the channel is silent throughout.
     bool read(std::size_t channel, std::int64_t position, std::size_t count,
@@ -68,7 +68,15 @@ public:
     std::array<bool, 2> has_shared_pulse{};
     std::array<double, 4> tx_frequency_hz{};
     std::array<double, 4> rx_frequency_hz{};
+    /// How far each oscillator lies from its channel's frequency.
+    std::array<double, 4> tx_oscillator_offset_hz{};
+    std::array<double, 4> rx_oscillator_offset_hz{};
+    /// Amplitudes, which are 1 at the usual gains.
+    std::array<float, 4> tx_gains{};
+    std::array<float, 4> rx_gains{};
+    const std::uint64_t identity;
     double tx_rate_hz = 0;
+    bool is_listener_mute = false;
     bool has_sender = false;
     /// When the listener's buffer will be full, while it streams.
     std::optional<double> rx_full_seconds;
@@ -81,7 +89,7 @@ private:
         std::optional<std::pair<double, uhd::time_spec_t>> from_next_pulse;
     };
     struct ring {
-        std::vector<wire_sample> samples;
+        std::vector<std::complex<float>> samples;
         std::int64_t end = 0;
     };
 

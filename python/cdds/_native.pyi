@@ -328,6 +328,8 @@ class BurstResult:
     payloads: list[bytes]
     frames: int
     noise_power: list[float]
+    signal_power: list[float]
+    device_seconds: float
     sample: int
     snr_db: float
     carrier_offset_hz: float

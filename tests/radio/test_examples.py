@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pmt
 import pytest
 from burst_support import collect
@@ -162,3 +163,31 @@ def test_ping_crosses_between_two_namespaces(compiled):
         assert "wrong data" not in output
         link.kill()
         assert subprocess.run(ping, capture_output=True, timeout=100).returncode != 0
+
+
+def test_a_file_crosses_another_program_over_zeromq(compiled, tmp_path, rng):
+    import zmq
+
+    subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+    (tmp_path / "a").write_bytes(data := rng.bytes(50_001))
+    paths = ["--sent-path", tmp_path / "a", "--copy-path", tmp_path / "b"]
+    with (
+        zmq.Context() as context,
+        context.socket(zmq.PULL) as inlet,
+        context.socket(zmq.PUSH) as outlet,
+    ):
+        inlet.connect("tcp://127.0.0.1:5555")
+        outlet.bind("tcp://127.0.0.1:5556")
+        outlet.linger = 0
+        with subprocess.Popen([sys.executable, compiled("zeromq_link"), *paths]) as link:
+            while link.poll() is None:
+                if inlet.poll(50):
+                    antennas = np.frombuffer(inlet.recv(), np.complex64).reshape(-1, 2)
+                    outlet.send(antennas @ np.array([1, 0.5j], np.complex64))
+    assert (tmp_path / "b").read_bytes() == data
+
+
+def test_the_soapy_example_compiles_with_both_antennas(compiled):
+    code = compiled("soapy_link").read_text()
+    assert "self.connect((self.clock, 1), (self.sink, 1))" in code
+    assert "soapy.source(" in code

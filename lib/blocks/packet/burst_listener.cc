@@ -13,14 +13,15 @@ namespace {
 /// A graph can only stop between calls.
 constexpr std::size_t most_samples_a_call = 1 << 16;
 constexpr std::size_t most_kept_results = 256;
+constexpr std::size_t most_stamps = 1024;
 
 class burst_listener_impl : public burst_listener {
 public:
     burst_listener_impl(const burst_layout& frame, const dsp::decoder_settings& settings)
         : burst_listener("packet_receiver", streams(settings.rx_antennas),
                          io_signature::make(0, 0, 0)),
-          d_report_samples(2 * frame.symbol_rate_hz * report_period_seconds),
-          d_time(2 * frame.symbol_rate_hz),
+          d_sample_rate_hz(2 * frame.symbol_rate_hz),
+          d_time(d_sample_rate_hz),
           d_receiver(frame, settings, [this](auto&& result) { publish(std::move(result)); })
     {
         set_tag_propagation_policy(TPP_DONT);
@@ -60,6 +61,7 @@ public:
         // What the old buffers held is gone, so the burst that was arriving ends here.
         if (d_streams.are_new(*this) && std::exchange(d_held, 0))
             d_receiver.finish();
+        change([&] { d_stamps.clear(); });
         change([&] { d_is_running = true; });
         // This is the block's own thread, whose cores the workers inherit.
         if (const std::vector<int> cores = processor_affinity(); !cores.empty())
@@ -97,17 +99,24 @@ public:
         const std::size_t count = std::min(fewest(ninput_items), most_samples_a_call);
         std::size_t done = d_held;
         get_tags_in_window(d_tags, 0, done, count, radio_time::key());
-        for (const tag_t& tag : d_tags)
-            if (d_time.is_gap(tag)) {
+        for (const tag_t& tag : d_tags) {
+            const bool is_gap = d_time.is_gap(tag);
+            change([&] {
+                d_stamps.emplace(std::int64_t(tag.offset), d_time.seconds_at(tag.offset));
+                if (d_stamps.size() > most_stamps)
+                    d_stamps.erase(d_stamps.begin());
+            });
+            if (is_gap) {
                 const std::size_t place = tag.offset - nitems_read(0);
                 d_receiver.push(from_sample(in, done).data(), place - done);
                 d_receiver.mark_gap();
                 done = place;
             }
+        }
         d_receiver.push(from_sample(in, done).data(), count - done);
         d_held = 1;
         consume_each(int(count - d_held));
-        if ((d_unreported_samples += double(count)) >= d_report_samples)
+        if ((d_unreported_samples += double(count)) >= d_sample_rate_hz * report_period_seconds)
             publish_report();
         return 0;
     }
@@ -144,12 +153,19 @@ private:
         d_has_changed.wait(lock, [&] {
             return d_kept.size() < most_kept_results || !d_keeps_results || !d_is_running;
         });
+        if (auto stamp = d_stamps.upper_bound(result.measurements.sample);
+            stamp != d_stamps.begin()) {
+            --stamp;
+            result.device_seconds =
+                stamp->second +
+                double(result.measurements.sample - stamp->first) / d_sample_rate_hz;
+        }
         if (d_keeps_results)
             d_kept.push_back(std::move(result));
         d_has_changed.notify_all();
     }
 
-    const double d_report_samples;
+    const double d_sample_rate_hz;
     double d_unreported_samples = 0;
     double d_next_view_seconds = 0;
     /// The last sample is read, but left in its buffer. Without one, GNU Radio would end a sink
@@ -159,7 +175,8 @@ private:
     radio_time d_time;
     std::vector<tag_t> d_tags;
 
-    std::mutex d_mutex; ///< guards the four below
+    std::mutex d_mutex;                      ///< guards the five below
+    std::map<std::int64_t, double> d_stamps; ///< the radio's time, by sample
     std::condition_variable d_has_changed;
     std::vector<dsp::burst_result> d_kept;
     bool d_keeps_results = false;

@@ -12,6 +12,8 @@ namespace {
 constexpr std::size_t most_tag_delay = 16;
 /// A USRP is idle again only a few ticks after a burst's end, and would find the next one late.
 constexpr std::int64_t gap_samples = 128;
+/// Half of what a device holds. A longer queue cannot be kept, however long the lead is.
+constexpr std::int64_t least_queue_samples = 1 << 16;
 constexpr std::size_t remembered_bursts = 4096;
 constexpr std::chrono::seconds receiver_patience(5);
 
@@ -91,13 +93,17 @@ private:
         const double rate_hz = d_radio->sample_rate_hz;
         const std::int64_t now = std::llround(d_radio->device_seconds() * rate_hz);
         std::int64_t start = d_end + gap_samples;
-        if (!d_bursts || start < now + d_lead_samples / 4) {
-            start = now + d_lead_samples;
+        // An X310 drops late samples no faster than it sends good ones, so only a pause cures it.
+        const bool is_behind = d_radio->has_fallen_behind.exchange(false);
+        if (!d_bursts || is_behind ||
+            start < now + std::min(d_lead_samples / 4, least_queue_samples)) {
+            start = (is_behind ? std::max(now, start) : now) + d_lead_samples;
             d_pauses += d_bursts > 0;
         }
         d_end = start + std::int64_t(length);
         d_left = length;
         ++d_bursts;
+        ++d_radio->bursts;
         const double whole_seconds = std::floor(double(start) / rate_hz);
         add_item_tag(0, nitems_written(0), burst_tag(), pmt::from_long(long(length)));
         add_item_tag(

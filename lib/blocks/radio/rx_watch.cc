@@ -2,13 +2,18 @@
 #include "blocks/ports.h"
 #include "blocks/radio/radio_blocks.h"
 #include "blocks/radio_time.h"
+#include "blocks/wall_clock.h"
 #include <gnuradio/buffer.h>
+
+#include <thread>
 
 namespace gr::cdds {
 namespace {
 
 /// More than any device's filters and cables delay a burst.
 constexpr double loop_delay_samples = 4096;
+constexpr std::chrono::microseconds poll_period(400);
+constexpr unsigned most_fruitless_starts = 3;
 
 class rx_watch_impl : public rx_watch {
 public:
@@ -25,11 +30,18 @@ public:
         d_radio->awaits_receiver = true;
     }
 
-    figures counts() override { return { { "overflows", double(d_overflows) } }; }
+    figures counts() override
+    {
+        return { { "overflows", double(d_overflows) },
+                 { "stream_restarts", double(d_restarts) },
+                 { "has_died", double(d_has_died) } };
+    }
 
     bool start() override
     {
         forget_buffer_sizes(*detail()->input(0)->buffer()->link()); // gr-uhd's source
+        d_heard_seconds.reset();
+        d_fruitless_starts = 0;
         return true;
     }
 
@@ -39,7 +51,13 @@ public:
         return true;
     }
 
-    int work(int noutput_items, gr_vector_const_void_star& in, gr_vector_void_star& out) override
+    void forecast(int, gr_vector_int& required) override
+    {
+        std::fill(required.begin(), required.end(), 0); // it must also notice that nothing comes
+    }
+
+    int general_work(int noutput_items, gr_vector_int& ninput_items, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) override
     {
         const std::uint64_t first = nitems_read(0);
         const bool has_heard_all =
@@ -47,8 +65,13 @@ public:
             d_radio->last_end_seconds + loop_delay_samples / d_radio->sample_rate_hz;
         if (first >= d_limit || (d_follows_transmitter && has_heard_all))
             return WORK_DONE;
+        const std::size_t count = std::min<std::uint64_t>(
+            { std::uint64_t(noutput_items), fewest(ninput_items), d_limit - first });
+        if (!count)
+            return has_input_ended(*this) || !keep_stream_alive() ? WORK_DONE : 0;
+        d_heard_seconds = wall_seconds();
+        d_fruitless_starts = 0;
         d_radio->awaits_receiver = false;
-        const std::size_t count = std::min<std::uint64_t>(noutput_items, d_limit - first);
         for (unsigned port = 0; port < out.size(); ++port) {
             std::copy_n(static_cast<const sample*>(in[port]), count,
                         static_cast<sample*>(out[port]));
@@ -58,16 +81,40 @@ public:
                 d_overflows += port == 0 && tag.key == radio_time::key() && d_time.is_gap(tag);
             }
         }
+        consume_each(int(count));
         return int(count);
     }
 
 private:
+    bool keep_stream_alive()
+    {
+        if (d_heard_seconds &&
+            wall_seconds() < *d_heard_seconds + d_radio->stream_patience_seconds) {
+            std::this_thread::sleep_for(poll_period);
+            return true;
+        }
+        if (d_fruitless_starts++ == most_fruitless_starts) {
+            d_logger->error("the radio gives no samples, and starting it anew does not help");
+            d_has_died = true;
+            return false;
+        }
+        d_restarts += d_heard_seconds.has_value();
+        if (d_radio->start_stream)
+            d_radio->start_stream();
+        d_heard_seconds = wall_seconds();
+        return true;
+    }
+
     const std::shared_ptr<radio_state> d_radio;
     const std::uint64_t d_limit;
     const bool d_follows_transmitter;
     radio_time d_time;
     std::vector<tag_t> d_tags;
+    std::optional<double> d_heard_seconds; ///< by the wall clock, or when the stream was started
+    unsigned d_fruitless_starts = 0;
     std::atomic<std::uint64_t> d_overflows = 0;
+    std::atomic<std::uint64_t> d_restarts = 0;
+    std::atomic<bool> d_has_died = false;
 };
 
 } // namespace

@@ -26,7 +26,15 @@ public:
         while (const pmt::pmt_t message = delete_head_nowait(d_port))
             take(message);
         const std::lock_guard lock(d_radio->mutex);
-        return d_counts;
+        figures counts = d_counts;
+        // One message may stand for several bursts that were dropped together. None of those is
+        // acknowledged, which shows once the last burst has left.
+        if (counts["acknowledged"] > 0 && std::isfinite(d_radio->last_end_seconds.load()) &&
+            counts["late_bursts"] > 0)
+            counts["late_bursts"] =
+                std::max(counts["late_bursts"],
+                         double(d_radio->bursts) - counts["acknowledged"] - counts["underflows"]);
+        return counts;
     }
 
 private:
@@ -45,6 +53,11 @@ private:
             return pmt::dict_ref(pmt::cdr(message), pmt::mp(key), pmt::PMT_NIL);
         };
         const pmt::pmt_t codes = field("event_code");
+        if (pmt::list_has(codes, pmt::mp("burst_ack")) &&
+            pmt::eqv(field("channel"), pmt::from_uint64(0))) {
+            const std::lock_guard lock(d_radio->mutex);
+            ++d_counts["acknowledged"];
+        }
         for (const auto& [code, name] : kinds)
             if (pmt::list_has(codes, pmt::mp(code)))
                 count(name, field("time_spec"));
@@ -61,7 +74,15 @@ private:
                 std::upper_bound(starts.begin(), starts.end(),
                                  pmt::to_double(pmt::car(time)) + pmt::to_double(pmt::cdr(time)));
         std::set<double>& counted = d_counted_bursts[name];
-        d_counts[name] += counted.insert(after == starts.begin() ? 0 : *std::prev(after)).second;
+        const double burst = after == starts.begin() ? 0 : *std::prev(after);
+        if (name == "late_bursts" && d_counted_bursts["underflows"].count(burst))
+            return; // the rest of a burst that ran dry
+        d_counts[name] += counted.insert(burst).second;
+        // What was queued before the last pause says nothing of its effect.
+        if (name != "sequence_errors" && burst > d_cured_seconds) {
+            d_cured_seconds = starts.empty() ? 0 : starts.back();
+            d_radio->has_fallen_behind = true;
+        }
         if (counted.size() > starts.size() + 1)
             counted.erase(counted.begin());
     }
@@ -69,7 +90,10 @@ private:
     const pmt::pmt_t d_port = pmt::mp("events");
     const std::shared_ptr<radio_state> d_radio;
     std::map<std::string, std::set<double>> d_counted_bursts;
-    figures d_counts{ { "underflows", 0 }, { "late_bursts", 0 }, { "sequence_errors", 0 } };
+    figures d_counts{
+        { "underflows", 0 }, { "late_bursts", 0 }, { "sequence_errors", 0 }, { "acknowledged", 0 }
+    };
+    double d_cured_seconds = 0;
 };
 
 } // namespace

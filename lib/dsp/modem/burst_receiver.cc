@@ -284,8 +284,10 @@ void burst_receiver::end_attempt(worker& own, lock& held)
     job& work = *own.current;
     burst_result result = own.mender->take_best();
     result.measurements = work.burst.measurements;
-    for (std::size_t antenna = 0; antenna < d_antennas; ++antenna)
+    for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
         result.noise_powers.push_back(work.burst.antennas[antenna].noise_power);
+        result.signal_powers.push_back(work.burst.antennas[antenna].signal_power);
+    }
     held.lock();
     work.needs_samples = false;
     d_has_progressed.notify_all();

@@ -18,6 +18,8 @@ struct burst_details {
 struct burst_result : burst_contents {
     burst_measurements measurements;
     std::vector<float> noise_powers; ///< at each antenna, in the symbol-rate bandwidth
+    std::vector<float> signal_powers;
+    double device_seconds = NAN; ///< of its first sample, if a radio has stamped the stream
     std::size_t frames = 0;
     std::size_t iterations = 0;     ///< of the detector, summed over the frames
     std::size_t frames_hurried = 0; ///< that would have had more, but for overload

@@ -85,6 +85,8 @@ void bind_results(py::module_& module)
                                })
         .def_readonly("frames", &result::frames)
         .def_readonly("noise_power", &result::noise_powers)
+        .def_readonly("signal_power", &result::signal_powers)
+        .def_readonly("device_seconds", &result::device_seconds)
         .def_property_readonly("sample", measured(&dsp::burst_measurements::sample))
         .def_property_readonly("snr_db", measured(&dsp::burst_measurements::snr_db))
         .def_property_readonly("carrier_offset_hz",

@@ -13,7 +13,7 @@ from ..flowgraphs.frame_link import FrameLink
 from ..flowgraphs.packet_link import PacketLink
 from ..link import traffic
 from ..scenario.scenario import Scenario
-from . import describe, options, packet_options
+from . import describe, field_notes, options, packet_options
 from .output import Report, progress_line
 from .payload_file import PayloadFile
 
@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     packet_options.add_send_arguments(parser)
     packet_options.add_receive_argument(parser)
+    field_notes.add_arguments(parser)
     air = parser.add_mutually_exclusive_group()
     packet_options.add_radio_argument(air)
     air.add_argument(
@@ -71,21 +72,29 @@ def run_packets(
     else:
         air = packet_options.open_radio(arguments, scenario, sends=True, listens=True)
     link = PacketLink(scenario, seed, air, packet_options.stream_identity(arguments))
+    antennas, inputs = scenario.channel.rx_antennas, [arguments.send] if arguments.send else []
+    notes = field_notes.FieldNotes(arguments, scenario, antennas, air, inputs)
+    notes.tap(link, [(link.samples, antenna) for antenna in range(antennas)])
+    link.tally.on_burst = notes.add
     run_link = running.run
     if arguments.gui:
         from ..gui.window import run_in_window as run_link  # type: ignore[assignment]
     with (
         packet_options.packets_to_send(arguments, limit) as packets,
+        notes.kept(),
         output.filled_by(link.tally, link.receiver.decoder),
         progress_line() as show,
     ):
 
         def on_tick() -> None:
             output.check()
-            show(f"{scenario.frame.tx_antennas} TX: {describe.progress(link.receiver.report())}")
+            report = link.receiver.report()
+            recent = notes.tick(report["samples"])
+            show(f"{scenario.frame.tx_antennas} TX: {describe.progress(report)}; {recent}")
 
         timing = run_link(link, on_tick, traffic.feed(link.transmitter.encoder, packets))
-    return link.results(timing, None if arguments.send else packet_options.packet_bytes(arguments))
+    pattern_bytes = None if arguments.send else packet_options.packet_bytes(arguments)
+    return {**link.results(timing, pattern_bytes), **notes.results}
 
 
 def check_dashboard(scenario: Scenario) -> None:
@@ -99,13 +108,18 @@ def check_dashboard(scenario: Scenario) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    is_bare = not (arguments.scenario or arguments.json or arguments.send or arguments.receive)
+    keeps_notes = arguments.log or arguments.record
+    is_bare = not (
+        arguments.scenario or arguments.json or arguments.send or arguments.receive or keeps_notes
+    )
     if not arguments.words:
         arguments.scenario = SHOWCASE
     scenario = options.scenario(arguments)
     output = PayloadFile(arguments.receive, [arguments.send] if arguments.send else [])
-    if arguments.compare and arguments.send:
-        raise SettingError("--compare sends the pattern twice: leave out --send.")
+    if arguments.compare and (arguments.send or keeps_notes):
+        raise SettingError(
+            "--compare sends the pattern twice: leave out --send, --log and --record."
+        )
     is_real_time = arguments.radio is not None or arguments.paced or arguments.gui
     if arguments.compare and is_real_time:
         raise SettingError(
@@ -113,7 +127,7 @@ def run(arguments: argparse.Namespace) -> Report:
         )
     if arguments.gui:
         check_dashboard(scenario)
-    packet_flags = (arguments.send, arguments.receive, arguments.packet_bytes)
+    packet_flags = (arguments.send, arguments.receive, arguments.packet_bytes, keeps_notes)
     has_packets = (
         scenario.has_bursts or is_real_time or any(flag is not None for flag in packet_flags)
     )

@@ -12,13 +12,14 @@ from .. import dsp, interrupts
 from .._version import __version__
 from ..errors import SettingError
 from ..settings.stacking import PRESETS
-from . import bench, companion, doctor, link, plan, reproduce, rx, sweep, tx
+from . import bench, companion, doctor, link, measure, plan, reproduce, rx, sweep, tx
 from .output import stdout_kept_clear, warn
 
 COMMANDS = {
     "link": link,
     "tx": tx,
     "rx": rx,
+    "measure": measure,
     "plan": plan,
     "sweep": sweep,
     "reproduce": reproduce,

@@ -8,7 +8,7 @@ from typing import Any
 from .. import dsp
 from ..errors import SettingError, number, whole
 from ..scenario.scenario import AnyScenario, Scenario
-from ..settings.stacking import PRESETS
+from ..settings.stacking import PRESETS, flattened, read_table
 from ..settings.toml import read_value
 from .output import warn
 
@@ -36,6 +36,14 @@ def source(arguments: argparse.Namespace) -> str:
     if name not in PRESETS and Path(name).is_file() and not Path(name).stat().st_size:
         warn(f"{name} is empty, so the default of every setting runs.")
     return name
+
+
+def is_given(arguments: argparse.Namespace, key: str) -> bool:
+    """By the user: with --set, or in a file of their own."""
+    is_own_file = arguments.scenario and arguments.scenario not in PRESETS
+    return key in flattened(
+        {**(read_table(arguments.scenario) if is_own_file else {}), **overrides(arguments)}
+    )
 
 
 def load(arguments: argparse.Namespace, kind: type[AnyScenario]) -> AnyScenario:

@@ -16,6 +16,7 @@ from ..link import traffic
 from ..radio.air import RadioAir
 from ..scenario.scenario import Scenario
 from . import options
+from .output import warn
 
 
 def add_send_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,6 +52,16 @@ def open_radio(
     arguments: argparse.Namespace, scenario: Scenario, sends: bool, listens: bool
 ) -> RadioAir:
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
+    carrier_hz, tuned_hz = scenario["channel.carrier_hz"], scenario["radio.frequency_hz"]
+    if (
+        abs(carrier_hz / tuned_hz - 1) > 0.01
+        and not scenario["radio.emulate"]
+        and options.is_given(arguments, "channel.carrier_hz")
+    ):
+        warn(
+            f"channel.carrier_hz = {carrier_hz:.10g} only turns a speed into a Doppler shift: the "
+            f"radio tunes to radio.frequency_hz = {tuned_hz:.10g}."
+        )
     return RadioAir(arguments.radio, scenario, options.seed(arguments), sends, listens)
 
 

@@ -38,9 +38,15 @@ def usrp_clocks(study: "Study") -> dict[str, dict[str, Any]]:
 
     rate_hz = 2 * study.symbol_rate_hz
     channels = min(max(study.channel.tx_antennas, study.channel.rx_antennas), 2)  # on one board
+    boards = -(-max(study.channel.tx_antennas, study.channel.rx_antennas) // 2)
+    b210 = attempt(lambda: clocks.b210_clock_hz(rate_hz, channels))
+    if boards > 1:
+        b210["problem"] = (
+            "cannot carry these antennas: it has 2 each way, and B210s cannot be grouped"
+        )
     return {
-        "b210": attempt(lambda: clocks.b210_clock_hz(rate_hz, channels)),
-        "x310": attempt(lambda: clocks.x310_clock_hz(rate_hz)),
+        "b210": b210,
+        "x310": {**attempt(lambda: clocks.x310_clock_hz(rate_hz)), "boards": boards},
     }
 
 
@@ -80,8 +86,9 @@ def plan_rows(study: "Study", plan: dict[str, Any]) -> describe.Rows:
     for model, clock in plan["usrp"].items():
         hz = clock["master_clock_hz"]
         rate = f"{2 * study.symbol_rate_hz / 1e6:.7g} MS/s"
+        group = f", on {clock['boards']} boards" if clock.get("boards", 1) > 1 else ""
         rows.append(
-            (model.upper(), clock["problem"] or f"{rate} from a clock of {hz / 1e6:.7g} MHz")
+            (model.upper(), clock["problem"] or f"{rate} from a clock of {hz / 1e6:.7g} MHz{group}")
         )
     rows += [("",), ("Steps", steps_text(plan["steps"])), ("", outcome(plan))]
     if "rank" in plan:

@@ -12,6 +12,7 @@ from gnuradio import gr
 from .._loader import native
 from ..errors import SettingError
 from ..flowgraphs import running
+from ..flowgraphs.air import Air
 from ..flowgraphs.packet_link import make_receiver
 from ..link.tally import Tally
 from ..planning.step_planner import COMPACT_STEPS
@@ -19,7 +20,7 @@ from ..scenario.scenario import Scenario
 from ..settings.kinds import HERTZ, quantity
 from ..settings.stacking import stacked
 from ..settings.toml import read_value
-from . import describe, options, packet_options
+from . import describe, field_notes, options, packet_options
 from .output import Report, progress_line, warn
 from .payload_file import PayloadFile
 
@@ -28,9 +29,8 @@ if TYPE_CHECKING:  # sigmf is slow to load
     from ..recordings.samples import Recording
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument(
+def add_input_argument(parser: Any) -> None:
+    parser.add_argument(
         "--in",
         dest="inputs",
         type=Path,
@@ -39,14 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="SigMF, WAV or raw recordings, or - for standard input; a channel for each antenna",
     )
-    packet_options.add_radio_argument(source)
-    parser.add_argument(
-        "--seconds",
-        type=float,
-        metavar="S",
-        help="only this much (default: until the end or Ctrl-C)",
-    )
-    packet_options.add_receive_argument(parser)
+
+
+def add_raw_file_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--sample-rate", metavar="HZ", help="of a raw file (default: twice the symbol rate)")
     add("--sample-format", metavar="TYPE", help="of a raw file: cf32, sc16, cs8, cu8, and so on")
@@ -55,6 +50,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="where the recorder was tuned; the signal is at radio.frequency_hz",
     )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group(required=True)
+    add_input_argument(source)
+    packet_options.add_radio_argument(source)
+    parser.add_argument(
+        "--seconds",
+        type=float,
+        metavar="S",
+        help="only this much (default: until the end or Ctrl-C)",
+    )
+    packet_options.add_receive_argument(parser)
+    add_raw_file_arguments(parser)
+    field_notes.add_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> Report:
@@ -68,10 +78,13 @@ def listen(arguments: argparse.Namespace) -> Report:
         )
     scenario, seconds = options.scenario(arguments), options.seconds(arguments)
     air = packet_options.open_radio(arguments, scenario, sends=False, listens=True)
-    graph, receiver = gr.top_block(), make_receiver(scenario, air.radio.rx_antennas, air.is_live)
-    air.add_listener(graph, receiver, seconds)
     return receive(
-        arguments, scenario, graph, receiver, lambda _: {"warnings": [], **air.results()}
+        arguments,
+        scenario,
+        gr.top_block(),
+        air.listening(seconds),
+        lambda _: {"warnings": [], **air.results()},
+        air=air,
     )
 
 
@@ -141,10 +154,11 @@ def replay(arguments: argparse.Namespace) -> Report:
                     results["hint"] = native.CLIPPING_HINT
             return results
 
-        graph, receiver = gr.top_block(), make_receiver(chosen, playback.antennas)
-        playback.connect(graph, receiver)
+        graph = gr.top_block()
         inputs = [*arguments.inputs, *(each.source.path for each in recordings)]
-        return receive(arguments, chosen, graph, receiver, own_results, inputs, playback)
+        return receive(
+            arguments, chosen, graph, playback.outputs(graph), own_results, inputs, playback
+        )
 
     reports = []
     for chosen, playback, remark in readings(arguments, scenario, recordings):
@@ -174,28 +188,37 @@ def receive(
     arguments: argparse.Namespace,
     scenario: Scenario,
     graph: gr.top_block,
-    receiver: Any,
+    outputs: Sequence[Any],
     source_results: Callable[[dict[str, Any]], dict[str, Any]],
     inputs: Sequence[Path] = (),
     playback: "Playback | None" = None,
+    air: Air | None = None,
 ) -> Report:
-    def wind_down() -> None:
-        graph.stop()
-        if playback:
-            playback.close()
-
+    receiver = make_receiver(scenario, len(outputs), bool(air and air.is_live))
+    for antenna, source in enumerate(outputs):
+        graph.connect(source, (receiver, antenna))
     output, tally = PayloadFile(arguments.receive, inputs), Tally(scenario.burst_frame)
-    with output.filled_by(tally, receiver.decoder), progress_line() as show:
+    notes = field_notes.FieldNotes(arguments, scenario, len(outputs), air, inputs)
+    notes.tap(graph, outputs)
+    tally.on_burst = notes.add
 
-        def on_tick() -> None:
-            output.check()
-            show(describe.progress(receiver.report()))
+    def on_tick() -> None:
+        output.check()
+        report = receiver.report()
+        show(f"{describe.progress(report)}; {notes.tick(report['samples'])}")
 
-        timing = running.run(graph, on_tick, playback.feed() if playback else (), wind_down)
-    report = receiver.report()
+    with notes.kept():
+        with output.filled_by(tally, receiver.decoder), progress_line() as show:
+            feed = playback.feed() if playback else ()
+            timing = running.run(
+                graph, on_tick, feed, partial(playback.stop, graph) if playback else None
+            )
+        report = receiver.report()
+        notes.tick(report["samples"], has_ended=True)
     results = {
         **report,
         **source_results(report),
+        **notes.results,
         **timing.speed(report["samples"] // 2, scenario.symbol_rate_hz),
     }
     if (

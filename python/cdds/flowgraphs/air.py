@@ -17,6 +17,8 @@ class Air:
     is_live = False
     is_paced = False
     emulator: Any = None
+    #: What a radio really set.
+    facts: dict[str, Any] | None = None
 
     def connect(self, graph: gr.top_block, source: Any, sink: Any) -> Any:
         """Returns the block that feeds `sink`."""
@@ -25,6 +27,10 @@ class Air:
     def gains(self) -> dict[str, tuple[float, tuple[float, float], Callable[[float], None]]]:
         """Those that can change while it runs: each one's dB, its range, and its setter."""
         return {}
+
+    def gps_reader(self) -> Callable[[], str] | None:
+        """What reads the latest RMC sentence of a GPSDO, if there is one."""
+        return None
 
     def results(self) -> dict[str, Any]:
         """Its own fields of the report, after the run."""

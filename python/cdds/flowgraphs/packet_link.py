@@ -14,7 +14,9 @@ from .packet_transceiver import packet_receiver, packet_transmitter
 from .running import Timing
 
 LATE_RADIO_HINT = (
-    "Bursts reach the radio late, or break off: raise radio.lead_ms, or lower frame.symbol_rate_hz."
+    "Bursts reach the radio late, or break off: lower frame.symbol_rate_hz, or free a core. A "
+    "larger "
+    "radio.lead_ms helps only bursts that follow a pause."
 )
 
 

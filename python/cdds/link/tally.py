@@ -22,6 +22,30 @@ def wrong_bits(payload: bytes, sent: bytes) -> np.ndarray:
     return np.flatnonzero(np.unpackbits(difference))
 
 
+@contextlib.contextmanager
+def reading(listener: native.burst_listener, on_burst: Callable[[Any], None]) -> Iterator[None]:
+    """On a thread of its own, so that no disk holds up the scheduler."""
+    is_over = threading.Event()
+
+    def read() -> None:
+        while (results := listener.take_results(WAIT_SECONDS)) or not is_over.is_set():
+            for result in results:
+                on_burst(result)
+        for result in listener.take_results(0):
+            on_burst(result)
+
+    listener.keep_results(True)
+    reader = threading.Thread(target=read, daemon=True)
+    reader.start()
+    try:
+        yield
+    finally:
+        is_over.set()
+        listener.keep_results(False)
+        with interrupts.calling(interrupts.has_come.set):
+            reader.join()
+
+
 class Tally:
     """Which packets arrived is for the receiver's ledger to say, and not for this class."""
 
@@ -29,33 +53,14 @@ class Tally:
         self._frame_bits = frame.data_bits
         #: Gets each burst's good payloads.
         self.on_payloads: Callable[[bytes], None] = lambda _: None
+        self.on_burst: Callable[[Any], None] = lambda _: None
         self.is_pattern = True
         self.bits = self.bit_errors = self.frame_errors = 0
         #: Packets by their burst's SNR, in tenths of a dB.
         self._snr_histogram: collections.Counter[int] = collections.Counter()
 
-    @contextlib.contextmanager
-    def reading(self, listener: native.burst_listener) -> Iterator[None]:
-        """On a thread of its own, so that no disk holds up the scheduler."""
-        is_over = threading.Event()
-
-        def read() -> None:
-            while (results := listener.take_results(WAIT_SECONDS)) or not is_over.is_set():
-                for result in results:
-                    self.add(result)
-            for result in listener.take_results(0):
-                self.add(result)
-
-        listener.keep_results(True)
-        reader = threading.Thread(target=read, daemon=True)
-        reader.start()
-        try:
-            yield
-        finally:
-            is_over.set()
-            listener.keep_results(False)
-            with interrupts.calling(interrupts.has_come.set):
-                reader.join()
+    def reading(self, listener: native.burst_listener) -> contextlib.AbstractContextManager[None]:
+        return reading(listener, self.add)
 
     def add(self, burst: Any) -> None:
         packets, bad_frames = burst.packets, set()
@@ -70,6 +75,7 @@ class Tally:
             elif self.is_pattern:
                 self.is_pattern = payload == pattern(packet.sequence, len(payload))
         self.frame_errors += len(bad_frames)
+        self.on_burst(burst)
         self.on_payloads(b"".join(burst.payloads))
 
     def lowest_percent_snr_db(self) -> float | None:

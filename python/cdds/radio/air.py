@@ -2,10 +2,12 @@
 """A radio in the emulated air's place."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 from gnuradio import gr
 
+from ..errors import SettingError
 from ..flowgraphs.air import Air, make_emulator
 from ..flowgraphs.wiring import connect_antennas
 from ..scenario.scenario import Scenario
@@ -34,29 +36,38 @@ class RadioAir(Air):
             **{name: scenario[f"radio.{name}"] for name in setting_names()},
         )
         self.is_live = self.is_paced = self.radio.is_live
-        self._facts = self.radio.facts()
+        self.facts: dict[str, Any] = self.radio.facts()
         self._ends: list[Any] = []
 
     def add_sender(self, graph: gr.top_block, source: Any) -> None:
         if self.emulator:
             connect_antennas(graph, self._tx_antennas, source, self.emulator)
-        self._ends.append(usrp_transmitter(self.radio))
-        connect_antennas(graph, self.radio.tx_antennas, self.emulator or source, self._ends[-1])
+        self.sender = usrp_transmitter(self.radio)
+        self._ends.append(self.sender)
+        connect_antennas(graph, self.radio.tx_antennas, self.emulator or source, self.sender)
 
-    def add_listener(self, graph: gr.top_block, sink: Any, seconds: float | None = None) -> Any:
+    def listening(self, seconds: float | None = None) -> list[tuple[Any, int]]:
+        """The port that gives each antenna's samples."""
         self._ends.append(usrp_receiver(self.radio, seconds, ends_with_transmitter=True))
-        connect_antennas(graph, self.radio.rx_antennas, self._ends[-1], sink)
-        return self._ends[-1]
+        return [(self._ends[-1], antenna) for antenna in range(self.radio.rx_antennas)]
 
     def connect(self, graph: gr.top_block, source: Any, sink: Any) -> Any:
         self.add_sender(graph, source)
-        return self.add_listener(graph, sink)
+        listener = self.listening()[0][0]
+        connect_antennas(graph, self.radio.rx_antennas, listener, sink)
+        return listener
+
+    def gps_reader(self) -> Callable[[], str] | None:
+        usrp = self._ends[-1]._usrp
+        if "gps_gprmc" not in usrp.get_mboard_sensor_names(0):
+            return None
+        return lambda: usrp.get_mboard_sensor("gps_gprmc", 0).value
 
     def gains(self) -> dict[str, Any]:
         return {
             f"{end._side.upper()} gain": (
-                self._facts[f"{end._side}_gain_db"],
-                self._facts[f"{end._side}_gain_range_db"],
+                self.facts[f"{end._side}_gain_db"],
+                self.facts[f"{end._side}_gain_range_db"],
                 end.set_gain_db,
             )
             for end in self._ends
@@ -66,4 +77,10 @@ class RadioAir(Air):
         time.sleep(LAST_EVENTS_SECONDS * bool(self.radio.tx_antennas))
         counts = {name: count for end in self._ends for name, count in end.counts().items()}
         counts.pop("bursts", None)
-        return {**counts, "radio": self._facts}
+        if any(getattr(end, "has_died", False) for end in self._ends):
+            raise SettingError(
+                "the radio stopped giving samples, and starting it anew did not help: check its "
+                "cable, or lower frame.symbol_rate_hz."
+            )
+        counts["stream_restarts"] = sum(getattr(end, "restarts", 0) for end in self._ends)
+        return {**counts, "radio": self.facts}

@@ -2,6 +2,8 @@
 """gr-uhd's sink and source, set up for bursts on several antennas."""
 
 import math
+import time
+from collections.abc import Iterator
 from typing import Any
 
 from gnuradio import blocks
@@ -41,8 +43,12 @@ class usrp_transmitter(usrp_end):
             raise SettingError("the radio has tx_antennas = 0: a transmitter needs at least 1.")
         device = radio._device
         super().__init__("cdds_usrp_transmitter", ports(antennas), ports(0))
+        self._radio = radio  # which keeps others off the device
         self._usrp, self._side, self._channels = device.sink, "tx", device.tx_channels
         lead_seconds = radio.settings["lead_ms"] / 1e3
+        # The last burst has two buffers before it, and at most the longest one's length.
+        self._drain_seconds = 0.5 + lead_seconds + (1 << 19) / radio.sample_rate_hz
+        self._unacknowledged = 0
         self._timer = native_radio().burst_timer(device.state, antennas, lead_seconds)
         self._faults = native_radio().tx_fault_counter(device.state)
         connect_antennas(self, antennas, self, self._timer, device.sink)
@@ -53,7 +59,24 @@ class usrp_transmitter(usrp_end):
 
     def counts(self) -> dict[str, int]:
         """`bursts`; `pauses` between them; and bursts with each kind of fault."""
-        return whole_counts(self._timer, self._faults)
+        counts = whole_counts(self._timer, self._faults)
+        del counts["acknowledged"]
+        return counts
+
+    def draining(self, bursts: int) -> Iterator[None]:
+        """Iterate it until so many bursts have left the device."""
+        while self._timer.counts()["bursts"] < bursts:
+            time.sleep(0.002)
+            yield
+        deadline = time.monotonic() + self._drain_seconds
+        # A burst that was late is never acknowledged.
+        while (
+            time.monotonic() < deadline
+            and self._faults.counts()["acknowledged"] < bursts - self._unacknowledged
+        ):
+            time.sleep(0.002)
+            yield
+        self._unacknowledged = bursts - int(self._faults.counts()["acknowledged"])
 
 
 class usrp_receiver(usrp_end):
@@ -72,6 +95,7 @@ class usrp_receiver(usrp_end):
         samples = math.ceil(number("seconds", seconds or 0, 0, 1e8) * radio.sample_rate_hz)
         device = radio._device
         super().__init__("cdds_usrp_receiver", ports(0), ports(antennas))
+        self._radio = radio  # which keeps others off the device
         self._usrp, self._side, self._channels = device.source, "rx", device.rx_channels
         self._watch = native_radio().rx_watch(
             device.state, device.rx_channels, antennas, samples, ends_with_transmitter
@@ -82,4 +106,14 @@ class usrp_receiver(usrp_end):
 
     def counts(self) -> dict[str, int]:
         """`overflows`: how often samples were missing."""
-        return whole_counts(self._watch)
+        return {"overflows": whole_counts(self._watch)["overflows"]}
+
+    @property
+    def restarts(self) -> int:
+        """How often the stream died, and was started anew."""
+        return whole_counts(self._watch)["stream_restarts"]
+
+    @property
+    def has_died(self) -> bool:
+        """Whether it ended because that did not help."""
+        return bool(self._watch.counts()["has_died"])

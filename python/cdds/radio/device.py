@@ -2,10 +2,12 @@
 """One device, or a group of boards: what is asked of it, and what it really did."""
 
 import contextlib
+import gc
 import importlib
 import math
 import re
 import time
+import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +23,10 @@ from . import clocks
 LOCK_SECONDS = 2
 #: Longer than gr-uhd's wait for a timed start, and short enough to stop within a second.
 RECEIVE_TIMEOUT_SECONDS = 0.5
+#: By whether it is live. The patient virtual device stops its time for a slow host.
+DEAD_STREAM_SECONDS = {True: 1, False: 5}
+#: Each direction of each device.
+IN_USE: "weakref.WeakValueDictionary[tuple[str, str], Radio]" = weakref.WeakValueDictionary()
 #: UHD's own 16 frames bridge under 2 ms.
 B210_BUFFERS = {"num_recv_frames": "128", "num_send_frames": "128"}
 
@@ -88,6 +94,28 @@ class Radio:
         from gnuradio import uhd
 
         found = self._find()
+        sides_used = [
+            (joined(found), side)
+            for side, count in [("tx", self.tx_antennas), ("rx", self.rx_antennas)]
+            if count
+        ]
+        if IN_USE:
+            gc.collect()  # a finished graph may hold one only through a cycle
+        if any(map(IN_USE.get, sides_used)):
+            raise SettingError(
+                f"another Radio already streams on {joined(self.arguments)}: let the blocks share "
+                "one Radio, or add serial= to name another device."
+            )
+        if (
+            self.tx_antennas
+            and self.rx_antennas
+            and self.settings["rx_port"] == self.settings["tx_port"]
+        ):
+            raise SettingError(
+                f"radio.rx_port = {self.settings['rx_port']} is the port that sends, and the "
+                "device "
+                "switches it for each burst: use RX2."
+            )
         is_b210 = found.get("type") == "b200" or found.get("product") == "B210"
         tx, rx = self.tx_antennas, self.rx_antennas
         if is_b210 and tx + rx == 3 and tx and rx:  # it streams 2 and 2, or 1 and 1
@@ -101,7 +129,7 @@ class Radio:
             return uhd.stream_args(cpu_format="fc32", channels=list(range(channels)))
 
         sink = uhd.usrp_sink(joined(arguments), stream(tx), "cdds_burst") if tx else None
-        source = uhd.usrp_source(joined(arguments), stream(rx)) if rx else None
+        source = uhd.usrp_source(joined(arguments), stream(rx), False) if rx else None
         usrp: Any = sink or source
         sides = [each for each in [("tx", sink, tx), ("rx", source, rx)] if each[1]]
         for side, block, channels in sides:
@@ -123,17 +151,21 @@ class Radio:
             # Not 0, which is also what a board shows that has never had a pulse.
             usrp.set_time_unknown_pps(uhd.time_spec(100.0))
             check_pulses(usrp)
+        state = native_radio().RadioState(usrp, self.sample_rate_hz)
         if source:
             source.set_recv_timeout(RECEIVE_TIMEOUT_SECONDS, False)
-        state = native_radio().RadioState(usrp, self.sample_rate_hz)
+            state.control_stream(source, DEAD_STREAM_SECONDS[self.is_live])
+        IN_USE.update(dict.fromkeys(sides_used, self))
         return OpenDevice(sink, source, state, tx, rx, facts)
 
     def _find(self) -> dict[str, str]:
         devices = native_radio().find_devices(joined(self.arguments))
         if not devices:
             raise SettingError(
-                f"no USRP answers to {joined(self.arguments)}: check its cable and address with "
-                "uhd_find_devices, or rehearse with type=virtual,model=b210."
+                f"no USRP answers to {joined(self.arguments)}: look for it with uhd_find_devices. "
+                "A B210 "
+                "shows only after uhd_images_downloader has run, and with the right to use its USB "
+                "port. Or rehearse with type=virtual,model=b210."
             )
         if len(devices) > 1:
             serials = ", ".join(each.get("serial", "?") for each in devices)
@@ -171,16 +203,19 @@ class Radio:
             )
         for board in boards:
             check_offered(usrp, "radio.clock_source", source, usrp.get_clock_sources(board))
-            usrp.set_clock_source(source, board)
-            usrp.set_time_source(source, board)
+            try:
+                usrp.set_clock_source(source, board)
+            except RuntimeError:  # an X310 waits 30 s for the reference, and then gives up
+                raise no_lock(source, board) from None
+            if len(boards) > 1:  # a B200mini has one input for both
+                usrp.set_time_source(source, board)
+        sensors = {"internal": [], "external": ["ref_locked"], "gpsdo": ["ref_locked"]}
+        sensors["gpsdo"] += ["gps_locked"] * (len(boards) > 1)  # or each has a pulse of its own
         for board in boards:
-            if source != "internal" and not is_locked_in_time(
-                usrp.get_mboard_sensor, usrp.get_mboard_sensor_names(board), "ref_locked", board
-            ):
-                raise SettingError(
-                    f"radio.clock_source = {source}, but board {board} does not lock to it: "
-                    "check the 10 MHz reference and its cable."
-                )
+            for sensor in sensors.get(source, ["ref_locked"]):
+                names = usrp.get_mboard_sensor_names(board)
+                if not is_locked_in_time(usrp.get_mboard_sensor, names, sensor, board):
+                    raise no_lock(source, board)
         return source
 
     def _tune(self, side: str, usrp: Any, channels: int) -> dict[str, Any]:
@@ -289,8 +324,18 @@ def check_pulses(usrp: Any) -> None:
         readings = (
             [usrp.get_time_last_pps(n).get_real_secs() for n in (0, board)] for _ in range(3)
         )
-        if not any(abs(first - own) < 1e-6 for first, own in readings):
+        # Boards on different pulses latch the same time, each at its own edge.
+        times = ([usrp.get_time_now(n).get_real_secs() for n in (0, board, 0)] for _ in range(3))
+        is_in_step = any(before - 1e-4 <= own <= after + 1e-4 for before, own, after in times)
+        if not (is_in_step and any(abs(first - own) < 1e-6 for first, own in readings)):
             raise SettingError(f"board {board} does not share board 0's time: check its PPS cable.")
+
+
+def no_lock(source: str, board: int) -> SettingError:
+    cure = "its GPS antenna" if source == "gpsdo" else "the 10 MHz reference and its cable"
+    return SettingError(
+        f"radio.clock_source = {source}, but board {board} does not lock to it: check {cure}."
+    )
 
 
 def check_offered(usrp: Any, name: str, value: str, choices: list[str]) -> None:

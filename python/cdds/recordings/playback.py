@@ -80,7 +80,8 @@ class Playback:
         }
         return {start: hz if abs(hz) <= room_hz else 0 for start, hz in shifts.items()}
 
-    def connect(self, graph: gr.top_block, sink: Any) -> None:
+    def outputs(self, graph: gr.top_block) -> list[tuple[Any, int]]:
+        """Adds its blocks to the graph, and returns the port that gives each antenna's samples."""
         converters = [
             resampler(self.sample_rate_hz, self._symbol_rate_hz)
             for _ in range(self.antennas * self._is_resampled)
@@ -90,10 +91,9 @@ class Playback:
         if self.antennas > 1:
             joined, source = source, blocks.stream_to_streams(gr.sizeof_gr_complex, self.antennas)
             graph.connect(joined, with_roomy_buffer(source))
-        for port in range(self.antennas):
-            graph.connect(
-                (source, port), *map(with_roomy_buffer, converters[port : port + 1]), (sink, port)
-            )
+        for port, converter in enumerate(converters):
+            graph.connect((source, port), with_roomy_buffer(converter))
+        return [(each, 0) for each in converters] or [(source, n) for n in range(self.antennas)]
 
     def feed(self) -> Iterator[None]:
         """Iterate it while the graph runs."""
@@ -111,9 +111,13 @@ class Playback:
                 data = data[os.write(self._inlet, data) :]
             held, left = [own[count:] for own in held], left - count
             yield
-        self.close()
+        self._close()
 
-    def close(self) -> None:
+    def stop(self, graph: gr.top_block) -> None:
+        graph.stop()
+        self._close()  # its source may be waiting for the pipe
+
+    def _close(self) -> None:
         """The graph then ends, once it has what was written."""
         inlet, self._inlet = self._inlet, -1
         if inlet >= 0:

@@ -38,24 +38,30 @@ class NewRecordings:
     with_checksums: bool = True  #: they take seconds for each gigabyte
 
 
+def global_fields(scenario: Scenario) -> dict:
+    return {
+        "core:datatype": "cf32_le",
+        "core:sample_rate": scenario.sample_rate_hz,
+        "core:recorder": f"gr-cdds {__version__}",
+        "core:extensions": [EXTENSION],
+        SCENARIO_KEY: recorded_settings(scenario),
+    }
+
+
 def write_metadata(
     data_path: Path, scenario: Scenario, antenna: int, collection: str, with_checksum: bool
 ) -> Path:
     fields = {
-        "core:datatype": "cf32_le",
-        "core:sample_rate": scenario.sample_rate_hz,
-        "core:recorder": f"gr-cdds {__version__}",
+        **global_fields(scenario),
         "core:description": f"Transmit antenna {antenna}",
         "core:collection": collection,
-        "core:extensions": [EXTENSION],
-        SCENARIO_KEY: recorded_settings(scenario),
     }
     recording = sigmf.SigMFFile(
         data_file=data_path if data_path.stat().st_size else None,
         global_info=fields,
         skip_checksum=not with_checksum,
     )
-    recording.add_capture(0)
+    recording.add_capture(0, {"core:frequency": scenario["radio.frequency_hz"]})
     recording.validate()
     path = data_path.with_suffix(".sigmf-meta")
     path.write_text(recording.dumps() + "\n", encoding="utf-8")

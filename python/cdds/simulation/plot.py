@@ -16,6 +16,7 @@ AXIS_NAMES = {
     "packet_error_rate": "Packet error rate",
     "goodput_bits_per_second": "Goodput (bit/s)",
     "channel.speed_kmh": "Speed (km/h)",
+    "radio.tx_gain_db": "Transmit gain (dB)",
     "diversity.tx_antennas": "Transmit antennas",
 }
 #: For each metric that has a bound, its field and its name.

@@ -39,6 +39,7 @@ class Point:
         self._trial_symbols = study.frame.size * (FRAMES_PER_BURST if study.has_bursts else 1)
         max_frames = experiment.max_frames or USUAL_MAX_SYMBOLS // study.frame.size
         self._max_trials = max(max_frames // link.frames_per_trial, 1)
+        self._wanted_errors = experiment.min_errors
         self.counts, self.batches = Counts(), 0
         self._batches_begun = self._trials_begun = 0
 
@@ -46,9 +47,14 @@ class Point:
         self.counts, self.batches = counts, batches
         self._batches_begun, self._trials_begun = batches, counts.trials
 
+    def take_all(self, counts: Counts, trials_wanted: int) -> None:
+        """Counts that were made elsewhere. It is done when they hold so many trials."""
+        self.counts, self.batches = counts, int(counts.trials > 0)
+        self._max_trials, self._wanted_errors = trials_wanted, 10**18
+
     @property
     def progress(self) -> float:
-        wanted = self._experiment.min_errors
+        wanted = self._wanted_errors
         wanted_trials = max(min(wanted, LEAST_FAILED_TRIALS), wanted // 10)
         by_errors = min(self.counts.bits.errors / wanted, self.counts.failed_trials / wanted_trials)
         return min(max(by_errors, self.counts.trials / self._max_trials), 1)

@@ -94,6 +94,16 @@ def as_csv(rows: list[dict[str, Any]]) -> bytes:
     return output.getvalue().encode(errors="backslashreplace")
 
 
+def write_results(path: Path, sweep: Sweep, results: dict[str, Any]) -> None:
+    write_whole(path, json.dumps(for_json(results)).encode() + b"\n")
+    origin = {key: results[key] for key in ("varied", "scenario", *provenance(sweep))}
+    rows = [
+        {key: value for key, value in point.items() if not isinstance(value, dict)} | origin
+        for point in results["points"]
+    ]
+    write_whole(path.with_suffix(".csv"), as_csv(rows))
+
+
 @contextlib.contextmanager
 def own_folder(folder: Path | None) -> Iterator[None]:
     """Makes it, and keeps other runs out of it."""
@@ -137,16 +147,8 @@ class ResultFiles:
             self._next_save = start + 10 * (time.monotonic() - start)
 
     def save(self) -> None:
-        results = summary(self._sweep)
-        if not results["points"]:
-            return
-        write_whole(self.path, json.dumps(results).encode() + b"\n")
-        origin = {key: results[key] for key in ("varied", "scenario", *provenance(self._sweep))}
-        rows = [
-            {key: value for key, value in point.items() if not isinstance(value, dict)} | origin
-            for point in results["points"]
-        ]
-        write_whole(self.path.with_suffix(".csv"), as_csv(rows))
+        if (results := summary(self._sweep))["points"]:
+            write_results(self.path, self._sweep, results)
 
     def _resume(self) -> None:
         """More points, or more errors, may be asked for. Nothing that is stored is given up."""

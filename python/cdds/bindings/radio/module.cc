@@ -2,7 +2,7 @@
 // A module of its own, so that only a radio's user loads UHD.
 #include "../casters.h"
 #include "blocks/radio/radio_blocks.h"
-#include <gnuradio/uhd/usrp_block.h>
+#include <gnuradio/uhd/usrp_source.h>
 #include <uhd/device.hpp>
 
 PYBIND11_MODULE(_radio, module)
@@ -32,7 +32,21 @@ PYBIND11_MODULE(_radio, module)
             return std::make_shared<radio_state>(sample_rate_hz, [device = usrp->get_device()] {
                 return device->get_time_now().get_real_secs();
             });
-        }));
+        }))
+        .def("control_stream",
+             [](radio_state& self, const gr::basic_block_sptr& block, double patience_seconds) {
+                 const auto source = std::dynamic_pointer_cast<gr::uhd::usrp_source>(block);
+                 if (!source)
+                     throw py::type_error("give a usrp_source.");
+                 self.stream_patience_seconds = patience_seconds;
+                 self.start_stream = [source] {
+                     source->issue_stream_cmd(uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS);
+                     uhd::stream_cmd_t command(uhd::stream_cmd_t::STREAM_MODE_START_CONTINUOUS);
+                     command.stream_now = false; // several channels align only at a given time
+                     command.time_spec = source->get_time_now() + 0.1;
+                     source->issue_stream_cmd(command);
+                 };
+             });
     const auto state = py::arg("radio").none(false);
     using py::arg;
     block_class<burst_timer>(module, "burst_timer")

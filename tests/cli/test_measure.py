@@ -1,0 +1,192 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`measure` on the emulator and through recordings, and what a listener keeps."""
+
+import csv
+import json
+import resource
+import socket
+import threading
+
+import numpy as np
+import pytest
+import sigmf
+from gnuradio.cdds.link import position
+from support import cli, cli_json
+
+CAMPAIGN = [
+    "cable",
+    "--compare",
+    "diversity.tx_antennas=1,2",
+    "--vary",
+    "frame.level=0.05,0.1,0.2",
+    "--bursts",
+    5,
+]
+
+
+def losses(report):
+    return {
+        (p["settings"]["diversity.tx_antennas"], p["value"]): p["packet_errors"] / p["packets"]
+        for p in report["points"]
+    }
+
+
+def rows(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture(scope="module")
+def antennas(tmp_path_factory):
+    name = tmp_path_factory.mktemp("campaign") / "a"
+    assert cli_json("measure", *CAMPAIGN, "--end", "tx", "--out", name)["bursts_sent"] == 30
+    return [np.fromfile(f"{name}-{n}.sigmf-data", np.complex64) for n in (0, 1)]
+
+
+def heard(samples, folder, *flags, status=0):
+    samples.astype(np.complex64).tofile(folder / "x.cf32")
+    return cli_json(
+        "measure", *CAMPAIGN, "--end", "rx", "--in", folder / "x.cf32", *flags, status=status
+    )
+
+
+def test_a_pulled_cable_costs_the_one_antenna_curve_and_not_the_other(antennas, tmp_path):
+    report = heard(antennas[1], tmp_path, "--out", tmp_path / "out", "--log", tmp_path / "log")
+    assert losses(report) == {(n, level): 2 - n for n in (1, 2) for level in (0.05, 0.1, 0.2)}
+    assert {path.suffix for path in (tmp_path / "out").iterdir()} == {
+        ".json",
+        ".csv",
+        ".png",
+        ".pdf",
+    }
+    assert json.loads((tmp_path / "out/measure.json").read_text())["points"] == report["points"]
+    assert [row["point"] for row in rows(tmp_path / "log")][::5] == [
+        f"frame.level = {level}, tx_antennas = 2" for level in (0.05, 0.1, 0.2)
+    ]
+    again = cli("measure", *CAMPAIGN, "--out", tmp_path / "out")
+    assert (again.returncode, "holds a measurement" in again.stderr) == (2, True)
+
+
+def test_a_start_and_an_end_that_were_never_heard_are_charged_to_their_points(antennas, tmp_path):
+    both = antennas[0] + 0.5j * antennas[1]
+    lost = losses(heard(both[len(both) // 3 : len(both) * 12 // 15], tmp_path))
+    assert lost == {
+        (n, level): share for n in (1, 2) for level, share in [(0.05, 1), (0.1, 0), (0.2, 0.6)]
+    }
+    assert set(losses(heard(0 * both, tmp_path, status=1)).values()) == {1}
+
+
+def test_another_campaigns_packets_count_for_nothing(antennas, tmp_path):
+    report = heard(antennas[0], tmp_path, "--bursts", 6, status=1)
+    assert report["foreign_packets"] >= 120
+    assert set(losses(report).values()) == {1}
+
+
+def test_on_the_emulator_it_agrees_with_sweep():
+    shared = [
+        "two-path-ldpc",
+        "--compare",
+        "diversity.tx_antennas=1,2",
+        "--vary",
+        "channel.snr_db=3,6",
+    ]
+    measured = cli_json("measure", *shared, "--bursts", 120)["points"]
+    swept = cli_json("sweep", *shared, "--max-frames", 1800, "--seed", 5)["points"]
+    for ours, theirs in zip(measured, swept, strict=True):
+        assert ours["packet_errors"] > 0
+        assert ours["packet_error_rate_low"] < theirs["packet_error_rate_high"]
+        assert theirs["packet_error_rate_low"] < ours["packet_error_rate_high"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--vary radio.tx_gain_db=0,5", "no effect on the emulator"),
+        ("--vary radio.tx_gain_db=0,5 --end tx --out x", "no effect on a recording"),
+        ("--vary radio.rx_gain_db=0,5 --end rx --in x", "at one moment"),
+        ("--compare frame.symbol_rate_hz=1e6,2e6 --end tx --out x", "one rate"),
+        ("--vary channel.snr_db=1,2 --end tx --out x", "emulator alone"),
+        ("--compare diversity.scheme=cdds,alamouti", "alamouti"),
+        ("--end rx", "--radio ARGS or --in"),
+        ("--bursts 0", "--bursts = 0"),
+    ],
+)
+def test_what_cannot_work_is_refused_with_the_reason(flags, words, tmp_path):
+    done = cli("measure", "cable", *flags.split(), cwd=tmp_path)
+    assert (done.returncode, words in done.stderr) == (2, True), done.stderr
+
+
+def test_a_recording_gives_the_same_packets_and_the_log_has_every_burst(tmp_path):
+    flags = ["--set", "channel.snr_db=1", "--set", "channel.rx_antennas=2", "--seconds", 0.15]
+    live = cli_json(
+        "link", "two-path-ldpc", *flags, "--record", tmp_path / "r", "--log", tmp_path / "log"
+    )
+    again = cli_json("rx", "--in", tmp_path / "r")
+    assert 0 < live["packets_failed"] == again["packets_failed"]
+    assert (again["packets_received"], again["missing_ranges"]) == (
+        live["packets_received"],
+        live["missing_ranges"],
+    )
+    recording, log = sigmf.fromfile(tmp_path / "r.sigmf-meta"), rows(tmp_path / "log")
+    recording.validate()
+    assert [each["core:sample_start"] for each in recording.get_annotations()] == [
+        int(row["sample"]) for row in log
+    ]
+    assert len(log) == live["preambles"]
+    assert sum(int(row["packets_good"]) for row in log) == live["packets_received"]
+    assert sum(int(row["packets_lost"]) for row in log) == pytest.approx(
+        live["packets_lost"], abs=4
+    )
+    for name, mean in [("snr_db_1", 10**0.1), ("level_dbfs_1", 0.04)]:
+        assert np.mean([10 ** (float(row[name] or -99) / 10) for row in log]) == pytest.approx(
+            mean, rel=0.25
+        )
+
+    part = cli_json("rx", "--in", tmp_path / "r", "--record", tmp_path / "f", "--only-failed")
+    assert 0 < part["samples_recorded"] < live["samples_recorded"] / 2
+    assert cli_json("rx", "--in", tmp_path / "f")["packets_failed"] >= live["packets_failed"]
+
+
+def test_silence_gets_a_row_each_second_with_the_position_from_gpsd(tmp_path):
+    np.zeros(700_000, np.complex64).tofile(tmp_path / "x.cf32")
+    with socket.create_server(("127.0.0.1", 0)) as server:
+
+        def serve():
+            with server.accept()[0] as client:
+                client.recv(100)
+                client.sendall(
+                    b'{"class":"VERSION"}\n{"class":"TPV","lat":1.5,"lon":-2,"speed":10}\n'
+                )
+
+        threading.Thread(target=serve, daemon=True).start()
+        flags = ["--log", tmp_path / "log", "--gpsd", f"127.0.0.1:{server.getsockname()[1]}"]
+        cli_json(
+            "rx", "cable", "--set", "frame.symbol_rate_hz=1e5", "--in", tmp_path / "x.cf32", *flags
+        )
+    log = rows(tmp_path / "log")
+    assert [float(row["sample_seconds"]) for row in log] == [1, 2, 3]
+    assert [float(log[-1][name]) for name in position.Fix._fields] == [1.5, -2, 36]
+
+
+def test_an_rmc_sentence():
+    fix = position.fix_from_rmc("$GPRMC,123519,A,4807.038,S,01131.000,E,010.0,084.4,230394,,*00")
+    assert fix == pytest.approx((-48.1173, 11.516667, 18.52))
+    assert position.fix_from_rmc("$GPRMC,123519,V,,,,,,,,,*00") == (None, None, None)
+
+
+def test_a_full_disk_costs_recorded_samples_and_no_packet(tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (8 << 20,) * 2)
+
+    done = cli(
+        "link", "cable", "--seconds", 0.2, "--record", tmp_path / "r", "--json", preexec_fn=limit
+    )
+    report = json.loads(done.stdout)
+    assert report["packets_received"] == report["packets_sent"]
+    assert (
+        report["samples_recorded"] + report["samples_not_recorded"]
+        == report["samples"]
+        > 2 * report["samples_recorded"]
+    )
+    assert "slow or full" in done.stderr
+    assert cli_json("rx", "--in", tmp_path / "r")["packets_received"] > 100
