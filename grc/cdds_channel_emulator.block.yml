@@ -21,13 +21,18 @@ parameters:
   label: Profile
   dtype: enum
   default: random
-  options: [random, paths, awgn, epa, eva, etu, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, tdl-a30, tdl-b100, tdl-c300]
-  option_labels: [Random paths, Explicit paths, Noise only, EPA, EVA, ETU, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, TDL-A30, TDL-B100, TDL-C300]
+  options: [random, paths, awgn, epa, eva, etu, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, tdl-a30, tdl-b100, tdl-c300, ntn-tdl-a, ntn-tdl-b, ntn-tdl-c, ntn-tdl-d, ntn-tdl-a100, ntn-tdl-c5, v2v-rural-los, v2v-urban-approaching-los, v2v-urban-crossing-nlos, v2v-highway-los, v2v-highway-nlos, uav]
+  option_labels: [Random paths, Explicit paths, Noise only, EPA, EVA, ETU, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, TDL-A30, TDL-B100, TDL-C300, NTN-TDL-A, NTN-TDL-B, NTN-TDL-C, NTN-TDL-D, NTN-TDL-A100, NTN-TDL-C5, V2V-RURAL-LOS, V2V-URBAN-APPROACHING-LOS, V2V-URBAN-CROSSING-NLOS, V2V-HIGHWAY-LOS, V2V-HIGHWAY-NLOS, UAV]
 - id: paths
   label: Paths
   dtype: raw
   default: '[[0, 0], [6000, 1.5, -3]]'
   hide: ${ 'none' if profile == 'paths' else 'all' }
+- id: taps
+  label: Taps file
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if taps else 'part' }
 - id: path_count
   label: Path count
   dtype: int
@@ -42,7 +47,7 @@ parameters:
   label: Delay spread (ns)
   dtype: real
   default: '100'
-  hide: ${ 'none' if len(profile) == 5 and profile.startswith('tdl') else 'all' }
+  hide: ${ 'none' if str(profile).removeprefix('ntn-')[:-1] == 'tdl-' and profile.startswith('tdl') else 'all' }
 - id: fading
   label: Fading
   dtype: enum
@@ -170,6 +175,7 @@ templates:
             rice_k_db=${rice_k_db},
             tx_correlation=${tx_correlation},
             rx_correlation=${rx_correlation},
+            taps=${taps},
         ),
         ${snr_db}, ${seed}, ${signal_power}, ${reveal})
   callbacks:

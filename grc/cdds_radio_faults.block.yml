@@ -38,6 +38,11 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'none' if carrier_offset_hz else 'part' }
+- id: drift_hz_per_second
+  label: Carrier drift (Hz/s)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if drift_hz_per_second else 'part' }
 - id: linewidth_hz
   label: Linewidth (Hz)
   dtype: real
@@ -119,6 +124,7 @@ templates:
         skew_samples=${skew_samples},
         clock_ppm=${clock_ppm},
         carrier_offset_hz=${carrier_offset_hz},
+        drift_hz_per_second=${drift_hz_per_second},
         linewidth_hz=${linewidth_hz},
         pulse_level=${pulse_level},
         pulse_us=${pulse_us},

@@ -23,6 +23,8 @@ constexpr double command_skew_seconds = 83e-6;
 timeline::timeline(const options& chosen) : settings(chosen), identity(dsp::fresh_seed())
 {
     d_boards[1].at_zero = uhd::time_spec_t(0.0137);
+    for (std::size_t channel = 0; channel < settings.channels(); ++channel)
+        d_rings[channel].samples.resize(ring_samples); // now, or the first burst would wait for it
 }
 
 double timeline::now()
@@ -116,7 +118,8 @@ void timeline::set_time_at_next_pulse(std::size_t board, const uhd::time_spec_t&
 void timeline::start_sending(double rate_hz)
 {
     if (std::exchange(tx_rate_hz, rate_hz) != rate_hz)
-        d_rings = {};
+        for (ring& line : d_rings)
+            line.end = 0;
 }
 
 void timeline::note_sending(bool starts_burst, bool is_open, std::int64_t end)
@@ -133,7 +136,6 @@ void timeline::write(std::size_t channel, std::int64_t position, const std::comp
                      std::size_t count)
 {
     ring& line = d_rings[channel];
-    line.samples.resize(ring_samples);
     for (std::int64_t n = std::max(line.end, position - ring_samples); n < position; ++n)
         line.samples[std::size_t(n & (ring_samples - 1))] = {};
     for (std::size_t n = 0; n < count; ++n)

@@ -226,6 +226,7 @@ class radio_faults(gr.basic_block):
         neighbour_level: float = 0,
         neighbour_offset_hz: float = 0,
         neighbour_bandwidth_hz: float = 1e6,
+        drift_hz_per_second: float = 0,
     ) -> None: ...
 
 class synchroniser(gr.basic_block):
@@ -277,6 +278,7 @@ class RadioFaults:
         neighbour_level: float = 0,
         neighbour_offset_hz: float = 0,
         neighbour_bandwidth_hz: float = 1e6,
+        drift_hz_per_second: float = 0,
     ) -> None: ...
     def process(self, samples: ArrayLike) -> _Samples: ...
 

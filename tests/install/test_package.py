@@ -89,7 +89,7 @@ def test_imports_go_one_way():
         ["reference", "dsp", "link"],  # so the real receiver needs nothing of the reference
         ["numpy_blocks"],
         ["flowgraphs"],
-        ["radio", "gui", "recordings", "simulation", "benchmark"],
+        ["radio", "gui", "recordings", "simulation", "sounding", "benchmark"],
         ["cli"],
         ["__init__"],
     ]

@@ -117,3 +117,26 @@ def test_level_peaks_and_spectrum_suit_a_dac(waveform):
     assert abs(samples).max() < 0.2 * 10 ** (12.5 / 20)
     frequencies, density = signal.welch(samples, nperseg=256, return_onesided=False)
     assert density[abs(frequencies) > 0.35].max() < 1e-4 * density.max()
+
+
+def test_oddm_is_the_digital_form_of_its_formula(rng):
+    """x(t) = Σ X[k, l] a(t − l − L q) e(k q / K) / √K, with a the root-raised cosine."""
+    frame = cdds.BurstFrame(waveform="oddm", size=256, max_delay=1, max_doppler=1, code="none")
+    sent = cdds.dsp.BurstTransmitter(frame).transmit([rng.bytes(20)])[0]
+    (burst,) = cdds.dsp.BurstReceiver(frame, details=True).receive(sent)
+    modem, bins = cdds.dsp.Modem(frame), frame.doppler_bins
+    grid = modem.insert_pilot(modem.map(burst.llr[0] > 0)).reshape(-1, bins)
+    expected = np.zeros(2 * frame.size + len(frame.pulse), complex)
+    for (l, k), symbol in np.ndenumerate(grid):
+        for q in range(bins):
+            place = 2 * (l + len(grid) * q)
+            turn = np.exp(2j * np.pi * k * q / bins)
+            expected[place : place + len(frame.pulse)] += (
+                symbol * frame.pulse * turn / np.sqrt(bins)
+            )
+    start, inner = (
+        2 * (frame.lead_symbols + frame.samples + frame.prefix),
+        slice(40, 2 * frame.size - 8),
+    )
+    ours, expected = sent[start:][inner], expected[inner]
+    assert np.allclose(ours / np.linalg.norm(ours), expected / np.linalg.norm(expected), atol=1e-6)

@@ -94,6 +94,7 @@ struct fault_settings {
     std::vector<double> skew_samples; ///< a delay for each antenna
     double clock_ppm = 0;             ///< the output's clock is this much faster
     double carrier_offset_hz = 0;
+    double drift_hz_per_second = 0;
     double linewidth_hz = 0; ///< of the oscillator that all antennas share
     interference_settings interference;
     double iq_gain_db = 0;

@@ -4,6 +4,7 @@
 
 #include <gnuradio/cdds/frame_layout.h>
 
+#include <memory>
 #include <optional>
 
 namespace gr::cdds {
@@ -26,6 +27,14 @@ struct path_model {
     std::vector<std::complex<double>> gains; ///< for gain_law::fixed, as [tx][rx]
 };
 
+/// Impulse responses at even times. They repeat.
+struct recorded_taps {
+    std::vector<sample> responses; ///< [time][rx][tx][lag]
+    std::size_t lags = 1;
+    double rate_hz = 1;
+    std::vector<double> starts; ///< the times to which a new draw may jump; any, if it is empty
+};
+
 /// The law that channels are drawn from. Python's `cdds.Channel` derives it.
 struct channel_model {
     std::size_t tx_antennas = 1;
@@ -34,6 +43,7 @@ struct channel_model {
     double carrier_hz = 1;
     double max_doppler_hz = 0;
     std::vector<path_model> paths;
+    std::shared_ptr<const recorded_taps> recorded; ///< if set, it is played in their place
 
     std::uint64_t redraw_samples = 0; ///< 0 keeps the first draw for ever
     bool redraw_on_bursts = false;    ///< also at each burst's tag

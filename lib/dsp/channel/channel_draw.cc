@@ -20,6 +20,15 @@ const channel_model& channel_model::checked() const
         dsp::require(path.law != gain_law::fixed || path.gains.size() == tx_antennas * rx_antennas,
                      "a fixed path needs one gain for each pair of antennas");
     }
+    if (recorded) {
+        const std::size_t each =
+            in_range("the taps' lags", recorded->lags, 1, 1 << 16) * tx_antennas * rx_antennas;
+        in_range("the taps' rate_hz", recorded->rate_hz, 1e-9, 1e12);
+        dsp::require(!recorded->responses.empty() && recorded->responses.size() % each == 0,
+                     "the taps do not fit the antennas");
+        for (const double start : recorded->starts)
+            in_range("a start of the taps", start, 0, 1e12);
+    }
     return *this;
 }
 

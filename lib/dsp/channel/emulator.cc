@@ -75,6 +75,8 @@ emulator::emulator(const channel_model& model, double snr_db, double signal_powe
       d_lines(model.tx_antennas * delay_line::rows * d_row_floats)
 {
     set_snr_db(snr_db);
+    if (model.recorded)
+        d_player.emplace(model, seed);
     for (std::size_t path = 0; path < model.paths.size(); ++path)
         if (model.paths[path].law == gain_law::jakes)
             d_jakes_paths.push_back(path);
@@ -85,6 +87,8 @@ emulator::emulator(const channel_model& model, double snr_db, double signal_powe
 
 void emulator::redraw()
 {
+    if (d_player)
+        d_player->jump();
     d_span_length = d_span_used;
     end_span();
     d_samples_into_draw = 0;
@@ -111,6 +115,7 @@ void emulator::set_speed_kmh(double kmh)
 
 void emulator::list_rays(std::vector<ray>& rays)
 {
+    require(!d_player, "channel.taps has no rays to reveal: use an estimator that is not perfect.");
     if (!d_span_length)
         begin_span();
     d_draw.list_rays(rays);
@@ -121,6 +126,12 @@ void emulator::list_rays(std::vector<ray>& rays)
 
 void emulator::process(const sample* const* in, sample* const* out, std::size_t count)
 {
+    if (d_player) {
+        d_player->process(in, out, count);
+        for (std::size_t rx = 0; d_noise_power > 0 && rx < d_noise.size(); ++rx)
+            d_noise[rx].add_to(out[rx], count, float(d_noise_power));
+        return;
+    }
     for (std::size_t done = 0; done < count;) {
         if (!d_span_length)
             begin_span();

@@ -3,6 +3,7 @@
 
 #include "dsp/channel/noise.h"
 #include "dsp/channel/path_kernels.h"
+#include "dsp/channel/tap_player.h"
 
 namespace gr::cdds::dsp {
 
@@ -51,6 +52,7 @@ private:
     const fading_kernels d_fading;
     const path_kernels d_paths;
     channel_draw d_draw;
+    std::optional<tap_player> d_player;
     const double d_signal_power;
     double d_noise_power = 0;
     double d_max_doppler_hz;

@@ -19,6 +19,7 @@ faults::faults(const fault_settings& settings, std::uint64_t seed)
     const double rate_hz = in_range("sample_rate_hz", settings.sample_rate_hz, 1e-9, 1e12);
     in_range("antennas", settings.gains.size(), 1, max_tx_antennas);
     in_range("faults.carrier_offset_hz", settings.carrier_offset_hz, -rate_hz / 2, rate_hz / 2);
+    in_range("drift_hz_per_second", settings.drift_hz_per_second, -1e9, 1e9);
     in_range("faults.linewidth_hz", settings.linewidth_hz, 0, rate_hz / 100);
     in_range("faults.iq_gain_db", settings.iq_gain_db, -20, 20);
     in_range("faults.iq_phase_degrees", settings.iq_phase_degrees, -45, 45);
@@ -119,6 +120,12 @@ void faults::draw_phases(std::size_t count)
             phases[n] = phase;
     }
     d_phase = phase;
+    const double rate_hz = d_settings.sample_rate_hz,
+                 bend = d_settings.drift_hz_per_second / rate_hz / rate_hz / 2;
+    for (std::size_t n = 0; bend != 0 && n < count; ++n) {
+        const auto place = double(d_pulled - std::int64_t(count - n));
+        phases[n] += phase_word(bend * place * place);
+    }
 }
 
 std::size_t faults::pull(sample* const* out, std::size_t count)
@@ -128,7 +135,8 @@ std::size_t faults::pull(sample* const* out, std::size_t count)
         count = resample(antenna, count, out[antenna]);
     d_pulled += std::int64_t(count);
 
-    const bool turns = d_settings.carrier_offset_hz != 0 || d_settings.linewidth_hz > 0;
+    const bool turns = d_settings.carrier_offset_hz != 0 || d_settings.drift_hz_per_second != 0 ||
+                       d_settings.linewidth_hz > 0;
     if (turns)
         draw_phases(count);
     for (std::size_t antenna = 0; turns && antenna < d_lines.size(); ++antenna)

@@ -90,7 +90,8 @@ void burst_mender::plan(std::size_t frames, const frame_reader& read)
             without_one.push_back(std::move(others));
     }
     d_planned.clear();
-    if (d_burst->total_snr() > d_least_snr_for_whole) { // the noise cannot have been the cause
+    // Here the noise cannot have been the cause. Without any header it is another frame's burst.
+    if (d_burst->total_snr() > d_least_snr_for_whole && d_best.headers_good) {
         if (has_pulses) {
             found_burst& both = d_planned.emplace_back(blanked);
             both.whole_frames = frames;

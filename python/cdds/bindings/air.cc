@@ -141,7 +141,7 @@ Class with_fault_arguments(Class&& bound, Make make)
                         double linewidth_hz, double iq_gain_db, double iq_phase_degrees, sample dc,
                         std::optional<std::uint64_t> seed, double pulse_level, double pulse_us,
                         double pulse_rate_hz, double neighbour_level, double neighbour_offset_hz,
-                        double neighbour_bandwidth_hz) {
+                        double neighbour_bandwidth_hz, double drift_hz_per_second) {
             dsp::require(antennas >= 1 && antennas <= max_tx_antennas &&
                              (!gains || gains->size() == antennas),
                          "give 1 to 8 antennas, and a gain for each or for none.");
@@ -151,6 +151,7 @@ Class with_fault_arguments(Class&& bound, Make make)
                           skew_samples.value_or(std::vector(antennas, 0.0)),
                           clock_ppm,
                           carrier_offset_hz,
+                          drift_hz_per_second,
                           linewidth_hz,
                           { pulse_level, pulse_us * 1e-6, pulse_rate_hz, neighbour_level,
                             neighbour_offset_hz, neighbour_bandwidth_hz },
@@ -164,7 +165,7 @@ Class with_fault_arguments(Class&& bound, Make make)
         "carrier_offset_hz"_a = 0, "linewidth_hz"_a = 0, "iq_gain_db"_a = 0,
         "iq_phase_degrees"_a = 0, "dc"_a = 0, "seed"_a = py::none(), "pulse_level"_a = 0,
         "pulse_us"_a = 10, "pulse_rate_hz"_a = 100, "neighbour_level"_a = 0,
-        "neighbour_offset_hz"_a = 0, "neighbour_bandwidth_hz"_a = 1e6);
+        "neighbour_offset_hz"_a = 0, "neighbour_bandwidth_hz"_a = 1e6, "drift_hz_per_second"_a = 0);
 }
 
 } // namespace

@@ -112,6 +112,14 @@ channel_model read_channel(py::handle channel)
         read(source, "arrival_cosine", path.arrival_cosine);
         read_array(source, "gains", path.gains);
     }
+    if (const py::object source = channel.attr("recorded"); !source.is_none()) {
+        const auto taps = std::make_shared<recorded_taps>();
+        read_array(source, "responses", taps->responses);
+        taps->lags = source.attr("responses").attr("shape")[py::int_(-1)].cast<std::size_t>();
+        read(source, "rate_hz", taps->rate_hz);
+        read_array(source, "starts", taps->starts);
+        model.recorded = taps;
+    }
     return model.checked();
 }
 

@@ -4,6 +4,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +13,14 @@ from ..errors import SettingError, flag, number, whole
 from ..settings.frozen import Frozen
 from ..settings.lists import MAX_DELAY_SAMPLES, checked_paths
 from ..settings.table import PROFILE_TABLES, checked
+from .taps_file import RecordedTaps, read_taps
 
 FADING_LAWS = {"block": "rayleigh", "jakes": "jakes", "phase": "line_of_sight", "none": "fixed"}
 LIGHT_SPEED_KMH = 299_792_458 * 3.6
 #: How far the filter for a fractional delay looks ahead.
 FILTER_PRECURSORS = 4
+HALF_JAKES_RAYS = 6
+MAX_STANDING_PATHS = 16
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,8 @@ class Channel(Frozen):
         grid_hz: if positive, a profile's Dopplers are rounded to multiples of it and its
             delays to whole samples.
         tx_correlation, rx_correlation: of neighbouring antennas; it falls geometrically.
+        taps: a .npz or .mat file that is replayed in place of the profile, the paths and the
+            fading. A new draw then jumps to a random time in it.
     """
 
     def __init__(
@@ -76,6 +82,7 @@ class Channel(Frozen):
         grid_hz: float = 0,
         tx_correlation: float = 0,
         rx_correlation: float = 0,
+        taps: str | Path | None = None,
     ) -> None:
         arguments = {name: value for name, value in locals().items() if name != "self"}
         self.profile = checked("channel.profile", profile) if paths is None else "paths"
@@ -92,7 +99,13 @@ class Channel(Frozen):
         self.max_doppler_hz = self._max_doppler_hz(max_doppler_hz, speed_kmh)
 
         law = FADING_LAWS[self.fading]
-        if paths is not None:
+        self.recorded = None
+        if taps:
+            self.recorded = read_taps(
+                Path(taps), self.sample_rate_hz, self.rx_antennas, self.tx_antennas
+            )
+            models, rice_k_db = self._recorded_paths(self.recorded), None
+        elif paths is not None:
             models = self._explicit_paths(law, checked_paths(paths, self.sample_rate_hz / 2))
         elif self.profile == "awgn":
             self.max_doppler_hz = 0.0
@@ -112,7 +125,7 @@ class Channel(Frozen):
 
         fractional = any(p.delay_samples % 1 or p.delay_range_samples for p in self.path_models)
         #: The delay that the emulator adds to every path.
-        self.latency_samples = FILTER_PRECURSORS if fractional and not self.grid_hz else 0
+        self.latency_samples = FILTER_PRECURSORS if taps or (fractional and not self.grid_hz) else 0
         self._freeze(arguments)
 
     @property
@@ -169,10 +182,34 @@ class Channel(Frozen):
         ]
         longest = max(path.delay_samples for path in models)
         number(f"the longest delay of {self.profile}, in samples,", longest, 0, MAX_DELAY_SAMPLES)
-        if table.get("first_path_is_line_of_sight") and law != "fixed":
-            # TR 38.901 puts this ray at 0.7 of the largest Doppler.
-            models[0] = replace(models[0], law="line_of_sight", arrival_cosine=0.7)
-        return models
+        # TR 38.901 puts a line of sight at 0.7 of the largest Doppler.
+        cosines = table.get("steady_cosines", [0.7] * ("first_path_is_line_of_sight" in table))
+        for n, cosine in enumerate(cosines if law != "fixed" else []):
+            models[n] = replace(models[n], law="line_of_sight", arrival_cosine=cosine)
+        if "doppler_hz" not in table:
+            return models
+        # Each later path fades with half of a Jakes spectrum, up to an edge of its own.
+        self.max_doppler_hz = 0.0
+        shares = np.cos(np.pi / 2 * (np.arange(HALF_JAKES_RAYS) + 0.5) / HALF_JAKES_RAYS).tolist()
+        return models[:1] + [
+            replace(
+                path,
+                law=law if law == "fixed" else "line_of_sight",
+                power=path.power / len(shares),
+                doppler_offset_hz=share * edge_hz,
+            )
+            for path, edge_hz in zip(models[1:], table["doppler_hz"][1:], strict=True)
+            for share in shares
+        ]
+
+    def _recorded_paths(self, taps: RecordedTaps) -> list[PathModel]:
+        """They only stand for the file, for the frame's range and the planner."""
+        self.max_doppler_hz = min(taps.max_doppler_hz, self.sample_rate_hz / 2)
+        self.profile, self.fading, self.grid_hz = "taps", "jakes", 0.0
+        kept = {*np.argsort(taps.powers)[-MAX_STANDING_PATHS:], len(taps.powers) - 1}
+        return [
+            PathModel("jakes", taps.powers[n], float(taps.delays_samples[n])) for n in sorted(kept)
+        ]
 
     def _finished(
         self, models: list[PathModel], gains: ArrayLike | None, rice_k_db: float | None

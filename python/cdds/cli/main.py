@@ -12,7 +12,7 @@ from .. import dsp, interrupts
 from .._version import __version__
 from ..errors import SettingError
 from ..settings.stacking import PRESETS
-from . import bench, companion, doctor, link, measure, plan, reproduce, rx, sweep, tx
+from . import bench, companion, doctor, link, measure, plan, reproduce, rx, sound, sweep, tx
 from .output import stdout_kept_clear, warn
 
 COMMANDS = {
@@ -20,6 +20,7 @@ COMMANDS = {
     "tx": tx,
     "rx": rx,
     "measure": measure,
+    "sound": sound,
     "plan": plan,
     "sweep": sweep,
     "reproduce": reproduce,

@@ -15,6 +15,12 @@ from .output import Report
 if TYPE_CHECKING:
     from ..simulation.study import Study
 
+FLAT_WARNING = (
+    "A strong line of sight makes this channel nearly flat, and equal copies cancel on it: CDDS "
+    "costs "
+    "about 4 dB uncoded. Use an ldpc code of rate 1/2 or less, one antenna, or 6 dB less on each "
+    "further one."
+)
 QUALITIES = {
     "optimal": "the least overhead that keeps all paths apart",
     "best-found": "the best found, which is not proven the best there is",
@@ -48,6 +54,16 @@ def usrp_clocks(study: "Study") -> dict[str, dict[str, Any]]:
         "b210": b210,
         "x310": {**attempt(lambda: clocks.x310_clock_hz(rate_hz)), "boards": boards},
     }
+
+
+def is_nearly_flat(study: "Study") -> bool:
+    """Whether the antennas' copies arrive steady and equal, and so cancel at some instants."""
+    steady = [each for each in study.channel.path_models if each.law in ("line_of_sight", "fixed")]
+    power = sum(
+        each.power for each in steady if abs(each.delay_samples - steady[0].delay_samples) < 0.5
+    )
+    is_shifted = study.frame.tx_antennas > 1 and not study.is_alamouti
+    return is_shifted and power > 0.75 and study["faults.antenna_imbalance_db"] < 3
 
 
 def steps_text(steps: Any) -> str:
@@ -132,7 +148,8 @@ def run(arguments: argparse.Namespace) -> Report:
     plan = {**make_plan(study), "usrp": usrp_clocks(study)}
     if arguments.rank:
         plan.update(rank_of(study))
-    rows = plan_rows(study, plan)
+    plan["warnings"] = [FLAT_WARNING] * is_nearly_flat(study)
+    rows = plan_rows(study, plan) + [("Warning", each) for each in plan["warnings"]]
     if arguments.out:
         plotting.check_matplotlib()
         files = plotting.rendered(draw_plan(study, plan), arguments.out / "plan")

@@ -133,15 +133,17 @@ def readings(
         yield unplanned, playback(), f"these samples have diversity.steps = {steps}."
 
 
+def scenario_of(arguments: argparse.Namespace, recordings: list["Recording"]) -> Scenario:
+    recorded = next((each.settings for each in recordings if each.settings), None)
+    if arguments.scenario or not recorded:
+        return options.scenario(arguments)
+    settings = stacked(stacked({}, recorded), options.overrides(arguments))
+    return Scenario(settings, "from the recording")
+
+
 def replay(arguments: argparse.Namespace) -> Report:
     recordings = open_recordings(arguments)
-    recorded = next((each.settings for each in recordings if each.settings), None)
-    if recorded and not arguments.scenario:
-        scenario = Scenario(
-            stacked(stacked({}, recorded), options.overrides(arguments)), "from the recording"
-        )
-    else:
-        scenario = options.scenario(arguments)
+    scenario = scenario_of(arguments, recordings)
 
     def play(chosen: Scenario, playback: "Playback") -> Report:
         def own_results(report: dict[str, Any]) -> dict[str, Any]:

@@ -108,15 +108,18 @@ def carry_out(sweep: "Sweep", workers: "Workers", files: "ResultFiles | None") -
     from ..simulation.sweep import WorkerError
 
     start, save = time.monotonic(), files.save if files else lambda: None
+    resumed = sweep.progress
     warn(files.remark if files else "")
 
     def show_progress(count: int) -> None:
         bar = "#" * int(BAR_WIDTH * sweep.progress)
         done = sum(point.is_done for point in sweep.points)
+        seconds, gained = time.monotonic() - start, sweep.progress - resumed
+        left = f", about {seconds / gained * (1 - sweep.progress):.0f} s left" if gained else ""
         crew = f"{count} worker(s)" if count else "waiting for a worker"
         show(
             f"[{bar:-<{BAR_WIDTH}}] {done} of {len(sweep.points)} points, "
-            f"{time.monotonic() - start:.0f} s, {crew}"
+            f"{seconds:.0f} s{left}, {crew}"
         )
 
     try:

@@ -61,7 +61,7 @@ class RadioAir(Air):
         usrp = self._ends[-1]._usrp
         if "gps_gprmc" not in usrp.get_mboard_sensor_names(0):
             return None
-        return lambda: usrp.get_mboard_sensor("gps_gprmc", 0).value
+        return lambda: usrp.get_mboard_sensor("gps_gprmc", 0).to_pp_string()
 
     def gains(self) -> dict[str, Any]:
         return {

@@ -102,9 +102,9 @@ def read_recording(stem: str, find: Finder) -> Recording:
     channels = whole(f"{name}: core:num_channels", get("core:num_channels", 1), 1, 1024)
     check_antennas(name, channels)
     settings = get(SCENARIO_KEY)
-    if not isinstance(settings, dict | None) or names_table(
-        flattened(settings or {}).get("channel.paths")
-    ):
+    flat = flattened(settings) if isinstance(settings, dict) else {}
+    names_file = names_table(flat.get("channel.paths")) or "channel.taps" in flat
+    if names_file or not isinstance(settings, dict | None):
         raise SettingError(f"{name} has a {SCENARIO_KEY} that is no table of settings.")
 
     starts = [whole(f"{name}: core:sample_start", each or 0, 0, 2**63) for each in starts]

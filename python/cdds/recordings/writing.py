@@ -29,7 +29,11 @@ def recorded_settings(scenario: Scenario) -> dict:
         "diversity.steps": frame.steps,
         **{key: scenario[key] for key in ("frame.timing", "frame.code", "frame.pilot")},
     }
-    return for_json({**scenario.settings, **derived})
+    settings = {**scenario.settings, **derived}
+    if settings.pop("channel.taps", None):  # the file does not travel with the recording
+        settings["channel.profile"] = "awgn"
+        settings.pop("channel.paths", None)
+    return for_json(settings)
 
 
 @dataclass

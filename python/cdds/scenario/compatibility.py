@@ -72,6 +72,12 @@ def check_combination(settings: Mapping[str, Any]) -> None:
             f"frame.max_packets = {settings['frame.max_packets']} needs frame.timing = bursts: "
             "frames with known timing carry no packets."
         )
+    for key in ("channel.taps", "channel.orbit_km"):
+        if settings[key] and settings["frame.timing"] == "known":
+            raise SettingError(
+                f"{key} = {settings[key]} needs frame.timing = bursts: use a preset such as "
+                "two-path."
+            )
     if settings["frame.subcarriers"]:
         raise SettingError(
             f"frame.subcarriers = {settings['frame.subcarriers']} is for coded OFDM: it needs "

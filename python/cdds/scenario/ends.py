@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..channels.orbit import doppler_share
 from ..errors import SettingError
 from .scenario import Scenario
 
@@ -48,12 +49,18 @@ def emulator_arguments(scenario: Scenario, seed: int) -> Arguments:
 
 def listener_fault_arguments(scenario: Scenario, seed: int) -> Arguments:
     offset_hz, most_hz = scenario["faults.carrier_offset_hz"], scenario.burst_frame.max_offset_hz
+    share = share_per_second = 0.0
+    if height_km := scenario["channel.orbit_km"]:
+        elevation = scenario.first_given("channel.elevation_degrees", otherwise=90)
+        share, share_per_second = doppler_share(height_km, elevation)
+    offset_hz += share * scenario["channel.carrier_hz"]
     if abs(offset_hz) > most_hz:
         raise SettingError(
-            f"faults.carrier_offset_hz = {offset_hz:g} is beyond the {most_hz:g} Hz that the "
+            f"faults.carrier_offset_hz{', with the orbit,' * bool(share)} = {offset_hz:g} is "
+            f"beyond the {most_hz:g} Hz that the "
             "receiver searches: lower it, or raise frame.max_offset_hz or frame.symbol_rate_hz."
         )
-    names = ("clock_ppm", "carrier_offset_hz", "linewidth_hz", "iq_gain_db", "iq_phase_degrees")
+    names = ("linewidth_hz", "iq_gain_db", "iq_phase_degrees")
     usual = {
         "pulse_us": 10,
         "pulse_rate_hz": 100,
@@ -71,6 +78,9 @@ def listener_fault_arguments(scenario: Scenario, seed: int) -> Arguments:
         "pulse_level": level("faults.pulse_dbc"),
         "neighbour_level": level("faults.neighbour_dbc"),
         **{name: scenario.first_given(f"faults.{name}", otherwise=usual[name]) for name in usual},
+        "carrier_offset_hz": offset_hz,
+        "drift_hz_per_second": share_per_second * scenario["channel.carrier_hz"],
+        "clock_ppm": scenario["faults.clock_ppm"] - 1e6 * share,  # what nears is heard in less time
         "seed": seed,
         **{name: scenario[f"faults.{name}"] for name in names},
     }

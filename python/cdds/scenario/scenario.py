@@ -118,7 +118,11 @@ class Scenario:
             idle |= {"path_count", "max_delay", "max_delay_ns"}
         if "delay_over_rms_spread" not in PROFILE_TABLES.get(profile, {}):
             idle |= {"delay_spread_ns"}
-        if profile == "awgn" or (profile == "paths" and self.channel.fading != "jakes"):
+        if (
+            profile in ("awgn", "taps")
+            or "doppler_hz" in PROFILE_TABLES.get(profile, {})
+            or (profile == "paths" and self.channel.fading != "jakes")
+        ):
             idle |= {"max_doppler", "max_doppler_hz", "speed_kmh", "carrier_hz"}
         return {f"channel.{name}" for name in idle}
 
@@ -184,6 +188,7 @@ class Scenario:
             grid_hz=self.bin_hz if self["channel.on_grid"] else 0,
             tx_correlation=self["channel.tx_correlation"],
             rx_correlation=self["channel.rx_correlation"],
+            taps=self["channel.taps"],
         )
 
     def _steps(self) -> Steps:

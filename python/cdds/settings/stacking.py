@@ -53,6 +53,8 @@ def stacked(below: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any
             result = {key: value for key, value in result.items() if key not in group}
     if "channel.profile" in values:
         result.pop("channel.paths", None)
+    if values.keys() & {"channel.profile", "channel.paths"}:
+        result.pop("channel.taps", None)
     scheme = str(values.get("diversity.scheme") or "cdds").lower()
     if scheme not in ("cdds", below.get("diversity.scheme")):
         result.pop("diversity.steps", None)  # they were meant for another scheme
@@ -89,5 +91,7 @@ def read_scenario(source: str | Path) -> dict[str, Any]:
     table = flattened({key: value for key, value in read_table(source).items() if key != "sweep"})
     if names_table(table.get("channel.paths")):
         table["channel.paths"] = str(Path(source).parent / table["channel.paths"])
+    if isinstance(table.get("channel.taps"), str):
+        table["channel.taps"] = str(Path(source).parent / table["channel.taps"])
     base = read_scenario(one_of("base", table.pop("base"), PRESETS)) if "base" in table else {}
     return stacked(base, table)

@@ -65,6 +65,7 @@ SETTINGS = {
     "frame.waveform": Setting(
         word(WAVEFORMS),
         AFDM,
+        "`oddm` is the digital form of ODDM, which is the same signal as `otfs`. "
         "One pilot cannot separate the paths of `ocdm` and `ofdm`, so they need known timing, the "
         "`perfect` estimator and no pilot. In `sweep`, `ofdm` with bursts is the "
         "[coded baseline](research.md#coded-ofdm).",
@@ -196,13 +197,30 @@ SETTINGS = {
     "channel.profile": Setting(
         word(("awgn", "random", *PROFILE_TABLES)),
         "random",
-        "`random` is the paper's channel. The tables are those of 3GPP.",
+        "`random` is the paper's channel. The others are [tables](channels.md#profiles).",
     ),
     "channel.paths": Setting(
         PATHS,
         None,
         "Your own paths, in the profile's place. The file is a [path "
         "table](scenarios.md#path-tables).",
+    ),
+    "channel.taps": Setting(
+        TEXT,
+        None,
+        "A [file of paths that change with time](channels.md#replaying-a-channel), in place of the "
+        "profile, the paths and the fading.",
+    ),
+    "channel.orbit_km": Setting(
+        quantity(100, 40_000, {"km": 1}),
+        None,
+        "A satellite's height. Its Doppler shift, the drift of that and the time dilation are "
+        "added to the receiver's faults.",
+    ),
+    "channel.elevation_degrees": Setting(
+        quantity(0, 180),
+        AUTO,
+        "Where it is in its pass: it rises at 0 and sets at 180. `auto` is 90.",
     ),
     "channel.path_count": Setting(count(1, MAX_PATHS), 2, "The paths of `random`."),
     "channel.max_delay": Setting(

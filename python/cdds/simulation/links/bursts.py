@@ -47,7 +47,9 @@ class BurstLink:
         # The bits of a packet that never reached the decoder are charged as guesses.
         bit_errors, is_lost = np.full(sent, 4 * length), np.ones(sent, bool)
         is_found, is_announced = np.zeros(trials, bool), np.zeros(sent, bool)
-        burst_samples = 2 * plan.symbols * (1 + 1e-6 * study["faults.clock_ppm"])
+        burst_samples = (
+            2 * plan.symbols * (1 + 1e-6 * ends.listener_fault_arguments(study, seed)["clock_ppm"])
+        )
         step = plan.packets * max(SYMBOLS_AT_A_TIME // plan.symbols, 1)
         for first in range(0, sent, step):
             heard = [air.carry(each) for each in transmitter.bursts(payloads[first : first + step])]

@@ -1,0 +1,143 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The paths of one burst.
+
+With the data decided, every sample is a pilot, and least squares gives each frame's taps. Paths are
+then taken out of those, the strongest first, and all are refined together after each. A path has a
+gain for each pair of antennas, and each transmit antenna's copy lies one step away.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, optimize
+
+from .. import dsp
+from ..frames.burst_frame import BurstFrame
+from ..frames.burst_signals import ROLL_OFF
+
+MAX_PATHS = 12
+#: A further path must explain this share of all power, and this many times a value's noise.
+LEAST_SHARE, LEAST_OVER_NOISE = 3e-4, 25
+SEARCH_STEP_SYMBOLS = 0.25
+
+
+@dataclass(frozen=True)
+class BurstPaths:
+    """Against the receiver's own timing and carrier for this burst."""
+
+    delays: NDArray  #: in symbols, at the burst's middle
+    dopplers: NDArray  #: in bins
+    gains: NDArray  #: [rx, tx, path], at the preamble's first symbol
+    unexplained: float  #: the share of the power, noise included
+
+    @property
+    def powers(self) -> NDArray:
+        return np.mean(abs(self.gains) ** 2, axis=(0, 1))
+
+
+def raised_cosine(t: NDArray) -> NDArray:
+    return np.sinc(t) * np.pi / 4 * (np.sinc(ROLL_OFF * t + 0.5) + np.sinc(ROLL_OFF * t - 0.5))
+
+
+def frame_taps(frame: BurstFrame, burst: Any) -> NDArray:
+    """[frame, tap, function, rx], in the units of the samples."""
+    modem = dsp.Modem(frame.replace(modulation=burst.modulation))
+    sent = modem.modulate(modem.insert_pilot(modem.map(burst.llr > 0)))
+    heard = modem.modulate(burst.received) * np.sqrt(burst.noise_power)[:, None]
+    places = np.arange(frame.size) - (frame.first_tap + np.arange(frame.taps))[:, None]
+    basis, taps = frame.basis.astype(np.float32), []
+    for own, answer in zip(sent, heard, strict=True):
+        echoes = (own[places % frame.size][:, None] * basis).reshape(-1, frame.size)
+        gram = echoes.conj() @ echoes.T + 1e-6 * frame.size * np.eye(len(echoes))
+        taps.append(linalg.solve(gram, echoes.conj() @ answer.T, assume_a="her"))
+    return np.reshape(taps, (len(sent), frame.taps, len(basis), -1))
+
+
+class PathFit:
+    def __init__(self, frame: BurstFrame, burst: Any) -> None:
+        self._frame, taps = frame, frame_taps(frame, burst)
+        self._shape, self._taps = taps.shape, taps.reshape(-1, taps.shape[-1])
+        self._starts = (np.arange(len(taps)) + 1) * frame.samples / frame.size  # in frames of N
+        self._lags = frame.first_tap + np.arange(frame.taps)
+        self._steps = np.array(frame.steps)
+        # The basis is smooth, so runs of it can stand for its samples.
+        runs = next(
+            n
+            for n in range(min(32 * len(frame.basis) // 4, frame.size), frame.size + 1)
+            if frame.size % n == 0
+        )
+        self._basis = frame.basis.reshape(-1, runs, frame.size // runs).mean(axis=2) / runs
+        self._times = (np.arange(runs) + 0.5) / runs - 0.5 / frame.size
+
+    def _in_time(self, dopplers: NDArray) -> NDArray:
+        """[path, tx, frame, function]. A step turns within each frame, and starts anew."""
+        within = np.exp(
+            2j * np.pi * (dopplers[:, None] + self._steps[:, 0])[..., None] * self._times
+        )
+        across = np.exp(2j * np.pi * dopplers[:, None] * self._starts)
+        return (within @ self._basis.T)[:, :, None] * across[:, None, :, None]
+
+    def _in_delay(self, delays: NDArray, drift: float) -> NDArray:
+        """[path, tx, frame, tap]. `drift` is in symbols a frame."""
+        late = (
+            delays[:, None, None]
+            + self._steps[:, 1, None]
+            + drift * (self._starts - self._starts.mean())
+        )
+        turns = np.exp(-2j * np.pi * self._steps[:, :1] * self._lags / self._frame.size)
+        return raised_cosine(self._lags - late[..., None]) * turns[:, None]
+
+    def _solve(self, values: NDArray) -> tuple[NDArray, NDArray]:
+        """The gains and what is left, for the drift and then each path's delay and Doppler."""
+        atoms = (
+            self._in_delay(values[1::2], values[0])[..., None]
+            * self._in_time(values[2::2])[:, :, :, None]
+        )
+        atoms = atoms.reshape(-1, len(self._taps))
+        gram = atoms.conj() @ atoms.T
+        # Without the loading, two paths could close in on each other, with huge gains that cancel.
+        gains = np.linalg.solve(
+            gram + 1e-4 * len(self._starts) * np.eye(len(gram)), atoms.conj() @ self._taps
+        )
+        return gains, self._taps - atoms.T @ gains
+
+    def _strongest(self, left: NDArray, drift: float) -> list[float]:
+        frame, spans = self._frame, np.ptp(self._steps, axis=0)
+        delays = np.arange(-2 - spans[1], frame.delay_span + 2, SEARCH_STEP_SYMBOLS)
+        reach = frame.doppler_span / 2 + 1 + abs(self._steps[:, 0]).max()
+        dopplers = np.arange(-reach, reach, 0.25 / len(self._starts))
+        tracks = np.einsum(
+            "daft,ftqr->adrfq", self._in_delay(delays, drift).conj(), left.reshape(self._shape)
+        )
+        in_time = self._in_time(dopplers).conj().transpose(1, 2, 3, 0)
+        matches = tracks.reshape(len(tracks), -1, in_time[0, ..., 0].size) @ in_time.reshape(
+            len(tracks), -1, len(dopplers)
+        )
+        powers = (
+            (abs(matches) ** 2)
+            .reshape(len(tracks), len(delays), -1, len(dopplers))
+            .sum(axis=(0, 2))
+        )
+        delay, doppler = np.unravel_index(powers.argmax(), powers.shape)
+        return [float(delays[delay]), float(dopplers[doppler])]
+
+    def paths(self) -> BurstPaths:
+        def errors(values: NDArray) -> NDArray:
+            return self._solve(values)[1].ravel().view(float) / np.sqrt(total)
+
+        values, left = np.zeros(1), self._taps
+        total = energy = np.sum(abs(left) ** 2)
+        while len(values) < 2 * MAX_PATHS:
+            start = np.append(values, self._strongest(left, values[0]))
+            scales = np.append(0.01, np.tile([0.2, 0.2 / len(self._starts)], len(start) // 2))
+            more = optimize.least_squares(errors, start, x_scale=scales, ftol=1e-2, max_nfev=6).x
+            rest = self._solve(more)[1]
+            gained = energy - (remaining := np.sum(abs(rest) ** 2))
+            noise = remaining / rest.size * len(self._steps) * rest.shape[1]
+            if len(values) > 1 and gained < max(LEAST_SHARE * total, LEAST_OVER_NOISE * noise):
+                break
+            values, left, energy = more, rest, remaining
+        gains = self._solve(values)[0].reshape(len(values) // 2, len(self._steps), -1).T
+        return BurstPaths(values[1::2], values[2::2], gains, float(energy / total))
