@@ -92,3 +92,12 @@ def test_the_replayed_channel_loses_packets_as_the_original_does(tmp_path, rng):
         return next(db for db in np.arange(1, 5, 0.25) if lost(db, is_replayed) < 24)
 
     assert 1 < threshold_db(True) == pytest.approx(threshold_db(False), abs=0.5)
+
+
+def test_the_steps_of_bursts_leave_a_place_where_the_paths_overlap():
+    flags = ["--set", "channel.paths=[[0,0],[1,1]]", "--set", "diversity.steps=[[0,0],[1,1]]"]
+    flags += ["--set", "channel.snr_db=25", "--set", "channel.fading=phase", "--seconds", 4]
+    report = cli_json("link", "two-path-ldpc", *flags, "--set", "diversity.follow_channel=true")
+    assert report["step_changes"] >= 1
+    assert report["final_steps"] != [[0, 0], [1, 1]]
+    assert report["packets_missing"] == 0

@@ -47,6 +47,8 @@ public:
         change([&] { d_keeps_results = is_on; });
     }
 
+    void keep_next_details() override { d_receiver.keep_details(1); }
+
     std::vector<dsp::burst_result> take_results(double timeout_seconds) override
     {
         std::unique_lock lock(d_mutex);
@@ -141,8 +143,7 @@ private:
     void publish(dsp::burst_result&& result)
     {
         publish_packets(*this, measurements_to_pmt(result.measurements), result);
-        if (const auto details = std::exchange(result.details, {});
-            details && !details->symbols.empty()) {
+        if (const auto& details = result.details; details && !details->symbols.empty()) {
             const auto of_first_frame = [&](const std::vector<sample>& values) {
                 return pmt::init_c32vector(values.size() / result.frames, values.data());
             };

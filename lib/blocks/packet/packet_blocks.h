@@ -41,6 +41,8 @@ public:
     /// While this is on, each result waits for take_results(). Unlike messages, these push back:
     /// a slow reader holds up the decoders.
     virtual void keep_results(bool is_on) = 0;
+    /// One of the next results keeps its details.
+    virtual void keep_next_details() = 0;
     /// Returns those that are waiting, or that come within the time.
     virtual std::vector<dsp::burst_result> take_results(double timeout_seconds) = 0;
 };

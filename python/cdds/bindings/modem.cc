@@ -244,6 +244,7 @@ void bind_ends(py::module_& module)
         .def("hurried_frames",
              [](burst_listener& self) { return self.report({}).packets.frames_hurried; })
         .def("keep_results", &burst_listener::keep_results, "is_on"_a, unlocked())
+        .def("keep_next_details", &burst_listener::keep_next_details)
         .def("take_results", &burst_listener::take_results, "timeout_seconds"_a, unlocked());
 }
 

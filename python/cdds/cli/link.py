@@ -2,8 +2,11 @@
 """Run a link as a GNU Radio flowgraph, and report its errors and its speed."""
 
 import argparse
+import contextlib
 import math
 import os
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from ..errors import SettingError
@@ -59,6 +62,36 @@ def run_frames(arguments: argparse.Namespace, scenario: Scenario) -> dict[str, A
         )
 
 
+class Following(ThreadPoolExecutor):
+    """Hands a burst to a step follower whenever that is free, so that it holds up no packet."""
+
+    def __init__(self, link: PacketLink, on_burst: Callable[[Any], None]) -> None:
+        from ..sounding.follower import StepFollower  # scipy is slow to load
+
+        super().__init__(1)
+        self._follower = StepFollower(link.scenario.burst_frame, link.transmitter.set_steps)
+        self._listener, self._on_burst = link.receiver.decoder, on_burst
+        self._sounding: Future[None] = self.submit(lambda: None)
+        link.tally.on_burst = self._add
+
+    def _add(self, burst: Any) -> None:
+        self._on_burst(burst)
+        if not self._sounding.done():
+            return
+        self._sounding.result()
+        if burst.llr is not None and burst.packets and len(burst.payloads) == len(burst.packets):
+            self._sounding = self.submit(self._follower.add, burst)
+        else:
+            self._listener.keep_next_details()
+
+    def results(self) -> dict[str, Any]:
+        history = self._follower.history
+        return {
+            "final_steps": [list(step) for step in history[-1]],
+            "step_changes": len(history) - 1,
+        }
+
+
 def run_packets(
     arguments: argparse.Namespace,
     scenario: Scenario,
@@ -76,12 +109,20 @@ def run_packets(
     notes = field_notes.FieldNotes(arguments, scenario, antennas, air, inputs)
     notes.tap(link, [(link.samples, antenna) for antenna in range(antennas)])
     link.tally.on_burst = notes.add
+    follower = None
+    if scenario["diversity.follow_channel"]:
+        if scenario["receiver.estimator"] != "basis":
+            raise SettingError(
+                "diversity.follow_channel = true needs receiver.estimator = basis for bursts."
+            )
+        follower = Following(link, notes.add)
     run_link = running.run
     if arguments.gui:
         from ..gui.window import run_in_window as run_link  # type: ignore[assignment]
     with (
         packet_options.packets_to_send(arguments, limit) as packets,
         notes.kept(),
+        follower or contextlib.nullcontext(),
         output.filled_by(link.tally, link.receiver.decoder),
         progress_line() as show,
     ):
@@ -94,7 +135,11 @@ def run_packets(
 
         timing = run_link(link, on_tick, traffic.feed(link.transmitter.encoder, packets))
     pattern_bytes = None if arguments.send else packet_options.packet_bytes(arguments)
-    return {**link.results(timing, pattern_bytes), **notes.results}
+    return {
+        **link.results(timing, pattern_bytes),
+        **notes.results,
+        **(follower.results() if follower else {}),
+    }
 
 
 def check_dashboard(scenario: Scenario) -> None:

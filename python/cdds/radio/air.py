@@ -12,7 +12,7 @@ from ..flowgraphs.air import Air, make_emulator
 from ..flowgraphs.wiring import connect_antennas
 from ..scenario.scenario import Scenario
 from .blocks import usrp_receiver, usrp_transmitter
-from .device import Radio, setting_names
+from .device import Radio, native_radio, setting_names
 
 #: gr-uhd naps for 0.1 s between its looks at the device's messages.
 LAST_EVENTS_SECONDS = 0.25
@@ -61,7 +61,7 @@ class RadioAir(Air):
         usrp = self._ends[-1]._usrp
         if "gps_gprmc" not in usrp.get_mboard_sensor_names(0):
             return None
-        return lambda: usrp.get_mboard_sensor("gps_gprmc", 0).to_pp_string()
+        return lambda: native_radio().read_sensor(usrp, "gps_gprmc")
 
     def gains(self) -> dict[str, Any]:
         return {

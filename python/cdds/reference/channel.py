@@ -121,6 +121,8 @@ class Emulator:
     def __init__(
         self, channel: Channel, snr_db: float, seed: int | None = None, signal_power: float = 1
     ) -> None:
+        if channel.recorded:
+            raise ValueError("channel.taps is replayed only by the C++ emulator.")
         self.channel = channel
         self.samples_into_draw = 0
         self._signal_power = number("signal_power", signal_power, 1e-20, 1e20)

@@ -26,7 +26,6 @@ NEEDS: list[Need] = [
     ("diversity.phase_compensation", (False,), "diversity.domain", ("modulation",)),
     ("frame.timing", ("bursts",), "frame.waveform", PATH_WAVEFORMS),
     ("frame.pilot", ("spread",), "frame.timing", ("bursts",)),
-    ("diversity.follow_channel", (True,), "frame.timing", ("known",)),
     ("diversity.follow_channel", (True,), "diversity.scheme", ("cdds",)),
     ("receiver.assume_static", (True,), "diversity.scheme", ("alamouti",)),
     ("channel.redraw_in_pair", (True,), "diversity.scheme", ("alamouti",)),

@@ -181,8 +181,7 @@ SETTINGS = {
     "diversity.follow_channel": Setting(
         SWITCH,
         False,
-        "In `link` with known timing, [the receiver moves the "
-        "steps](research.md#steps-that-follow-the-channel).",
+        "In `link`, [the receiver moves the " "steps](research.md#steps-that-follow-the-channel).",
     ),
     "diversity.domain": Setting(
         word(["time", "modulation"]),

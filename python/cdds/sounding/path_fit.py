@@ -16,6 +16,7 @@ from scipy import linalg, optimize
 from .. import dsp
 from ..frames.burst_frame import BurstFrame
 from ..frames.burst_signals import ROLL_OFF
+from ..planning.overhead import Steps
 
 MAX_PATHS = 12
 #: A further path must explain this share of all power, and this many times a value's noise.
@@ -56,12 +57,12 @@ def frame_taps(frame: BurstFrame, burst: Any) -> NDArray:
 
 
 class PathFit:
-    def __init__(self, frame: BurstFrame, burst: Any) -> None:
+    def __init__(self, frame: BurstFrame, burst: Any, steps: Steps | None = None) -> None:
         self._frame, taps = frame, frame_taps(frame, burst)
         self._shape, self._taps = taps.shape, taps.reshape(-1, taps.shape[-1])
         self._starts = (np.arange(len(taps)) + 1) * frame.samples / frame.size  # in frames of N
         self._lags = frame.first_tap + np.arange(frame.taps)
-        self._steps = np.array(frame.steps)
+        self._steps = np.array(steps or frame.steps)
         # The basis is smooth, so runs of it can stand for its samples.
         runs = next(
             n

@@ -24,6 +24,15 @@ PYBIND11_MODULE(_radio, module)
         },
         unlocked());
 
+    // gr-uhd's own binding of a sensor gives no text.
+    module.def(
+        "read_sensor",
+        [](const gr::basic_block_sptr& block, const std::string& name) {
+            const auto usrp = std::dynamic_pointer_cast<gr::uhd::usrp_block>(block);
+            return usrp ? usrp->get_mboard_sensor(name).value : "";
+        },
+        unlocked());
+
     py::class_<radio_state, std::shared_ptr<radio_state>>(module, "RadioState")
         .def(py::init([](const gr::basic_block_sptr& block, double sample_rate_hz) {
             const auto usrp = std::dynamic_pointer_cast<gr::uhd::usrp_block>(block);
