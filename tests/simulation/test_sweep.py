@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -227,8 +228,27 @@ def test_no_errors_still_give_a_limit():
 @pytest.mark.parametrize("name", sorted(set(FIGURES) - {OVERHEAD_FIGURE}))
 def test_every_figure_is_a_sweep_that_can_run(name):
     experiment = load_experiment(FIGURE_FOLDER / f"figure-{name}.toml", {})
-    ends = experiment.varying(experiment.key, experiment.values[-1:])
-    assert len(Sweep(ends, seed=0).points) == len(experiment.curves) > 1
+    ends = [
+        replace(curve, values=(curve.values or experiment.values)[-1:])
+        for curve in experiment.curves
+    ]
+    assert len(Sweep(replace(experiment, curves=ends), seed=0).points) == len(ends) > 1
+
+
+def test_a_curve_may_have_its_own_values(tmp_path):
+    scenario = tmp_path / "study.toml"
+    scenario.write_text(
+        "base = 'paper-small'\n[sweep]\nvalues = [4]\n[[sweep.curves]]\nlabel = 'a'\n"
+        "[[sweep.curves]]\nlabel = 'b'\nvalues = '0:3:6'\n"
+    )
+
+    def axis(experiment):
+        return [settings["channel.snr_db"] for _, _, settings in experiment.points()]
+
+    experiment = load_experiment(scenario, {})
+    assert axis(experiment) == [4, 0, 3, 6]
+    assert axis(experiment.comparing("frame.waveform", ["otfs"])) == [4, 0, 3, 6]
+    assert axis(experiment.varying("channel.snr_db", [9])) == [9, 9]  # as a flag does
 
 
 def test_reproduce(tmp_path):

@@ -72,6 +72,11 @@ def make_campaign(arguments: argparse.Namespace) -> "Campaign":
         raise SettingError("--record needs --radio or --in: on the emulator, use `link --record`.")
 
     experiment = replace(sweep.read_experiment(arguments), metric="packet_error_rate")
+    if any(curve.values for curve in experiment.curves):
+        raise SettingError(
+            "sweep.curves.values gives a curve its own axis, and a campaign alternates all curves "
+            "at each value: use sweep.values, or --vary."
+        )
     if not experiment.values:
         key = GAIN_KEY if has_radio else experiment.key
         experiment = experiment.varying(key, [options.scenario(arguments)[key]])

@@ -28,6 +28,8 @@ class Curve:
     overrides: Mapping[str, Any]
     colour: int | None = None
     line: str = "solid"
+    #: Of the varied setting, in place of the experiment's.
+    values: Sequence[Any] = ()
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,9 @@ class Experiment:
     packet_bytes: int = USUAL_PACKET_BYTES
 
     def varying(self, key: str, values: Sequence[Any]) -> "Experiment":
-        return replace(self, key=key, values=values)
+        """Every curve over these values, also one that had its own."""
+        curves = [replace(curve, values=()) for curve in self.curves]
+        return replace(self, key=key, values=values, curves=curves)
 
     def comparing(self, key: str, values: Sequence[Any]) -> "Experiment":
         """Each curve once for each value."""
@@ -59,6 +63,7 @@ class Experiment:
                 {**curve.overrides, key: value},
                 index if len(self.curves) > 1 else None,
                 LINES[place % len(LINES)] if len(self.curves) > 1 else "solid",
+                curve.values,
             )
             for (index, curve), (place, value) in itertools.product(
                 enumerate(self.curves), enumerate(values)
@@ -70,11 +75,11 @@ class Experiment:
         """Each point's curve, its value of the varied setting, and all its settings."""
         middle = self.settings.get(SNR_KEY, SETTINGS[SNR_KEY].default)
         values = self.values or list(dict.fromkeys(middle + step for step in range(-8, 5, 2)))
-        check_points(len(values) * len(self.curves))
+        check_points(sum(len(curve.values or values) for curve in self.curves))
         return [
             (curve, value, stacked(stacked(self.settings, curve.overrides), {self.key: value}))
             for curve in self.curves
-            for value in values
+            for value in curve.values or values
         ]
 
 
@@ -142,10 +147,11 @@ def checked_table(name: str, table: Any, keys: Sequence[str]) -> dict[str, Any]:
     return table
 
 
-def read_curve(table: Any) -> Curve:
+def read_curve(table: Any, varied_key: str) -> Curve:
     groups = sorted({key.split(".")[0] for key in SETTINGS})
-    given = dict(checked_table("sweep.curves", table, ["label", "colour", "line", *groups]))
-    label, colour, line = (given.pop(key, None) for key in ("label", "colour", "line"))
+    own_keys = ["label", "colour", "line", "values"]
+    given = dict(checked_table("sweep.curves", table, own_keys + groups))
+    label, colour, line, values = (given.pop(key, None) for key in own_keys)
     if not label:
         raise SettingError("each of sweep.curves needs a label.")
     return Curve(
@@ -153,6 +159,7 @@ def read_curve(table: Any) -> Curve:
         given,
         None if colour is None else whole("sweep.curves.colour", colour, 0, 1000),
         one_of("sweep.curves.line", line or "solid", LINES),
+        () if values is None else read_values("sweep.curves.values", varied_key, values),
     )
 
 
@@ -173,16 +180,15 @@ def load_experiment(source: str | Path, overrides: Mapping[str, Any]) -> Experim
     }
     settings = stacked(read_scenario(source), overrides)
     experiment = replace(Experiment(str(source), settings, Path(source).stem), **given)
-    if "values" in table or "vary" in table:
-        key = setting_named(str(table.get("vary", SNR_KEY)))
-        values = read_values("sweep.values", key, table.get("values", []))
-        experiment = experiment.varying(key, values)
+    key, curves = setting_named(str(table.get("vary", SNR_KEY))), experiment.curves
     if "curves" in table:
         if not isinstance(table["curves"], list) or not table["curves"]:
             raise SettingError("sweep.curves is no list of tables: write each as [[sweep.curves]].")
         check_points(len(table["curves"]))
-        curves = [read_curve(each) for each in table["curves"]]
+        curves = [read_curve(each, key) for each in table["curves"]]
         if len({curve.label for curve in curves}) < len(curves):
             raise SettingError("two of sweep.curves have the same label: give each its own.")
-        experiment = replace(experiment, curves=curves)
-    return experiment
+    values = []
+    if "values" in table or ("vary" in table and not all(curve.values for curve in curves)):
+        values = read_values("sweep.values", key, table.get("values", []))
+    return replace(experiment, key=key, values=values, curves=curves)
