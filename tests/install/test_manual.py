@@ -3,11 +3,13 @@
 
 import re
 import sys
+from decimal import Decimal
 
 import pytest
 from support import ROOT, run_apart
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+NUMBER = re.compile(r"(?<![\w.-])(-?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
 
 
 def code_in(page, language):
@@ -17,6 +19,21 @@ def code_in(page, language):
 def as_pattern(line):
     """Three dots stand for what differs between machines."""
     return ".*".join(r"\s+".join(map(re.escape, part.split())) for part in line.split("..."))
+
+
+def is_roughly_printed(line, printed):
+    """SIMD targets round differently: a number may be off by a tenth, or 5 in its last place."""
+
+    def is_near(shown, real):
+        last_place = Decimal(10) ** shown.as_tuple().exponent
+        return abs(shown - real) <= max(abs(shown) / 10, 5 * last_place)
+
+    shown = [Decimal(each) for each in NUMBER.findall(line)]
+    pattern = as_pattern(NUMBER.sub("\0", line)).replace("\0", NUMBER.pattern)
+    return any(
+        all(map(is_near, shown, map(Decimal, match.groups())))
+        for match in re.finditer(pattern, printed)
+    )
 
 
 def pages_with(language):
@@ -41,10 +58,22 @@ def test_the_commands_run(page, tmp_path):
     lines = code_in(page, "sh").replace("./gr-cdds", "gr-cdds").splitlines()
     script = "\n".join(line for line in lines if not line.startswith("gr-cdds test"))
     printed = run_apart(["bash", "-ec", script], tmp_path)
-    shown = code_in(page, "console").split("\n")
-    for line in filter(None, shown):
-        assert re.search(as_pattern(line), printed), printed
-    assert any(shown)
+    exact, rough = (
+        list(filter(None, code_in(page, kind).split("\n")))
+        for kind in ("console", "console roughly")
+    )
+    assert exact or rough
+    for line in exact:
+        assert re.search(as_pattern(line), printed), f"{line}\n{printed}"
+    for line in rough:
+        assert is_roughly_printed(line, printed), f"{line}\n{printed}"
+
+
+def test_a_rough_line_still_has_to_be_near():
+    line = "12 of 2925 lost at -0.7 dB, BER 6.08e-03"
+    assert is_roughly_printed(line, "15 of 2925 lost at -0.5 dB, BER 6.30e-03")
+    for old, new in [("12", "112"), ("-0.7", "0.7"), ("e-03", "e-02"), ("lost", "sent")]:
+        assert not is_roughly_printed(line, line.replace(old, new))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
