@@ -52,6 +52,12 @@ const burst_layout& burst_layout::checked() const
     dsp::require(size % 16 == 0 && size >= 128 && model.basis.size() == model.functions() * size &&
                      preamble.size() == size && segment_signs.size() == preamble_segments,
                  "the burst's tables do not fit its frame");
+    in_range("the number of branches", model.branches, 1, 2);
+    dsp::require(model.branches == 1 ||
+                     (model.taps % 2 == 0 && second_pilot.size() == size &&
+                      partners.size() == size && partner_factors.size() == size &&
+                      *std::max_element(partners.begin(), partners.end()) < size),
+                 "the second branch's tables do not fit its frame");
     return *this;
 }
 

@@ -350,6 +350,7 @@ class BurstTransmitter:
         phase_compensation: bool = True,
         level: float = 0.2,
         stream: int | None = 0,
+        precoder: Any = None,
     ) -> None: ...
     def bursts(
         self,
@@ -364,6 +365,7 @@ class BurstTransmitter:
 class BurstReceiver:
     def __init__(self, frame: BurstFrame, settings: Any, details: bool, /) -> None: ...
     def receive(self, samples: ArrayLike, more: bool = False) -> list[BurstResult]: ...
+    def _expect(self, sample: int, carrier_offset_hz: float, /) -> None: ...
     def report(self, packets_sent: int | None = None) -> dict[str, Any]: ...
 
 class burst_sender(packet_encoder):
@@ -374,6 +376,7 @@ class burst_sender(packet_encoder):
         phase_compensation: bool,
         level: float,
         stream: int | None,
+        precoder: Any,
         /,
     ) -> None: ...
     def steps(self) -> list[tuple[int, int]]: ...

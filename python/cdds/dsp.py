@@ -1,13 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The blocks' C++ on numpy arrays. Calls release the GIL; leading axes are batches."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._loader import native as _native
+from .frames import stage_runner as _stage_runner
 from .frames.burst_frame import BurstFrame
 from .frames.decoder_settings import DecoderSettings as _DecoderSettings
 from .frames.estimator_design import design_estimator as _design_estimator
@@ -57,6 +58,24 @@ class BasisEstimator(_native.BasisEstimator):
 class BurstTransmitter(_native.BurstTransmitter):
     """Packets to each antenna's samples, as `packet_transmitter` sends them."""
 
+    def __init__(
+        self,
+        frame: BurstFrame,
+        domain: str = "time",
+        phase_compensation: bool = True,
+        level: float = 0.2,
+        stream: int | None = 0,
+        precoder: str | Callable | None = None,
+    ) -> None:
+        own = _stage_runner.runner_for("diversity.precoder", precoder, frame)
+        super().__init__(frame, domain, phase_compensation, level, stream, own)
+
+    def bursts(self, *arguments: Any, **keywords: Any) -> list[NDArray]:
+        """(packets, end_of_file, modulation, code) to bursts, each (tx_antennas, samples)."""
+        made = super().bursts(*arguments, **keywords)
+        _stage_runner.raise_failure()
+        return made
+
     def transmit(self, packets: Sequence[bytes], end_of_file: bool = False, **mode: str) -> NDArray:
         """As `bursts`, joined to one array (tx_antennas, samples)."""
         if not len(packets):
@@ -74,8 +93,8 @@ class BurstReceiver(_native.BurstReceiver):
         self,
         frame: BurstFrame,
         rx_antennas: int = 1,
-        estimator: str = "basis",
-        detector: str = "ep",
+        estimator: str | Callable = "basis",
+        detector: str | Callable = "ep",
         workers: int = 1,
         details: bool = False,
         **settings: Any,
@@ -84,6 +103,12 @@ class BurstReceiver(_native.BurstReceiver):
             frame, rx_antennas, estimator, detector, workers, False, **settings
         )
         super().__init__(frame, decoder, details)
+
+    def receive(self, samples: ArrayLike, more: bool = False) -> list[Any]:
+        """(rx_antennas, n) to results. With `more`, the next call goes on with the same stream."""
+        results = super().receive(samples, more)
+        _stage_runner.raise_failure()
+        return results
 
 
 class Air:

@@ -12,6 +12,11 @@ struct tap_model {
     std::size_t taps = 0;
     std::vector<float> basis;        ///< [function][n], orthogonal, each of mean power 1
     std::vector<float> basis_powers; ///< the share of a tap's power expected in each
+    /// With Alamouti's two, the second half of the taps is the second branch's, from `first_tap`
+    /// again. Its preamble is delayed by as many symbols, so there they follow the first's.
+    std::size_t branches = 1;
+
+    std::size_t branch_taps() const { return taps / branches; }
 
     std::size_t functions() const { return basis_powers.size(); }
     std::size_t coefficients() const { return taps * functions(); }
@@ -47,6 +52,11 @@ struct burst_layout : frame_layout {
     std::vector<sample> preamble;     ///< one frame of time samples, of modulus 1
     std::size_t preamble_period = 0;  ///< it repeats at this lag,
     std::vector<float> segment_signs; ///< with each segment's sign
+
+    /// What a second branch sends (second_branch.h). The antennas take the branches in turn.
+    std::vector<sample> second_pilot;
+    std::vector<std::uint32_t> partners;
+    std::vector<sample> partner_factors;
 
     std::vector<float> pulse;     ///< the root-raised cosine, of energy 1
     std::size_t lead_symbols = 0; ///< silence before a burst

@@ -3,7 +3,6 @@
 #include "blocks/messages.h"
 #include "blocks/packet/packet_blocks.h"
 #include "blocks/ports.h"
-#include "dsp/modem/burst_transmitter.h"
 
 namespace gr::cdds {
 namespace {
@@ -11,9 +10,9 @@ namespace {
 class burst_sender_impl : public burst_sender {
 public:
     burst_sender_impl(const burst_layout& frame, shift_domain domain, bool phase_compensation,
-                      float level, std::optional<std::uint32_t> stream)
+                      float level, std::optional<std::uint32_t> stream, dsp::own_precoder own)
         : burst_sender("packet_transmitter", streams(frame.steps.size()), frame, stream),
-          d_transmitter(frame, domain, phase_compensation, level),
+          d_transmitter(frame, domain, phase_compensation, level, std::move(own)),
           d_held(frame.steps.size())
     {
         ask_for_roomy_buffers(*this);
@@ -80,10 +79,10 @@ private:
 
 burst_sender::sptr burst_sender::make(const burst_layout& frame, shift_domain domain,
                                       bool phase_compensation, float level,
-                                      std::optional<std::uint32_t> stream)
+                                      std::optional<std::uint32_t> stream, dsp::own_precoder own)
 {
-    return make_block<burst_sender_impl>(frame.checked(), domain, phase_compensation, level,
-                                         stream);
+    return make_block<burst_sender_impl>(frame.checked(), domain, phase_compensation, level, stream,
+                                         std::move(own));
 }
 
 } // namespace gr::cdds

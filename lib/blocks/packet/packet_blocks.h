@@ -5,6 +5,7 @@
 
 #include "blocks/packet/packet_source.h"
 #include "dsp/modem/burst_decoder.h"
+#include "dsp/modem/burst_transmitter.h"
 #include "dsp/modem/link_report.h"
 
 #include <gnuradio/sync_block.h>
@@ -16,7 +17,7 @@ class burst_sender : public packet_source {
 public:
     using sptr = std::shared_ptr<burst_sender>;
     static sptr make(const burst_layout& frame, shift_domain domain, bool phase_compensation,
-                     float level, std::optional<std::uint32_t> stream);
+                     float level, std::optional<std::uint32_t> stream, dsp::own_precoder own);
 
     virtual std::vector<cell> steps() = 0;
     virtual void set_steps(const std::vector<cell>& steps) = 0;

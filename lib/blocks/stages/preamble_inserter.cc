@@ -15,6 +15,8 @@ public:
         : preamble_inserter("preamble_inserter", streams(1, frame.size), streams(1, frame.size)),
           d_symbols(dsp::preamble_symbols(frame))
     {
+        dsp::require(frame.model.branches == 1,
+                     "the stages send one branch: use packet_transmitter for alamouti-cdds.");
         set_tag_propagation_policy(TPP_DONT);
         ask_for_roomy_buffers(*this);
     }

@@ -23,11 +23,12 @@ equaliser::equaliser(const burst_layout& frame, std::size_t rx_antennas)
       d_samples(d_size),
       d_spectrum(space.make_spectrum()),
       d_gains(space.make_spectrum()),
-      d_pilot_strip(space.make_strip()),
-      d_solution(d_pilot_strip),
-      d_residual(d_pilot_strip),
-      d_direction(d_pilot_strip),
-      d_equalised(d_pilot_strip),
+      d_mirrored(space.branches > 1 ? d_size : 0),
+      d_pilot_strips(space.branches, space.make_strip()),
+      d_solution(space.make_strip()),
+      d_residual(d_solution),
+      d_directions(d_pilot_strips),
+      d_equalised(d_solution),
       d_scratch(std::max(d_shape.rows, d_shape.block) * 2 * d_kernels.lanes)
 {
     for (auto& mask : d_masks)
@@ -37,18 +38,22 @@ equaliser::equaliser(const burst_layout& frame, std::size_t rx_antennas)
         d_data_slots.push_back(2 * m);
     }
     d_live.reserve(rx_antennas);
-    load_modulated(d_pilot.data(), d_pilot_strip);
+    if (space.branches > 1)
+        d_second.emplace(frame);
+    load_sent(d_pilot.data(), d_pilot_strips);
 }
 
 frame_beliefs equaliser::make_beliefs() const
 {
-    return { { d_pilot.begin(), d_pilot.end() }, d_pilot_strip, 1, aligned_vector<sample>(d_size) };
+    return {
+        { d_pilot.begin(), d_pilot.end() }, d_pilot_strips, 1, aligned_vector<sample>(d_size)
+    };
 }
 
 void equaliser::forget(frame_beliefs& beliefs) const
 {
     std::copy(d_pilot.begin(), d_pilot.end(), beliefs.prior.begin());
-    beliefs.sent = d_pilot_strip;
+    beliefs.sent = d_pilot_strips;
     beliefs.variance = 1;
 }
 
@@ -56,6 +61,42 @@ void equaliser::load_modulated(const sample* symbols, float* to)
 {
     d_waveform->modulate(symbols, d_samples.data());
     space.load(d_samples.data(), to);
+}
+
+void equaliser::load_sent(const sample* symbols, branch_strips& to)
+{
+    load_modulated(symbols, to[0]);
+    if (d_second) {
+        d_second->make_frame(symbols, d_mirrored.data());
+        load_modulated(d_mirrored.data(), to[1]);
+    }
+}
+
+void equaliser::mirror(const float* from, bool is_inverse, float* to)
+{
+    space.store(from, d_samples.data());
+    d_waveform->demodulate(d_samples.data(), d_samples.data());
+    if (is_inverse)
+        d_second->unmirror(d_samples.data(), d_mirrored.data());
+    else
+        d_second->mirror(d_samples.data(), d_mirrored.data());
+    load_modulated(d_mirrored.data(), to);
+}
+
+void equaliser::add_errors(float scale)
+{
+    const auto add = [&](std::size_t branch, float* sum) {
+        for (tap_channel* each : d_live)
+            d_kernels.add_adjoint(each->branches[branch].shape, each->branches[branch].taps.data(),
+                                  each->error, scale * each->weight(), sum);
+    };
+    add(0, d_residual);
+    if (d_second) {
+        d_equalised.clear();
+        add(1, d_equalised);
+        mirror(d_equalised, true, d_equalised);
+        d_kernels.combine(d_shape, 1, 1, d_equalised, d_residual);
+    }
 }
 
 bool equaliser::use_antennas()
@@ -77,8 +118,9 @@ void equaliser::update_spectrum()
 {
     std::fill(d_spectrum.begin(), d_spectrum.end(), 0.f);
     for (tap_channel* each : d_live)
-        d_kernels.add_spectrum(each->shape, each->taps.data(), each->weight(), d_scratch.data(),
-                               d_spectrum.data());
+        for (const auto& [shape, taps] : each->branches)
+            d_kernels.add_spectrum(shape, taps.data(), each->weight(), d_scratch.data(),
+                                   d_spectrum.data());
 }
 
 void equaliser::equalise(frame_beliefs& beliefs, solver_limits limits)
@@ -88,12 +130,11 @@ void equaliser::equalise(frame_beliefs& beliefs, solver_limits limits)
     float excess = 0, gain = 0;
     for (tap_channel* each : d_live) {
         const float weight = each->weight();
-        const float error = d_kernels.apply(each->shape, each->taps.data(), beliefs.sent,
-                                            each->received, each->error);
-        d_kernels.add_adjoint(each->shape, each->taps.data(), each->error, weight, d_residual);
+        const float error = each->subtract(d_kernels, beliefs.sent, each->received);
         excess += weight * error / size - 1;
         gain += weight * each->signal_power;
     }
+    add_errors(1);
     // Wrong decisions that are taken for certain show in the error, and nowhere else.
     beliefs.variance = std::max(beliefs.variance, std::min(1.f, excess / (gain * d_data_share)));
 
@@ -124,7 +165,8 @@ float equaliser::solve(float loading, float wanted_error, unsigned max_steps)
         return 0;
     }
     d_solution.clear();
-    d_direction.clear();
+    strip& direction = d_directions[0];
+    direction.clear();
     float previous = 1;
     for (unsigned step = 0;; ++step) {
         precondition(d_equalised);
@@ -132,20 +174,21 @@ float equaliser::solve(float loading, float wanted_error, unsigned max_steps)
         const float error = d_kernels.dot(d_shape, d_equalised, d_equalised) / float(d_size);
         if (!(progress > 0) || step == max_steps || (step && error < wanted_error))
             return error;
-        d_kernels.combine(d_shape, progress / previous, 1, d_equalised, d_direction);
-        d_kernels.fill_halo(d_shape, d_direction);
+        d_kernels.combine(d_shape, progress / previous, 1, d_equalised, direction);
+        d_kernels.fill_halo(d_shape, direction);
         previous = progress;
+        if (d_second) {
+            d_kernels.combine(d_shape, 0, -1, direction, d_equalised);
+            mirror(d_equalised, false, d_directions[1]);
+        }
 
-        float curvature = loading * d_kernels.dot(d_shape, d_direction, d_direction);
+        float curvature = loading * d_kernels.dot(d_shape, direction, direction);
         for (tap_channel* each : d_live)
-            curvature += each->weight() * d_kernels.apply(each->shape, each->taps.data(),
-                                                          d_direction, nullptr, each->error);
+            curvature += each->weight() * each->subtract(d_kernels, d_directions, nullptr);
         const float length = progress / curvature;
-        d_kernels.combine(d_shape, 1, length, d_direction, d_solution);
-        d_kernels.combine(d_shape, 1, -length * loading, d_direction, d_residual);
-        for (tap_channel* each : d_live)
-            d_kernels.add_adjoint(each->shape, each->taps.data(), each->error,
-                                  -length * each->weight(), d_residual);
+        d_kernels.combine(d_shape, 1, length, direction, d_solution);
+        d_kernels.combine(d_shape, 1, -length * loading, direction, d_residual);
+        add_errors(-length);
     }
 }
 
@@ -161,7 +204,7 @@ void equaliser::divide_posterior(frame_beliefs& beliefs, const constellation& po
         prior[i] += is_data[i] * (gain * (means[i] - ratio * seen[i]) - damping * prior[i]);
     beliefs.variance =
         std::max(gain * noise * ratio + (1 - damping) * beliefs.variance, least_variance);
-    load_modulated(beliefs.prior.data(), beliefs.sent);
+    load_sent(beliefs.prior.data(), beliefs.sent);
 }
 
 void equaliser::write_ratios(const frame_beliefs& beliefs, const constellation& points, float* llr)

@@ -1,16 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/diversity/second_branch.h"
 #include "dsp/estimation/tap_channel.h"
 #include "dsp/waveform/constellation.h"
 #include "dsp/waveform/waveform.h"
+
+#include <optional>
 
 namespace gr::cdds::dsp {
 
 /// What is believed of one frame's symbols.
 struct frame_beliefs {
     aligned_vector<sample> prior; ///< their means before a linear step, with the pilot
-    strip sent;                   ///< the same, in time
+    branch_strips sent;           ///< the same, in time
     float variance = 1;           ///< of a data symbol about its prior
     aligned_vector<sample> seen; ///< the step's unbiased estimate, which owes its own prior nothing
     float noise_power = 1;       ///< of that estimate
@@ -28,6 +31,9 @@ struct solver_limits {
 /// It solves (HᴴH/N₀ + 1/v)·z = Hᴴ(r − H·s)/N₀ in the time domain, for symbols with the means s
 /// and one variance v. Conjugate gradients do that in a few steps, because a short-time FFT
 /// nearly diagonalises H; the same spectrum gives the bias and the variance of z.
+///
+/// With Alamouti's code H has a second part, through which the mirrored symbols pass. The two
+/// spectra add, and the solver removes what a moving channel leaves between the parts.
 class equaliser {
 public:
     equaliser(const burst_layout& frame, std::size_t rx_antennas);
@@ -36,6 +42,8 @@ public:
     /// Nothing is known but the pilot.
     void forget(frame_beliefs& beliefs) const;
     void load_modulated(const sample* symbols, float* strip);
+    /// The same for what each branch sends of a frame.
+    void load_sent(const sample* symbols, branch_strips& to);
 
     /// Fill in each antenna's frame, coefficients and powers, and then call use_antennas().
     tap_channel& antenna(std::size_t rx) { return d_antennas[rx]; }
@@ -66,6 +74,10 @@ public:
 private:
     /// Returns about the power of the error that is left.
     float solve(float loading, float wanted_error, unsigned max_steps);
+    /// d_residual += scale · Σ weight · Hᴴ·error, over the live antennas.
+    void add_errors(float scale);
+    /// second_branch::mirror(), or its inverse, on a strip.
+    void mirror(const float* from, bool is_inverse, float* to);
 
     const std::size_t d_size;
     const float d_frame_power;
@@ -81,10 +93,12 @@ private:
     aligned_vector<sample> d_samples;
     aligned_vector<float> d_spectrum;
     aligned_vector<float> d_gains;
-    strip d_pilot_strip;
+    std::optional<second_branch> d_second;
+    aligned_vector<sample> d_mirrored;
+    branch_strips d_pilot_strips;
     strip d_solution;
     strip d_residual;
-    strip d_direction;
+    branch_strips d_directions; ///< the second with the opposite sign
     strip d_equalised;
     aligned_vector<float> d_scratch;
 };

@@ -33,8 +33,8 @@ public:
           d_beliefs(d_equaliser.make_beliefs()),
           d_means(frame.size),
           d_decided(frame.size),
-          d_decided_strip(d_equaliser.space.make_strip()),
-          d_received(rx_antennas, d_decided_strip)
+          d_decided_strips(d_beliefs.sent),
+          d_received(rx_antennas, d_equaliser.space.make_strip())
     {
     }
 
@@ -107,9 +107,9 @@ private:
     {
         for (std::size_t m = 0; m < d_frame.size; ++m)
             d_decided[m] = d_frame.pilot[m] + d_means[m];
-        d_equaliser.load_modulated(d_decided.data(), d_decided_strip);
+        d_equaliser.load_sent(d_decided.data(), d_decided_strips);
         for (tap_channel* each : d_equaliser.live_antennas())
-            d_refiner.refine(d_decided_strip, posterior * d_equaliser.data_share(), *each);
+            d_refiner.refine(d_decided_strips, posterior * d_equaliser.data_share(), *each);
         d_equaliser.update_spectrum();
     }
 
@@ -122,7 +122,7 @@ private:
     frame_beliefs d_beliefs;
     aligned_vector<sample> d_means;   ///< the data symbols' posterior means
     aligned_vector<sample> d_decided; ///< the same, with the pilot
-    strip d_decided_strip;
+    branch_strips d_decided_strips;
     std::vector<strip> d_received;
     unsigned d_iteration_limit = UINT_MAX;
     bool d_was_hurried = false;

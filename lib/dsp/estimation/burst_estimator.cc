@@ -24,14 +24,18 @@ std::vector<float> overlaps_of(const burst_layout& frame, const waveform& transf
     std::vector<bool> is_data(frame.size);
     for (const std::uint32_t m : frame.data_indices)
         is_data[m] = true;
-    const int taps = int(frame.model.taps);
+    const int taps = int(frame.model.branch_taps());
     const float total = energy(frame.pilot.data(), frame.size);
-    std::vector<float> overlaps(2 * frame.model.taps - 1);
-    for (std::size_t m = 0; m < frame.size; ++m)
-        for (int lag = 1 - taps; frame.pilot[m] != sample() && lag < taps; ++lag)
-            for (const int doppler : { -frame.window.doppler, 0, frame.window.doppler })
-                if (is_data[transform.destination({ doppler, lag }, m)])
-                    overlaps[std::size_t(lag + taps - 1)] += std::norm(frame.pilot[m]) / total / 3;
+    std::vector<float> overlaps;
+    for (const auto* pilot : { &frame.pilot, &frame.second_pilot }) {
+        overlaps.resize(overlaps.size() + std::size_t(2 * taps - 1));
+        float* at_no_lag = &overlaps[overlaps.size() - std::size_t(taps)];
+        for (std::size_t m = 0; m < pilot->size(); ++m)
+            for (int lag = 1 - taps; (*pilot)[m] != sample() && lag < taps; ++lag)
+                for (const int doppler : { -frame.window.doppler, 0, frame.window.doppler })
+                    if (is_data[transform.destination({ doppler, lag }, m)])
+                        at_no_lag[lag] += std::norm((*pilot)[m]) / total / 3;
+    }
     return overlaps;
 }
 
@@ -78,7 +82,7 @@ burst_estimator::burst_estimator(const burst_layout& frame, const basis_design& 
       d_smoother(frame, d_space, rx_antennas),
       d_channel(d_space),
       d_probe(d_pilot),
-      d_scratch(d_pilot)
+      d_scratch(d_pilot[0])
 {
 }
 
@@ -108,9 +112,13 @@ void burst_estimator::look_at_preamble(std::size_t rx, const std::vector<sample>
     };
     std::vector<float>& exposures = d_exposures[rx];
     std::fill(exposures.begin(), exposures.end(), least_exposure);
-    for (std::size_t path = 0; path < taps; ++path)
-        for (std::size_t tap = 0, lag = taps - 1 - path; tap < taps; ++tap, ++lag)
-            exposures[tap] += share(path) * d_overlaps[lag];
+    for (std::size_t path = 0, run = d_space.branch_shape.taps; path < taps; ++path) {
+        const float own_share = share(path);
+        const float* overlaps = &d_overlaps[run - 1 - path % run];
+        for (std::size_t first = 0; first < taps; first += run, overlaps += 2 * run - 1)
+            for (std::size_t tap = 0; tap < run; ++tap)
+                exposures[first + tap] += own_share * overlaps[tap];
+    }
     d_mean_exposures[rx] = 0;
     for (std::size_t tap = 0; tap < taps; ++tap)
         d_mean_exposures[rx] += share(tap) * exposures[tap];
@@ -133,14 +141,26 @@ void burst_estimator::look_at_pilot(std::size_t frame, std::size_t rx, const sam
     // At such an SNR it hardly shrinks its estimate.
     d_waveform.demodulate(samples, d_cells.data());
     d_basis.estimate(d_cells.data(), d_estimate.data());
-    for (std::size_t tap = 0; tap < own.tap_noise.size(); ++tap)
-        std::copy_n(&d_estimate[path_estimate::first_gain + tap * d_functions], d_functions,
-                    &own.rough[tap * d_space.shape.functions]);
+    pad_functions(d_estimate.data(), own.rough);
     // Where noise no longer matters, its error gathers in the few coefficients that carry power.
     const float gathering = std::min(1 + doubt / 1000, 3.f);
     kept = { own.rough, gathering * d_estimate[path_estimate::error_power].real() / d_frame_power /
                             d_unknowns };
     std::fill(own.tap_noise.begin(), own.tap_noise.end(), kept.noise_power);
+}
+
+void burst_estimator::pad_functions(const sample* estimate, std::vector<sample>& coefficients) const
+{
+    for (std::size_t tap = 0; tap < d_space.shape.taps; ++tap)
+        std::copy_n(estimate + path_estimate::first_gain + tap * d_functions, d_functions,
+                    &coefficients[tap * d_space.shape.functions]);
+}
+
+void burst_estimator::adopt(std::size_t frame, std::size_t rx, const sample* estimate)
+{
+    channel_look& own = look(frame + 1, rx);
+    pad_functions(estimate, own.smooth);
+    own.error_power = std::max(estimate[path_estimate::error_power].real(), 0.f) / d_frame_power;
 }
 
 void burst_estimator::doubt(std::size_t frame, std::size_t rx, float power)
@@ -156,8 +176,7 @@ void burst_estimator::look_again(std::size_t frame, std::size_t rx, const float*
     channel_look& own = look(frame + 1, rx);
     d_channel.coefficients = own.smooth;
     d_channel.expand(d_space, 0);
-    const float left = d_space.kernels.apply(d_channel.shape, d_channel.taps.data(), beliefs.sent,
-                                             received, d_channel.error);
+    const float left = d_channel.subtract(d_space.kernels, beliefs.sent, received);
     const float pilot_share = correlate(own, rx, beliefs.sent, d_channel.error,
                                         std::max(left / d_size - 1, 0.f) / d_data_share);
     // A longer step would overshoot, and the rounds would diverge.
@@ -181,20 +200,22 @@ void burst_estimator::look_again(std::size_t frame, std::size_t rx, const float*
 /// `doubt` is the power, at the receiver, of what is not known of a data symbol. It disturbs the
 /// data's cells far more than the pilot's, so each part of the probe is weighed by its own noise.
 /// The prior owes nothing to its own sample, so it does not echo the noise.
-float burst_estimator::correlate(channel_look& into, std::size_t rx, const float* sent,
+float burst_estimator::correlate(channel_look& into, std::size_t rx, const branch_strips& sent,
                                  const float* error, float doubt)
 {
     const strip_kernels& kernels = d_space.kernels;
     const strip_shape& shape = d_space.shape;
-    const float data_energy = std::max(kernels.dot(shape, sent, sent) - d_pilot_energy, 0.f);
+    const float data_energy = std::max(kernels.dot(shape, sent[0], sent[0]) - d_pilot_energy, 0.f);
     float on_pilot = 1 / (1 + d_mean_exposures[rx] * doubt), on_data = 1 / (1 + doubt);
     const float total = on_pilot * d_pilot_energy + on_data * data_energy;
     on_pilot /= total;
     on_data /= total;
     d_probe = d_pilot;
-    kernels.combine(shape, on_pilot - on_data, on_data, sent, d_probe);
-    kernels.fill_halo(shape, d_probe);
-    kernels.correlate(shape, d_probe, error, d_scratch, into.rough.data());
+    for (std::size_t branch = 0; branch < sent.size(); ++branch) {
+        kernels.combine(shape, on_pilot - on_data, on_data, sent[branch], d_probe[branch]);
+        kernels.fill_halo(shape, d_probe[branch]);
+    }
+    d_space.correlate(d_probe, error, d_scratch, into.rough.data());
     for (std::size_t tap = 0; tap < shape.taps; ++tap)
         into.tap_noise[tap] =
             on_pilot * on_pilot * d_pilot_energy * (1 + d_exposures[rx][tap] * doubt) +

@@ -27,6 +27,8 @@ public:
     /// A better one, at what the last estimate leaves of a frame whose prior has changed.
     void look_again(std::size_t frame, std::size_t rx, const float* received,
                     const frame_beliefs& beliefs);
+    /// Sets a frame's estimate to one that was made elsewhere, as the basis estimator lays it out.
+    void adopt(std::size_t frame, std::size_t rx, const sample* estimate);
     void smooth(std::size_t frames) { d_smoother.smooth(d_looks.data(), frames + 1); }
 
     const channel_look& channel(std::size_t frame, std::size_t rx) { return look(frame + 1, rx); }
@@ -41,20 +43,21 @@ private:
 
     /// The preamble has the index 0.
     channel_look& look(std::size_t index, std::size_t rx);
+    void pad_functions(const sample* estimate, std::vector<sample>& coefficients) const;
     /// Returns the pilot's share of the result.
-    float correlate(channel_look& into, std::size_t rx, const float* sent, const float* error,
-                    float doubt);
+    float correlate(channel_look& into, std::size_t rx, const branch_strips& sent,
+                    const float* error, float doubt);
 
     const strip_space& d_space;
     const std::size_t d_antennas;
     const float d_size;
     const float d_frame_power;
     const float d_data_share;
-    const strip d_pilot;
+    const branch_strips d_pilot;
     const float d_pilot_energy;
     const float d_pilot_crowding;
     /// The share of the data's power that a path puts on the pilot's echo at another tap, by how
-    /// much later that is, from 1 − taps.
+    /// much later that is, from 1 − the taps of a branch; for one branch's pilot after the other's.
     std::vector<float> d_overlaps;
     /// The same for each antenna and tap, summed over the paths of this burst; and its mean.
     std::vector<std::vector<float>> d_exposures;
@@ -69,7 +72,7 @@ private:
     std::vector<sample> d_estimate;
     burst_smoother d_smoother;
     tap_channel d_channel;
-    strip d_probe;
+    branch_strips d_probe;
     strip d_scratch;
 };
 

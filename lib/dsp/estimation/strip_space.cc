@@ -59,7 +59,9 @@ std::size_t straight_rows(const tap_model& model, std::size_t size, std::size_t 
 
 } // namespace
 
-strip_space::strip_space(const burst_layout& frame) : kernels(best_strip_kernels())
+strip_space::strip_space(const burst_layout& frame)
+    : kernels(best_strip_kernels()),
+      branches(frame.model.branches)
 {
     const tap_model& model = frame.checked().model;
     const std::size_t lanes = kernels.lanes, block = block_length(frame.size, model.taps);
@@ -103,6 +105,8 @@ strip_space::strip_space(const burst_layout& frame) : kernels(best_strip_kernels
               block,
               d_twiddles.data(),
               d_window.data() };
+    branch_shape = shape;
+    branch_shape.taps = model.branch_taps();
 }
 
 strip strip_space::make_strip() const

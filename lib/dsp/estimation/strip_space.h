@@ -20,6 +20,9 @@ private:
     std::size_t d_origin;
 };
 
+/// A sent frame: one strip, or one for each of Alamouti's branches.
+using branch_strips = std::vector<strip>;
+
 /// Lays out a frame and its tap_model as strips, and owns the tables that the kernels read.
 class strip_space {
 public:
@@ -36,8 +39,20 @@ public:
     void load(const sample* samples, float* to) const;
     void store(const float* from, sample* samples) const;
 
+    /// strip_kernels::correlate() for all branches.
+    void correlate(const branch_strips& sent, const float* error, float* scratch,
+                   sample* gradient) const
+    {
+        for (const strip& each : sent) {
+            kernels.correlate(branch_shape, each, error, scratch, gradient);
+            gradient += branch_shape.taps * shape.functions;
+        }
+    }
+
     const strip_kernels kernels;
+    const std::size_t branches;
     strip_shape shape{};
+    strip_shape branch_shape{}; ///< with one branch's taps
     std::vector<std::uint32_t> neighbour_bins;
 
 private:

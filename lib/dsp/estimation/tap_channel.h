@@ -9,11 +9,16 @@ namespace gr::cdds::dsp {
 
 /// One receive antenna's frame, and what is known of its channel.
 struct tap_channel {
+    /// The taps from one branch, or from the whole transmitter.
+    struct branch {
+        strip_shape shape; ///< the space's branch_shape, or with fewer taps
+        aligned_vector<float> taps;
+    };
+
     explicit tap_channel(const strip_space& space)
         : error(space.make_strip()),
-          taps(space.make_taps()),
-          coefficients(space.make_coefficients()),
-          shape(space.shape)
+          branches(space.branches, { space.branch_shape, space.make_taps() }),
+          coefficients(space.make_coefficients())
     {
     }
 
@@ -22,21 +27,35 @@ struct tap_channel {
     void expand(const strip_space& space, float negligible)
     {
         const std::size_t functions = space.shape.functions;
+        const sample* own = coefficients.data();
         const auto power = [&](std::size_t tap) {
-            return energy(&coefficients[tap * functions], functions);
+            return energy(own + tap * functions, functions);
         };
-        std::size_t first = 0, last = space.shape.taps - 1;
-        while (first < last) {
-            const float early = power(first), late = power(last);
-            negligible -= std::min(early, late);
-            if (negligible < 0)
-                break;
-            early < late ? ++first : --last;
+        for (auto& [shape, taps] : branches) {
+            shape = space.branch_shape;
+            std::size_t first = 0, last = shape.taps - 1;
+            for (float spare = negligible / float(branches.size()); first < last;) {
+                const float early = power(first), late = power(last);
+                spare -= std::min(early, late);
+                if (spare <= 0)
+                    break;
+                early < late ? ++first : --last;
+            }
+            shape.first_tap += int(first);
+            shape.taps = last + 1 - first;
+            space.kernels.expand(shape, own + first * functions, taps.data());
+            own += space.branch_shape.taps * functions;
         }
-        shape = space.shape;
-        shape.first_tap += int(first);
-        shape.taps = last + 1 - first;
-        space.kernels.expand(shape, &coefficients[first * functions], taps.data());
+    }
+
+    /// Sets `error` to `from` − H·sent, and returns its energy. Without `from` it is the first
+    /// branch's part of H·sent, less the second's.
+    float subtract(const strip_kernels& kernels, const branch_strips& sent, const float* from)
+    {
+        float left = 0;
+        for (std::size_t i = 0; i < branches.size(); ++i, from = error)
+            left = kernels.apply(branches[i].shape, branches[i].taps.data(), sent[i], from, error);
+        return left;
     }
 
     float weight() const
@@ -46,9 +65,8 @@ struct tap_channel {
 
     const float* received = nullptr; ///< a strip
     strip error;                     ///< scratch
-    aligned_vector<float> taps;
+    std::vector<branch> branches;
     std::vector<sample> coefficients; ///< [tap][the space's count of functions]
-    strip_shape shape;                ///< the space's, or with fewer taps
     float noise_power = 0;
     float error_power = 0;
     float signal_power = 0;

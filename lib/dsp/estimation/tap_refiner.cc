@@ -18,24 +18,24 @@ tap_refiner::tap_refiner(const burst_layout& frame, const strip_space& space)
       d_frame_power(float(frame.mean_power)),
       d_scratch(space.make_strip()),
       d_direction(space.make_coefficients()),
-      d_tap_change(space.make_taps())
+      d_tap_changes(space.branches, space.make_taps())
 {
 }
 
-void tap_refiner::refine(const float* sent, float variance, tap_channel& channel)
+void tap_refiner::refine(const branch_strips& sent, float variance, tap_channel& channel)
 {
     if (channel.error_power < negligible_error * channel.noise_power)
         return;
     const strip_kernels& kernels = d_space.kernels;
     const strip_shape& shape = d_space.shape;
-    if (channel.shape.taps != shape.taps) { // taps that looked empty may not be
-        channel.shape = shape;
-        kernels.expand(shape, channel.coefficients.data(), channel.taps.data());
-    }
-    kernels.apply(shape, channel.taps.data(), sent, channel.received, channel.error);
-    kernels.correlate(shape, sent, channel.error, d_scratch, d_direction.data());
+    const strip_shape& branch = d_space.branch_shape;
+    const auto is_trimmed = [&](const auto& each) { return each.shape.taps != branch.taps; };
+    if (std::any_of(channel.branches.begin(), channel.branches.end(), is_trimmed))
+        channel.expand(d_space, 0); // taps that looked empty may not be
+    channel.subtract(kernels, sent, channel.received);
+    d_space.correlate(sent, channel.error, d_scratch, d_direction.data());
 
-    const float sent_energy = kernels.dot(shape, sent, sent);
+    const float sent_energy = kernels.dot(shape, sent[0], sent[0]);
     const float noise = working_noise_power(channel.noise_power, channel.signal_power);
     const float tap_error = channel.error_power / (d_frame_power * float(shape.taps));
     float slope = 0, curvature = 0, error = 0;
@@ -56,15 +56,20 @@ void tap_refiner::refine(const float* sent, float variance, tap_channel& channel
     }
 
     // No fixed length is safe: the higher basis functions crowd into the frame's two ends.
-    kernels.expand(shape, d_direction.data(), d_tap_change.data());
-    const float length =
-        slope / (curvature + kernels.apply(shape, d_tap_change.data(), sent, nullptr, d_scratch));
+    for (std::size_t i = 0; i < sent.size(); ++i) {
+        float* change = d_tap_changes[i].data();
+        kernels.expand(branch, &d_direction[i * branch.taps * branch.functions], change);
+        curvature += kernels.apply(branch, change, sent[i], nullptr, d_scratch);
+    }
+    const float length = slope / curvature;
     if (!std::isfinite(length))
         return;
     for (std::size_t i = 0; i < d_direction.size(); ++i)
         channel.coefficients[i] += length * d_direction[i];
-    for (std::size_t at = 0; at < channel.taps.size(); at += channel.taps.size() / shape.taps)
-        kernels.combine(shape, 1, length, &d_tap_change[at], &channel.taps[at]); // a strip's worth
+    const std::size_t run = 2 * shape.rows * kernels.lanes; // a strip's worth
+    for (std::size_t i = 0; i < sent.size(); ++i)
+        for (std::size_t at = 0; at < branch.taps * run; at += run)
+            kernels.combine(shape, 1, length, &d_tap_changes[i][at], &channel.branches[i].taps[at]);
     channel.error_power = d_frame_power * error + error_kept * channel.error_power;
 }
 

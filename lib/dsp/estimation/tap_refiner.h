@@ -13,7 +13,7 @@ public:
     tap_refiner(const burst_layout& frame, const strip_space& space);
 
     /// `sent` is the mean of the frame's time samples, and `variance` that of each.
-    void refine(const float* sent, float variance, tap_channel& channel);
+    void refine(const branch_strips& sent, float variance, tap_channel& channel);
 
 private:
     const strip_space& d_space;
@@ -22,7 +22,7 @@ private:
     float d_frame_power;
     strip d_scratch;
     std::vector<sample> d_direction;
-    aligned_vector<float> d_tap_change;
+    std::vector<aligned_vector<float>> d_tap_changes; ///< of each branch
 };
 
 } // namespace gr::cdds::dsp

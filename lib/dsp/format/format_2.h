@@ -5,6 +5,10 @@
 #include "dsp/coding/ldpc_decoder.h"
 #include "dsp/format/format_2_layout.h"
 
+namespace gr::cdds::dsp {
+class soft_store;
+}
+
 namespace gr::cdds::dsp::format_2 {
 
 class writer : public burst_writer {
@@ -61,7 +65,7 @@ private:
 /// find_header(), and then decode() and write_extrinsic() in rounds.
 class reader : public burst_reader {
 public:
-    explicit reader(const burst_layout& frame);
+    explicit reader(const burst_layout& frame, std::shared_ptr<soft_store> soft_bits = {});
 
     void start() override;
     void push(const float* llr, std::size_t count, unsigned iterations,

@@ -53,7 +53,7 @@ std::optional<header> header_reader::read(const float* llr, std::size_t levels, 
     return {};
 }
 
-reader::reader(const burst_layout& frame)
+reader::reader(const burst_layout& frame, std::shared_ptr<soft_store>)
     : d_data_symbols(frame.data_indices.size()),
       d_bits_per_symbol(frame.bits_per_symbol),
       d_max_frames(max_burst_frames(frame)),

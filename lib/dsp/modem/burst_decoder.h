@@ -6,7 +6,19 @@
 
 #include <gnuradio/cdds/detector_settings.h>
 
+#include <functional>
+
 namespace gr::cdds::dsp {
+
+class soft_store;
+
+/// A user's stages, for one frame at a time. `received` has each antenna's demodulated symbols,
+/// and `estimates` is [antenna][length].
+using own_estimator =
+    std::function<void(const found_burst& burst, std::size_t frame, const sample* const* received,
+                       sample* estimates, std::size_t length)>;
+using own_detector = std::function<void(const sample* const* received, const sample* estimates,
+                                        std::size_t length, float* llr, std::size_t bits)>;
 
 struct decoder_settings {
     std::size_t rx_antennas = 1;
@@ -14,6 +26,9 @@ struct decoder_settings {
     /// Of the basis estimator. Without one, format 1 takes the paper's, with this `threshold`.
     std::optional<basis_design> design;
     float threshold = 3;
+    own_estimator estimate;
+    own_detector detect;
+    std::shared_ptr<soft_store> soft_bits; ///< of packets that may be sent again
 };
 
 /// Turns one found burst after another into its result. It gets the frames while they arrive,
@@ -47,7 +62,7 @@ std::unique_ptr<burst_decoder> make_turbo_decoder(const burst_layout& frame,
 /// Whether that one can help out with these bursts of format 1.
 inline bool can_decode_whole(const burst_layout& frame, const decoder_settings& settings)
 {
-    return facts_of(frame.code).format == 1 && settings.design &&
+    return facts_of(frame.code).format == 1 && settings.design && !settings.detect &&
            settings.detector.kind == detector_kind::ep && settings.detector.max_iterations > 1;
 }
 

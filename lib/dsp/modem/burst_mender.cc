@@ -47,8 +47,16 @@ bool burst_mender::judge(burst_result&& result, std::size_t frames, bool may_ret
                          const frame_reader& read)
 {
     const bool is_whole = result.is_whole();
-    if (!d_attempts++ || result.intact_packets() > d_best.intact_packets())
+    if (!d_attempts++ || std::pair(result.intact_packets(), bool(result.headers_good)) >
+                             std::pair(d_best.intact_packets(), bool(d_best.headers_good)))
         d_best = std::move(result);
+    if (d_attempts == 1 && !d_best.headers_good && d_burst->with_other_branch) {
+        d_attempt = *d_burst->with_other_branch;
+        return true;
+    }
+    if (d_attempts == 2 && d_best.headers_good &&
+        d_attempt.preamble.position != d_burst->preamble.position)
+        d_burst = d_burst->with_other_branch.get();
     if (is_whole || d_best.foreign_format || !may_retry || d_attempts == most_attempts)
         return false;
     // A header that has come to light shows more of the burst.

@@ -9,7 +9,8 @@ namespace gr::cdds::dsp {
 
 /// Gives a burst that has failed further attempts, if its level shows that it was disturbed:
 /// with its pulses blanked, without an antenna, or with the steps of its gain undone. A strong
-/// burst of format 1 also gets one as a whole.
+/// burst of format 1 also gets one as a whole, and one that may have been taken for Alamouti's
+/// other branch gets one as that.
 ///
 /// Fast fading can look like either, so nothing is touched until a checksum has failed. A clean
 /// burst costs nothing, and a wrong guess only time.

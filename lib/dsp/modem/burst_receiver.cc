@@ -143,11 +143,13 @@ void burst_receiver::limit_jobs()
 
 std::int64_t burst_receiver::oldest_needed() const
 {
+    // An attempt at the other branch starts earlier by its delay.
+    const std::int64_t lead = d_workers[0].filter->lead() +
+                              2 * std::int64_t(d_frame.model.taps - d_frame.model.branch_taps());
     std::int64_t oldest = INT64_MAX;
     for (std::size_t i = 0; i < std::min(d_taken + 1, d_jobs.size()); ++i)
         if (const job& each = *d_jobs[i]; each.needs_samples)
-            oldest = std::min(oldest,
-                              each.burst.frame_position(d_frame, 0) - d_workers[0].filter->lead());
+            oldest = std::min(oldest, each.burst.frame_position(d_frame, 0) - lead);
     return oldest & ~std::int64_t(1);
 }
 
@@ -221,7 +223,7 @@ bool burst_receiver::advance(worker& own, lock& held)
         return take_job(own, held);
     job& work = *own.current;
     const auto end_of = [&](std::size_t frames) {
-        return work.burst.frame_position(d_frame, own.frames_read + frames - 1) +
+        return own.mender->attempt().frame_position(d_frame, own.frames_read + frames - 1) +
                2 * std::int64_t(d_frame.size);
     };
     // A frame is stored only after the search has passed it, so by then these limits are final.
@@ -253,7 +255,7 @@ bool burst_receiver::advance(worker& own, lock& held)
 void burst_receiver::read_frame(worker& own, std::size_t antenna, std::size_t frame,
                                 sample* out) const
 {
-    const found_burst& burst = own.current->burst;
+    const found_burst& burst = own.mender->attempt();
     own.filter->apply([&](auto... piece) { d_ring.read(antenna, piece...); },
                       burst.frame_position(d_frame, frame), burst.preamble.cycles_per_symbol, out);
 }

@@ -41,6 +41,8 @@ public:
     void push(const sample* const* in, std::size_t count);
     /// Samples are missing before the next one pushed, so no burst goes on past here.
     void mark_gap();
+    /// As burst_finder::expect().
+    void expect(std::int64_t sample, double offset_hz) { d_finder.expect(sample, offset_hz); }
     /// Ends the stream, and returns when all its results are out. Another stream may follow.
     void finish();
 

@@ -6,7 +6,7 @@
 namespace gr::cdds::dsp {
 
 burst_transmitter::burst_transmitter(const burst_layout& frame, shift_domain domain,
-                                     bool phase_compensation, float level)
+                                     bool phase_compensation, float level, own_precoder own)
     : steps(frame.checked(), domain, phase_compensation),
       antennas(frame, level),
       d_frame(frame),
@@ -14,13 +14,17 @@ burst_transmitter::burst_transmitter(const burst_layout& frame, shift_domain dom
       d_writer(format_of(frame).make_writer(frame)),
       d_waveform(make_waveform(frame)),
       d_prefixer(frame),
-      d_preamble(preamble_symbols(frame)),
+      d_own(std::move(own)),
       d_data(frame.data_indices.size()),
-      d_symbols(frame.size),
+      d_symbols(frame.model.branches, aligned_vector<sample>(frame.size)),
       d_between(frame.size),
-      d_samples(frame.size),
+      d_samples(frame.size * (d_own ? frame.steps.size() : 1)),
       d_with_prefix(frame.samples())
 {
+    for (std::size_t branch = 0; branch < frame.model.branches; ++branch)
+        d_preamble.push_back(preamble_symbols(frame, branch));
+    if (frame.model.branches > 1)
+        d_second.emplace(frame);
 }
 
 std::size_t burst_transmitter::prepare(burst_mode mode, const std::vector<packet>& packets)
@@ -37,32 +41,47 @@ void burst_transmitter::render(sample* const* out)
     };
     antennas.start_burst();
     send_silence(0, d_frame.lead_symbols);
-    send_frame(d_preamble.data(), out, d_frame.lead_symbols);
+    send_frame(d_preamble, out, d_frame.lead_symbols);
     std::size_t sent = d_frame.lead_symbols + d_frame.samples();
     const constellation points(d_mode.bits_per_symbol);
     for (std::size_t bit = 0; bit < d_bits.size(); bit += d_data.size() * d_mode.bits_per_symbol) {
         points.map(&d_bits[bit], d_data.size(), d_data.data());
-        insert_pilot(d_frame, d_data.data(), d_symbols.data());
-        send_frame(d_symbols.data(), out, sent);
+        insert_pilot(d_frame, d_data.data(), d_symbols[0].data());
+        if (d_second)
+            d_second->make_frame(d_symbols[0].data(), d_symbols[1].data());
+        send_frame(d_symbols, out, sent);
         sent += d_frame.samples();
     }
     send_silence(sent, d_frame.tail_symbols);
 }
 
-void burst_transmitter::send_frame(const sample* symbols, sample* const* out, std::size_t first)
+void burst_transmitter::send_frame(const branch_frames& symbols, sample* const* out,
+                                   std::size_t first)
 {
-    if (d_domain == shift_domain::time)
-        d_waveform->modulate(symbols, d_between.data());
-    for (std::size_t antenna = 0; antenna < antennas.size(); ++antenna) {
-        if (d_domain == shift_domain::time) {
-            steps.apply(antenna, d_between.data(), d_samples.data());
-        } else {
-            steps.apply(antenna, symbols, d_between.data());
-            d_waveform->modulate(d_between.data(), d_samples.data());
-        }
-        d_prefixer.add(d_samples.data(), d_with_prefix.data());
+    const auto send = [&](std::size_t antenna, const sample* samples) {
+        d_prefixer.add(samples, d_with_prefix.data());
         antennas[antenna].process(d_with_prefix.data(), d_frame.samples(),
                                   out[antenna] + 2 * first);
+    };
+    if (d_own) {
+        d_waveform->modulate(symbols[0].data(), d_between.data());
+        d_own(d_between.data(), d_samples.data());
+        for (std::size_t antenna = 0; antenna < antennas.size(); ++antenna)
+            send(antenna, &d_samples[antenna * d_frame.size]);
+        return;
+    }
+    for (std::size_t branch = 0; branch < symbols.size(); ++branch) {
+        if (d_domain == shift_domain::time)
+            d_waveform->modulate(symbols[branch].data(), d_between.data());
+        for (std::size_t antenna = branch; antenna < antennas.size(); antenna += symbols.size()) {
+            if (d_domain == shift_domain::time) {
+                steps.apply(antenna, d_between.data(), d_samples.data());
+            } else {
+                steps.apply(antenna, symbols[branch].data(), d_between.data());
+                d_waveform->modulate(d_between.data(), d_samples.data());
+            }
+            send(antenna, d_samples.data());
+        }
     }
 }
 

@@ -25,6 +25,8 @@ public:
           d_max_frames(max_burst_frames(frame)),
           d_estimate_length(settings.design ? tap_estimate_length(frame)
                                             : path_estimate::length(frame)),
+          d_own_estimator(settings.estimate),
+          d_own_detector(settings.detect),
           d_cleaner(frame),
           d_waveform(make_waveform(frame)),
           d_detector(settings.design ? make_tap_detector(frame, d_antennas, settings.detector)
@@ -78,6 +80,8 @@ public:
                 }
                 d_waveform->demodulate(own, own);
             }
+            if (d_own_estimator)
+                continue;
             if (d_basis)
                 d_basis->estimate(first, estimates, frames, stride);
             for (std::size_t frame = 0; d_threshold && frame < frames; ++frame)
@@ -93,6 +97,9 @@ public:
             std::array<const sample*, max_rx_antennas> symbols{};
             for (std::size_t rx = 0; rx < d_antennas; ++rx)
                 symbols[rx] = samples + (rx * frames + frame) * size;
+            if (d_own_estimator)
+                d_own_estimator(*d_burst, d_frames, symbols.data(), &d_estimates[frame * stride],
+                                d_estimate_length);
             read_frame(symbols.data(), &d_estimates[frame * stride]);
         }
     }
@@ -108,6 +115,10 @@ private:
     void read_frame(const sample* const* symbols, const sample* estimates)
     {
         const auto detect_for = [&](code_rate code) {
+            if (d_own_detector) {
+                d_own_detector(symbols, estimates, d_estimate_length, d_llr.data(), d_llr.size());
+                return 1u;
+            }
             d_detector->expect_code(code);
             return d_detector->detect(symbols, estimates, true, d_llr.data());
         };
@@ -115,7 +126,7 @@ private:
         unsigned iterations = detect_for(d_result.mode.value_or(burst_mode{}).code);
         if (!d_frames && d_llr.size() >= format_1::header_bits) {
             const auto first = d_reader.first_header(d_llr.data());
-            if (first && first->code != code_rate::half && d_basis)
+            if (first && first->code != code_rate::half && d_basis && !d_own_detector)
                 iterations = detect_for(first->code);
             if (const auto other =
                     first ? std::nullopt
@@ -149,6 +160,8 @@ private:
     const std::size_t d_antennas;
     const std::size_t d_max_frames;
     const std::size_t d_estimate_length;
+    const own_estimator d_own_estimator;
+    const own_detector d_own_detector;
     frame_cleaner d_cleaner;
     const std::unique_ptr<waveform> d_waveform;
     std::optional<basis_estimator> d_basis;

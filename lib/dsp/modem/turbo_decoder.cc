@@ -33,13 +33,16 @@ public:
         : d_frame(frame),
           d_antennas(settings.rx_antennas),
           d_data_symbols(frame.data_indices.size()),
-          d_max_rounds(
-              settings.detector.kind == detector_kind::ep ? settings.detector.max_iterations : 1),
+          d_max_rounds(settings.detector.kind == detector_kind::ep && !settings.detect
+                           ? settings.detector.max_iterations
+                           : 1),
           d_damping(settings.detector.damping),
+          d_own_estimator(settings.estimate),
+          d_own_detector(settings.detect),
           d_cleaner(frame),
           d_equaliser(frame, d_antennas),
           d_estimator(frame, *settings.design, d_equaliser, d_antennas),
-          d_reader(frame),
+          d_reader(frame, settings.soft_bits),
           d_other_format(frame),
           d_axis_ratios(6 * frame.size),
           d_means(frame.size)
@@ -88,6 +91,8 @@ public:
                 d_estimator.look_at_pilot(d_frames, rx, own, state.received[rx], !is_sturdy());
                 d_estimator.doubt(d_frames, rx, blanked * (state.noise_powers[rx] - 1));
             }
+            if (d_own_estimator)
+                ask_own_estimator();
         }
         if (!d_reader.is_header_settled() && !d_burst->whole_frames)
             find_header();
@@ -116,23 +121,66 @@ private:
         std::array<float, max_rx_antennas> noise_powers{};
     };
 
-    /// Whether a symbol is known to carry one bit or less, so that rough methods do.
+    /// Whether a symbol is known to carry one bit or less, so that rough methods do. They cannot
+    /// part two branches.
     bool is_sturdy() const
     {
         const auto& head = d_reader.head();
-        return head && head->mode.bits_per_symbol * facts_of(head->mode.code).plain_bits <=
-                           facts_of(head->mode.code).coded_bits;
+        return head && d_frame.model.branches == 1 &&
+               head->mode.bits_per_symbol * facts_of(head->mode.code).plain_bits <=
+                   facts_of(head->mode.code).coded_bits;
+    }
+
+    /// Sets d_cells and d_estimates to a frame's, and returns where each antenna's cells start.
+    std::array<const sample*, max_rx_antennas> describe(std::size_t frame)
+    {
+        const std::size_t stride = d_equaliser.space.shape.functions;
+        std::array<const sample*, max_rx_antennas> received{};
+        d_cells.resize(d_antennas * d_frame.size);
+        d_estimates.clear();
+        for (std::size_t rx = 0; rx < d_antennas; ++rx) {
+            sample* cells = &d_cells[rx * d_frame.size];
+            d_equaliser.space.store(d_states[frame].received[rx], cells);
+            d_equaliser.transform().demodulate(cells, cells);
+            received[rx] = cells;
+            const channel_look& look = d_estimator.channel(frame, rx);
+            d_estimates.insert(d_estimates.end(), { d_states[frame].noise_powers[rx],
+                                                    look.error_power * float(d_frame.mean_power) });
+            for (std::size_t at = 0; at < look.smooth.size(); at += stride)
+                d_estimates.insert(d_estimates.end(), &look.smooth[at],
+                                   &look.smooth[at] + d_frame.model.functions());
+        }
+        return received;
+    }
+
+    void ask_own_estimator()
+    {
+        const auto received = describe(d_frames);
+        const std::size_t length = tap_estimate_length(d_frame);
+        d_own_estimator(*d_burst, d_frames, received.data(), d_estimates.data(), length);
+        for (std::size_t rx = 0; rx < d_antennas; ++rx) {
+            const sample* estimate = &d_estimates[rx * length];
+            d_states[d_frames].noise_powers[rx] *=
+                std::max(estimate[path_estimate::noise_power].real(), 0.f);
+            d_estimator.adopt(d_frames, rx, estimate);
+        }
+    }
+
+    void smooth()
+    {
+        if (!d_own_estimator)
+            d_estimator.smooth(d_frames);
     }
 
     void find_header()
     {
         const constellation signs(2);
-        d_estimator.smooth(d_frames);
+        smooth();
         d_llr.resize(d_frames * d_data_symbols * 2);
         // A tiny frame's header runs through dozens, and the early ones no longer change.
         for (std::size_t frame = d_frames - std::min<std::size_t>(d_frames, 4); frame < d_frames;
              ++frame)
-            linear_step(frame, signs, true);
+            linear_step(frame, signs, d_frame.model.branches == 1);
         d_reader.find_header(d_llr.data(), 2, d_frames);
         if (d_frames == 1 && !d_reader.is_header_settled())
             find_other_format(d_states[0].beliefs);
@@ -186,11 +234,18 @@ private:
         d_llr.assign(frames * d_frame_bits, 0);
         for (unsigned round = 1;; ++round) {
             if (round > 1 || d_frames > 1)
-                d_estimator.smooth(d_frames);
+                smooth();
             const bool is_rough =
                 is_sturdy() && (round == 1 || d_burst->measurements.snr_db < rough_snr_db);
-            for (std::size_t frame = 0; frame < d_frames; ++frame)
-                linear_step(frame, points, is_rough);
+            for (std::size_t frame = 0; frame < d_frames; ++frame) {
+                if (!d_own_detector) {
+                    linear_step(frame, points, is_rough);
+                    continue;
+                }
+                const auto received = describe(frame);
+                d_own_detector(received.data(), d_estimates.data(), tap_estimate_length(d_frame),
+                               &d_llr[frame * d_frame_bits], d_frame_bits);
+            }
             d_result.iterations += d_frames;
             if (decode(round))
                 return;
@@ -246,30 +301,20 @@ private:
                     state.beliefs.noise_power, parts(d_means.data())) /
                 float(d_data_symbols);
             d_equaliser.divide_posterior(state.beliefs, points, d_means.data(), variance, damping);
-            for (std::size_t rx = 0; rx < d_antennas; ++rx)
+            for (std::size_t rx = 0; rx < d_antennas && !d_own_estimator; ++rx)
                 d_estimator.look_again(frame, rx, state.received[rx], state.beliefs);
         }
     }
 
     void add_details(burst_details& details)
     {
-        const std::size_t stride = d_equaliser.space.shape.functions;
-        aligned_vector<sample> cells(d_frame.size);
         for (std::size_t frame = 0; frame < d_frames; ++frame) {
-            for (std::size_t rx = 0; rx < d_antennas; ++rx) {
-                d_equaliser.space.store(d_states[frame].received[rx], cells.data());
-                d_equaliser.transform().demodulate(cells.data(), cells.data());
-                details.received.insert(details.received.end(), cells.begin(), cells.end());
-                const channel_look& look = d_estimator.channel(frame, rx);
-                auto& estimates = details.estimates;
-                estimates.insert(estimates.end(),
-                                 { 1, look.error_power * float(d_frame.mean_power) });
-                for (std::size_t at = 0; at < look.smooth.size(); at += stride)
-                    estimates.insert(estimates.end(), &look.smooth[at],
-                                     &look.smooth[at] + d_frame.model.functions());
-            }
-            for (const std::uint32_t m : d_frame.data_indices)
-                details.symbols.push_back(d_states[frame].beliefs.seen[m]);
+            describe(frame);
+            details.received.insert(details.received.end(), d_cells.begin(), d_cells.end());
+            details.estimates.insert(details.estimates.end(), d_estimates.begin(),
+                                     d_estimates.end());
+            for (std::size_t i = 0; i < d_data_symbols && !d_own_detector; ++i)
+                details.symbols.push_back(d_states[frame].beliefs.seen[d_frame.data_indices[i]]);
         }
         details.llr.assign(d_llr.data(), d_llr.data() + d_frame_bits * d_frames);
     }
@@ -279,6 +324,8 @@ private:
     const std::size_t d_data_symbols;
     const unsigned d_max_rounds;
     const float d_damping;
+    const own_estimator d_own_estimator;
+    const own_detector d_own_detector;
     frame_cleaner d_cleaner;
     equaliser d_equaliser;
     burst_estimator d_estimator;
@@ -289,6 +336,8 @@ private:
     std::vector<float> d_extrinsic;
     aligned_vector<float> d_axis_ratios; ///< one frame's part of that, by bit and cell
     aligned_vector<sample> d_means;
+    aligned_vector<sample> d_cells;
+    std::vector<sample> d_estimates;
 
     const found_burst* d_burst = nullptr;
     burst_result d_result;

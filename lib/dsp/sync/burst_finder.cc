@@ -16,6 +16,7 @@ constexpr std::size_t quiet_symbols = 64, ringing_symbols = 32;
 burst_finder::burst_finder(const burst_layout& frame, std::size_t antennas)
     : d_frame(frame.checked()),
       d_frame_samples(2 * std::int64_t(frame.samples())),
+      d_lead_samples(std::int64_t(2 * frame.prefix + frame.pulse.size() / 2)),
       d_input(frame, checked_rx_antennas(antennas), 5 * frame.samples() + 256),
       d_gate(frame, antennas),
       d_locator(frame, antennas),
@@ -53,7 +54,57 @@ search_counts burst_finder::counts() const
 std::optional<found_burst> burst_finder::search()
 {
     const auto candidate = d_gate.step(d_input);
+    if (d_expected)
+        return take_expected();
     return candidate ? examine(*candidate) : std::nullopt;
+}
+
+void burst_finder::expect(std::int64_t sample, double carrier_offset_hz)
+{
+    const alignment at{ sample + d_origins[1] + d_lead_samples,
+                        carrier_offset_hz / d_frame.symbol_rate_hz +
+                            d_frame.doppler_centre / double(d_frame.size) };
+    require(at.position >= position(), "the burst at sample ", sample, " has passed already.");
+    if (!d_expected)
+        d_expected.emplace();
+    require(d_expected->empty() || at.position >= d_expected->back().position + d_frame_samples,
+            "the burst at sample ", sample, " does not follow the one before.");
+    d_expected->push_back(at);
+}
+
+std::optional<found_burst> burst_finder::take_expected()
+{
+    if (d_expected->empty() || position() < d_expected->front().position + d_frame_samples)
+        return {};
+    found_burst found;
+    found.preamble = d_expected->front();
+    d_expected->pop_front();
+    fit(found);
+    measure(found);
+    count(found);
+    return found;
+}
+
+void burst_finder::measure(found_burst& burst) const
+{
+    const double cycles_per_symbol =
+        burst.preamble.cycles_per_symbol - d_frame.doppler_centre / double(d_frame.size);
+    burst.found_at = position();
+    burst.measurements = {
+        burst.preamble.position - d_origins[position() > d_origins[1]] - d_lead_samples,
+        cycles_per_symbol * d_frame.symbol_rate_hz,
+        10 * std::log10(std::max(burst.total_snr() / double(d_input.antennas()), 1e-3))
+    };
+}
+
+void burst_finder::count(const found_burst& burst)
+{
+    d_last_position = burst.preamble.position;
+    d_last_snr_db = burst.measurements.snr_db;
+    ++d_counts.preambles;
+    d_counts.preambles_distorted += is_distorted(burst);
+    d_counts.snr_sum += std::pow(10, d_last_snr_db / 10);
+    d_counts.carrier_offset_sum_hz += burst.measurements.carrier_offset_hz;
 }
 
 std::optional<found_burst> burst_finder::examine(preamble_gate::candidate candidate)
@@ -72,32 +123,25 @@ std::optional<found_burst> burst_finder::examine(preamble_gate::candidate candid
     if (is_distorted(found))
         seek_better_fit(found);
     centre(found);
-    double snr = found.total_snr();
-    if (snr < 1) {
+    if (found.total_snr() < 1) {
         diagnose(candidate);
     } else {
         d_misfits = 0;
         d_counts.is_mirrored = false;
         d_counts.far_offset_hz.reset();
     }
-    snr = std::max(snr / double(d_input.antennas()), 1e-3);
-    const double snr_db = 10 * std::log10(snr);
+    measure(found);
     // No burst is shorter than two frames, so of two preambles that close, one is an echo.
-    if (since_last < 3 * d_frame_samples / 2 && snr_db < d_last_snr_db + 1)
+    if (since_last < 3 * d_frame_samples / 2 && found.measurements.snr_db < d_last_snr_db + 1)
         return {};
-
-    const double cycles_per_symbol =
-        found.preamble.cycles_per_symbol - d_frame.doppler_centre / double(d_frame.size);
-    found.found_at = position();
-    found.measurements = { found.preamble.position - d_origins[position() > d_origins[1]] -
-                               std::int64_t(2 * d_frame.prefix + d_frame.pulse.size() / 2),
-                           cycles_per_symbol * d_frame.symbol_rate_hz, snr_db };
-    d_last_position = found.preamble.position;
-    d_last_snr_db = snr_db;
-    ++d_counts.preambles;
-    d_counts.preambles_distorted += is_distorted(found);
-    d_counts.snr_sum += snr;
-    d_counts.carrier_offset_sum_hz += found.measurements.carrier_offset_hz;
+    count(found);
+    if (const int delay = d_centring.to_other_branch(found.antennas.data(), d_input.antennas())) {
+        auto other = std::make_shared<found_burst>(found);
+        other->preamble.position += 2 * delay;
+        fit(*other);
+        measure(*other);
+        found.with_other_branch = std::move(other);
+    }
     return found;
 }
 

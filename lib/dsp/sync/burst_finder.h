@@ -4,6 +4,8 @@
 #include "dsp/sync/range_centring.h"
 
 #include <array>
+#include <deque>
+#include <memory>
 
 namespace gr::cdds::dsp {
 
@@ -23,6 +25,8 @@ struct found_burst {
     std::array<std::vector<level_change>, max_rx_antennas> repairs;
     /// If not 0, a burst of format 1 is decoded as a whole, and has this many frames.
     std::size_t whole_frames = 0;
+    /// The same burst, if what was taken for one of Alamouti's branches is the other.
+    std::shared_ptr<const found_burst> with_other_branch;
 
     /// Of the first symbol after a frame's prefix.
     std::int64_t frame_position(const burst_layout& frame, std::size_t index) const
@@ -89,6 +93,10 @@ public:
     /// A frame's worth of symbols, filtered for a burst with this carrier.
     void read_frame(std::size_t antenna, alignment at, sample* out);
 
+    /// Perfect synchronisation, for simulations: from the first call on, bursts are where these
+    /// calls say, in their order, and nowhere else.
+    void expect(std::int64_t sample, double carrier_offset_hz);
+
     /// Samples are missing before the next one pushed.
     void mark_gap();
     /// The stream ends here. Returns how much silence must follow, to find what is still hidden;
@@ -104,6 +112,9 @@ public:
 
 private:
     std::optional<found_burst> examine(preamble_gate::candidate candidate);
+    std::optional<found_burst> take_expected();
+    void measure(found_burst& burst) const;
+    void count(const found_burst& burst);
     /// Returns whether any antenna holds a preamble.
     bool fit(found_burst& burst);
     void seek_better_fit(found_burst& burst);
@@ -113,6 +124,7 @@ private:
 
     const burst_layout d_frame;
     const std::int64_t d_frame_samples;
+    const std::int64_t d_lead_samples; ///< from a burst's `sample` to its preamble's position
     front_end d_input;
     preamble_gate d_gate;
     path_locator d_locator;
@@ -126,6 +138,7 @@ private:
     std::int64_t d_limit = INT64_MIN;
     std::int64_t d_origins[2] = {}; ///< the first positions of the last stream and of this one
     std::uint64_t d_misfits = 0;    ///< in a row
+    std::optional<std::deque<alignment>> d_expected;
     search_counts d_counts;
 };
 

@@ -8,6 +8,8 @@ namespace {
 constexpr float least_delay_gain = 1.02f;
 /// And the carrier for this many nats, since it takes a second fit.
 constexpr float least_doppler_gain = 25;
+/// A branch with less of the power may not have shown at all.
+constexpr float silent_share = 0.15f;
 constexpr double step_bins = 0.25;
 /// Of the power, once each tap is weighed by how far outside it lies.
 constexpr float too_wide_cost = 1.5f;
@@ -19,7 +21,8 @@ constexpr float fit_error = 1e-5f;
 range_centring::range_centring(const burst_layout& frame)
     : d_model(frame.model),
       d_size(frame.size),
-      d_delay_span(float(frame.delay_span)),
+      d_branch_delay(int(d_model.taps - d_model.branch_taps())),
+      d_delay_span(float(frame.delay_span - d_branch_delay)),
       d_most_steps(int((frame.doppler_span / 2 + 1) / step_bins)),
       d_turn(d_model.functions() * d_model.functions()),
       d_next(d_model.functions())
@@ -37,26 +40,44 @@ range_centring::range_centring(const burst_layout& frame)
     std::copy(sums.begin(), sums.end(), d_turn.begin());
 }
 
+float range_centring::tap_power(const preamble_fit::result* fits, std::size_t antennas,
+                                std::size_t tap) const
+{
+    const std::size_t stride = fits->coefficients.size() / d_model.taps;
+    const auto tap_noise = float(4 * d_model.functions()) / float(d_size);
+    float power = 0;
+    for (const auto* fit = fits; fit < fits + antennas; ++fit)
+        if (fit->noise_power > 0)
+            power +=
+                energy(&fit->coefficients[tap * stride], stride) / fit->noise_power - tap_noise;
+    return std::max(power, 0.f);
+}
+
+int range_centring::to_other_branch(const preamble_fit::result* fits, std::size_t antennas) const
+{
+    float powers[2] = {};
+    for (std::size_t tap = 0; d_branch_delay && tap < d_model.taps; ++tap)
+        powers[tap / d_model.branch_taps()] += tap_power(fits, antennas, tap);
+    const float least = silent_share * (powers[0] + powers[1]);
+    return d_branch_delay * ((powers[0] < least) - (powers[1] < least));
+}
+
 range_centring::delay_shift range_centring::in_delay(const preamble_fit::result* fits,
                                                      std::size_t antennas)
 {
-    const auto taps = int(d_model.taps), reach = -d_model.first_tap;
-    const std::size_t stride = fits->coefficients.size() / d_model.taps;
-    const auto tap_noise = float(4 * d_model.functions()) / float(d_size);
+    const int reach = d_branch_delay - d_model.first_tap;
+    const auto outside = [&](int delay) {
+        return std::max({ float(-delay) - 0.25f, float(delay) - d_delay_span - 0.25f, 0.f });
+    };
     d_costs.assign(std::size_t(2 * reach + 1), 0);
     float total = 0;
-    for (int tap = 0; tap < taps; ++tap) {
-        float power = 0;
-        for (const auto* fit = fits; fit < fits + antennas; ++fit)
-            if (fit->noise_power > 0)
-                power += energy(&fit->coefficients[std::size_t(tap) * stride], stride) /
-                             fit->noise_power -
-                         tap_noise;
-        total += std::max(power, 0.f);
+    for (std::size_t tap = 0; tap < d_model.taps; ++tap) {
+        const float power = tap_power(fits, antennas, tap);
+        total += power;
         for (int shift = -reach; power > 0 && shift <= reach; ++shift) {
             // A path within the range puts about 1 / (1 + 10 x³) of its power x symbols outside it.
-            const auto delay = float(tap - reach - shift);
-            const float x = std::max({ -delay - 0.25f, delay - d_delay_span - 0.25f, 0.f });
+            const int delay = d_model.first_tap + int(tap) - shift;
+            const float x = std::min(outside(delay), outside(delay - d_branch_delay));
             d_costs[std::size_t(shift + reach)] += power * (1 + 10 * x * x * x);
         }
     }

@@ -18,16 +18,22 @@ public:
     explicit range_centring(const burst_layout& frame);
 
     delay_shift in_delay(const preamble_fit::result* fits, std::size_t antennas);
+    /// Where one of Alamouti's branches is nearly silent, what is heard may be the other one.
+    /// Returns the symbols by which the timing is then off, and else 0.
+    int to_other_branch(const preamble_fit::result* fits, std::size_t antennas) const;
     /// In cycles a symbol.
     double in_doppler(const preamble_fit::result* fits, std::size_t antennas);
 
 private:
+    /// Over the noise, summed over the antennas.
+    float tap_power(const preamble_fit::result* fits, std::size_t antennas, std::size_t tap) const;
     /// Minus the log-likelihood of d_turned, which has lost what left the basis.
     float doppler_cost() const;
 
     const tap_model d_model;
     const std::size_t d_size;
-    const float d_delay_span;
+    const int d_branch_delay; ///< 0 without a second branch
+    const float d_delay_span; ///< of one branch
     const int d_most_steps;
     std::vector<sample> d_turn; ///< [to][from]: the coefficients, one step lower in frequency
     std::vector<float> d_costs;

@@ -14,10 +14,13 @@ void insert_pilot(const frame_layout& frame, const sample* data, sample* symbols
         symbols[index] = *data++;
 }
 
-aligned_vector<sample> preamble_symbols(const burst_layout& frame)
+aligned_vector<sample> preamble_symbols(const burst_layout& frame, std::size_t branch)
 {
     aligned_vector<sample> symbols(frame.size);
-    make_waveform(frame)->demodulate(frame.preamble.data(), symbols.data());
+    const auto delay = std::ptrdiff_t(branch * frame.model.branch_taps());
+    std::rotate_copy(frame.preamble.begin(), frame.preamble.end() - delay, frame.preamble.end(),
+                     symbols.begin());
+    make_waveform(frame)->demodulate(symbols.data(), symbols.data());
     for (sample& symbol : symbols)
         symbol *= float(std::sqrt(frame.mean_power));
     return symbols;

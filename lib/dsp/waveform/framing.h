@@ -12,7 +12,7 @@ void insert_pilot(const frame_layout& frame, const sample* data, sample* symbols
 
 /// As symbols, the preamble goes through CDDS like any frame. The receiver then sees in it the
 /// same shifted paths, and antennas cannot cancel each other over its length.
-aligned_vector<sample> preamble_symbols(const burst_layout& frame);
+aligned_vector<sample> preamble_symbols(const burst_layout& frame, std::size_t branch = 0);
 
 /// Puts the waveform's own continuation around a frame: chirp-periodic for AFDM, else cyclic.
 class prefixer {

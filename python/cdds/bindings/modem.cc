@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The burst modem: on arrays, and as the two blocks.
 #include "batch.h"
+#include "own_stages.h"
 
 #include "blocks/packet/packet_blocks.h"
 #include "dsp/modem/burst_receiver.h"
@@ -14,7 +15,7 @@ using namespace py::literals;
 using word = std::optional<std::string>;
 
 /// From Python's DecoderSettings.
-dsp::decoder_settings read_decoder(py::handle source)
+dsp::decoder_settings read_decoder(const burst_layout& frame, py::handle source)
 {
     dsp::decoder_settings settings;
     settings.rx_antennas = source.attr("rx_antennas").cast<std::size_t>();
@@ -26,6 +27,8 @@ dsp::decoder_settings read_decoder(py::handle source)
     settings.threshold = source.attr("threshold").cast<float>();
     if (!source.attr("design").is_none())
         settings.design = read_design(source.attr("design"));
+    settings.estimate = estimator_from(source.attr("own_estimator"), frame, settings.rx_antennas);
+    settings.detect = detector_from(source.attr("own_detector"), frame, settings.rx_antennas);
     return settings;
 }
 
@@ -110,10 +113,11 @@ void bind_results(py::module_& module)
 
 struct array_transmitter {
     array_transmitter(const burst_layout& frame, const std::string& domain, bool compensation,
-                      float level, std::optional<std::uint32_t> stream)
+                      float level, std::optional<std::uint32_t> stream, const py::object& precoder)
         : frame(frame),
           queue(frame, stream),
-          transmitter(frame, domain_named(domain), compensation, level)
+          transmitter(frame, domain_named(domain), compensation, level,
+                      precoder_from(precoder, frame))
     {
     }
 
@@ -184,9 +188,9 @@ void bind_arrays(py::module_& module)
 {
     py::class_<array_transmitter>(module, "BurstTransmitter")
         .def(py::init<const burst_layout&, const std::string&, bool, float,
-                      std::optional<std::uint32_t>>(),
+                      std::optional<std::uint32_t>, const py::object&>(),
              "frame"_a, "domain"_a = "time", "phase_compensation"_a = true, "level"_a = 0.2,
-             "stream"_a = 0)
+             "stream"_a = 0, "precoder"_a = py::none())
         .def("bursts", &array_transmitter::bursts, "packets"_a, "end_of_file"_a = false,
              "modulation"_a = py::none(), "code"_a = py::none(),
              "Packets to a list of bursts, each (tx_antennas, samples). The numbers go on from "
@@ -207,11 +211,16 @@ void bind_arrays(py::module_& module)
 
     py::class_<array_receiver>(module, "BurstReceiver")
         .def(py::init([](const burst_layout& frame, py::handle settings, bool details) {
-            return std::make_unique<array_receiver>(frame, read_decoder(settings), details);
+            return std::make_unique<array_receiver>(frame, read_decoder(frame, settings), details);
         }))
         .def("receive", &array_receiver::receive, "samples"_a, "more"_a = false,
              "(rx_antennas, n) to a result for each burst. With `more`, the next call goes on "
              "with the same stream.")
+        .def("_expect",
+             [](array_receiver& self, std::int64_t sample, double carrier_offset_hz) {
+                 const auto lock = locked(self.mutex);
+                 self.receiver.expect(sample, carrier_offset_hz);
+             })
         .def(
             "report",
             [](array_receiver& self, std::optional<std::uint64_t> packets_sent) {
@@ -225,8 +234,10 @@ void bind_ends(py::module_& module)
     py::class_<burst_sender, packet_encoder, gr::block, gr::basic_block, burst_sender::sptr>(
         module, "burst_sender")
         .def(py::init([](const burst_layout& frame, const std::string& domain, bool compensation,
-                         float level, std::optional<std::uint32_t> stream) {
-            return burst_sender::make(frame, domain_named(domain), compensation, level, stream);
+                         float level, std::optional<std::uint32_t> stream,
+                         const py::object& precoder) {
+            return burst_sender::make(frame, domain_named(domain), compensation, level, stream,
+                                      precoder_from(precoder, frame));
         }))
         .def("steps", &burst_sender::steps, unlocked())
         .def("set_steps", &burst_sender::set_steps, "steps"_a, unlocked())
@@ -235,7 +246,7 @@ void bind_ends(py::module_& module)
 
     block_class<burst_listener>(module, "burst_listener")
         .def(py::init([](const burst_layout& frame, py::handle settings) {
-            return burst_listener::make(frame, read_decoder(settings));
+            return burst_listener::make(frame, read_decoder(frame, settings));
         }))
         .def("report", &report_of<burst_listener>, "packets_sent"_a = py::none())
         .def("counts", &burst_listener::counts)

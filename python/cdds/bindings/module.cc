@@ -61,6 +61,12 @@ burst_layout read_burst_frame(py::handle frame)
     read(frame, "taps", layout.model.taps);
     read_array(frame, "basis", layout.model.basis);
     read_array(frame, "basis_powers", layout.model.basis_powers);
+    read(frame, "branches", layout.model.branches);
+    if (layout.model.branches > 1) {
+        read_array(frame, "second_pilot", layout.second_pilot);
+        read_array(frame, "partners", layout.partners);
+        read_array(frame, "partner_factors", layout.partner_factors);
+    }
     read(frame, "delay_span", layout.delay_span);
     read(frame, "doppler_span", layout.doppler_span);
     read(frame, "doppler_centre", layout.doppler_centre);

@@ -19,10 +19,19 @@ def show_blocks() -> None:
             return
 
 
-def start(arguments: Sequence[str]) -> None:
-    """With this Python, which Companion then runs flowgraphs with. It does not return."""
-    program = shutil.which("gnuradio-companion")
+def become(name: str, arguments: Sequence[str]) -> None:
+    """With this Python, which the flowgraphs then run with. It does not return."""
+    program = shutil.which(name)
     if program is None:
-        raise SettingError("gnuradio-companion is not on the PATH: install GNU Radio's.")
+        raise SettingError(f"{name} is not on the PATH: install GNU Radio's.")
     show_blocks()
     os.execv(sys.executable, [sys.executable, program, *arguments])
+
+
+def start(arguments: Sequence[str]) -> None:
+    become("gnuradio-companion", arguments)
+
+
+def compile_flowgraph(arguments: Sequence[str]) -> None:
+    """Compile a Companion flowgraph to Python, with GNU Radio's grcc."""
+    become("grcc", arguments)

@@ -1,12 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Both ends of a link for real signals, each as one block around the burst modem."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._loader import native
 from ..frames.burst_frame import BurstFrame
 from ..frames.decoder_settings import DecoderSettings
+from ..frames.stage_runner import raise_failure, runner_for
 from .wiring import connect_antennas, expose_input, expose_output, hierarchy, ports
 
 
@@ -25,9 +26,11 @@ class packet_transmitter(hierarchy):
         phase_compensation: bool = True,
         level: float = 0.2,
         stream: int | None = None,
+        precoder: str | Callable | None = None,
     ) -> None:
         super().__init__("cdds_packet_transmitter", ports(0), ports(frame.tx_antennas))
-        self.encoder = native.burst_sender(frame, domain, phase_compensation, level, stream)
+        own = runner_for("diversity.precoder", precoder, frame)
+        self.encoder = native.burst_sender(frame, domain, phase_compensation, level, stream, own)
         self.precoder = self.shaper = self.encoder  # it answers for these stages too
         connect_antennas(self, frame.tx_antennas, self.encoder, self)
         for port in ("packets", "steps"):
@@ -60,8 +63,8 @@ class packet_receiver(hierarchy):
         self,
         frame: BurstFrame,
         rx_antennas: int = 1,
-        estimator: str = "basis",
-        detector: str = "ep",
+        estimator: str | Callable = "basis",
+        detector: str | Callable = "ep",
         workers: int | None = None,
         live: bool = False,
         **settings: Any,
@@ -77,4 +80,5 @@ class packet_receiver(hierarchy):
 
     def report(self, packets_sent: int | None = None) -> dict[str, Any]:
         """The link report so far. With `packets_sent`, all that has not arrived is missing."""
+        raise_failure()
         return self.decoder.report(packets_sent)

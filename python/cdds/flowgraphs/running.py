@@ -10,6 +10,7 @@ from typing import Any
 from gnuradio import gr
 
 from .. import interrupts
+from ..frames.stage_runner import raise_failure
 
 TICK_SECONDS = 0.2
 
@@ -62,9 +63,12 @@ def run(
                 break
             if time.monotonic() > next_tick:
                 next_tick = time.monotonic() + TICK_SECONDS
+                raise_failure()
                 on_tick()
         while not finished.wait(TICK_SECONDS):
+            raise_failure()
             on_tick()
+        raise_failure()
     except KeyboardInterrupt:
         interrupted = True
     finally:

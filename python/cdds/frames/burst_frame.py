@@ -4,11 +4,13 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..errors import SettingError, number, one_of, whole
+from ..errors import SettingError, flag, number, one_of, whole
 from ..settings.lists import MAX_SIZE
 from ..settings.table import CODE_FORMATS, checked, required
 from ..waveforms import AFDM, PATH_WAVEFORMS
+from ..waveforms.alamouti import pair_up
 from ..waveforms.waveform import SPILL_TAPS, BurstRange
 from . import burst_signals
 from .frame import Frame, rounded_up
@@ -41,6 +43,7 @@ class BurstFrame(Frame):
         pilot: impulse, or for OTFS spread (its default), which has no high peak.
         pilot_share: of the frame's energy; by default 0.1 with an ldpc code, and else 0.2.
         max_packets: in a burst; by default as many as fit.
+        alamouti: every second antenna sends Alamouti's other branch, shifted by its own step.
     """
 
     def __init__(
@@ -52,7 +55,8 @@ class BurstFrame(Frame):
         code: str = "conv-1/2",
         max_delay: float = 4,
         max_doppler: float = 3,
-        steps: Sequence[Sequence[int]] = ((0, 0),),
+        steps: Sequence[Sequence[int]] | str = ((0, 0),),
+        tx_antennas: int | None = None,
         step_room: Sequence[int] = (0, 0),
         symbol_rate_hz: float = 6.144e6,
         max_offset_hz: float | None = None,
@@ -64,6 +68,7 @@ class BurstFrame(Frame):
         pilot_share: float | None = None,
         prefix: int | None = None,
         max_packets: int | None = None,
+        alamouti: bool = False,
     ) -> None:
         arguments = {name: value for name, value in locals().items() if name != "self"}
         self._read_common(arguments, PATH_WAVEFORMS)
@@ -88,9 +93,21 @@ class BurstFrame(Frame):
         self.doppler_span = 2 * self.max_doppler + self.doppler_step_span
         self.delay_span = self.max_delay + self.step_room[1]
         self.first_tap = -SPILL_TAPS
+        self.branches = 2 if flag("alamouti", alamouti) and self.tx_antennas > 1 else 1
+        if self.tx_antennas % self.branches:
+            raise SettingError(
+                f"diversity.tx_antennas = {self.tx_antennas} cannot be split into the two branches "
+                "of alamouti-cdds: use 2, 4, 6 or 8."
+            )
+        #: The second branch's pilot and preamble are delayed until its taps follow the first's.
+        self.branch_delay = (self.branches - 1) * (rounded_up(self.delay_span) + 1 + 2 * SPILL_TAPS)
+        self.delay_span += self.branch_delay
         self.taps = rounded_up(self.delay_span) + 1 + 2 * SPILL_TAPS
         self._range = BurstRange(
-            rounded_up(self.doppler_span) + SPILL_BINS, rounded_up(self.delay_span) + 3, self.taps
+            rounded_up(self.doppler_span) + SPILL_BINS,
+            rounded_up(self.delay_span) + 3,
+            self.taps,
+            self.branch_delay,
         )
         self.window = ((self._range.dopplers - 1) // 2, rounded_up(self.delay_span) + 1)
 
@@ -108,8 +125,7 @@ class BurstFrame(Frame):
             checked("frame.pilot_share", pilot_share) or USUAL_PILOT_SHARES[self.format]
         )
 
-        half_width = self.doppler_span / 2 + CENTRING_ERROR_BINS
-        self.basis, self.basis_powers = burst_signals.slepian_basis(self.size, half_width)
+        self.basis, self.basis_powers = self._basis()
         self.preamble_period = burst_signals.preamble_period(
             self.size, self.doppler_span, self.delay_span
         )
@@ -134,6 +150,9 @@ class BurstFrame(Frame):
         """A burst's length, with its preamble and its silences."""
         return self.lead_symbols + (frames + 1) * self.samples + self.tail_symbols
 
+    def _basis(self) -> tuple[NDArray, NDArray]:
+        return burst_signals.slepian_basis(self.size, self.doppler_span / 2 + CENTRING_ERROR_BINS)
+
     def _best_grid(self, size: int) -> int | None:
         return self._waveform.burst_grid(size, self._range)
 
@@ -152,7 +171,11 @@ class BurstFrame(Frame):
 
         def fits(size: int) -> bool:
             has_grid = self._best_grid(size) is not None
-            return size >= max(128, guard + 32, 1.5 * coefficients) and size % 16 == 0 and has_grid
+            return (
+                size >= max(128, guard + 32 * self.branches**2, 1.5 * coefficients)
+                and size % 16 == 0
+                and has_grid
+            )
 
         if not fits(self.size):
             larger = next(filter(fits, range(self.size // 16 * 16 + 16, MAX_SIZE + 1, 16)), None)
@@ -167,9 +190,27 @@ class BurstFrame(Frame):
         pilot = self._waveform.burst_pilot(self.torus, self.pilot, self._range)
         self.pilot_index = self.torus.centre
         self.pilot_cells = np.unique(pilot.echo_cells % self.size)
-        free = np.flatnonzero(~pilot.is_guard)
+        free = np.flatnonzero(~pilot.is_guard) if self.branches == 1 else self._pair(pilot.is_guard)
         self.data_indices = free[burst_signals.interleaving(len(free))]
         self.noise_indices = np.arange(0)
         energy = self.data_symbols * share / (1 - share)
-        scaled = pilot.symbols * np.sqrt(energy) / np.linalg.norm(pilot.symbols)
-        self.pilot_symbols = scaled.astype(np.complex64)
+        scaled = pilot.symbols * np.sqrt(energy) / np.linalg.norm(pilot.symbols[0])
+        self.pilot_symbols, self.second_pilot = scaled.astype(np.complex64)
+
+    def _pair(self, is_guard: NDArray) -> NDArray:
+        """Returns the data's cells. The others get partners too, which keeps the solver fast."""
+        first = np.flatnonzero(~is_guard & np.roll(is_guard, 1))[0]
+        run, weights = self._waveform.filter_run(self.torus, first, self.c2, self.phase_rotation)
+        self.partners = np.arange(self.size)
+        self.partner_factors = np.ones(self.size, np.complex64)
+        free = np.count_nonzero(~is_guard) // run.shape[1]
+        # Closer partners meet more nearly the same channel.
+        blocks = 2 if self.max_doppler >= 1 and not self._waveform.has_grid else 1
+        data = pair_up(run[:free], weights[:free], blocks, self.partners, self.partner_factors)
+        pair_up(run[data:], weights[data:], 1, self.partners, self.partner_factors)
+        if data * run.shape[1] < 32:
+            raise SettingError(
+                f"frame.size = {self.size} leaves alamouti-cdds too few data symbols beside its "
+                f"guard. Use frame.size = {2 * self.size}."
+            )
+        return np.sort(run[:data], axis=None)

@@ -2,11 +2,13 @@
 """What the burst receiver is told, checked and with its defaults filled in."""
 
 import os
+from collections.abc import Callable
 
 from ..errors import SettingError, flag, one_of
 from ..settings.table import SETTINGS, checked
 from .burst_frame import BurstFrame
 from .estimator_design import design_estimator
+from .stage_runner import runner_for
 
 #: Iterations and damping: for turbo rounds, and else by the estimator.
 USUAL_EFFORT = {"turbo": (8, 1.0), "basis": (6, 0.8), "threshold": (30, 0.7)}
@@ -17,8 +19,8 @@ class DecoderSettings:
         self,
         frame: BurstFrame,
         rx_antennas: int,
-        estimator: str,
-        detector: str,
+        estimator: str | Callable,
+        detector: str | Callable,
         workers: int | None,
         live: bool,
         threshold: float | None = None,
@@ -29,7 +31,15 @@ class DecoderSettings:
     ) -> None:
         if not isinstance(frame, BurstFrame):
             raise TypeError(f"a packet receiver needs a BurstFrame, not {frame!r}.")
-        method = one_of("receiver.estimator", estimator, ["basis", "threshold"])
+        self.own_estimator = runner_for("receiver.estimator", estimator, frame)
+        self.own_detector = runner_for("receiver.detector", detector, frame)
+        method = one_of(
+            "receiver.estimator",
+            "basis" if self.own_estimator else estimator,
+            ["basis", "threshold"],
+        )
+        if frame.branches > 1 and method != "basis":
+            raise SettingError("alamouti-cdds needs receiver.estimator = basis.")
         if frame.format == 2:
             if method != "basis":
                 raise SettingError(
@@ -38,7 +48,7 @@ class DecoderSettings:
                 )
             method = "turbo"
         self.rx_antennas = checked("channel.rx_antennas", rx_antennas)
-        self.detector = detector
+        self.detector = "ep" if self.own_detector else detector
         self.workers = checked("receiver.workers", workers) or min(len(os.sched_getaffinity(0)), 8)
         self.live = flag("live", live)
         self.max_iterations = (

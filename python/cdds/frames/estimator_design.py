@@ -24,16 +24,18 @@ class EstimatorDesign:
 
 
 def tap_delays(frame: BurstFrame) -> NDArray:
-    return frame.first_tap + np.arange(frame.taps)
+    """Of one branch after the other."""
+    return np.tile(frame.first_tap + np.arange(frame.taps // frame.branches), frame.branches)
 
 
 def tap_covariance(frame: BurstFrame) -> NDArray:
     """Of a path anywhere in the range, or a little outside it, seen through both pulses."""
-    delays = np.linspace(-0.75, frame.delay_span + 0.75, 8 * frame.taps)
-    t = tap_delays(frame)[:, None] - delays
+    taps = frame.taps // frame.branches
+    delays = np.linspace(-0.75, frame.delay_span - frame.branch_delay + 0.75, 8 * taps)
+    t = tap_delays(frame)[:taps, None] - delays
     taper = np.pi / 4 * (np.sinc(ROLL_OFF * t + 0.5) + np.sinc(ROLL_OFF * t - 0.5))
     responses = np.sinc(t) * taper
-    covariance = responses @ responses.T + 1e-3 * np.eye(frame.taps)
+    covariance = np.kron(np.eye(frame.branches), responses @ responses.T + 1e-3 * np.eye(taps))
     return covariance / np.trace(covariance)
 
 
@@ -58,11 +60,13 @@ def design_estimator(frame: BurstFrame) -> EstimatorDesign:
     if not isinstance(frame, BurstFrame):
         raise TypeError(f"the basis estimator needs a BurstFrame, not {frame!r}.")
     modem = native.Modem(frame)
-    pilot = modem.modulate(frame.pilot_symbols)
+    pilots = modem.modulate([frame.pilot_symbols, frame.second_pilot])
     echoes = np.vstack(
         [
-            modem.demodulate(frame.basis * np.roll(pilot, delay))[:, frame.pilot_cells]
-            for delay in tap_delays(frame)
+            modem.demodulate(
+                frame.basis * np.roll(pilots[tap * frame.branches // frame.taps], delay)
+            )[:, frame.pilot_cells]
+            for tap, delay in enumerate(tap_delays(frame))
         ]
     ).T
     taps = tap_covariance(frame)

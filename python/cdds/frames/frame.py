@@ -2,16 +2,16 @@
 """The frame: one object that derives every size, shared by both ends of a link."""
 
 import math
-from collections.abc import Collection, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..errors import SettingError, number, one_of, whole
 from ..settings.frozen import Frozen
 from ..settings.lists import MAX_SIZE, checked_steps
-from ..settings.table import BITS_PER_SYMBOL, checked, required
-from ..waveforms import AFDM, WAVEFORMS
+from ..settings.table import AUTO, BITS_PER_SYMBOL, checked, required
+from ..waveforms import AFDM, WAVEFORMS, ZAK_OTFS
 from ..waveforms.guard import Guard, Torus, place_guard
 
 #: A noise power from this many cells is good to 0.8 dB.
@@ -31,7 +31,8 @@ class Frame(Frozen):
         size: N, the symbols in a frame.
         modulation: bpsk, qpsk, 16qam or 64qam.
         max_delay, max_doppler: of the physical channel, in symbols and in bins of 1/N.
-        steps: (doppler, delay) for each transmit antenna.
+        steps: (doppler, delay) for each transmit antenna; or "auto", which plans them for
+            `tx_antennas` (by default 2) and two paths anywhere in the range.
         step_room: the largest (|doppler|, delay) that later steps may have, if above these.
         doppler_bins: OTFS's K; by default the one that leaves most data.
         c1, c2: AFDM's chirp rates; by default c1 just separates all shifted paths.
@@ -43,6 +44,10 @@ class Frame(Frozen):
         prefix: in samples; by default max_delay.
     """
 
+    has_window = False
+    #: The planner makes frames itself, so scenario.py sets this.
+    plan_steps: ClassVar[Callable[[dict[str, Any]], Sequence[Sequence[int]]]]
+
     def __init__(
         self,
         *,
@@ -51,7 +56,8 @@ class Frame(Frozen):
         modulation: str = "qpsk",
         max_delay: float = 4,
         max_doppler: float = 3,
-        steps: Sequence[Sequence[int]] = ((0, 0),),
+        steps: Sequence[Sequence[int]] | str = ((0, 0),),
+        tx_antennas: int | None = None,
         step_room: Sequence[int] = (0, 0),
         doppler_bins: int | None = None,
         c1: float | None = None,
@@ -96,13 +102,22 @@ class Frame(Frozen):
 
     def _read_common(self, given: dict[str, Any], waveforms: Collection[str]) -> None:
         self.waveform = one_of("frame.waveform", given["waveform"], waveforms)
+        if self.waveform == ZAK_OTFS and not self.has_window:
+            raise SettingError(f"frame.waveform = {ZAK_OTFS} runs only in `sweep`: use otfs here.")
         self._waveform = WAVEFORMS[self.waveform]
         self.size: int = checked("frame.size", given["size"])
         self.modulation: str = checked("frame.modulation", given["modulation"])
         self.max_delay: float = required("frame.max_delay", given["max_delay"])
         self.max_doppler: float = required("frame.max_doppler", given["max_doppler"])
         self.phase_rotation: bool = checked("frame.phase_rotation", given["phase_rotation"])
-        self.steps = checked_steps("diversity.steps", given["steps"])
+        is_auto = isinstance(given["steps"], str) and given["steps"].lower() == AUTO
+        steps = Frame.plan_steps(given) if is_auto else given["steps"]
+        self.steps = checked_steps("diversity.steps", steps)
+        if given["tx_antennas"] not in (None, len(self.steps)):
+            raise SettingError(
+                f"tx_antennas = {given['tx_antennas']} does not go with {len(self.steps)} steps: "
+                'give one for each antenna, or steps = "auto".'
+            )
         room = checked_steps("frame.step_room", [given["step_room"]])
         reach = np.abs([*self.steps, *room]).max(axis=0)
         self.step_room = (int(reach[0]), int(reach[1]))

@@ -15,6 +15,7 @@ from ..errors import SettingError
 from ..frames.burst_frame import SPILL_BINS
 from ..frames.burst_signals import preamble_period
 from ..frames.frame import Frame, rounded_up
+from ..settings.table import ALAMOUTI_CDDS
 from ..waveforms import WAVEFORMS
 from .disjoint import DisjointSearch, Landing, unbounded
 from .overhead import Cell, Steps, reach, shifted
@@ -54,6 +55,13 @@ class StepPlanner:
         self.max_doppler, self.max_delay = frame_range
         self._size, self._waveform = settings["frame.size"], WAVEFORMS[settings["frame.waveform"]]
         self._scheme, self._antennas = settings["diversity.scheme"], channel.tx_antennas
+        #: With Alamouti's two, everything here is about the antennas of one.
+        self.branches = 1
+        if self._scheme == ALAMOUTI_CDDS:
+            self.branches = min(self._antennas, 2)
+            self._scheme, self._antennas = "cdds", self._antennas // self.branches
+            if self._antennas * self.branches != channel.tx_antennas:
+                make_frame(((0, 0),) * channel.tx_antennas)  # it gives the refusal
         self._frames: dict[tuple[int, ...], Frame | None] = {}
 
     @cached_property
@@ -82,13 +90,23 @@ class StepPlanner:
             return []
         return worthwhile_options(self.overlap(), self._antennas, self._scheme, self._price_db)
 
+    def for_all_antennas(self, steps: Steps) -> Steps:
+        """From one branch's. On a single path the second branch crosses them, so that its fades
+        lie across the first's."""
+        second = steps
+        if len(self.path_laws) == 1 and len(steps) == 2:
+            second = (steps[0], (0, 1) if steps[1][0] else (1, 0))
+        return tuple(
+            step for pair in zip(steps, second, strict=True) for step in pair[: self.branches]
+        )
+
     def frame(self, steps: Steps) -> Frame | None:
         """A frame with the guard that these steps need, if there is one."""
         dopplers = [doppler for doppler, _ in steps]
         extent = (min(dopplers), max(dopplers), reach(steps)[1])
         if extent not in self._frames:
             try:
-                self._frames[extent] = self._make_frame(steps)
+                self._frames[extent] = self._make_frame(self.for_all_antennas(steps))
             except SettingError:
                 self._frames[extent] = None
         return self._frames[extent]

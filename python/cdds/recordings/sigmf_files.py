@@ -16,6 +16,7 @@ import sigmf
 
 from ..errors import SettingError, number, whole
 from ..settings.lists import MAX_RX_ANTENNAS, names_table
+from ..settings.own_stage import without_code
 from ..settings.stacking import flattened
 from ..settings.toml import decode
 from .samples import ARCHIVE_ERRORS, Recording, Source, from_bytes, on_disk, part_type
@@ -121,7 +122,7 @@ def read_recording(stem: str, find: Finder) -> Recording:
         raise SettingError(f"{name} has core:header_bytes, and {data.name} is a pipe: use a file.")
 
     recording = from_bytes(data, kind, channels, runs)
-    recording.settings = settings
+    recording.settings = settings and without_code(flat)
     if (rate_hz := get("core:sample_rate")) is not None:
         recording.sample_rate_hz = number(f"{name}: core:sample_rate", rate_hz, 1, 1e12)
     recording.centres_hz = {

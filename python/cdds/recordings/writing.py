@@ -13,6 +13,7 @@ import sigmf
 from .._version import __version__
 from ..errors import SettingError
 from ..scenario.scenario import Scenario
+from ..settings.own_stage import without_code
 from ..settings.stacking import for_json
 
 SCENARIO_KEY = "cdds:scenario"
@@ -29,7 +30,8 @@ def recorded_settings(scenario: Scenario) -> dict:
         "diversity.steps": frame.steps,
         **{key: scenario[key] for key in ("frame.timing", "frame.code", "frame.pilot")},
     }
-    settings = {**scenario.settings, **derived}
+    settings = without_code({**scenario.settings, **derived})
+    settings.pop("diversity.precoder", None)
     if settings.pop("channel.taps", None):  # the file does not travel with the recording
         settings["channel.profile"] = "awgn"
         settings.pop("channel.paths", None)

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import SettingError
-from ..settings.table import ALAMOUTI_SCHEMES, CODE_FORMATS, SETTINGS
-from ..waveforms import AFDM, OFDM, PATH_WAVEFORMS
+from ..settings.own_stage import OwnStage
+from ..settings.table import ALAMOUTI_CDDS, ALAMOUTI_SCHEMES, CODE_FORMATS, SETTINGS, SHIFT_SCHEMES
+from ..waveforms import AFDM, OFDM, PATH_WAVEFORMS, ZAK_OTFS
 
 Values = tuple[Any, ...]
 #: If the first key has one of its values, the second must have one of its own.
@@ -14,21 +15,31 @@ Need = tuple[str, Values, str, Values]
 
 CODES = tuple(code for code in CODE_FORMATS if code != "none")
 LDPC_CODES = tuple(code for code in CODES if CODE_FORMATS[code] == 2)
+TAP_ESTIMATORS = ("basis", "perfect")
 NEEDS: list[Need] = [
     ("frame.code", CODES, "frame.timing", ("bursts",)),
-    ("frame.code", LDPC_CODES, "receiver.estimator", ("basis",)),
+    ("frame.code", LDPC_CODES, "receiver.estimator", TAP_ESTIMATORS),
     ("receiver.estimator", ("basis",), "frame.timing", ("bursts",)),
-    ("receiver.estimator", ("perfect", "diagonal"), "frame.timing", ("known",)),
+    ("receiver.estimator", ("diagonal",), "frame.timing", ("known",)),
+    ("receiver.synchroniser", ("preamble",), "frame.timing", ("bursts",)),
+    ("diversity.scheme", (ALAMOUTI_CDDS,), "frame.timing", ("bursts",)),
+    ("diversity.scheme", (ALAMOUTI_CDDS,), "receiver.estimator", TAP_ESTIMATORS),
+    ("diversity.scheme", (ALAMOUTI_CDDS,), "diversity.phase_compensation", (True,)),
     ("receiver.estimator", ("threshold", "diagonal"), "frame.pilot", ("impulse",)),
     ("receiver.estimator", ("diagonal",), "frame.waveform", (AFDM,)),
     ("receiver.estimator", ("basis",), "receiver.detector", ("ep", "lmmse")),
-    ("receiver.detector", ("lmmse",), "receiver.estimator", ("basis",)),
+    ("receiver.detector", ("lmmse",), "receiver.estimator", TAP_ESTIMATORS),
+    ("receiver.detector", ("lmmse",), "frame.timing", ("bursts",)),
     ("diversity.phase_compensation", (False,), "diversity.domain", ("modulation",)),
     ("frame.timing", ("bursts",), "frame.waveform", PATH_WAVEFORMS),
     ("frame.pilot", ("spread",), "frame.timing", ("bursts",)),
     ("diversity.follow_channel", (True,), "diversity.scheme", ("cdds",)),
     ("receiver.assume_static", (True,), "diversity.scheme", ("alamouti",)),
     ("channel.redraw_in_pair", (True,), "diversity.scheme", ("alamouti",)),
+]
+BURST_NEEDS: list[Need] = [
+    ("receiver.estimator", ("perfect",), "receiver.detector", ("ep", "lmmse")),
+    ("receiver.estimator", ("perfect",), "diversity.phase_compensation", (True,)),
 ]
 SWEEP_HINT = "only `gr-cdds sweep` runs it"
 
@@ -61,6 +72,8 @@ def check_needs(settings: Mapping[str, Any], needs: Sequence[Need]) -> None:
 def check_combination(settings: Mapping[str, Any]) -> None:
     """What holds for flowgraphs and for simulations alike."""
     check_needs(settings, NEEDS)
+    if settings["frame.timing"] == "bursts":
+        check_needs(settings, BURST_NEEDS)
     if settings["frame.doppler_margin"] and settings["frame.timing"] == "bursts":
         raise SettingError(
             f"frame.doppler_margin = {settings['frame.doppler_margin']} needs frame.timing = "
@@ -77,6 +90,8 @@ def check_combination(settings: Mapping[str, Any]) -> None:
                 f"{key} = {settings[key]} needs frame.timing = bursts: use a preset such as "
                 "two-path."
             )
+    if settings["frame.doppler_roll_off"] is not None and settings["frame.waveform"] != ZAK_OTFS:
+        raise SettingError(f"frame.doppler_roll_off is for frame.waveform = {ZAK_OTFS}.")
     if settings["frame.subcarriers"]:
         raise SettingError(
             f"frame.subcarriers = {settings['frame.subcarriers']} is for coded OFDM: it needs "
@@ -91,17 +106,50 @@ def check_combination(settings: Mapping[str, Any]) -> None:
             )
 
 
-def check_flowgraph(settings: Mapping[str, Any]) -> None:
+def check_own_stages(settings: Mapping[str, Any], stages: Mapping[str, OwnStage]) -> None:
+    for name, stage in stages.items():
+        given = f"{'diversity' if name == 'precoder' else 'receiver'}.{name} = {stage}"
+        is_baseline = is_coded_ofdm(settings) or settings["frame.waveform"] == ZAK_OTFS
+        if is_baseline or settings["diversity.scheme"] in ALAMOUTI_SCHEMES:
+            raise SettingError(f"{given} does not go with a baseline, which has its own stages.")
+        if name == "precoder" and (
+            settings["diversity.scheme"] not in SHIFT_SCHEMES
+            or settings["diversity.follow_channel"]
+        ):
+            raise SettingError(
+                f"{given} takes the place of fixed shifts: it needs diversity.scheme = cdds, "
+                "cdd or dodd, and diversity.follow_channel = false."
+            )
+        stage.function  # noqa: B018 (a wrong name is refused before anything runs)
+
+
+def check_flowgraph(settings: Mapping[str, Any], own_stages: Mapping[str, OwnStage]) -> None:
     """Refuses the systems that exist only as simulations."""
+    has_bursts = settings["frame.timing"] == "bursts"
+    if own_stages and not has_bursts:
+        raise SettingError(
+            f"{', '.join(own_stages.values())} stands in frames with known timing, and "
+            f"{SWEEP_HINT} there: use a preset such as two-path here."
+        )
+    for key in ("receiver.estimator", "receiver.synchroniser"):
+        if settings[key] == "perfect" and has_bursts:
+            raise SettingError(
+                f"{key} = perfect tells a receiver of bursts what it cannot know, and "
+                f"{SWEEP_HINT}: here it needs frame.timing = known."
+            )
     if settings["diversity.scheme"] in ALAMOUTI_SCHEMES:
         raise SettingError(
             f"diversity.scheme = {settings['diversity.scheme']} is a baseline, and {SWEEP_HINT}: "
-            "use cdds, cdd or dodd here."
+            "use cdds, cdd, dodd or alamouti-cdds here."
         )
     if settings["frame.pulse"] == "ideal":
         raise SettingError(
             f"frame.pulse = ideal is a model that no signal realises, and {SWEEP_HINT}: "
             "use rectangular here."
+        )
+    if settings["frame.waveform"] == ZAK_OTFS:
+        raise SettingError(
+            f"frame.waveform = {ZAK_OTFS} is a baseline, and {SWEEP_HINT}: use otfs here."
         )
     if is_coded_ofdm(settings):
         raise SettingError(

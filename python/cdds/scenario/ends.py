@@ -19,6 +19,7 @@ def transmitter_arguments(scenario: Scenario) -> Arguments:
         "domain": scenario["diversity.domain"],
         "phase_compensation": scenario["diversity.phase_compensation"],
         "level": scenario["frame.level"],
+        "precoder": scenario.own_stages.get("precoder"),
     }
 
 
@@ -88,4 +89,4 @@ def listener_fault_arguments(scenario: Scenario, seed: int) -> Arguments:
 
 def receiver_arguments(scenario: Scenario) -> Arguments:
     names = ("estimator", "detector", "threshold", "max_iterations", "damping", "max_paths")
-    return {name: scenario[f"receiver.{name}"] for name in names}
+    return {name: scenario.own_stages.get(name) or scenario[f"receiver.{name}"] for name in names}

@@ -12,14 +12,16 @@ from ..channels.channel import Channel
 from ..errors import SettingError, number
 from ..frames.burst_frame import USUAL_PILOT_SHARES, BurstFrame
 from ..frames.frame import Frame, rounded_up
+from ..frames.zak_frame import ZakFrame
 from ..planning.overhead import Steps
 from ..planning.step_planner import StepPlanner
 from ..settings.lists import MAX_SIZE, checked_paths
+from ..settings.own_stage import STAGE_KEYS, OwnStage
 from ..settings.path_table import PathTable
 from ..settings.stacking import FORMAT_VERSION, read_scenario, stacked
-from ..settings.table import CODE_FORMATS, PROFILE_TABLES, SETTINGS
-from ..waveforms import WAVEFORMS
-from .compatibility import check_flowgraph, is_on_grid
+from ..settings.table import ALAMOUTI_CDDS, CODE_FORMATS, PROFILE_TABLES, SETTINGS
+from ..waveforms import WAVEFORMS, ZAK_OTFS
+from .compatibility import check_flowgraph, check_own_stages, is_on_grid
 
 #: EPA-DR's spacing factor, which keeps most of a fractional Doppler's spill with its own delay.
 DIAGONAL_MARGIN_BINS = 4
@@ -39,11 +41,17 @@ class Scenario:
         }
         self._given = {**{key: each.default for key, each in SETTINGS.items()}, **given}
         self._settings = dict(self._given)
+        #: A user's precoder, estimator and detector. Their settings read as if they were `auto`.
+        self.own_stages: dict[str, OwnStage] = {}
+        for key in STAGE_KEYS:
+            if isinstance(self[key], OwnStage):
+                self.own_stages[key.partition(".")[2]], self._settings[key] = self[key], None
         if isinstance(table := self["channel.paths"], PathTable):
             rows = table.on_grid(self["frame.symbol_rate_hz"], self["frame.size"])
             self._settings["channel.paths"] = checked_paths(rows, MAX_SIZE)
         self._waveform = WAVEFORMS[self["frame.waveform"]]
         self._derive_choices()
+        check_own_stages(self._settings, self.own_stages)
         self._check()
 
         self.has_bursts: bool = self["frame.timing"] == "bursts"
@@ -127,7 +135,7 @@ class Scenario:
         return {f"channel.{name}" for name in idle}
 
     def _check(self) -> None:
-        check_flowgraph(self._settings)
+        check_flowgraph(self._settings, self.own_stages)
 
     def _derive_choices(self) -> None:
         def derive(key: str, value: Any) -> None:
@@ -135,16 +143,14 @@ class Scenario:
                 self._settings[key] = value
 
         is_papers = self["receiver.estimator"] in ("threshold", "diagonal", "perfect")
-        derive(
-            "frame.timing",
-            "known" if is_papers and self["frame.code"] in (None, "none") else "bursts",
-        )
+        is_bare = self["frame.code"] in (None, "none") and not self["receiver.synchroniser"]
+        derive("frame.timing", "known" if is_papers and is_bare else "bursts")
         bursts = self["frame.timing"] == "bursts"
         derive("frame.code", "conv-1/2" if bursts else "none")
         derive("channel.snr_reference", "total" if bursts else "data")
         derive("channel.on_grid", not bursts and self["channel.fading"] != "jakes")
         derive("receiver.estimator", "basis" if bursts else "threshold")
-        taps = self["receiver.estimator"] == "basis"
+        taps = self["receiver.estimator"] in ("basis", "perfect" if bursts else "basis")
         derive("receiver.detector", "ep" if taps else "mp")
         derive("frame.pilot", self._waveform.burst_pilots[0] if taps else "impulse")
         derive("frame.pilot_share", USUAL_PILOT_SHARES[CODE_FORMATS[self["frame.code"]]])
@@ -194,7 +200,7 @@ class Scenario:
     def _steps(self) -> Steps:
         steps = self["diversity.steps"]
         if not steps:
-            return self.planner.choice.steps
+            return self.planner.for_all_antennas(self.planner.choice.steps)
         if isinstance(steps, dict):
             steps = steps[self._waveform.transform]
         antennas = self["diversity.tx_antennas"]
@@ -244,7 +250,8 @@ class Scenario:
         arguments = {name: self[f"frame.{name}"] for name in names if f"frame.{name}" in SETTINGS}
         arguments.update(max_delay=max_delay, max_doppler=max_doppler, steps=steps)
         if self.has_bursts:
-            return BurstFrame(**arguments)
+            kind: Any = ZakFrame.for_channel if self._waveform.name == ZAK_OTFS else BurstFrame
+            return kind(**arguments, alamouti=self["diversity.scheme"] == ALAMOUTI_CDDS)
 
         pilot_snr_db = self["frame.pilot_snr_db"]
         boost_db = max(
@@ -256,3 +263,20 @@ class Scenario:
         if frame.pilot == "impulse" and 2 * paths > frame.window_cells + len(frame.noise_indices):
             return frame.replace(noise_cells=2 * paths - frame.window_cells)
         return frame
+
+
+def planned_steps(arguments: dict[str, Any]) -> Steps:
+    """For a frame's own `steps="auto"`: those of a scenario with nothing but this frame."""
+    settings = {
+        f"frame.{name}": arguments[name] for name in arguments if f"frame.{name}" in SETTINGS
+    }
+    settings["frame.timing"] = "bursts" if "code" in arguments else "known"
+    settings["diversity.tx_antennas"] = arguments["tx_antennas"]
+    if arguments.get("alamouti"):
+        settings["diversity.scheme"] = ALAMOUTI_CDDS
+    if arguments["pilot"] == "none":
+        settings["receiver.estimator"] = "perfect"
+    return Scenario(settings).frame.steps
+
+
+Frame.plan_steps = planned_steps

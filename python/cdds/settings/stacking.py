@@ -9,6 +9,7 @@ from typing import Any
 from ..errors import SettingError, nearest, one_of
 from .kinds import unquoted
 from .lists import names_table
+from .own_stage import refuse_code
 from .table import SETTINGS, checked
 from .toml import read_file, tomllib
 
@@ -89,6 +90,7 @@ def read_table(source: str | Path) -> dict[str, Any]:
 def read_scenario(source: str | Path) -> dict[str, Any]:
     """The settings of a preset or a file, on top of the preset that it names as its `base`."""
     table = flattened({key: value for key, value in read_table(source).items() if key != "sweep"})
+    refuse_code(table, source)
     if names_table(table.get("channel.paths")):
         table["channel.paths"] = str(Path(source).parent / table["channel.paths"])
     if isinstance(table.get("channel.taps"), str):

@@ -27,11 +27,13 @@ from .kinds import (
     word,
 )
 from .lists import MAX_PATHS, MAX_RX_ANTENNAS, MAX_SIZE, MAX_TX_ANTENNAS, PATHS, STEP, STEPS
+from .own_stage import stage
 from .toml import tomllib
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
 CODE_FORMATS: dict[str, int] = native.CODE_FORMATS
 SHIFT_SCHEMES = ("cdds", "cdd", "dodd")
+ALAMOUTI_CDDS = "alamouti-cdds"
 ALAMOUTI_SCHEMES = ("alamouti", "sf-alamouti")
 PROFILE_TABLES = tomllib.loads(Path(__file__).with_name("profiles.toml").read_text("utf-8"))
 AUTO = "auto"
@@ -66,6 +68,7 @@ SETTINGS = {
         word(WAVEFORMS),
         AFDM,
         "`oddm` is the digital form of ODDM, which is the same signal as `otfs`. "
+        "[`zak-otfs`](paper.md#zak-otfs) runs only in `sweep`. "
         "One pilot cannot separate the paths of `ocdm` and `ofdm`, so they need known timing, the "
         "`perfect` estimator and no pilot. In `sweep`, `ofdm` with bursts is the "
         "[coded baseline](research.md#coded-ofdm).",
@@ -132,6 +135,11 @@ SETTINGS = {
         quantity(-1e3, 1e3), AUTO, "AFDM's second chirp rate. `auto` is (√5 − 1) / 2."
     ),
     "frame.doppler_bins": Setting(count(1, MAX_SIZE), AUTO, "OTFS's K."),
+    "frame.doppler_roll_off": Setting(
+        quantity(0, 1),
+        AUTO,
+        "The share by which the window of `zak-otfs` lengthens a frame. `auto` is 0.25.",
+    ),
     "frame.phase_rotation": Setting(
         SWITCH,
         False,
@@ -162,11 +170,17 @@ SETTINGS = {
         " 10 dB above a data symbol.",
     ),
     "diversity.scheme": Setting(
-        word(SHIFT_SCHEMES + ALAMOUTI_SCHEMES),
+        word((*SHIFT_SCHEMES, ALAMOUTI_CDDS, *ALAMOUTI_SCHEMES)),
         "cdds",
-        "`cdd` has only delay steps, and `dodd` only Doppler steps. The Alamouti schemes run only"
-        " in "
-        "`sweep`. Choosing any but `cdds` drops the steps that a preset or a file gave.",
+        "`cdd` has only delay steps, and `dodd` only Doppler steps. `alamouti-cdds` sends "
+        "[two branches](paper.md#alamouti-with-cdds) in bursts, and the other Alamouti schemes run "
+        "only in `sweep`. Choosing any but `cdds` drops the steps that a preset or a file gave.",
+    ),
+    "diversity.precoder": Setting(
+        stage(["cdds"]),
+        AUTO,
+        "`cdds`, the `auto`, shifts by the steps. [Your own function](own-stages.md) takes the "
+        "place of that, and the steps then only size the guard.",
     ),
     "diversity.tx_antennas": Setting(
         count(1, MAX_TX_ANTENNAS), 2, "They share the same total power."
@@ -181,7 +195,7 @@ SETTINGS = {
     "diversity.follow_channel": Setting(
         SWITCH,
         False,
-        "In `link`, [the receiver moves the " "steps](research.md#steps-that-follow-the-channel).",
+        "In `link`, [the receiver moves the steps](research.md#steps-that-follow-the-channel).",
     ),
     "diversity.domain": Setting(
         word(["time", "modulation"]),
@@ -270,8 +284,7 @@ SETTINGS = {
         word(["total", "data"]),
         AUTO,
         "`total`, the `auto` of bursts, is the mean received power, pilot included, over the "
-        "noise in "
-        "the symbol-rate bandwidth. `data` is Es/N0 of a data symbol, as in the paper.",
+        "noise in the symbol-rate bandwidth. `data` is Es/N0 of a data symbol, as in the paper.",
     ),
     "faults.clipping_db": Setting(
         quantity(-20, math.inf, DECIBELS),
@@ -323,11 +336,17 @@ SETTINGS = {
         quantity(1, 1e10, HERTZ), AUTO, "Its width. `auto` is a sixth of the symbol rate."
     ),
     "receiver.estimator": Setting(
-        word(["basis", "threshold", "diagonal", "perfect"]),
+        stage(["basis", "threshold", "diagonal", "perfect"]),
         AUTO,
         "`basis` is the `auto` of bursts. `threshold` is the paper's, and `diagonal` "
         "[its EPA-DR](research.md#baselines) for AFDM. `perfect` is the only one that is given the "
-        "true channel, and needs known timing.",
+        "true channel; with bursts, only `sweep` runs it.",
+    ),
+    "receiver.synchroniser": Setting(
+        word(["preamble", "perfect"]),
+        AUTO,
+        "`preamble`, the `auto`, searches for bursts. In `sweep`, `perfect` is told the start and "
+        "the carrier offset of each.",
     ),
     "receiver.assume_static": Setting(
         SWITCH, False, "With `alamouti`, the first frame's channel is taken for both."
@@ -336,7 +355,7 @@ SETTINGS = {
         quantity(0, 100), 3.0, "The `threshold` estimator's, in noise amplitudes."
     ),
     "receiver.detector": Setting(
-        word(["mp", "ep", "lmmse", "ml"]),
+        stage(["mp", "ep", "lmmse", "ml"]),
         AUTO,
         "`basis` goes with `ep`, its `auto`, or `lmmse`. The other estimators go with `mp`, their "
         "`auto`, with `ep`, or with `ml` for at most 24 bits a frame.",
@@ -368,6 +387,9 @@ SETTINGS = {
         2.45e9,
         "Where the [radio](radios.md) tunes. It does not follow `channel.carrier_hz`.",
     ),
+    "radio.rx_frequency_hz": Setting(
+        quantity(1, 1e12, HERTZ), AUTO, "Where it receives. `auto` is `radio.frequency_hz`."
+    ),
     "radio.tx_gain_db": Setting(
         quantity(-200, 200, DECIBELS), 10.0, "The transmit gain, within the device's range."
     ),
@@ -388,6 +410,12 @@ SETTINGS = {
         "How far ahead of the device's time a burst is scheduled after a pause.",
     ),
     "radio.emulate": Setting(SWITCH, False, "It puts the emulated channel before the radio."),
+    "traffic.max_wait_ms": Setting(
+        quantity(0.1, math.inf, {"ms": 1, "s": 1e3}),
+        AUTO,
+        "A packet that has waited this long to be sent is dropped and counted. `auto` is 50 for "
+        "[live traffic](traffic.md), and no limit for a file.",
+    ),
 }
 
 

@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A scenario that may also describe a system which no flowgraph runs."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from ..channels.channel import Channel
 from ..errors import SettingError
 from ..frames.frame import Frame, rounded_up
@@ -9,7 +12,7 @@ from ..planning.step_planner import COMPACT_STEPS
 from ..scenario import compatibility
 from ..scenario.scenario import Scenario
 from ..settings.table import ALAMOUTI_SCHEMES, SHIFT_SCHEMES
-from ..waveforms import GRID_WAVEFORMS, OFDM, PATH_WAVEFORMS
+from ..waveforms import GRID_WAVEFORMS, OFDM, PATH_WAVEFORMS, ZAK_OTFS
 from .numerology import delay_step
 
 NEEDS: list[compatibility.Need] = [
@@ -19,6 +22,10 @@ NEEDS: list[compatibility.Need] = [
     ("diversity.phase_compensation", (False,), "diversity.scheme", SHIFT_SCHEMES),
     ("frame.pulse", ("ideal",), "frame.waveform", GRID_WAVEFORMS),
     ("frame.pulse", ("ideal",), "frame.timing", ("known",)),
+    ("frame.waveform", (ZAK_OTFS,), "frame.code", ("none",)),
+    ("frame.waveform", (ZAK_OTFS,), "diversity.scheme", SHIFT_SCHEMES),
+    ("frame.waveform", (ZAK_OTFS,), "diversity.domain", ("time",)),
+    ("frame.waveform", (ZAK_OTFS,), "receiver.estimator", ("basis",)),
 ]
 OFDM_NEEDS: list[compatibility.Need] = [
     ("frame.waveform", (OFDM,), "receiver.estimator", ("basis", "perfect")),
@@ -34,6 +41,15 @@ OFDM_NEEDS: list[compatibility.Need] = [
 
 
 class Study(Scenario):
+    def __init__(self, settings: Mapping[str, Any] | None = None, name: str = "custom") -> None:
+        super().__init__(settings, name)
+        # Zak-OTFS has the guard and the pulses of a burst's frame, but no burst around it.
+        self.has_bursts &= not self.is_zak
+
+    @property
+    def is_zak(self) -> bool:
+        return self["frame.waveform"] == ZAK_OTFS
+
     @property
     def is_coded_ofdm(self) -> bool:
         return compatibility.is_coded_ofdm(self._settings)
@@ -48,11 +64,20 @@ class Study(Scenario):
         is_sparse = compatibility.is_on_grid(self._settings) and (
             self["diversity.phase_compensation"] or self["frame.pulse"] == "ideal"
         )
-        return self["receiver.estimator"] == "perfect" and not (is_sparse or self.is_coded_ofdm)
+        return self["receiver.estimator"] == "perfect" and not (
+            is_sparse or self["frame.timing"] == "bursts"
+        )
 
     def _derive_choices(self) -> None:
         is_detector_given = self["receiver.detector"] is not None
+        is_code_given = self["frame.code"] is not None
         super()._derive_choices()
+        if self.is_zak:  # it runs on the channel of any preset, with a receiver of its own
+            self._settings["frame.timing"] = "bursts"
+            if not is_code_given:
+                self._settings["frame.code"] = "none"
+            if self["receiver.estimator"] == "threshold":
+                self._settings.update({"receiver.estimator": "basis", "receiver.detector": "ep"})
         if self.is_coded_ofdm and not is_detector_given:
             self._settings["receiver.detector"] = "lmmse"
 

@@ -2,14 +2,13 @@
 """Each waveform's grid, guard and pilot. This is the one place that names them."""
 
 from .afdm import Afdm, Ocdm, Ofdm
-from .oddm import Oddm
-from .otfs import Otfs
+from .otfs import Oddm, Otfs, ZakOtfs
 from .waveform import Waveform
 
 WAVEFORMS: dict[str, Waveform] = {
-    each.name: each for each in (Afdm(), Otfs(), Oddm(), Ocdm(), Ofdm())
+    each.name: each for each in (Afdm(), Otfs(), Oddm(), ZakOtfs(), Ocdm(), Ofdm())
 }
 #: Those in which one pilot tells the paths apart, as CDDS and bursts need.
 PATH_WAVEFORMS = tuple(name for name, each in WAVEFORMS.items() if each.parts_paths)
 GRID_WAVEFORMS = tuple(name for name, each in WAVEFORMS.items() if each.has_grid)
-AFDM, OFDM = Afdm.name, Ofdm.name
+AFDM, OFDM, ZAK_OTFS = Afdm.name, Ofdm.name, ZakOtfs.name

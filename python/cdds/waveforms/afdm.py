@@ -4,6 +4,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import SettingError
 from .guard import Torus
@@ -33,17 +34,30 @@ class Afdm(Waveform):
                 f"frame.c1 = {c1:g} cannot tell the paths apart: 2 N c1 must be a whole "
                 f"number of at least {paths.dopplers}, and it is {spacing:g}."
             )
-        return 2 * abs(round(spacing)) * paths.delays - 1
+        return abs(round(spacing)) * (paths.delays + paths.data_delays) - 1
 
     def burst_pilot(self, torus: Torus, kind: str, paths: BurstRange) -> BurstPilot:
         distance, spacing = np.arange(torus.columns) - torus.centre, torus.columns_per_delay
         ends = spacing * np.array([-SPILL_TAPS, paths.taps - 1 - SPILL_TAPS])
         margin = abs(spacing) // 2 + 4
+        delay = np.remainder(distance / spacing + paths.data_delays, torus.columns / abs(spacing))
         return BurstPilot(
-            (distance == 0).astype(complex),
-            abs(distance) < abs(spacing) * paths.delays,
+            (
+                np.arange(torus.columns)
+                == torus.moved(torus.centre, 0, np.array([[0], [paths.branch_delay]]))
+            ).astype(complex),
+            (delay > 1e-9) & (delay < paths.delays + paths.data_delays - 1e-9),
             torus.centre + np.arange(ends.min() - margin, ends.max() + margin + 1),
         )
+
+    def filter_run(
+        self, torus: Torus, first_cell: int, c2: float, phase_rotation: bool
+    ) -> tuple[NDArray, NDArray]:
+        size = torus.columns
+        places = first_cell + np.arange(size)[:, None]
+        cells = places % size
+        turns = c2 * cells**2 + places**2 / (2 * size * torus.columns_per_delay)
+        return cells, np.exp(2j * np.pi * turns)
 
 
 class Ofdm(Afdm):

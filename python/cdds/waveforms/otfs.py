@@ -2,6 +2,7 @@
 """OTFS: symbols on a grid of K Doppler bins by L delays, which a path moves as a whole."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import SettingError
 from .guard import Torus
@@ -12,7 +13,7 @@ class Otfs(Waveform):
     name = transform = "otfs"
     own_settings = ("doppler_bins", "phase_rotation")
     has_grid = True
-    burst_pilots = ("spread", "impulse")
+    burst_pilots: tuple[str, ...] = ("spread", "impulse")
 
     def torus(self, size: int, doppler_bins: int, c1: float) -> Torus:
         return Torus(doppler_bins, size // doppler_bins)
@@ -26,7 +27,7 @@ class Otfs(Waveform):
         But a symbol is sent at only K instants, and with under 16 a fade in time hurts: so 16
         are taken where the guard stays within a quarter of the frame.
         """
-        most = size // (2 * paths.delays)
+        most = size // (paths.delays + paths.data_delays)
         fitting = [bins for bins in range(paths.dopplers, most + 1) if size % bins == 0]
         return next(iter([bins for bins in fitting if 16 <= bins <= most / 2] or fitting), None)
 
@@ -34,23 +35,51 @@ class Otfs(Waveform):
         return max(doppler_bins or 0, 1 << (dopplers - 1).bit_length())
 
     def burst_guard_symbols(self, size: int, c1: float, paths: BurstRange) -> int:
-        return paths.dopplers * (2 * paths.delays - 1)
+        return paths.dopplers * (paths.delays + paths.data_delays - 1)
 
     def burst_pilot(self, torus: Torus, kind: str, paths: BurstRange) -> BurstPilot:
         bins, size, delays = torus.columns, torus.columns * torus.rows, paths.delays
-        if bins < paths.dopplers or torus.rows < 2 * delays:
+        if bins < paths.dopplers or torus.rows < delays + paths.data_delays:
             raise SettingError(
                 f"frame.doppler_bins = {bins} gives a {bins} x {torus.rows} grid, which "
                 f"cannot hold its guard: it needs {paths.dopplers} Doppler bins and "
-                f"{2 * delays} delays. Use frame.doppler_bins = {self.burst_grid(size, paths)}."
+                f"{delays + paths.data_delays} delays. "
+                f"Use frame.doppler_bins = {self.burst_grid(size, paths)}."
             )
         # The spread pilot is a Zadoff-Chu sequence along the delays, continued to fill the guard.
-        i = np.arange(1 - delays, delays) if kind == "spread" else np.zeros(1, int)
-        symbols = np.zeros(size, complex)
-        symbols[torus.centre + i * bins] = np.exp(1j * np.pi * i * (i + delays % 2) / delays)
+        guarded = np.arange(1 - paths.data_delays, delays)
+        symbols = np.zeros((2, size), complex)
+        for own, delay in zip(symbols, (0, paths.branch_delay), strict=True):
+            i = guarded - delay if kind == "spread" else np.zeros(1, int)
+            cells = (torus.centre + (i + delay) * bins) % size
+            own[cells] = np.exp(1j * np.pi * i * (i + delays % 2) / delays)
         rows = torus.rows // 2 + np.arange(-2 - SPILL_TAPS, delays + SPILL_TAPS)
         return BurstPilot(
             symbols,
-            abs(np.arange(size) // bins - torus.rows // 2) < delays,
+            np.isin(np.arange(size) // bins, (torus.rows // 2 + guarded) % torus.rows),
             np.add.outer(rows * bins, np.arange(bins)),
         )
+
+    def filter_run(
+        self, torus: Torus, first_cell: int, c2: float, phase_rotation: bool
+    ) -> tuple[NDArray, NDArray]:
+        bins = np.arange(torus.columns)
+        wraps, rows = np.divmod(
+            first_cell // len(bins) + np.arange(torus.rows)[:, None], torus.rows
+        )
+        cells = rows * len(bins) + bins
+        return cells, np.exp(2j * np.pi * wraps * bins / len(bins) + 1j * phase_rotation * cells)
+
+
+class Oddm(Otfs):
+    """Its digital form, which holds each subcarrier's phase over a pulse. That is exactly OTFS
+    behind the bursts' root-raised cosine."""
+
+    name = "oddm"
+
+
+class ZakOtfs(Otfs):
+    """The same grid, sent under a window instead of behind a prefix."""
+
+    name = "zak-otfs"
+    burst_pilots = ("impulse",)

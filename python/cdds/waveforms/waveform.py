@@ -19,11 +19,18 @@ class BurstRange:
     dopplers: int  #: cells for each delay
     delays: int  #: that are guarded
     taps: int  #: that the estimator looks at
+    #: By which the pilot of Alamouti's second branch is delayed; the two above include it.
+    branch_delay: int = 0
+
+    @property
+    def data_delays(self) -> int:
+        """Over which the data spreads, since no branch delays that."""
+        return self.delays - self.branch_delay
 
 
 @dataclass(frozen=True)
 class BurstPilot:
-    symbols: NDArray  #: of any energy
+    symbols: NDArray  #: [branch, cell], of any energy
     is_guard: NDArray
     echo_cells: NDArray  #: the received cells that the basis estimator reads
 
@@ -65,3 +72,10 @@ class Waveform(ABC):
 
     @abstractmethod
     def burst_pilot(self, torus: Torus, kind: str, paths: BurstRange) -> BurstPilot: ...
+
+    @abstractmethod
+    def filter_run(
+        self, torus: Torus, first_cell: int, c2: float, phase_rotation: bool
+    ) -> tuple[NDArray, NDArray]:
+        """All cells as [place, column], from one, and the weights with which a channel at rest is
+        a plain filter along the places."""

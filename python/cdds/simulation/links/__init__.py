@@ -10,6 +10,7 @@ from .alamouti import AlamoutiLink
 from .bursts import BurstLink
 from .ofdm import OfdmLink
 from .shifts import DenseLink, IdealPulseLink, ShiftLink
+from .zak import ZakLink
 
 
 class Link(Protocol):
@@ -34,6 +35,8 @@ def make_link(study: Study, packet_bytes: int) -> Link:
         )
     if study.is_coded_ofdm:
         return OfdmLink(study, packet_bytes)
+    if study.is_zak:
+        return ZakLink(study)
     if study.has_bursts:
         return BurstLink(study, packet_bytes)
     if study.is_alamouti:

@@ -1,0 +1,69 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Runs a user's stage for the C++, and checks what it returns."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import SettingError
+from ..settings.own_stage import OwnStage, is_own
+from .frame import Frame
+
+POWER_TOLERANCE = 0.02
+#: The C++ calls from threads that have nobody to raise an exception to.
+_failures: list[Exception] = []
+
+
+class StageRunner:
+    def __init__(self, key: str, given: str | Callable, frame: Frame) -> None:
+        self._key, self._stage, self._frame = key, OwnStage.of(given), frame
+        self._function, self._has_failed = self._stage.function, False
+
+    def run(self, shape: tuple[int, ...], *arrays: NDArray) -> NDArray:
+        """Raises SettingError unless the stage gives finite numbers of this shape."""
+        name = f"{self._key} = {self._stage}"
+        kind = np.float32 if self._key == "receiver.detector" else np.complex64
+        energy = np.linalg.norm(arrays[0]) ** 2
+        try:
+            given = np.asarray(self._function(*arrays, self._frame))
+            result = given.astype(kind, casting="same_kind")
+        except Exception as error:
+            raise SettingError(f"{name} failed: {type(error).__name__}: {error}") from error
+        if result.shape != shape:
+            raise SettingError(f"{name} gave an array of shape {result.shape}: it must be {shape}.")
+        if not np.isfinite(result).all():
+            raise SettingError(f"{name} gave numbers that are not finite.")
+        if self._key == "diversity.precoder":
+            ratio = np.linalg.norm(result) ** 2 / energy
+            if abs(ratio - 1) > POWER_TOLERANCE:
+                raise SettingError(
+                    f"{name} sends {ratio:.3g} times the frame's power: all antennas together must "
+                    f"send 1, so divide its result by {np.sqrt(ratio):.4g}."
+                )
+        return result
+
+    def __call__(self, shape: tuple[int, ...], *arrays: NDArray, place: Any = None) -> NDArray:
+        """For the C++. After a failure it gives zeros, and raise_failure() tells of it."""
+        if not self._has_failed:
+            try:
+                return self.run(shape, *arrays)
+            except SettingError as error:
+                self._has_failed = True
+                _failures.append(error)
+        return np.zeros(shape, np.float32)
+
+
+def runner_for(key: str, given: Any, frame: Frame) -> StageRunner | None:
+    """None for a built-in stage."""
+    if isinstance(given, StageRunner):
+        return given
+    return StageRunner(key, given, frame) if is_own(given) else None
+
+
+def raise_failure() -> None:
+    if _failures:
+        first = _failures[0]
+        _failures.clear()
+        raise first

@@ -1,0 +1,78 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A user's function in the place of a built-in stage. It is called for one frame at a time.
+
+    precoder(samples[N], frame) -> [tx_antennas, N], of the same total power
+    estimator(received[rx_antennas, N], frame) -> estimates[rx_antennas, length]
+    detector(received[rx_antennas, N], estimates, frame) -> ln P(1)/P(0) [data_bits]
+
+`samples` is the frame in time, without its prefix; a preamble is a frame too. `received` holds
+demodulated symbols. docs/blocks.md lays an estimate out.
+"""
+
+import os
+import pkgutil
+import sys
+from collections.abc import Callable, Collection, Mapping
+from functools import cached_property
+from typing import Any
+
+from ..errors import SettingError, one_of
+from .kinds import Kind, word
+
+
+class OwnStage(str):
+    """It reads as `package.module:function`. Nothing is imported until `function` is asked for."""
+
+    @classmethod
+    def of(cls, given: str | Callable) -> "OwnStage":
+        if isinstance(given, str):
+            return given if isinstance(given, cls) else cls(given.strip())
+        named: Any = given if hasattr(given, "__qualname__") else type(given)
+        stage = cls(f"{named.__module__}:{named.__qualname__}")
+        stage.function = given
+        return stage
+
+    @cached_property
+    def function(self) -> Callable:
+        if os.getcwd() not in sys.path:
+            sys.path.append(os.getcwd())
+        try:
+            found = pkgutil.resolve_name(self)
+        except Exception as error:  # importing runs the user's module, which may raise anything
+            raise SettingError(
+                f"{self} cannot be loaded ({type(error).__name__}: {error}): give "
+                "package.module:function, of a module in this folder or on PYTHONPATH."
+            ) from error
+        if not callable(found):
+            raise SettingError(f"{self} is no function, but of type {type(found).__name__}.")
+        return found
+
+
+def is_own(value: Any) -> bool:
+    return callable(value) or (isinstance(value, str) and ":" in value)
+
+
+def stage(choices: Collection[str]) -> Kind:
+    return Kind(
+        lambda name, value: OwnStage.of(value) if is_own(value) else one_of(name, value, choices),
+        f"{word(choices).takes}, `module:function`",
+        tuple(choices),
+    )
+
+
+STAGE_KEYS = ("diversity.precoder", "receiver.estimator", "receiver.detector")
+
+
+def without_code(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """For flat settings that come from a file, or go into one."""
+    return {
+        key: value for key, value in settings.items() if not (key in STAGE_KEYS and is_own(value))
+    }
+
+
+def refuse_code(settings: Mapping[str, Any], source: object) -> None:
+    for key in settings.keys() - without_code(settings).keys():
+        raise SettingError(
+            f"{source} names code, which no file may do: give --set {key}={settings[key]} on the "
+            "command line instead."
+        )
