@@ -14,6 +14,7 @@ from ...link.tally import wrong_bits
 from ...scenario import ends
 from ..counts import Counts, count_packets, frames_carrying
 from ..study import Study
+from .truth import TrueChannel, true_places
 
 HEADER_BYTES, CHECKSUM_BYTES = 9, 4
 #: Enough to share the cost of each call from Python, and few enough to stay in the cache.
@@ -21,14 +22,19 @@ SYMBOLS_AT_A_TIME = 1 << 14
 
 
 class BurstLink:
-    assumes = "a real signal that the receiver must find; a new channel for each burst"
-
     def __init__(self, study: Study, packet_bytes: int) -> None:
         # Fading that ran on from burst to burst would tie the trials together.
         self._study = copy.copy(study)
         self._study.channel = study.channel.replace(redraw_on_bursts=True)
         self._packet_bytes, frame = packet_bytes, study.burst_frame
         self.plan = BurstPlan(frame, packet_bytes)
+        told = {"synchroniser": "timing and carrier", "estimator": "channel"}
+        known = ", and the ".join(
+            told[name] for name in told if study[f"receiver.{name}"] == "perfect"
+        )
+        self.assumes = "a real signal{}; a new channel for each burst".format(
+            f" whose receiver is given the {known}" if known else " that the receiver must find"
+        )
         self.frames_per_trial = self.plan.frames
         is_total = study["channel.snr_reference"] == "total"
         self.data_snr_share = 1 / frame.mean_power if is_total else 1.0
@@ -38,11 +44,15 @@ class BurstLink:
         frame, sent = study.burst_frame, trials * plan.packets
         transmitter = dsp.BurstTransmitter(**ends.transmitter_arguments(study))
         air = dsp.Air(study, seed)
-        receiver = dsp.BurstReceiver(
-            frame, study.channel.rx_antennas, **ends.receiver_arguments(study)
-        )
         data = np.random.default_rng(seed).bytes(sent * length)
         payloads = [data[start : start + length] for start in range(0, len(data), length)]
+        settings, truth = ends.receiver_arguments(study), None
+        if study["receiver.estimator"] == "perfect":
+            settings["estimator"] = truth = TrueChannel(study, seed, payloads[: plan.packets])
+        receiver = dsp.BurstReceiver(frame, study.channel.rx_antennas, **settings)
+        if study["receiver.synchroniser"] == "perfect":
+            for place in true_places(study, trials, plan.symbols):
+                receiver._expect(*place)
 
         # The bits of a packet that never reached the decoder are charged as guesses.
         bit_errors, is_lost = np.full(sent, 4 * length), np.ones(sent, bool)
@@ -53,6 +63,8 @@ class BurstLink:
         step = plan.packets * max(SYMBOLS_AT_A_TIME // plan.symbols, 1)
         for first in range(0, sent, step):
             heard = [air.carry(each) for each in transmitter.bursts(payloads[first : first + step])]
+            if truth:
+                truth.carry(len(heard))
             for burst in receiver.receive(np.hstack(heard), more=first + step < sent):
                 is_found[np.clip(round(burst.sample / burst_samples), 0, trials - 1)] = True
                 for packet in burst.packets:
