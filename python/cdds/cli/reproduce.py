@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 TAKES_SCENARIO = False
 FIGURE_FOLDER = Path(__file__).parents[1] / "simulation" / "figures"
 PAPER_FIGURES = [str(number) for number in range(7, 15)]
-FIGURES = [*PAPER_FIGURES, "speed"]
+FIGURES = [*PAPER_FIGURES, "speed", "reliability"]
 #: It is counted, not simulated.
 OVERHEAD_FIGURE = "12"
 QUICK_DIVISOR = 10
@@ -29,7 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "figures",
         nargs="*",
         metavar="FIGURE",
-        help="7 to 14 (the default is all of these), or speed for coded packets against OFDM",
+        help="7 to 14 (the default is all of these); speed, for coded packets against OFDM; or "
+        "reliability, for losses down to 1e-5, which takes an hour of CPU time",
     )
     parser.add_argument("--quick", action="store_true", help="a tenth of the frames and errors")
     parser.add_argument(
