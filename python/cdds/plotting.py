@@ -3,6 +3,10 @@
 
 import importlib.util
 import io
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +16,21 @@ from .errors import SettingError
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 DOTS_PER_INCH = 130
+#: So that a figure of one column has a PNG that can be read.
+LEAST_WIDTH_DOTS = 1040
+#: STIX comes with matplotlib, and matches the Times of most journals.
+FOR_PRINT = {
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "font.size": 9,
+    "axes.titlesize": "medium",
+    "axes.linewidth": 0.6,
+    "grid.linewidth": 0.5,
+    "legend.labelspacing": 0.25,
+}
+#: The time that mathematics takes to parse grows steeply with its depth.
+MAX_BRACKET_DEPTH = 4
+BRACKETS = r"[{}]|\\(?:left|right)\b"
 
 
 def check_matplotlib() -> None:
@@ -31,14 +50,64 @@ def plain(text: str) -> str:
     return " " * printable.startswith("_") + printable.replace("$", r"\$")
 
 
+def with_mathematics(text: str) -> str:
+    """Users' text in which $...$ is mathematics. matplotlib sets it itself, and runs no LaTeX."""
+    from matplotlib.mathtext import MathTextParser
+
+    printable = plain(text).replace(r"\$", "$")
+    dollars = len(re.findall(r"(?<!\\)\$", printable))
+    steps = (1 if each in ("{", r"\left") else -1 for each in re.findall(BRACKETS, printable))
+    try:
+        if dollars % 2:
+            raise ValueError("a $ is not closed")
+        if max(accumulate(steps), default=0) > MAX_BRACKET_DEPTH:
+            raise ValueError(f"its brackets are more than {MAX_BRACKET_DEPTH} deep")
+        if dollars:
+            MathTextParser("path").parse(printable)
+    except (ValueError, RecursionError) as error:
+        reason = str(error).strip().splitlines()[-1].partition("(at char")[0].strip(" ,")
+        raise SettingError(
+            f"the plot cannot set {text} as mathematics ({reason}): correct it, write a dollar "
+            r"sign as \$, or use math = false."
+        ) from None
+    return printable
+
+
+@contextmanager
+def lettering(is_for_print: bool, font_points: float | None) -> Iterator[None]:
+    """A figure must be both made and rendered within this."""
+    import matplotlib
+
+    sized = {"font.size": font_points} if font_points else {}
+    with matplotlib.rc_context(
+        {"text.usetex": False, **(FOR_PRINT if is_for_print else {}), **sized}
+    ):
+        yield
+
+
+def add_legend(axes: Any, place: str = "beside") -> None:
+    """`place` may also be above, none, best or a corner."""
+    outside = {
+        "beside": {"loc": "upper left", "bbox_to_anchor": (1.01, 1)},
+        "above": {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncol": 2},
+    }
+    if place in outside:
+        axes.legend(**outside[place], frameon=False, fontsize="small")
+        if place == "above" and axes.get_title():  # the legend has taken its place
+            axes.figure.suptitle(axes.get_title())
+            axes.set_title("")
+    elif place != "none":  # opaque, since some publishers refuse transparency
+        axes.legend(loc=place, fontsize="small", framealpha=1, edgecolor="none", fancybox=False)
+
+
 def rendered(figure: Any, stem: Path) -> dict[Path, bytes]:
     """A PNG to look at, and a PDF for a paper."""
     import matplotlib
 
-    files = {}
+    files, dots_per_inch = {}, max(DOTS_PER_INCH, LEAST_WIDTH_DOTS / figure.get_figwidth())
     for kind in ("png", "pdf"):
         content = io.BytesIO()
         with matplotlib.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
-            figure.savefig(content, format=kind, dpi=DOTS_PER_INCH)
+            figure.savefig(content, format=kind, dpi=dots_per_inch)
         files[stem.with_suffix(f".{kind}")] = content.getvalue()
     return files

@@ -51,12 +51,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="for JSON, CSV and plots; with --end tx, the recordings' name",
     )
+    sweep.add_figure_arguments(parser)
     field_notes.add_arguments(parser)
     parser.set_defaults(snr_db=None, min_errors=None, max_frames=None, metric=None)
 
 
 def make_campaign(arguments: argparse.Namespace) -> "Campaign":
-    from ..simulation.campaign import GAIN_KEY, Campaign
+    from ..simulation.campaign import Campaign
+    from ..simulation.experiment import GAIN_KEY
 
     has_radio, has_inputs = arguments.radio is not None, bool(arguments.inputs)
     if has_inputs and arguments.end == "tx":
@@ -95,23 +97,24 @@ def results_of(campaign: "Campaign") -> dict[str, Any]:
     compared = {curve.label: curve.overrides for curve in campaign.experiment.curves}
     for point in results["points"]:
         point.update(dict.fromkeys(UNKNOWN_FIELDS))
+        if not campaign.is_emulated:  # the SNR of a real signal is no setting
+            point["eb_n0_db"] = None
         point.update(all_settings=point["settings"], settings=compared[point["curve"]])
     return {**results, "bursts": campaign.bursts, "foreign_packets": campaign.foreign_packets}
 
 
 def save(campaign: "Campaign", results: dict[str, Any], folder: Path) -> None:
-    from ..plotting import rendered
-    from ..simulation.plot import draw
+    from ..simulation.plot import pictures
     from ..simulation.results import write_results, write_whole
 
     with interrupts.held_back():
         write_results(folder / "measure.json", campaign, results)
-    for path, content in rendered(draw(campaign), folder / "measure").items():
+    for path, content in pictures(campaign, folder / "measure").items():
         write_whole(path, content)
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    from ..plotting import check_matplotlib
+    from ..simulation.plot import check_figure
     from ..simulation.results import own_folder
     from . import campaign_ends
 
@@ -126,13 +129,13 @@ def run(arguments: argparse.Namespace) -> Report:
         return Report({**options.provenance(arguments, campaign.largest), **sent}, rows)
 
     if folder := arguments.out:
-        check_matplotlib()
+        check_figure(campaign)
         if (folder / "measure.json").exists():
             raise SettingError(f"--out {folder} holds a measurement already: give another folder.")
     with own_folder(folder):
         heard = campaign_ends.listen(arguments, campaign)
         results = {**results_of(campaign), **heard, "wall_seconds": time.perf_counter() - start}
-        rows = [*sweep.table(campaign, results["points"]), *describe.pace_rows(results)]
+        rows = [*sweep.table(campaign, results), *describe.pace_rows(results)]
         if folder and results["points"]:
             with contextlib.suppress(KeyboardInterrupt):  # the counts are safe by then
                 save(campaign, results, folder)

@@ -22,9 +22,12 @@ class Report:
     rows: Sequence[Sequence[str]]
     exit_status: int = 0
 
-    def as_json(self) -> str:
+    def as_dict(self) -> dict[str, Any]:
         header = {"report_version": REPORT_VERSION, "gr_cdds_version": __version__}
-        return json.dumps(for_json({**header, **self.fields}), indent=2)
+        return for_json({**header, **self.fields})
+
+    def as_json(self) -> str:
+        return json.dumps(self.as_dict(), indent=2)
 
     def as_table(self) -> str:
         """A row's last cell sets no width, so a remark may run on."""

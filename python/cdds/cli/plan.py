@@ -2,14 +2,17 @@
 """Choose steps, and show the frame, the rate and the USRP clock that go with them."""
 
 import argparse
+import itertools
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import SettingError
+from ..errors import SettingError, whole
 from ..frames.burst_plan import USUAL_PACKET_BYTES
 from ..radio import clocks
-from . import describe, options
+from ..settings.stacking import for_json, read_scenario, stacked
+from . import describe, options, sweep
 from .output import Report
 
 if TYPE_CHECKING:
@@ -17,20 +20,44 @@ if TYPE_CHECKING:
 
 FLAT_WARNING = (
     "A strong line of sight makes this channel nearly flat, and equal copies cancel on it: CDDS "
-    "costs "
-    "about 4 dB uncoded. Use an ldpc code of rate 1/2 or less, one antenna, or 6 dB less on each "
-    "further one."
+    "costs about 4 dB uncoded. Use an ldpc code of rate 1/2 or less, one antenna, or 6 dB less on "
+    "each further one."
 )
 QUALITIES = {
     "optimal": "the least overhead that keeps all paths apart",
     "best-found": "the best found, which is not proven the best there is",
     "trade": "the best trade of guard against fades",
 }
+MAX_PLANS = 64
+#: The fields that a comparison shows, each with its heading and its text.
+COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "steps": ("Steps", lambda steps: steps_text(steps)),
+    "equivalent_paths": ("Paths", str),
+    "diversity": ("Diversity", "{:.2f}".format),
+    "table_overhead": ("Table II", str),
+    "guard_symbols": ("Guard", str),
+    "prefix": ("Prefix", str),
+    "data_symbols": ("Data", str),
+    "payload_bits_per_second": ("Mbit/s", lambda rate: f"{rate / 1e6:#.3g}".rstrip(".")),
+    "rank": ("Rank", str),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rank", action="store_true", help="apply the rank criterion (N <= 12)")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="draw plan.png and plan.pdf")
+    parser.add_argument(
+        "--compare",
+        action="append",
+        default=[],
+        metavar="KEY=LIST",
+        help="one table with a row for each value, as diversity.tx_antennas=1,2,4; repeatable",
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="draw plan.png and plan.pdf; with --compare, write plans.csv and plans.tex",
+    )
 
 
 def usrp_clocks(study: "Study") -> dict[str, dict[str, Any]]:
@@ -137,24 +164,74 @@ def plan_rows(study: "Study", plan: dict[str, Any]) -> describe.Rows:
     ]
 
 
-def run(arguments: argparse.Namespace) -> Report:
-    from .. import plotting
+def report_on(study: "Study", arguments: argparse.Namespace) -> Report:
     from ..simulation.plan import make_plan, rank_of
-    from ..simulation.plan_drawing import draw_plan
-    from ..simulation.results import own_folder, write_whole
-    from ..simulation.study import Study
 
-    study = options.load(arguments, Study)
     plan = {**make_plan(study), "usrp": usrp_clocks(study)}
     if arguments.rank:
         plan.update(rank_of(study))
     plan["warnings"] = [FLAT_WARNING] * is_nearly_flat(study)
     rows = plan_rows(study, plan) + [("Warning", each) for each in plan["warnings"]]
-    if arguments.out:
-        plotting.check_matplotlib()
-        files = plotting.rendered(draw_plan(study, plan), arguments.out / "plan")
-        with own_folder(arguments.out):
-            for path, content in files.items():
-                write_whole(path, content)
-        rows += [("",), ("Drawn", f"{arguments.out / 'plan.png'} and .pdf")]
     return Report({**options.provenance(arguments, study), **plan}, rows)
+
+
+def save(folder: Path, files: dict[Path, bytes]) -> None:
+    from ..simulation.results import own_folder, write_whole
+
+    with own_folder(folder):
+        for path, content in files.items():
+            write_whole(path, content)
+
+
+def compare(arguments: argparse.Namespace) -> Report:
+    from ..simulation.experiment import as_text
+    from ..simulation.study import Study
+    from ..simulation.tables import as_csv, as_latex
+
+    lists = dict(sweep.key_and_values("--compare", text) for text in arguments.compare)
+    if len(lists) < len(arguments.compare):
+        raise SettingError("--compare names one key twice: give all its values in one list.")
+    whole("the number of plans", math.prod(map(len, lists.values())), 1, MAX_PLANS)
+    compared = [dict(zip(lists, each, strict=True)) for each in itertools.product(*lists.values())]
+    name, plans = options.source(arguments), []
+    settings = stacked(read_scenario(name), options.overrides(arguments))
+    for changes in compared:
+        try:
+            plans.append(report_on(Study(stacked(settings, changes), name), arguments).as_dict())
+        except SettingError as error:
+            which = ", ".join(f"{key} = {as_text(value)}" for key, value in changes.items())
+            raise SettingError(f"with {which}: {error}") from None
+
+    columns = {field: column for field, column in COLUMNS.items() if field in plans[0]}
+    pairs = list(zip(compared, plans, strict=True))
+    rows: describe.Rows = [
+        (*(key.split(".")[1] for key in lists), *(heading for heading, _ in columns.values()))
+    ]
+    rows += [
+        (*map(as_text, changes.values()), *(text(plan[key]) for key, (_, text) in columns.items()))
+        for changes, plan in pairs
+    ]
+    if folder := arguments.out:
+        numbers = [{**changes, **{key: plan[key] for key in columns}} for changes, plan in pairs]
+        save(folder, {folder / "plans.csv": as_csv(numbers), folder / "plans.tex": as_latex(rows)})
+        rows.append((f"Saved as {folder / 'plans'}.csv and .tex",))
+    rows += [(f"Warning: {FLAT_WARNING}",)] * any(plan["warnings"] for plan in plans)
+    return Report({"compared": list(map(for_json, compared)), "plans": plans}, rows)
+
+
+def run(arguments: argparse.Namespace) -> Report:
+    from .. import plotting
+    from ..simulation.plan_drawing import draw_plan
+    from ..simulation.study import Study
+
+    if arguments.compare:
+        return compare(arguments)
+    study = options.load(arguments, Study)
+    report = report_on(study, arguments)
+    if not (folder := arguments.out):
+        return report
+    plotting.check_matplotlib()
+    save(folder, plotting.rendered(draw_plan(study, report.fields), folder / "plan"))
+    return Report(
+        report.fields, [*report.rows, ("",), ("Drawn", f"{folder / 'plan.png'} and .pdf")]
+    )

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._loader import native
-from ..errors import SettingError, whole
+from ..errors import SettingError, one_of, whole
 from ..frames.burst_plan import USUAL_PACKET_BYTES
+from ..settings.toml import read_value
 from . import options
 from .output import Report, progress_line, warn
 
@@ -28,6 +29,22 @@ BAR_WIDTH = 24
 def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--workers", type=int, metavar="N", help="(default: all cores)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def add_figure_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--gain-at",
+        type=float,
+        metavar="RATE",
+        help="the error rate at which each curve's gain over the first is read, as 1e-2",
+    )
+    parser.add_argument(
+        "--plot",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change the figure, as in size=column or x_axis=eb-n0; repeatable",
+    )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,19 +67,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--packet-bytes", type=int, metavar="N", help=f"for bursts (default: {USUAL_PACKET_BYTES})")
     add("--metric", metavar="NAME", help="to plot: ber, packet_error_rate, and so on")
     add("--out", type=Path, metavar="DIR", help="for JSON, CSV and plots; a sweep there resumes")
+    add_figure_arguments(parser)
     add_worker_arguments(parser)
 
 
-def read_experiment(arguments: argparse.Namespace) -> "Experiment":
-    from ..errors import one_of
-    from ..simulation import experiment as reading
+def key_and_values(flag: str, text: str) -> tuple[str, list[Any]]:
+    from ..simulation.experiment import read_values, setting_named
 
-    def key_and_values(flag: str, text: str) -> tuple[str, list[Any]]:
-        name, equals, values = text.partition("=")
+    name, equals, values = text.partition("=")
+    if not equals:
+        raise SettingError(f"{flag} {text} has no values: write KEY=LIST, as in {text}=1,2.")
+    key = setting_named(name)
+    return key, read_values(f"{flag} {key}", key, values)
+
+
+def plot_keys(arguments: argparse.Namespace) -> dict[str, Any]:
+    keys = {}
+    for text in arguments.plot:
+        key, equals, value = text.partition("=")
         if not equals:
-            raise SettingError(f"{flag} {text} has no values: write KEY=LIST, as in {text}=1,2.")
-        key = reading.setting_named(name)
-        return key, reading.read_values(f"{flag} {key}", key, values)
+            raise SettingError(f"--plot {text} has no value: write KEY=VALUE, as in size=column.")
+        keys[key.strip().lower().replace("-", "_")] = read_value(value)
+    if keys and not arguments.out:
+        raise SettingError("--plot changes the figure that --out DIR writes: give that too.")
+    return keys
+
+
+def read_experiment(arguments: argparse.Namespace) -> "Experiment":
+    from ..simulation import experiment as reading
 
     given = options.overrides(arguments)
     experiment = reading.load_experiment(options.source(arguments), given)
@@ -84,7 +116,10 @@ def read_experiment(arguments: argparse.Namespace) -> "Experiment":
     }
     if arguments.metric is not None:
         changes["metric"] = one_of("--metric", arguments.metric, reading.METRICS)
-    return replace(experiment, **changes)
+    if arguments.gain_at is not None:
+        changes["gain_at"] = reading.read_error_rate("--gain-at", arguments.gain_at)
+    plot = experiment.plot.changed("--plot ", plot_keys(arguments))
+    return replace(experiment, plot=plot, **changes)
 
 
 @contextlib.contextmanager
@@ -102,8 +137,7 @@ def open_workers(arguments: argparse.Namespace) -> Iterator["Workers"]:
 
 def carry_out(sweep: "Sweep", workers: "Workers", files: "ResultFiles | None") -> str | None:
     """Runs it, saves it and draws it. Returns why it stopped early, if it did."""
-    from ..plotting import rendered
-    from ..simulation.plot import draw
+    from ..simulation.plot import pictures
     from ..simulation.results import write_whole
     from ..simulation.sweep import WorkerError
 
@@ -127,7 +161,7 @@ def carry_out(sweep: "Sweep", workers: "Workers", files: "ResultFiles | None") -
             sweep.run(workers, files.save_now_and_then if files else save, show_progress)
         save()
         if files:
-            for path, content in rendered(draw(sweep), files.path).items():
+            for path, content in pictures(sweep, files.path).items():
                 write_whole(path, content)
     except KeyboardInterrupt:
         save()
@@ -145,10 +179,43 @@ def with_interval(point: dict[str, Any], name: str) -> str:
     return f"{point[name]:.2e} ({point[f'{name}_low']:.1e} to {point[f'{name}_high']:.1e})"
 
 
-def table(sweep: "Sweep", points: list[dict[str, Any]]) -> list[tuple[str, ...]]:
+def signed(fields: dict[str, Any], name: str, form: str, unit: str = "") -> str:
+    value, low, high = (fields[name + end] for end in ("", "_low", "_high"))
+    if value is None:
+        return ""
+    if not (value or low or high):
+        return f"0{unit}"
+    interval = "no interval" if low is None else f"{low:+{form}} to {high:+{form}}"
+    return f"{value:+{form}}{unit} ({interval})"
+
+
+def gain_rows(gains: list[dict[str, Any]]) -> list[tuple[str, ...]]:
+    from ..simulation.plot import AXIS_NAMES
+
+    if not gains:
+        return []
+    over, metric, rate = (gains[0][key] for key in ("over", "metric", "rate"))
+    rows: list[tuple[str, ...]] = [
+        (f"Gain over {over} at a {AXIS_NAMES[metric].lower()} of {rate:g} (95 %)",)
+    ]
+    for gain in gains:
+        text = signed(gain, "gain_db", ".2f", " dB")
+        if (in_eb_n0 := signed(gain, "eb_n0_gain_db", ".2f", " dB")) not in ("", text):
+            text += f"; in Eb/N0 {in_eb_n0}"
+        missing = "unknown: both curves need a point with errors on each side of that rate"
+        rows.append((f"  {gain['curve']}: {text or missing}",))
+    return rows
+
+
+def table(sweep: "Sweep", results: dict[str, Any]) -> list[tuple[str, ...]]:
     from ..simulation.experiment import as_text
     from ..simulation.plot import axis_name
 
+    points = results["points"]
+    is_paired = any(point["difference"] is not None for point in points)
+    paired = (
+        "BER" if sweep.error_metric == "ber" else sweep.error_metric.replace("_", " ").capitalize()
+    )
     unit = "packet" if any(point["packets"] for point in points) else "frame"
     rows: list[tuple[str, ...]] = [
         (
@@ -158,6 +225,7 @@ def table(sweep: "Sweep", points: list[dict[str, Any]]) -> list[tuple[str, ...]]
             f"{unit.title()} error rate (95 %)",
             f"{unit.title()}s lost",
             "Goodput",
+            *[f"{paired} less the first curve's (95 %)"] * is_paired,
         )
     ]
     heading = None
@@ -174,13 +242,14 @@ def table(sweep: "Sweep", points: list[dict[str, Any]]) -> list[tuple[str, ...]]
                 with_interval(point, f"{own}_error_rate"),
                 f"{point[f'{own}_errors']} of {point[f'{own}s']}",
                 f"{point['goodput_bits_per_second'] / 1e6:.3g} Mbit/s",
+                *[signed(point, "difference", ".1e")] * is_paired,
             )
         )
-    return rows
+    return rows + gain_rows(results["gains"])
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    from ..plotting import check_matplotlib
+    from ..simulation.plot import check_figure
     from ..simulation.results import ResultFiles, own_folder, summary
     from ..simulation.sweep import Sweep
 
@@ -194,7 +263,7 @@ def run(arguments: argparse.Namespace) -> Report:
         if all(key in point.study.idle_keys for point in sweep.points):
             warn(f"{key} has no effect on this channel.")
     if arguments.out:
-        check_matplotlib()
+        check_figure(sweep)
     start = time.perf_counter()
     with open_workers(arguments) as workers, own_folder(arguments.out):
         files = ResultFiles(arguments.out, "sweep", sweep) if arguments.out else None
@@ -202,7 +271,7 @@ def run(arguments: argparse.Namespace) -> Report:
 
     results = summary(sweep)
     results.update(interrupted=stopped_by == "Ctrl-C", wall_seconds=time.perf_counter() - start)
-    rows = table(sweep, results["points"])
+    rows = table(sweep, results)
     if stopped_by:
         rows.append((f"Stopped by {stopped_by}." + " The same command resumes." * bool(files),))
     elif files:

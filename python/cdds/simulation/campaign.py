@@ -24,13 +24,12 @@ from ..link import traffic
 from ..scenario import ends
 from ..scenario.scenario import Scenario
 from .counts import count_packets
-from .experiment import Experiment, as_text
+from .experiment import GAIN_KEY, Experiment, as_text
 from .point import Point
 from .sweep import Sweep
 
 #: The campaign's identity, the burst's place and the packet's place in it.
 LABEL = struct.Struct(">IIH")
-GAIN_KEY = "radio.tx_gain_db"
 MAX_PACKETS = 10**8
 MAX_RECEIVERS = 8
 #: Why a setting, or a section of them, cannot change between the bursts of a real signal.
@@ -67,6 +66,7 @@ class Campaign(Sweep):
         super().__init__(
             replace(experiment, shows_bound=experiment.shows_bound and is_emulated), seed
         )
+        self.is_emulated = is_emulated
         self.bursts, self.schemes = bursts, len(experiment.curves)
         values = len(self.points) // self.schemes
         scenarios = [Scenario(point.settings, experiment.name) for point in self.points]
@@ -92,7 +92,7 @@ class Campaign(Sweep):
             for key in {key for point in self.points for key in point.settings}
             if len({as_text(point.settings.get(key)) for point in self.points}) > 1
         )
-        self._check(is_emulated)
+        self._check()
         schedule = [experiment.key, bursts, experiment.packet_bytes]
         schedule += [[point.curve.label, as_text(point.value)] for point in self.points]
         self.identity = zlib.crc32(json.dumps(schedule).encode())
@@ -103,7 +103,8 @@ class Campaign(Sweep):
         for point in self.points if not is_emulated else []:
             point.assumes = "a real signal; the schemes alternate burst by burst"
 
-    def _check(self, is_emulated: bool) -> None:
+    def _check(self) -> None:
+        is_emulated = self.is_emulated
         for key in self.changing_keys:
             reason = FIXED.get(key) or FIXED.get(key.partition(".")[0])
             if is_emulated and key.startswith("radio."):

@@ -2,11 +2,19 @@
 """What a simulation counts, and the rates and intervals that follow."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+#: Trial n belongs to group n mod this, at every point. Paired intervals come from the groups.
+GROUPS = 32
+
+
+def student_quantile(degrees_of_freedom: float) -> float:
+    """Of a 95 % interval, approximately."""
+    return 1.96 + 2.4 / degrees_of_freedom + 3 / degrees_of_freedom**2
 
 
 @dataclass(frozen=True)
@@ -16,17 +24,31 @@ class Tally:
     sent: int = 0
     errors: int = 0
     squared_errors: int = 0
+    errors_by_group: tuple[int, ...] = (0,) * GROUPS
 
     @classmethod
     def of(cls, sent_per_trial: int, errors: NDArray) -> "Tally":
         errors = errors.astype(np.int64)
-        return cls(sent_per_trial * len(errors), int(errors.sum()), int(errors @ errors))
+        groups = np.pad(errors, (0, -len(errors) % GROUPS)).reshape(-1, GROUPS).sum(axis=0)
+        return cls(
+            sent_per_trial * len(errors),
+            int(errors.sum()),
+            int(errors @ errors),
+            tuple(groups.tolist()),
+        )
 
-    def __add__(self, other: "Tally") -> "Tally":
+    @property
+    def rate(self) -> float:
+        return self.errors / self.sent
+
+    def joined(self, other: "Tally", own_trials: int) -> "Tally":
+        """The other's trials follow this one's."""
+        groups = self.errors_by_group + np.roll(other.errors_by_group, own_trials)
         return Tally(
             self.sent + other.sent,
             self.errors + other.errors,
             self.squared_errors + other.squared_errors,
+            tuple(groups.tolist()),
         )
 
 
@@ -46,19 +68,26 @@ class Counts:
     lost_at_header: int = 0
 
     def __add__(self, other: "Counts") -> "Counts":
-        return Counts(
-            *(getattr(self, each.name) + getattr(other, each.name) for each in fields(self))
-        )
+        def joined(ours: Any, theirs: Any) -> Any:
+            return ours.joined(theirs, self.trials) if isinstance(ours, Tally) else ours + theirs
+
+        return Counts(*map(joined, vars(self).values(), vars(other).values()))
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> "Counts":
-        def whole(table: dict[str, Any]) -> dict[str, Any]:
-            return {
-                key: Tally(**whole(value)) if isinstance(value, dict) else int(value)
-                for key, value in table.items()
-            }
+        def whole(value: Any) -> Any:
+            if isinstance(value, dict):
+                return Tally(**{key: whole(each) for key, each in value.items()})
+            return tuple(map(int, value)) if isinstance(value, list) else int(value)
 
-        return cls() + cls(**whole(values))
+        return cls() + cls(**{key: whole(value) for key, value in values.items()})
+
+    def tally_of(self, metric: str) -> Tally:
+        return {
+            "ber": self.bits,
+            "frame_error_rate": self.frames,
+            "packet_error_rate": self.packets,
+        }[metric]
 
     def standard_error(self, tally: Tally) -> float:
         scatter = tally.squared_errors - tally.errors**2 / self.trials
@@ -70,10 +99,10 @@ class Counts:
         A few trials with errors show that scatter poorly, so the quantile is Student's for the
         number of them that carry the errors.
         """
-        rate, variance = tally.errors / tally.sent, self.standard_error(tally) ** 2
+        rate, variance = tally.rate, self.standard_error(tally) ** 2
         units = min(rate * (1 - rate) / variance, tally.sent) if variance else self.trials
         carriers = tally.errors**2 / tally.squared_errors if tally.errors else math.inf
-        z_squared = (1.96 + 2.4 / carriers + 3 / carriers**2) ** 2 / units
+        z_squared = student_quantile(carriers) ** 2 / units
         middle = (rate + z_squared / 2) / (1 + z_squared)
         half = math.sqrt(z_squared * (rate * (1 - rate) + z_squared / 4)) / (1 + z_squared)
         return min(max(middle - half, 0.0), rate), max(min(middle + half, 1.0), rate)

@@ -5,7 +5,7 @@ import itertools
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,12 @@ from ..settings.kinds import unquoted
 from ..settings.stacking import read_scenario, read_table, stacked
 from ..settings.table import SETTINGS
 from ..settings.toml import read_value
+from .plot_style import PlotStyle
 
 SNR_KEY = "channel.snr_db"
+GAIN_KEY = "radio.tx_gain_db"
+#: The axes along which one curve has a gain in dB over another.
+LEVEL_KEYS = (SNR_KEY, GAIN_KEY)
 METRICS = ("ber", "frame_error_rate", "packet_error_rate", "goodput_bits_per_second")
 LINES = ("solid", "dashed", "dotted", "dashdot")
 MAX_POINTS = 2000
@@ -46,6 +50,9 @@ class Experiment:
     min_errors: int = 1000
     max_frames: int | None = None
     packet_bytes: int = USUAL_PACKET_BYTES
+    #: The error rate at which the curves' gains are read.
+    gain_at: float | None = None
+    plot: PlotStyle = field(default_factory=PlotStyle)
 
     def varying(self, key: str, values: Sequence[Any]) -> "Experiment":
         """Every curve over these values, also one that had its own."""
@@ -147,6 +154,10 @@ def checked_table(name: str, table: Any, keys: Sequence[str]) -> dict[str, Any]:
     return table
 
 
+def read_error_rate(name: str, rate: Any) -> float:
+    return number(name, unquoted(rate), 1e-12, 0.99)
+
+
 def read_curve(table: Any, varied_key: str) -> Curve:
     groups = sorted({key.split(".")[0] for key in SETTINGS})
     own_keys = ["label", "colour", "line", "values"]
@@ -171,6 +182,10 @@ def load_experiment(source: str | Path, overrides: Mapping[str, Any]) -> Experim
         "min_errors": lambda name, count: whole(name, count, 1, 1e15),
         "max_frames": lambda name, count: whole(name, count, 1, 1e15),
         "packet_bytes": lambda name, count: whole(name, count, 1, 2048),
+        "gain_at": read_error_rate,
+        "plot": lambda name, keys: PlotStyle().changed(
+            f"{name}.", checked_table(name, keys, list(vars(PlotStyle())))
+        ),
     }
     table = checked_table(
         "sweep", read_table(source).get("sweep", {}), ["vary", "values", "curves", *checks]

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..frames.frame import rounded_up
 from ..planning.overhead import scheme_overhead
-from ..plotting import COLOURS, MARKERS, new_figure, plain
+from ..plotting import COLOURS, MARKERS, add_legend, new_figure, plain
 from .experiment import Experiment
 from .study import Study
 
@@ -46,5 +46,5 @@ def draw_overhead(experiment: Experiment, rows: list[dict[str, Any]]) -> Any:
     axes.set(title=plain(experiment.title), xlabel="Transmit antennas", ylim=0)
     axes.set_ylabel("Pilot and guard (symbols)")
     axes.grid(color="0.9")
-    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8.5)
+    add_legend(axes)
     return figure

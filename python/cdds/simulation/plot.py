@@ -2,12 +2,15 @@
 """A sweep's curves, with their intervals and bounds."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..plotting import COLOURS, MARKERS, new_figure, plain
-from .experiment import SNR_KEY, as_text
+from .. import plotting
+from ..errors import SettingError
+from ..plotting import COLOURS, MARKERS, plain
+from .experiment import SNR_KEY, Experiment, as_text
 from .sweep import Sweep
 
 AXIS_NAMES = {
@@ -25,38 +28,100 @@ BOUNDS = {
     "packet_error_rate": ("outage_bound", "outage bound"),
 }
 MAX_TICKS = 9
-SNR_NAMES = {"data": "Es/N0 of a data symbol (dB)", "total": "SNR, pilots included (dB)"}
+#: By the axis and the SNR's reference; None is for curves whose references differ.
+SNR_NAMES = {
+    "snr": {
+        "data": "Es/N0 of a data symbol (dB)",
+        "total": "SNR, pilots included (dB)",
+        None: "SNR (dB)",
+    },
+    "eb-n0": {
+        "data": "Eb/N0 of the data (dB)",
+        "total": "Eb/N0, overhead included (dB)",
+        None: "Eb/N0 (dB)",
+    },
+}
 
 
-def metric_of(sweep: Sweep) -> str:
-    are_coded = all(point.study["frame.code"] != "none" for point in sweep.points)
-    return sweep.experiment.metric or ("packet_error_rate" if are_coded else "ber")
-
-
-def axis_name(sweep: Sweep) -> str:
+def axis_name(sweep: Sweep, x_axis: str = "snr") -> str:
     key = sweep.experiment.key
     if key != SNR_KEY:
         return AXIS_NAMES.get(key, key)
     references = {point.study["channel.snr_reference"] for point in sweep.points}
-    return SNR_NAMES[references.pop()] if len(references) == 1 else "SNR (dB)"
+    return SNR_NAMES[x_axis][references.pop() if len(references) == 1 else None]
 
 
-def draw(sweep: Sweep) -> Any:
-    experiment, metric, figure = sweep.experiment, metric_of(sweep), new_figure()
-    axes = figure.subplots()
+def users_texts(experiment: Experiment) -> dict[str, Any]:
+    """As matplotlib must get them. In print, the caption takes the title's place."""
+    style = experiment.plot
+    written = plotting.with_mathematics if style.math else plain
+    title = experiment.title * (not style.is_for_print) if style.title is None else style.title
+    labels = style.labels or [curve.label or "measured" for curve in experiment.curves]
+    given = {"title": title, "xlabel": style.x_label, "ylabel": style.y_label}
+    return {
+        "labels": list(map(written, labels)),
+        **{name: written(text) for name, text in given.items() if text is not None},
+    }
+
+
+def check_figure(sweep: Sweep) -> None:
+    """Refuses now what could not be drawn once the sweep has run."""
+    plotting.check_matplotlib()
+    experiment, style = sweep.experiment, sweep.experiment.plot
+    if style.labels and len(style.labels) != len(experiment.curves):
+        raise SettingError(
+            f"the plot's labels name {len(style.labels)} curves, and the sweep has "
+            f"{len(experiment.curves)}: give one for each."
+        )
+    if style.x_axis == "eb-n0" and not (
+        experiment.key == SNR_KEY and all(math.isfinite(point.value) for point in sweep.points)
+    ):
+        raise SettingError(
+            f"the plot's x_axis = eb-n0 needs a sweep over finite values of {SNR_KEY}: use snr."
+        )
+    if style.y_limits and style.y_limits[0] <= 0 and sweep.metric == sweep.error_metric:
+        raise SettingError(
+            f"the plot's y_limits start at {style.y_limits[0]:g}, and the axis of {sweep.metric} "
+            "is logarithmic: start above 0, as in [1e-4, 1]."
+        )
+    users_texts(experiment)
+
+
+def pictures(sweep: Sweep, stem: Path) -> dict[Path, bytes]:
+    style = sweep.experiment.plot
+    with plotting.lettering(style.is_for_print, style.font_points):
+        return plotting.rendered(draw(sweep), stem)
+
+
+def place_values(sweep: Sweep, axes: Any) -> dict[str, float]:
+    """Where each value of the varied setting stands on the axis."""
     values = list({as_text(point.value): point.value for point in sweep.points}.items())
     is_numeric = all(type(value) in (int, float) and math.isfinite(value) for _, value in values)
     places = {text: value if is_numeric else n for n, (text, value) in enumerate(values)}
+    style = sweep.experiment.plot
     if not is_numeric:
         axes.set_xticks(list(places.values()), [plain(text) for text in places])
-    elif len(places) <= MAX_TICKS:
+    elif len(places) <= MAX_TICKS and style.x_axis == "snr" and not style.x_limits:
         axes.set_xticks(list(places.values()))
+    return places
 
-    is_rate, bounds, has_no_errors = metric != "goodput_bits_per_second", set(), False
-    for index, curve in enumerate(experiment.curves):
+
+def draw(sweep: Sweep) -> Any:
+    experiment, metric, style = sweep.experiment, sweep.metric, sweep.experiment.plot
+    figure = plotting.new_figure(*style.size)
+    axes, texts = figure.subplots(), users_texts(experiment)
+    places, pen = place_values(sweep, axes), 0.75 if style.is_for_print else 1
+
+    def place(row: dict[str, Any]) -> float:
+        return row["eb_n0_db"] if style.x_axis == "eb-n0" else places[as_text(row["value"])]
+
+    is_rate, bounds, has_no_errors = metric == sweep.error_metric, set(), False
+    for index, (curve, label) in enumerate(
+        zip(experiment.curves, texts.pop("labels"), strict=True)
+    ):
         rows = [point.results() for point in sweep.points if point.curve is curve and point.batches]
-        rows.sort(key=lambda row: places[as_text(row["value"])])
-        x = np.array([places[as_text(row["value"])] for row in rows])
+        rows.sort(key=place)
+        x = np.array(list(map(place, rows)))
         y, low, high = (
             np.array([row.get(metric + end) for row in rows], float)
             for end in ("", "_low", "_high")
@@ -68,29 +133,32 @@ def draw(sweep: Sweep) -> Any:
             np.where(is_zero, np.nan, y),
             color=colour,
             linestyle=curve.line,
-            linewidth=1.3,
+            linewidth=1.3 * pen,
             marker=MARKERS[index % len(MARKERS)],
-            markersize=4.5,
+            markersize=4.5 * pen,
+            markeredgewidth=pen,
             markerfacecolor="none",
-            label=plain(curve.label or "measured"),
+            label=label,
         )
-        axes.vlines(x[~is_zero], low[~is_zero], high[~is_zero], color=colour, linewidth=0.8)
-        axes.plot(x[is_zero], high[is_zero], "1", color=colour, markersize=8)
+        axes.vlines(x[~is_zero], low[~is_zero], high[~is_zero], color=colour, linewidth=0.8 * pen)
+        axes.plot(x[is_zero], high[is_zero], "1", color=colour, markersize=8 * pen)
         has_no_errors |= bool(is_zero.any())
         if metric in BOUNDS and experiment.shows_bound:
             bound = np.array([row[BOUNDS[metric][0]] for row in rows], float)
             bounds |= {(tuple(x), tuple(bound))} if np.any(bound > 0) else set()
 
-    axes.set(title=plain(experiment.title), xlabel=axis_name(sweep), ylabel=AXIS_NAMES[metric])
+    axes.set(**{"xlabel": axis_name(sweep, style.x_axis), "ylabel": AXIS_NAMES[metric], **texts})
     axes.set_yscale("log" if is_rate else "linear")
     bottom, top = axes.get_ylim()  # bounds and intervals may fall far below every measurement
     measured = [y for line in axes.lines for y in line.get_ydata() if y > 0]
-    axes.set_ylim(max(bottom, min(measured, default=0) / 3) if is_rate else 0, top)
+    axes.set_ylim(style.y_limits or (max(bottom, min(measured, default=0) / 3) * is_rate, top))
     for index, line in enumerate(sorted(bounds)):
         label = None if index else BOUNDS[metric][1]
-        axes.plot(*line, color="0.6", linewidth=0.8, zorder=1, label=label)
+        axes.plot(*line, color="0.6", linewidth=0.8 * pen, zorder=1.8, label=label)
     if has_no_errors:
-        axes.plot([], [], "1", color="0.3", markersize=8, label="no errors: 95 % limit")
+        axes.plot([], [], "1", color="0.3", markersize=8 * pen, label="no errors: 95 % limit")
+    if style.x_limits:
+        axes.set_xlim(style.x_limits)
     axes.grid(which="major", color="0.9")
-    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8.5)
+    plotting.add_legend(axes, style.legend or ("best" if style.is_for_print else "beside"))
     return figure

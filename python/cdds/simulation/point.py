@@ -2,15 +2,18 @@
 """One point of a curve: its batches, and when it has enough."""
 
 import json
+from dataclasses import asdict
 from typing import Any
 
 from .. import dsp
 from ..settings.stacking import for_json
 from .batch import Batch
 from .bound import matched_filter_bound
+from .budget import Budget, budget_of
 from .counts import Counts
 from .experiment import Curve, Experiment
 from .links import make_link
+from .links.ofdm import OfdmLink
 from .outage import outage_bound
 from .study import Study
 
@@ -33,6 +36,7 @@ class Point:
         self.study = study = Study(settings, experiment.name)
         link = make_link(study, experiment.packet_bytes)
         self.assumes = link.assumes
+        self._ofdm_grid = link.grid if isinstance(link, OfdmLink) else None
         self._bound = matched_filter_bound(study, link.data_snr_share)
         self._data_snr_share = link.data_snr_share
         self.settings = json.loads(json.dumps(for_json(study.settings)))
@@ -90,6 +94,10 @@ class Point:
         """Takes the next batch in order."""
         self.counts, self.batches = self.counts + counts, self.batches + 1  # both, even on Ctrl-C
 
+    @property
+    def budget(self) -> Budget:
+        return budget_of(self.study, self._ofdm_grid, self.counts)
+
     def _outage_bound(self) -> float | None:
         experiment = self._experiment
         if not experiment.shows_bound:
@@ -112,7 +120,7 @@ class Point:
         ]:
             low, high = counts.interval(tally) if tally.sent else (None, None)
             row[f"{unit}s"], row[f"{unit}_errors"] = tally.sent, tally.errors
-            row[rate] = tally.errors / tally.sent if tally.sent else None
+            row[rate] = tally.rate if tally.sent else None
             row[f"{rate}_low"], row[f"{rate}_high"] = low, high
         lost_early = counts.lost_at_preamble + counts.lost_at_header
         stages = {
@@ -134,4 +142,5 @@ class Point:
             "assumes": self.assumes,
             "outage_bound": self._outage_bound(),
             **{name: lost if counts.packets.sent else None for name, lost in stages.items()},
+            **asdict(self.budget),
         }

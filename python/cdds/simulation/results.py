@@ -3,9 +3,7 @@
 
 import collections
 import contextlib
-import csv
 import fcntl
-import io
 import json
 import os
 import time
@@ -20,7 +18,9 @@ from ..errors import SettingError
 from ..settings.stacking import for_json
 from .counts import Counts
 from .experiment import as_text
+from .pairing import Pairing
 from .sweep import Sweep
+from .tables import as_csv
 
 SWEEP_VERSION = 1
 
@@ -38,7 +38,7 @@ def provenance(sweep: Sweep) -> dict[str, Any]:
 
 def summary(sweep: Sweep) -> dict[str, Any]:
     """A point that has not started is left out."""
-    experiment = sweep.experiment
+    experiment, pairing = sweep.experiment, Pairing(sweep)
     return {
         **provenance(sweep),
         "scenario": experiment.name,
@@ -47,9 +47,12 @@ def summary(sweep: Sweep) -> dict[str, Any]:
         "min_errors": experiment.min_errors,
         "max_frames": experiment.max_frames,
         "complete": sweep.is_done,
+        "paired_metric": pairing.metric,
+        "gains": pairing.gains(),
         "points": [
             {
                 **for_json(point.results()),
+                **pairing.difference(point),
                 "settings": point.settings,
                 "batches": point.batches,
                 "counts": asdict(point.counts),
@@ -79,24 +82,11 @@ def write_whole(path: Path, content: bytes) -> None:
         scratch.unlink(missing_ok=True)
 
 
-def as_csv(rows: list[dict[str, Any]]) -> bytes:
-    def cell(value: Any) -> Any:
-        if value is None or (isinstance(value, int | float) and not isinstance(value, bool)):
-            return value
-        text = as_text(value)  # a spreadsheet would run some texts as formulas
-        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-    output = io.StringIO()
-    writer = csv.writer(output)
-    writer.writerows(
-        [*map(list, rows[:1]), *([cell(each) for each in row.values()] for row in rows)]
-    )
-    return output.getvalue().encode(errors="backslashreplace")
-
-
 def write_results(path: Path, sweep: Sweep, results: dict[str, Any]) -> None:
     write_whole(path, json.dumps(for_json(results)).encode() + b"\n")
-    origin = {key: results[key] for key in ("varied", "scenario", *provenance(sweep))}
+    origin = {
+        key: results[key] for key in ("varied", "scenario", *provenance(sweep), "paired_metric")
+    }
     rows = [
         {key: value for key, value in point.items() if not isinstance(value, dict)} | origin
         for point in results["points"]
@@ -171,7 +161,8 @@ class ResultFiles:
                         f"holds a point that this sweep lacks ({self._difference(old['settings'])})"
                     )
                 counts, batches = Counts.from_json(old["counts"]), int(old["batches"])
-                if min(batches, counts.trials, counts.symbols, counts.bits.sent) < 1:
+                sent = (counts.trials, counts.symbols, counts.bits.sent, counts.frames.sent)
+                if min(batches, *sent) < 1:
                     raise ValueError("a point has no counts")
                 for point in same:
                     point.resume(counts, batches)

@@ -12,7 +12,7 @@ from typing import Any
 
 from ..errors import SettingError
 from .counts import Counts
-from .experiment import Experiment
+from .experiment import LEVEL_KEYS, Experiment
 from .point import Point
 from .workers import Workers
 
@@ -28,6 +28,17 @@ class Sweep:
         """Refuses bad settings at any point, before anything runs."""
         self.experiment, self.seed = experiment, seed
         self.points = [Point(experiment, *each, seed) for each in experiment.points()]
+        if experiment.gain_at and (experiment.key not in LEVEL_KEYS or len(experiment.curves) < 2):
+            raise SettingError(
+                f"the gain at {experiment.gain_at:g} needs two curves or more over "
+                f"{' or '.join(LEVEL_KEYS)}, and this has {len(experiment.curves)} over "
+                f"{experiment.key}: give --compare, and vary one of those."
+            )
+        are_coded = all(point.study["frame.code"] != "none" for point in self.points)
+        usual = "packet_error_rate" if are_coded else "ber"
+        #: What is drawn, and the error rate by which curves are compared.
+        self.metric = experiment.metric or usual
+        self.error_metric = usual if self.metric == "goodput_bits_per_second" else self.metric
 
     @property
     def progress(self) -> float:

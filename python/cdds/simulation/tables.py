@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Rows as CSV and as LaTeX. In both, users' text stays text."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from .experiment import as_text
+
+#: After a row's end, LaTeX would also take a bracket or a star for an argument.
+LATEX_ESCAPES = str.maketrans(
+    {
+        **{each: "\\" + each for each in "&%$#_{}"},
+        **{each: "{" + each + "}" for each in "[]*"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+    }
+)
+
+
+def as_csv(rows: list[dict[str, Any]]) -> bytes:
+    def cell(value: Any) -> Any:
+        if value is None or (isinstance(value, int | float) and not isinstance(value, bool)):
+            return value
+        text = as_text(value)  # a spreadsheet would run some texts as formulas
+        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+    output = io.StringIO()
+    writer = csv.writer(output)
+    writer.writerows(
+        [*map(list, rows[:1]), *([cell(each) for each in row.values()] for row in rows)]
+    )
+    return output.getvalue().encode(errors="backslashreplace")
+
+
+def as_latex(rows: Sequence[Sequence[str]]) -> bytes:
+    """A tabular that needs no package. The first row is the heading."""
+
+    def line(row: Sequence[str]) -> str:
+        cells = ("".join(filter(str.isprintable, cell)).translate(LATEX_ESCAPES) for cell in row)
+        return " & ".join(cells) + r" \\"
+
+    heading, *body = rows
+    columns = "".join(
+        "r" if all(re.fullmatch(r"[-\d.]+", cell) for cell in column) else "l"
+        for column in zip(*body, strict=True)
+    )
+    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", line(heading), r"\hline"]
+    return "\n".join([*lines, *map(line, body), r"\hline", r"\end{tabular}", ""]).encode()
