@@ -46,6 +46,11 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: max_wait_ms
+  label: Max wait (ms)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if max_wait_ms else 'part' }
 
 inputs:
 - id: packets
@@ -67,7 +72,7 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: |-
-    cdds.packet_transmitter(${frame}, '${domain}', ${ phase_compensation if domain == 'modulation' else True }, ${level})
+    cdds.packet_transmitter(${frame}, '${domain}', ${ phase_compensation if domain == 'modulation' else True }, ${level}, max_wait_ms=${max_wait_ms})
     % if steps != 'None':
     self.${id}.set_steps(${steps})
     % endif
@@ -96,5 +101,8 @@ documentation: |-
 
   With an LDPC frame, Modulation (such as '16qam') and Code (such as 'ldpc-3/4') can change too.
   None is the frame's. A PDU may name its own under the keys modulation and code.
+
+  For live traffic, set Max wait: a packet that has waited this long is dropped and counted. With
+  None, packets queue up. For a file, use the CDDS Byte Transmitter, which holds up its source.
 
 file_format: 1

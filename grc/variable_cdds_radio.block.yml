@@ -24,6 +24,11 @@ parameters:
   label: Frequency (Hz)
   dtype: real
   default: 2.45e9
+- id: rx_frequency_hz
+  label: RX frequency (Hz)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if rx_frequency_hz else 'part' }
 - id: tx_port
   label: TX port
   dtype: string
@@ -51,7 +56,7 @@ parameters:
   default: '20'
   hide: part
 
-value: ${ cdds.radio.Radio(arguments, sample_rate_hz, tx_antennas, rx_antennas, frequency_hz=frequency_hz, tx_port=tx_port, rx_port=rx_port, clock_source=clock_source, master_clock_hz=master_clock_hz, lead_ms=lead_ms) }
+value: ${ cdds.radio.Radio(arguments, sample_rate_hz, tx_antennas, rx_antennas, frequency_hz=frequency_hz, rx_frequency_hz=rx_frequency_hz, tx_port=tx_port, rx_port=rx_port, clock_source=clock_source, master_clock_hz=master_clock_hz, lead_ms=lead_ms) }
 
 templates:
   imports: |-
@@ -64,6 +69,7 @@ templates:
         ${tx_antennas},
         ${rx_antennas},
         frequency_hz=${frequency_hz},
+        rx_frequency_hz=${rx_frequency_hz},
         tx_port=${tx_port},
         rx_port=${rx_port},
         clock_source=${clock_source},
@@ -75,7 +81,7 @@ documentation: |-
   A USRP, shared by its transmitter and its receiver. Give it the ID "radio". Device takes UHD's
   arguments: type=b200, addr=192.168.10.2, addr0=...,addr1=... for two X310s with one 10 MHz and
   one PPS, or type=virtual,model=b210 for a rehearsal with no hardware. 0 antennas leave a
-  direction closed.
+  direction closed. A station needs an RX frequency of its own; None is Frequency.
 
   It chooses the master clock, waits for locks, and refuses before the start what the device
   cannot do. Companion itself never opens the device.

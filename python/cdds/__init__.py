@@ -11,6 +11,8 @@ from ._loader import native as _native
 from ._version import __version__
 from .channels.channel import Channel
 from .errors import SettingError
+from .flowgraphs.byte_streams import byte_receiver, byte_transmitter
+from .flowgraphs.packet_station import packet_station
 from .flowgraphs.packet_transceiver import packet_receiver, packet_transmitter
 from .flowgraphs.stages import basis_estimator
 from .flowgraphs.step_adviser import step_adviser
@@ -52,6 +54,8 @@ __all__ = [
     "basis_estimator",
     "bit_source",
     "burst_shaper",
+    "byte_receiver",
+    "byte_transmitter",
     "channel_emulator",
     "demodulator",
     "detector",
@@ -65,6 +69,7 @@ __all__ = [
     "packet_decoder",
     "packet_encoder",
     "packet_receiver",
+    "packet_station",
     "packet_transmitter",
     "perfect_estimator",
     "pilot_inserter",

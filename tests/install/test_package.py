@@ -87,7 +87,7 @@ def test_imports_go_one_way():
         ["planning"],
         ["scenario"],
         ["reference", "dsp", "link"],  # so the real receiver needs nothing of the reference
-        ["numpy_blocks"],
+        ["numpy_blocks", "station"],
         ["flowgraphs"],
         ["radio", "gui", "recordings", "simulation", "sounding", "benchmark"],
         ["cli"],

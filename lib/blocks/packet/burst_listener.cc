@@ -58,8 +58,11 @@ public:
         return std::exchange(d_kept, {});
     }
 
+    bool has_ended() const override { return d_has_ended; }
+
     bool start() override
     {
+        d_has_ended = false;
         // What the old buffers held is gone, so the burst that was arriving ends here.
         if (d_streams.are_new(*this) && std::exchange(d_held, 0))
             d_receiver.finish();
@@ -89,6 +92,7 @@ public:
     {
         if (has_input_ended(*this, d_held)) {
             d_receiver.finish();
+            d_has_ended = true;
             publish_report();
             consume_each(int(std::exchange(d_held, 0)));
             return WORK_DONE;
@@ -172,6 +176,7 @@ private:
     /// The last sample is read, but left in its buffer. Without one, GNU Radio would end a sink
     /// with no last call, and the blocks behind it before the last packets were out.
     std::size_t d_held = 0;
+    std::atomic<bool> d_has_ended = false;
     stream_watch d_streams;
     radio_time d_time;
     std::vector<tag_t> d_tags;

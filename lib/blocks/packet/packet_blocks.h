@@ -46,6 +46,8 @@ public:
     virtual void keep_next_details() = 0;
     /// Returns those that are waiting, or that come within the time.
     virtual std::vector<dsp::burst_result> take_results(double timeout_seconds) = 0;
+    /// Whether its input has ended, and all results are out.
+    virtual bool has_ended() const = 0;
 };
 
 } // namespace gr::cdds

@@ -19,6 +19,9 @@ constexpr double air_time_margin = 1.1;
 /// Finding a burst and waking every block for it takes a CPU about this long, whatever it holds.
 constexpr double rest_seconds = 3e-4;
 constexpr double longest_nap_seconds = 0.05;
+/// With a limit on the wait, bursts leave at the air's pace: with a radio's gap between them, a
+/// little slower than any radio's clock, and making up for so long a stall of the host.
+constexpr double gap_symbols = 64, clock_margin = 1.001, catch_up_seconds = 5e-3;
 
 double bursts_of(const burst_layout& frame, double bits)
 {
@@ -57,11 +60,24 @@ bool packet_source::send(const std::string& payload, bool end_of_file, bool more
     std::unique_lock lock(d_mutex);
     if (!d_has_room.wait_for(lock, timeout, [&] { return d_queue.bursts() < d_send_limit_bursts; }))
         return false;
-    d_queue.add({ payload.begin(), payload.end() }, end_of_file, d_mode);
+    add({ payload.begin(), payload.end() }, end_of_file, d_mode);
     d_expects_more = more;
     lock.unlock();
     wake();
     return true;
+}
+
+void packet_source::add(std::vector<std::uint8_t> payload, bool ends_file, dsp::burst_mode mode,
+                        bool is_dropped)
+{
+    const double now = wall_seconds();
+    d_queue.drop_before(now - d_max_wait_seconds);
+    d_queue.add(std::move(payload), ends_file, mode, is_dropped, now);
+}
+
+void packet_source::set_max_wait_ms(double milliseconds)
+{
+    d_max_wait_seconds = dsp::in_range("max_wait_ms", milliseconds, 0.1, INFINITY) / 1e3;
 }
 
 dsp::burst_mode packet_source::changed(dsp::burst_mode mode,
@@ -104,6 +120,13 @@ bool packet_source::start()
     }
     const std::lock_guard lock(d_mutex);
     d_scheduled = detail();
+    d_has_ended = false;
+    return true;
+}
+
+bool packet_source::stop()
+{
+    d_has_ended = detail() && detail()->done();
     return true;
 }
 
@@ -144,8 +167,7 @@ void packet_source::take(const pmt::pmt_t& pdu)
         dsp::require(pmt::is_pair(pdu) && pmt::is_u8vector(pmt::cdr(pdu)), "it is no PDU of bytes");
         const pmt::pmt_t metadata = pmt::is_dict(pmt::car(pdu)) ? pmt::car(pdu) : pmt::make_dict();
         const bool is_full = d_queue.bursts() > d_queue_limit_bursts;
-        d_queue.add(
-            pmt::u8vector_elements(pmt::cdr(pdu)),
+        add(pmt::u8vector_elements(pmt::cdr(pdu)),
             pmt::dict_ref(metadata, pmt::mp("end_of_file"), pmt::PMT_F) == pmt::PMT_T,
             dsp::facts_of(d_frame.code).format == 1
                 ? d_mode
@@ -163,8 +185,9 @@ void packet_source::take(const pmt::pmt_t& pdu)
 bool packet_source::take_burst(bool is_finishing)
 {
     const std::lock_guard lock(d_mutex);
+    d_queue.drop_before(wall_seconds() - d_max_wait_seconds);
     const bool has_taken = d_queue.take(d_burst, d_expects_more && !is_finishing);
-    if (has_taken && d_queue.bursts() < d_send_limit_bursts * 7 / 8)
+    if (d_queue.bursts() < d_send_limit_bursts * 7 / 8)
         d_has_room.notify_all();
     return has_taken;
 }
@@ -173,6 +196,13 @@ bool packet_source::take_burst(bool is_finishing)
 /// queue in every buffer downstream, instead of sharing one.
 void packet_source::wait_for_air()
 {
+    // A limit on the wait means nothing unless the backlog stays here, and not in those buffers.
+    for (double left;
+         d_max_wait_seconds < INFINITY && (left = d_paced_seconds - wall_seconds()) > 0;) {
+        boost::this_thread::interruption_point();
+        std::this_thread::sleep_for(
+            std::chrono::duration<double>(std::min(left, longest_nap_seconds)));
+    }
     std::unique_lock lock(d_mutex);
     const bool could_grow =
         !d_queue.is_empty() && !d_expects_more && !d_is_finishing && d_queue.bursts() < 1;
@@ -190,6 +220,10 @@ void packet_source::note_on_air(std::size_t frames)
                                                  rest_seconds;
     // Full bursts do not wait, and may leave far faster than the air's pace.
     d_air_free_seconds = std::clamp(d_air_free_seconds, now, now + seconds) + seconds;
+    if (d_max_wait_seconds < INFINITY)
+        d_paced_seconds = std::max(d_paced_seconds, now - catch_up_seconds) +
+                          clock_margin * (double(d_frame.burst_symbols(frames)) + gap_symbols) /
+                              d_frame.symbol_rate_hz;
 }
 
 void packet_source::wake()

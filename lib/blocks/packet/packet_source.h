@@ -21,7 +21,14 @@ public:
     void finish() override;
     figures counts() override;
 
+    /// From now on, a packet that has waited this long is dropped and counted. Infinity is no
+    /// limit.
+    void set_max_wait_ms(double milliseconds);
+    /// Whether it has stopped for good, and not for a lock() of the graph.
+    bool has_ended() const { return d_has_ended; }
+
     bool start() override;
+    bool stop() override;
     int general_work(int noutput_items, gr_vector_int&, gr_vector_const_void_star&,
                      gr_vector_void_star& out) override;
 
@@ -42,6 +49,8 @@ private:
     void take(const pmt::pmt_t& pdu);
     dsp::burst_mode changed(dsp::burst_mode mode, const std::optional<std::string>& modulation,
                             const std::optional<std::string>& code) const;
+    void add(std::vector<std::uint8_t> payload, bool ends_file, dsp::burst_mode mode,
+             bool is_dropped = false);
     bool take_burst(bool is_finishing);
     void wait_for_air();
     void note_on_air(std::size_t frames);
@@ -56,7 +65,10 @@ private:
     std::size_t d_written = 0;
     long d_tag_length = 0;
     double d_air_free_seconds = 0; ///< by the wall clock, if the bursts so far left in real time
+    double d_paced_seconds = 0;    ///< the same, with no margin and no limit
     bool d_has_finished = false;
+    std::atomic<bool> d_has_ended = false;
+    std::atomic<double> d_max_wait_seconds = INFINITY;
     std::atomic<bool> d_is_finishing = false;
 
     std::mutex d_mutex; ///< guards all below

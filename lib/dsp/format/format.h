@@ -32,6 +32,7 @@ struct packet {
     std::uint32_t sequence = 0;
     std::uint32_t stream = 0; ///< format 1 has none, and gives 0
     bool ends_file = false;
+    unsigned redundancy_version = 0; ///< in format 2: which of its code's bits a try sends
 };
 
 struct received_packet : packet {
@@ -49,6 +50,8 @@ struct burst_contents {
     std::size_t headers_failed = 0;
     std::optional<unsigned> foreign_format; ///< the version of a header that is not the frame's
     std::optional<burst_mode> mode;         ///< by the last good header
+    std::optional<std::uint32_t> stream;    ///< by the header of format 2
+    std::optional<std::vector<std::uint8_t>> station_record;
 
     std::size_t intact_packets() const
     {
@@ -58,8 +61,8 @@ struct burst_contents {
     }
     bool is_whole() const
     {
-        return !packets.empty() && intact_packets() == packets.size() && !packets_unread &&
-               !headers_failed;
+        return (!packets.empty() || station_record) && intact_packets() == packets.size() &&
+               !packets_unread && !headers_failed;
     }
 };
 

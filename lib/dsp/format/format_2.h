@@ -3,13 +3,18 @@
 #pragma once
 
 #include "dsp/coding/ldpc_decoder.h"
-#include "dsp/format/format_2_layout.h"
-
-namespace gr::cdds::dsp {
-class soft_store;
-}
+#include "dsp/format/format_2_list.h"
+#include "dsp/format/soft_store.h"
 
 namespace gr::cdds::dsp::format_2 {
+
+/// What a station adds to a burst, which then may have no packets, or any within reach of its
+/// first.
+struct station_part {
+    std::uint32_t stream = 0;
+    std::vector<std::uint8_t> record;
+    bool has_repeats = false; ///< so that frames() leaves room for the packets' numbers
+};
 
 class writer : public burst_writer {
 public:
@@ -29,12 +34,13 @@ public:
     void write(burst_mode mode, const std::vector<packet>& packets,
                std::vector<std::uint8_t>& bits) override;
 
+    std::optional<station_part> station; ///< for the bursts from now on
+
 private:
     std::size_t d_data_symbols;
     layout d_layout;
     std::vector<ldpc_code> d_codes; ///< of each word, kept since bursts are often alike
     std::vector<std::size_t> d_lengths;
-    std::vector<std::uint8_t> d_list;
     std::vector<std::uint8_t> d_bytes;
     std::vector<std::uint8_t> d_plain;
     std::vector<std::uint8_t> d_coded;
@@ -63,6 +69,8 @@ private:
 
 /// As a burst_reader it decodes once, when the last frame is in. A turbo receiver calls
 /// find_header(), and then decode() and write_extrinsic() in rounds.
+///
+/// With `soft_bits`, it combines the tries of a station's packets.
 class reader : public burst_reader {
 public:
     explicit reader(const burst_layout& frame, std::shared_ptr<soft_store> soft_bits = {});
@@ -91,13 +99,22 @@ private:
         std::vector<std::uint8_t> bytes; ///< with the checksum
         unsigned round = 0;              ///< the last that worked on it
         bool has_passed = false;
+        std::vector<float> llr = {}; ///< of this try, in the last round
+        /// With these, the decoder's word is the circular buffer and no longer the bits sent.
+        std::optional<earlier_tries> earlier = {};
     };
 
     void start_words(std::size_t first);
     bool passes(const word& own, word_state& state);
-    std::vector<std::size_t> listed_lengths() const;
+    void read_list();
+    bool combines() const { return d_soft_bits && d_station_record; }
+    soft_store::word_name name_of(const word& own) const
+    {
+        return { d_header->stream, own.sequence, own.piece };
+    }
 
     const ldpc_kernels d_kernels = best_ldpc_kernels();
+    const std::shared_ptr<soft_store> d_soft_bits;
     std::size_t d_data_symbols;
     unsigned d_bits_per_symbol;
     std::size_t d_max_frames;
@@ -108,6 +125,7 @@ private:
     bool d_is_list_read = false;
     std::optional<header> d_header;
     std::optional<unsigned> d_foreign_format;
+    std::optional<std::vector<std::uint8_t>> d_station_record;
     std::vector<word_state> d_states;
     std::vector<float> d_pushed;
     std::vector<float> d_word;

@@ -36,7 +36,8 @@ void cut_into_words(const header& head, std::size_t packet, std::size_t length, 
                    bytes,
                    0,
                    over(least, head.mode.bits_per_symbol),
-                   { plain, nominal, graph, is_list ? 0 : head.redundancy_version } });
+                   { plain, nominal, graph },
+                   head.sequence });
     }
 }
 
@@ -125,12 +126,14 @@ bool layout::start(const header& head)
     return d_used_cells <= d_places.size();
 }
 
-bool layout::add_packets(const std::vector<std::size_t>& lengths)
+bool layout::add_packets(const std::vector<packet_entry>& packets)
 {
     const std::size_t first_word = d_words.size();
     std::size_t least_cells = d_used_cells, all_bits = 0;
-    for (std::size_t i = 0; i < lengths.size(); ++i)
-        cut_into_words(d_header, i, lengths[i], [&](const word& each) {
+    for (std::size_t i = 0; i < packets.size(); ++i)
+        cut_into_words(d_header, i, packets[i].length, [&](word each) {
+            each.sequence = packets[i].sequence;
+            each.shape.redundancy_version = packets[i].redundancy_version;
             least_cells += each.cells;
             all_bits += each.shape.plain_bits;
             d_words.push_back(each);
@@ -191,11 +194,6 @@ void layout::write_header(T* bits, T zero, T one)
 template void layout::write_header(std::uint8_t*, std::uint8_t, std::uint8_t);
 template void layout::write_header(float*, float, float);
 
-std::uint32_t layout::sequence_of(const word& own) const
-{
-    return d_header.sequence + std::uint32_t(own.packet == word::of_list ? 0 : own.packet);
-}
-
 std::uint8_t layout::tag_of(const word& own) const
 {
     return std::uint8_t(own.piece +
@@ -206,7 +204,7 @@ std::uint32_t layout::checksum(const word& own, const std::uint8_t* bytes) const
 {
     std::uint8_t label[10];
     put_big_endian(d_header.stream, 3, label);
-    put_big_endian(sequence_of(own), 4, label + 3);
+    put_big_endian(own.sequence, 4, label + 3);
     put_big_endian(std::uint32_t(own.length), 2, label + 7);
     label[9] = tag_of(own);
     return payload_checksum(label, sizeof label, bytes, own.bytes);
@@ -214,7 +212,7 @@ std::uint32_t layout::checksum(const word& own, const std::uint8_t* bytes) const
 
 void layout::scramble(const word& own, std::uint8_t* bytes) const
 {
-    const std::uint64_t start = 2069 * std::uint64_t(sequence_of(own)) + 1061 * tag_of(own);
+    const std::uint64_t start = 2069 * std::uint64_t(own.sequence) + 1061 * tag_of(own);
     format_2::scramble(std::size_t(start % scrambling_bits().size()), bytes,
                        own.bytes + checksum_bytes);
 }

@@ -12,8 +12,6 @@ namespace gr::cdds::dsp::format_2 {
 constexpr unsigned version = 2;
 constexpr std::size_t header_bytes = 14;
 constexpr std::size_t max_packets = 255;
-/// The list's record that holds each packet's length. A reader skips those of other kinds.
-constexpr unsigned lengths_record = 1;
 
 struct header {
     unsigned version = format_2::version;
@@ -54,6 +52,13 @@ struct header_cells {
     std::size_t least; ///< that any burst sends
 };
 
+/// What the header, or the list, says of one packet.
+struct packet_entry {
+    std::size_t length;
+    std::uint32_t sequence;
+    unsigned redundancy_version;
+};
+
 /// One LDPC code block: a packet or the list, or a piece of a long one, and its checksum.
 struct word {
     static constexpr std::size_t of_list = SIZE_MAX;
@@ -66,6 +71,7 @@ struct word {
     std::size_t first_cell = 0; ///< among the burst's words
     std::size_t cells = 0;
     ldpc_shape shape;
+    std::uint32_t sequence = 0; ///< of its packet; the list has the header's
 };
 
 /// The words of one burst, and their places among its data symbols.
@@ -79,7 +85,7 @@ public:
     /// Starts a burst, with the words of its list. Returns false if they do not fit its frames.
     bool start(const header& head);
     /// Adds the packets' words, which share all that is left. Returns false if they do not fit.
-    bool add_packets(const std::vector<std::size_t>& lengths);
+    bool add_packets(const std::vector<packet_entry>& packets);
     const std::vector<word>& words() const { return d_words; }
 
     /// Calls visit(bit of the word, bit of the burst) for each coded bit. A word's first bits
@@ -108,7 +114,6 @@ public:
 
 private:
     void spread(const header_cells& reserved);
-    std::uint32_t sequence_of(const word& own) const;
     std::uint8_t tag_of(const word& own) const;
 
     std::size_t d_data_symbols;

@@ -53,8 +53,9 @@ std::optional<header> header_reader::read(const float* llr, std::size_t levels, 
     return {};
 }
 
-reader::reader(const burst_layout& frame, std::shared_ptr<soft_store>)
-    : d_data_symbols(frame.data_indices.size()),
+reader::reader(const burst_layout& frame, std::shared_ptr<soft_store> soft_bits)
+    : d_soft_bits(std::move(soft_bits)),
+      d_data_symbols(frame.data_indices.size()),
       d_bits_per_symbol(frame.bits_per_symbol),
       d_max_frames(max_burst_frames(frame)),
       d_header_reader(frame),
@@ -68,6 +69,7 @@ void reader::start()
     d_is_header_settled = d_is_list_read = false;
     d_header.reset();
     d_foreign_format.reset();
+    d_station_record.reset();
     d_pushed.clear();
 }
 
@@ -78,7 +80,7 @@ void reader::find_header(const float* llr, std::size_t levels, std::size_t frame
     if (head && head->version != version)
         d_foreign_format = head->version;
     if (!head || d_foreign_format || head->frames > d_max_frames || !d_layout.start(*head) ||
-        !(head->has_list || d_layout.add_packets(std::vector(head->packets, head->length))))
+        !(head->has_list || d_layout.add_packets(burst_list::implied_by(*head).packets)))
         return;
     d_header = head;
     d_is_list_read = !head->has_list;
@@ -91,7 +93,12 @@ void reader::start_words(std::size_t first)
     while (d_states.size() < words.size())
         d_states.push_back({ ldpc_decoder(d_kernels), {} });
     for (std::size_t i = first; i < words.size(); ++i) {
-        d_states[i].decoder.start(words[i].shape);
+        ldpc_shape shape = words[i].shape;
+        auto& earlier = d_states[i].earlier;
+        earlier = combines() ? d_soft_bits->recall(name_of(words[i]), shape) : std::nullopt;
+        if (earlier)
+            shape = { shape.plain_bits, earlier->llr.size(), shape.graph };
+        d_states[i].decoder.start(shape);
         d_states[i].bytes.assign(words[i].bytes + checksum_bytes, 0);
         d_states[i].round = 0;
         d_states[i].has_passed = false;
@@ -108,27 +115,17 @@ bool reader::passes(const word& own, word_state& state)
            d_layout.checksum(own, state.bytes.data());
 }
 
-/// Empty if the list makes no sense.
-std::vector<std::size_t> reader::listed_lengths() const
+void reader::read_list()
 {
-    std::vector<std::uint8_t> list;
-    for (std::size_t i = 0; i < d_layout.words().size(); ++i)
-        list.insert(list.end(), d_states[i].bytes.begin(),
-                    d_states[i].bytes.end() - checksum_bytes);
-    for (std::size_t at = 0; at + 2 <= list.size();) {
-        const std::size_t kind = list[at] >> 4, bytes = big_endian(&list[at], 2) & 0xfff;
-        at += 2 + bytes;
-        if (kind != lengths_record || bytes != 2 * d_header->packets || at > list.size())
-            continue;
-        std::vector<std::size_t> lengths;
-        for (std::size_t place = at - bytes; place < at; place += 2) {
-            lengths.push_back(big_endian(&list[place], 2));
-            if (!lengths.back() || lengths.back() > max_packet_bytes)
-                return {};
-        }
-        return lengths;
-    }
-    return {};
+    const std::size_t list_words = d_layout.words().size();
+    std::vector<std::uint8_t> bytes;
+    for (std::size_t i = 0; i < list_words; ++i)
+        bytes.insert(bytes.end(), d_states[i].bytes.begin(),
+                     d_states[i].bytes.end() - checksum_bytes);
+    burst_list list = burst_list::from_bytes(*d_header, bytes);
+    d_station_record = std::move(list.station_record);
+    d_layout.add_packets(list.packets);
+    start_words(list_words);
 }
 
 bool reader::decode(const float* llr, unsigned round, bool is_last)
@@ -142,6 +139,13 @@ bool reader::decode(const float* llr, unsigned round, bool is_last)
         d_word.resize(own.shape.coded_bits);
         d_layout.for_each_bit(
             own, [llr, to = d_word.data()](std::size_t bit, std::size_t at) { to[bit] = llr[at]; });
+        if (combines())
+            state.llr = d_word;
+        if (state.earlier) {
+            d_word = state.earlier->llr;
+            for (std::size_t bit = 0; bit < state.llr.size(); ++bit)
+                d_word[state.earlier->place_of(bit)] += state.llr[bit];
+        }
         state.decoder.load(d_word.data());
         state.round = round;
         state.has_passed =
@@ -151,9 +155,7 @@ bool reader::decode(const float* llr, unsigned round, bool is_last)
     }
     if (!has_all_passed || std::exchange(d_is_list_read, true))
         return has_all_passed;
-    const std::size_t list_words = d_layout.words().size();
-    d_layout.add_packets(listed_lengths());
-    start_words(list_words);
+    read_list();
     return decode(llr, round, is_last);
 }
 
@@ -163,10 +165,10 @@ void reader::write_extrinsic(float* llr)
     for (std::size_t i = 0; i < d_layout.words().size(); ++i) {
         const word& own = d_layout.words()[i];
         word_state& state = d_states[i];
-        d_word.resize(own.shape.coded_bits);
+        d_word.resize(state.decoder.code().shape.coded_bits);
         if (state.has_passed) {
             d_plain.resize(own.shape.plain_bits);
-            d_coded.resize(own.shape.coded_bits);
+            d_coded.resize(d_word.size());
             state.decoder.decide(d_plain.data());
             state.decoder.code().encode(d_plain.data(), d_coded.data());
             std::transform(d_coded.begin(), d_coded.end(), d_word.begin(),
@@ -174,9 +176,16 @@ void reader::write_extrinsic(float* llr)
         } else {
             state.decoder.write_extrinsic(d_word.data());
         }
-        d_layout.for_each_bit(own, [llr, from = d_word.data()](std::size_t bit, std::size_t at) {
-            llr[at] = from[bit];
-        });
+        if (state.earlier) // to this try, the earlier ones are part of what the code says
+            d_layout.for_each_bit(own, [&](std::size_t bit, std::size_t at) {
+                const std::size_t place = state.earlier->place_of(bit);
+                llr[at] = d_word[place] + (state.has_passed ? 0 : state.earlier->llr[place]);
+            });
+        else
+            d_layout.for_each_bit(own,
+                                  [llr, from = d_word.data()](std::size_t bit, std::size_t at) {
+                                      llr[at] = from[bit];
+                                  });
     }
 }
 
@@ -207,6 +216,7 @@ void reader::finish(burst_contents& found)
     }
     ++found.headers_good;
     found.mode = d_header->mode;
+    found.stream = d_header->stream;
     if (!d_pushed.empty() && d_header->mode.bits_per_symbol == d_bits_per_symbol) {
         d_pushed.resize(d_header->frames * d_data_symbols * d_bits_per_symbol);
         decode(d_pushed.data(), 1, true);
@@ -220,9 +230,10 @@ void reader::finish(burst_contents& found)
             continue;
         if (!own.piece)
             found.packets.push_back({ { {},
-                                        d_header->sequence + std::uint32_t(own.packet),
+                                        own.sequence,
                                         d_header->stream,
-                                        d_layout.ends_file(own.packet) },
+                                        d_layout.ends_file(own.packet),
+                                        own.shape.redundancy_version },
                                       true });
         received_packet& packet = found.packets.back();
         packet.payload.insert(packet.payload.end(), state.bytes.begin(),
@@ -232,6 +243,12 @@ void reader::finish(burst_contents& found)
         packet.iterations = std::max(packet.iterations, state.round);
     }
     found.packets_unread += d_header->packets - (found.packets.size() - earlier);
+    found.station_record = d_station_record;
+    // The pieces that passed are kept too, since the next try may not decode alone.
+    for (std::size_t i = 0; combines() && i < d_layout.words().size(); ++i)
+        if (const word& own = d_layout.words()[i];
+            own.packet != word::of_list && !found.packets[earlier + own.packet].is_intact)
+            d_soft_bits->keep(name_of(own), own.shape, d_states[i].llr);
 }
 
 } // namespace gr::cdds::dsp::format_2

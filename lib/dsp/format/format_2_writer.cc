@@ -5,14 +5,14 @@
 namespace gr::cdds::dsp::format_2 {
 namespace {
 
-/// Packets of one length need no list.
-header header_for(burst_mode mode, const std::size_t* lengths, std::size_t count)
+header header_for(burst_mode mode, const std::size_t* lengths, std::size_t count,
+                  std::size_t list_bytes)
 {
     header head;
     head.mode = mode;
     head.packets = count;
-    head.has_list = std::size_t(std::count(lengths, lengths + count, lengths[0])) < count;
-    head.length = head.has_list ? 2 + 2 * count : lengths[0];
+    head.has_list = list_bytes > 0;
+    head.length = head.has_list ? list_bytes : lengths[0];
     return head;
 }
 
@@ -20,34 +20,39 @@ header header_for(burst_mode mode, const std::size_t* lengths, std::size_t count
 
 std::size_t writer::frames(burst_mode mode, const std::size_t* lengths, std::size_t count) const
 {
-    return d_layout.frames(header_for(mode, lengths, count), lengths, count);
+    const std::size_t listed =
+        station ? list_bytes(lengths, count, station->has_repeats, station->record.size())
+                : list_bytes(lengths, count, false, {});
+    return d_layout.frames(header_for(mode, lengths, count, listed), lengths, count);
 }
 
 void writer::write(burst_mode mode, const std::vector<packet>& packets,
                    std::vector<std::uint8_t>& bits)
 {
-    const std::size_t count = packets.size();
-    d_lengths.resize(count);
-    d_list.resize(2 + 2 * count);
-    put_big_endian(std::uint32_t(lengths_record << 12 | 2 * count), 2, d_list.data());
-    for (std::size_t i = 0; i < count; ++i) {
-        d_lengths[i] = packets[i].payload.size();
-        put_big_endian(std::uint32_t(d_lengths[i]), 2, &d_list[2 + 2 * i]);
+    burst_list list;
+    d_lengths.clear();
+    for (const packet& each : packets)
+        list.packets.push_back({ d_lengths.emplace_back(each.payload.size()), each.sequence,
+                                 each.redundancy_version });
+    if (station)
+        list.station_record = station->record;
+    const std::vector<std::uint8_t> listed = list.to_bytes();
+    header head = header_for(mode, d_lengths.data(), packets.size(), listed.size());
+    head.frames = d_layout.frames(head, d_lengths.data(), packets.size());
+    head.stream = station ? station->stream : packets[0].stream;
+    if (!packets.empty()) {
+        head.ends_file = packets.back().ends_file;
+        head.sequence = packets[0].sequence;
     }
-    header head = header_for(mode, d_lengths.data(), count);
-    head.frames = frames(mode, d_lengths.data(), count);
-    head.ends_file = packets.back().ends_file;
-    head.stream = packets[0].stream;
-    head.sequence = packets[0].sequence;
     d_layout.start(head);
-    d_layout.add_packets(d_lengths);
+    d_layout.add_packets(list.packets);
 
     bits.resize(head.frames * d_data_symbols * mode.bits_per_symbol);
     d_layout.write_header<std::uint8_t>(bits.data(), 0, 1);
     d_codes.resize(std::max(d_codes.size(), d_layout.words().size()));
     ldpc_code* code = d_codes.data();
     for (const word& own : d_layout.words()) {
-        const auto& source = own.packet == word::of_list ? d_list : packets[own.packet].payload;
+        const auto& source = own.packet == word::of_list ? listed : packets[own.packet].payload;
         d_bytes.resize(own.bytes + checksum_bytes);
         std::copy_n(&source[own.first_byte], own.bytes, d_bytes.begin());
         put_big_endian(d_layout.checksum(own, d_bytes.data()), checksum_bytes, &d_bytes[own.bytes]);

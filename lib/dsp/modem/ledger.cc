@@ -37,6 +37,8 @@ void ledger::add(const burst_contents& contents, bool starts_burst)
     d_counts.headers_foreign += contents.foreign_format.has_value();
     d_counts.foreign_format = contents.foreign_format.value_or(d_counts.foreign_format);
     d_counts.packets_failed += contents.packets_unread;
+    if (contents.intact_packets())
+        d_counts.mode = contents.mode;
     for (const received_packet& packet : contents.packets)
         if (packet.is_intact)
             enter(packet);

@@ -18,7 +18,8 @@ struct packet_counts {
     std::uint64_t headers_good = 0;
     std::uint64_t headers_failed = 0;
     std::uint64_t headers_foreign = 0;
-    unsigned foreign_format = 0; ///< of the last of those
+    unsigned foreign_format = 0;    ///< of the last of those
+    std::optional<burst_mode> mode; ///< of the last packet received
     std::uint64_t packets_received = 0;
     std::uint64_t packets_repeated = 0;
     std::uint64_t packets_out_of_order = 0;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/modem/link_report.h"
 
+#include "dsp/waveform/constellation.h"
+
 #include <iomanip>
 
 namespace gr::cdds::dsp {
@@ -85,8 +87,15 @@ report_fields link_report::fields() const
     const report_fields of_packets = fields_of(packets);
     all.insert(all.end(), of_packets.begin(), of_packets.end());
     const auto advice = hint();
+    report_value modulation, code;
+    if (packets.mode) {
+        modulation = std::string(modulations[packets.mode->bits_per_symbol / 2].name);
+        code = std::string(facts_of(packets.mode->code).name);
+    }
     all.insert(all.end(),
-               { { "frames", packets.frames },
+               { { "rx_modulation", modulation },
+                 { "rx_code", code },
+                 { "frames", packets.frames },
                  { "frames_hurried", packets.frames_hurried },
                  { "frames_dropped", packets.frames_dropped },
                  { "bursts_dropped", packets.bursts_dropped },

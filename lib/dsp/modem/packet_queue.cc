@@ -20,7 +20,7 @@ packet_queue::packet_queue(const burst_layout& frame, std::optional<std::uint32_
 }
 
 void packet_queue::add(std::vector<std::uint8_t> payload, bool ends_file, burst_mode mode,
-                       bool is_dropped)
+                       bool is_dropped, double now_seconds)
 {
     const std::size_t length = in_range("a packet's length", payload.size(), 1, max_packet_bytes);
     const code_facts& code = facts_of(mode.code);
@@ -32,13 +32,23 @@ void packet_queue::add(std::vector<std::uint8_t> payload, bool ends_file, burst_
     if (is_dropped) {
         ++d_counts.packets_dropped;
     } else {
-        d_waiting.push_back(
-            { { std::move(payload), d_sequence, d_stream, ends_file }, mode, symbols });
+        d_waiting.push_back({ { std::move(payload), d_sequence, d_stream, ends_file },
+                              mode,
+                              symbols,
+                              now_seconds });
         d_symbols += symbols;
     }
     d_sequence = ends_file ? 0 : d_sequence + 1;
     if (ends_file && d_draws_streams)
         d_stream = fresh_stream();
+}
+
+void packet_queue::drop_before(double seconds)
+{
+    for (; !d_waiting.empty() && d_waiting.front().added_seconds < seconds; d_waiting.pop_front()) {
+        d_symbols -= d_waiting.front().symbols;
+        ++d_counts.packets_dropped;
+    }
 }
 
 bool packet_queue::take(burst& next, bool waits_for_more)

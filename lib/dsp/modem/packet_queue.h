@@ -10,7 +10,7 @@ namespace gr::cdds::dsp {
 
 struct sent_counts {
     std::uint64_t packets_sent = 0;
-    std::uint64_t packets_dropped = 0; ///< numbered, but not queued
+    std::uint64_t packets_dropped = 0; ///< numbered, but never sent
     std::uint64_t files_sent = 0;
     std::uint64_t bursts_sent = 0;
     std::uint64_t frames_sent = 0;
@@ -31,7 +31,9 @@ public:
     /// Throws std::invalid_argument, and takes nothing, for a length that cannot be sent.
     /// A packet that `is_dropped` only uses up its number, so that the receiver misses it.
     void add(std::vector<std::uint8_t> payload, bool ends_file, burst_mode mode,
-             bool is_dropped = false);
+             bool is_dropped = false, double now_seconds = 0);
+    /// Drops, and counts, the packets that were added before this time.
+    void drop_before(double seconds);
     /// Moves the next burst's packets into `next`. With `waits_for_more`, only those of a burst
     /// that could hold no further packet.
     bool take(burst& next, bool waits_for_more);
@@ -46,6 +48,7 @@ private:
         packet own;
         burst_mode mode;
         std::size_t symbols;
+        double added_seconds;
     };
 
     const burst_layout d_frame;

@@ -3,7 +3,8 @@
 #include "batch.h"
 #include "own_stages.h"
 
-#include "blocks/packet/packet_blocks.h"
+#include "blocks/packet/byte_blocks.h"
+#include "dsp/format/format_2.h"
 #include "dsp/modem/burst_receiver.h"
 #include "dsp/modem/burst_transmitter.h"
 #include "dsp/waveform/constellation.h"
@@ -15,7 +16,7 @@ using namespace py::literals;
 using word = std::optional<std::string>;
 
 /// From Python's DecoderSettings.
-dsp::decoder_settings read_decoder(const burst_layout& frame, py::handle source)
+dsp::decoder_settings read_decoder(const burst_layout& frame, py::handle source, bool combines)
 {
     dsp::decoder_settings settings;
     settings.rx_antennas = source.attr("rx_antennas").cast<std::size_t>();
@@ -29,6 +30,8 @@ dsp::decoder_settings read_decoder(const burst_layout& frame, py::handle source)
         settings.design = read_design(source.attr("design"));
     settings.estimate = estimator_from(source.attr("own_estimator"), frame, settings.rx_antennas);
     settings.detect = detector_from(source.attr("own_detector"), frame, settings.rx_antennas);
+    if (combines)
+        settings.soft_bits = std::make_shared<dsp::soft_store>();
     return settings;
 }
 
@@ -43,16 +46,16 @@ py::dict report_of(const Receiver& receiver, std::optional<std::uint64_t> packet
     return values;
 }
 
-py::bytes payload_of(const dsp::packet& packet)
+py::bytes bytes_of(const std::vector<std::uint8_t>& values)
 {
-    return { reinterpret_cast<const char*>(packet.payload.data()), packet.payload.size() };
+    return { reinterpret_cast<const char*>(values.data()), values.size() };
 }
 
 void bind_results(py::module_& module)
 {
     using packet = dsp::received_packet;
     py::class_<packet>(module, "Packet", "A packet of a BurstResult, intact or damaged.")
-        .def_property_readonly("payload", [](const packet& self) { return payload_of(self); })
+        .def_property_readonly("payload", [](const packet& self) { return bytes_of(self.payload); })
         .def_readonly("sequence", &packet::sequence)
         .def_readonly("stream", &packet::stream)
         .def_readonly("end_of_file", &packet::ends_file)
@@ -83,8 +86,15 @@ void bind_results(py::module_& module)
                                    py::list intact;
                                    for (const packet& each : self.packets)
                                        if (each.is_intact)
-                                           intact.append(payload_of(each));
+                                           intact.append(bytes_of(each.payload));
                                    return intact;
+                               })
+        .def_property_readonly("stream", [](const result& self) { return self.stream; })
+        .def_property_readonly("station_record",
+                               [](const result& self) {
+                                   return self.station_record
+                                              ? py::object(bytes_of(*self.station_record))
+                                              : py::none();
                                })
         .def_readonly("frames", &result::frames)
         .def_readonly("noise_power", &result::noise_powers)
@@ -153,6 +163,64 @@ struct array_transmitter {
     std::mutex mutex;
 };
 
+/// A station's protocol numbers the packets, and says which of them share a burst. One thread at a
+/// time may use it.
+struct station_transmitter {
+    /// A packet's number, the redundancy version, and the payload.
+    using packet_try = std::tuple<std::uint32_t, unsigned, std::string>;
+
+    station_transmitter(const burst_layout& given, const std::string& domain, bool compensation,
+                        float level, const py::object& precoder, std::size_t max_frames)
+        : frame(given),
+          transmitter(frame, domain_named(domain), compensation, level,
+                      precoder_from(precoder, frame)),
+          writer(dynamic_cast<dsp::format_2::writer&>(transmitter.writer()))
+    {
+        frame.max_frames = std::min(frame.max_frames, max_frames);
+    }
+
+    std::size_t fitting(const std::string& modulation, const std::string& code,
+                        std::size_t record_bytes, const std::vector<std::size_t>& lengths,
+                        bool has_repeats)
+    {
+        dsp::require(!lengths.empty(), "there are no packets to fit.");
+        writer.station = { 0, std::vector<std::uint8_t>(record_bytes), has_repeats };
+        return dsp::packets_in_burst(frame, writer, dsp::changed_mode(frame, {}, modulation, code),
+                                     lengths);
+    }
+
+    array<sample> burst(const std::string& modulation, const std::string& code,
+                        std::uint32_t stream, const std::string& record,
+                        const std::vector<packet_try>& tries)
+    {
+        const dsp::burst_mode mode = dsp::changed_mode(frame, {}, modulation, code);
+        dsp::in_range("stream", stream, 0, dsp::stream_identities - 1);
+        dsp::in_range("a record's length", record.size(), 0, 512);
+        dsp::in_range("the packets of a burst", tries.size(), 0, dsp::format_2::max_packets);
+        std::vector<dsp::packet> packets;
+        for (const auto& [number, version, payload] : tries) {
+            dsp::in_range("a packet's length", payload.size(), 1, max_packet_bytes);
+            dsp::in_range("a packet's distance from the first", number - std::get<0>(tries[0]), 0,
+                          dsp::format_2::max_number_offset);
+            packets.push_back(
+                { { payload.begin(), payload.end() }, number, stream, false, version });
+        }
+        writer.station = { stream, { record.begin(), record.end() } };
+        const std::size_t antennas = frame.steps.size(), count = transmitter.prepare(mode, packets);
+        array<sample> samples(shape{ antennas, count });
+        const auto to = rows_of(samples.mutable_data(), antennas, count);
+        {
+            const py::gil_scoped_release release;
+            transmitter.render(to.data());
+        }
+        return samples;
+    }
+
+    burst_layout frame;
+    dsp::burst_transmitter transmitter;
+    dsp::format_2::writer& writer;
+};
+
 struct array_receiver {
     array_receiver(const burst_layout& frame, const dsp::decoder_settings& settings, bool details)
         : antennas(settings.rx_antennas),
@@ -209,10 +277,19 @@ void bind_arrays(py::module_& module)
             },
             "is_on"_a);
 
+    py::class_<station_transmitter>(module, "StationTransmitter")
+        .def(py::init<const burst_layout&, const std::string&, bool, float, const py::object&,
+                      std::size_t>())
+        .def("fitting", &station_transmitter::fitting)
+        .def("burst", &station_transmitter::burst);
+
     py::class_<array_receiver>(module, "BurstReceiver")
-        .def(py::init([](const burst_layout& frame, py::handle settings, bool details) {
-            return std::make_unique<array_receiver>(frame, read_decoder(frame, settings), details);
-        }))
+        .def(py::init(
+                 [](const burst_layout& frame, py::handle settings, bool details, bool combines) {
+                     return std::make_unique<array_receiver>(
+                         frame, read_decoder(frame, settings, combines), details);
+                 }),
+             "frame"_a, "settings"_a, "details"_a, "combines"_a = false)
         .def("receive", &array_receiver::receive, "samples"_a, "more"_a = false,
              "(rx_antennas, n) to a result for each burst. With `more`, the next call goes on "
              "with the same stream.")
@@ -242,12 +319,18 @@ void bind_ends(py::module_& module)
         .def("steps", &burst_sender::steps, unlocked())
         .def("set_steps", &burst_sender::set_steps, "steps"_a, unlocked())
         .def("refused_messages", &burst_sender::refused_messages)
+        .def(
+            "set_max_wait_ms",
+            [](burst_sender& self, double milliseconds) { self.set_max_wait_ms(milliseconds); },
+            "milliseconds"_a)
         .def("set_antennas_on", &burst_sender::set_antennas_on, "is_on"_a);
 
     block_class<burst_listener>(module, "burst_listener")
-        .def(py::init([](const burst_layout& frame, py::handle settings) {
-            return burst_listener::make(frame, read_decoder(frame, settings));
-        }))
+        .def(py::init([](const burst_layout& frame, py::handle settings, bool combines) {
+                 return burst_listener::make(frame, read_decoder(frame, settings, combines));
+             }),
+             "frame"_a, "settings"_a, "combines"_a = false)
+        .def("has_ended", &burst_listener::has_ended)
         .def("report", &report_of<burst_listener>, "packets_sent"_a = py::none())
         .def("counts", &burst_listener::counts)
         .def("mean_iterations",
@@ -257,6 +340,9 @@ void bind_ends(py::module_& module)
         .def("keep_results", &burst_listener::keep_results, "is_on"_a, unlocked())
         .def("keep_next_details", &burst_listener::keep_next_details)
         .def("take_results", &burst_listener::take_results, "timeout_seconds"_a, unlocked());
+
+    module.def("byte_packer", &make_byte_packer);
+    module.def("byte_unpacker", &make_byte_unpacker);
 }
 
 } // namespace

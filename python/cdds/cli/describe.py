@@ -51,6 +51,9 @@ def radio_rows(facts: Results) -> Rows:
         for side in ("tx", "rx")
         if f"{side}_channels" in facts
     ]
+    tuning = f"{facts['frequency_hz'] / 1e6:.7g} MHz"
+    if facts.get("rx_frequency_hz", facts["frequency_hz"]) != facts["frequency_hz"]:
+        tuning += f" out and {facts['rx_frequency_hz'] / 1e6:.7g} MHz in"
     return [
         (
             "Radio",
@@ -58,7 +61,7 @@ def radio_rows(facts: Results) -> Rows:
         ),
         (
             "",
-            f"{facts['frequency_hz'] / 1e6:.7g} MHz, {facts['sample_rate_hz'] / 1e6:.7g} MS/s from "
+            f"{tuning}, {facts['sample_rate_hz'] / 1e6:.7g} MS/s from "
             f"{facts['master_clock_hz'] / 1e6:.7g} MHz, {facts['clock_source']} reference",
         ),
     ]
@@ -146,6 +149,46 @@ def packet_rows(results: Results) -> Rows:
     return rows + [("Missing", ", ".join(missing))] * bool(missing)
 
 
+def drop_rows(results: Results) -> Rows:
+    reasons = {
+        "packets_dropped": "waited too long to be sent",
+        "packets_expired": "were lost, and too old to repeat",
+        "packets_refused": "had a length that no packet can have",
+    }
+    counts = [f"{results[key]} {reason}" for key, reason in reasons.items() if results.get(key)]
+    return [("Dropped", "; ".join(counts))] * bool(counts)
+
+
+def mode(results: Results, side: str) -> str:
+    return f"{results[f'{side}_modulation'].upper()}, {results[f'{side}_code']}"
+
+
+def station_progress(report: Results) -> str:
+    if not report["connected"]:
+        return "waiting for the peer"
+    return (
+        f"{mode(report, 'tx')} at {decibels(report['peer_snr_db'])}; "
+        f"{report['packets_acknowledged']} packets sent, {report['packets_delivered']} delivered"
+    )
+
+
+def station_rows(results: Results, sends_file: bool) -> Rows:
+    sent = f"{results['packets_sent']} packets, and {results['retransmissions']} repeats"
+    delivered = f"{results['packets_delivered']} packets, {results['packets_missed']} missed"
+    rows: Rows = [
+        ("Mode", f"{mode(results, 'tx')}; the peer reports {decibels(results['peer_snr_db'])}"),
+        ("Sent", sent + "; the file is not complete" * (sends_file and not results["end_sent"])),
+        *drop_rows(results),
+        (
+            "Delivered",
+            f"{delivered}; {rate(results['payload_bits_per_second'], 'bit/s')} of goodput",
+        ),
+        *[("Ignored", f"{results['bursts_ignored']} bursts")] * bool(results["bursts_ignored"]),
+        *[("Peer", f"changed {results['peer_changes']} time(s)")] * bool(results["peer_changes"]),
+    ]
+    return rows + pace_rows(results) + closing_rows(results)
+
+
 def pace_rows(results: Results) -> Rows:
     """What happened because samples do not wait."""
     faults = ("underflows", "late_bursts", "sequence_errors", "overflows")
@@ -162,16 +205,20 @@ def pace_rows(results: Results) -> Rows:
 
 def result_rows(results: Results) -> Rows:
     rows = packet_rows(results) if "preambles" in results else []
-    rows += pace_rows(results)
+    rows += drop_rows(results) + pace_rows(results)
     if results.get("step_changes"):
         rows.append(("Steps", f"moved to {results['final_steps']}"))
     if "frame_errors" in results:
         rows.append(("Frames", f"{results['frames']}, {results['frame_errors']} with errors"))
     if "bits" in results:
         rows.append(("Bit errors", bit_errors(results)))
+    return rows + closing_rows(results)
+
+
+def closing_rows(results: Results) -> Rows:
     speed = rate(results["symbols"] / results["cpu_seconds"], "symbol")
     pace = f"{results['realtime_factor']:.3g} x real time"
-    rows.append(("Speed", f"{pace}; {speed} per CPU-second on {dsp.simd_target()}"))
+    rows: Rows = [("Speed", f"{pace}; {speed} per CPU-second on {dsp.simd_target()}")]
     if results.get("hint"):
         rows.append(("Hint", results["hint"]))
     return rows + [("Stopped", "before the end")] * results["interrupted"]

@@ -4,7 +4,6 @@
 import argparse
 import contextlib
 import math
-import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
@@ -16,9 +15,9 @@ from ..flowgraphs.frame_link import FrameLink
 from ..flowgraphs.packet_link import PacketLink
 from ..link import traffic
 from ..scenario.scenario import Scenario
-from . import describe, field_notes, options, packet_options
+from . import describe, field_notes, options, packet_options, two_way
 from .output import Report, progress_line
-from .payload_file import PayloadFile
+from .payload_file import PayloadOutput, payload_output
 
 USUAL_SECONDS = 2
 #: For `link` with no argument at all. Any argument keeps the default that scripts rely on.
@@ -50,6 +49,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="also run with one transmit antenna, as a bare `link` does",
     )
+    parser.add_argument(
+        "--two-way",
+        action="store_true",
+        help="run two stations, which repeat what is lost and adapt their rate",
+    )
+    two_way.add_fixed_mode_argument(parser)
 
 
 def run_frames(arguments: argparse.Namespace, scenario: Scenario) -> dict[str, Any]:
@@ -96,7 +101,7 @@ def run_packets(
     arguments: argparse.Namespace,
     scenario: Scenario,
     limit: int | None,
-    output: PayloadFile,
+    output: PayloadOutput,
 ) -> dict[str, Any]:
     seed = options.seed(arguments)
     air: Air
@@ -104,8 +109,9 @@ def run_packets(
         air = EmulatedAir(scenario, seed, is_paced=arguments.gui, is_live=arguments.paced)
     else:
         air = packet_options.open_radio(arguments, scenario, sends=True, listens=True)
-    link = PacketLink(scenario, seed, air, packet_options.stream_identity(arguments))
-    antennas, inputs = scenario.channel.rx_antennas, [arguments.send] if arguments.send else []
+    max_wait_ms = packet_options.max_wait_ms(arguments, scenario)
+    link = PacketLink(scenario, seed, air, packet_options.stream_identity(arguments), max_wait_ms)
+    antennas, inputs = scenario.channel.rx_antennas, packet_options.input_files(arguments)
     notes = field_notes.FieldNotes(arguments, scenario, antennas, air, inputs)
     notes.tap(link, [(link.samples, antenna) for antenna in range(antennas)])
     link.tally.on_burst = notes.add
@@ -116,9 +122,7 @@ def run_packets(
                 "diversity.follow_channel = true needs receiver.estimator = basis for bursts."
             )
         follower = Following(link, notes.add)
-    run_link = running.run
-    if arguments.gui:
-        from ..gui.window import run_in_window as run_link  # type: ignore[assignment]
+    run_link = packet_options.runner(arguments)
     with (
         packet_options.packets_to_send(arguments, limit) as packets,
         notes.kept(),
@@ -137,22 +141,18 @@ def run_packets(
     pattern_bytes = None if arguments.send else packet_options.packet_bytes(arguments)
     return {
         **link.results(timing, pattern_bytes),
+        **packet_options.refusals(packets),
+        **({"end_missing": False} if isinstance(packets, traffic.Datagrams) else {}),
         **notes.results,
         **(follower.results() if follower else {}),
     }
 
 
-def check_dashboard(scenario: Scenario) -> None:
-    if scenario["receiver.estimator"] != "basis":
-        raise SettingError(
-            f"--gui draws the basis estimator's taps, and {scenario.name} has receiver.estimator "
-            f"= {scenario['receiver.estimator']}: use a preset such as two-path."
-        )
-    if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
-        raise SettingError("--gui needs a display, and DISPLAY is not set: run it on a desktop.")
-
-
 def run(arguments: argparse.Namespace) -> Report:
+    if arguments.two_way:
+        return two_way.run(arguments, USUAL_SECONDS)
+    if arguments.fixed_mode:
+        raise SettingError("--fixed-mode is for --two-way: a one-way link never changes its mode.")
     keeps_notes = arguments.log or arguments.record
     is_bare = not (
         arguments.scenario or arguments.json or arguments.send or arguments.receive or keeps_notes
@@ -160,7 +160,7 @@ def run(arguments: argparse.Namespace) -> Report:
     if not arguments.words:
         arguments.scenario = SHOWCASE
     scenario = options.scenario(arguments)
-    output = PayloadFile(arguments.receive, [arguments.send] if arguments.send else [])
+    output = payload_output(arguments.receive, packet_options.input_files(arguments))
     if arguments.compare and (arguments.send or keeps_notes):
         raise SettingError(
             "--compare sends the pattern twice: leave out --send, --log and --record."
@@ -171,7 +171,7 @@ def run(arguments: argparse.Namespace) -> Report:
             "--compare needs the same channels twice: leave out --radio, --paced and --gui."
         )
     if arguments.gui:
-        check_dashboard(scenario)
+        packet_options.check_dashboard(scenario)
     packet_flags = (arguments.send, arguments.receive, arguments.packet_bytes, keeps_notes)
     has_packets = (
         scenario.has_bursts or is_real_time or any(flag is not None for flag in packet_flags)
@@ -183,7 +183,7 @@ def run(arguments: argparse.Namespace) -> Report:
         else None
     )
 
-    def run_one(each: Scenario, payloads: PayloadFile) -> dict[str, Any]:
+    def run_one(each: Scenario, payloads: PayloadOutput) -> dict[str, Any]:
         if has_packets:
             return run_packets(arguments, each, limit, payloads)
         return run_frames(arguments, each)
@@ -193,7 +193,7 @@ def run(arguments: argparse.Namespace) -> Report:
     antennas = scenario.frame.tx_antennas
     compares = (arguments.compare or is_bare) and antennas > 1 and not is_real_time
     if compares and not results["interrupted"]:
-        alone = run_one(scenario.replace({"diversity.tx_antennas": 1}), PayloadFile(None, []))
+        alone = run_one(scenario.replace({"diversity.tx_antennas": 1}), payload_output(None, []))
         if alone["interrupted"]:
             rows.append(("Stopped", "by Ctrl-C, before the comparison was done"))
             results["interrupted"] = True

@@ -5,6 +5,7 @@ import argparse
 import os
 import re
 import sys
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,13 +13,27 @@ from .. import dsp, interrupts
 from .._version import __version__
 from ..errors import SettingError
 from ..settings.stacking import PRESETS
-from . import bench, companion, doctor, link, measure, plan, reproduce, rx, sound, sweep, tx
+from . import (
+    bench,
+    companion,
+    doctor,
+    link,
+    measure,
+    plan,
+    reproduce,
+    rx,
+    sound,
+    station,
+    sweep,
+    tx,
+)
 from .output import stdout_kept_clear, warn
 
 COMMANDS = {
     "link": link,
     "tx": tx,
     "rx": rx,
+    "station": station,
     "measure": measure,
     "sound": sound,
     "plan": plan,
@@ -27,27 +42,75 @@ COMMANDS = {
     "bench": bench,
     "doctor": doctor,
 }
+#: These hand their arguments to a program of GNU Radio's, which then finds this module's blocks.
+PROGRAMS = {
+    "companion": (companion.start, "Open GNU Radio Companion, with this module's blocks."),
+    "grcc": (companion.compile_flowgraph, "Compile a Companion flowgraph to Python."),
+}
+#: By task, each command with the arguments of an example.
+TASKS = {
+    "see it work": {"link": "highway-ldpc --set channel.snr_db=8 --compare"},
+    "plan and simulate": {
+        "plan": "mmwave --compare diversity.tx_antennas=2,4",
+        "sweep": "two-path-ldpc --snr-db 0,4,8 --out curves",
+        "reproduce": "7 --out figures",
+    },
+    "go on air": {
+        "doctor": "cable-ldpc --radio type=b200",
+        "tx": "cable-ldpc --radio type=b200 --send file.bin",
+        "rx": "cable-ldpc --radio type=b200 --receive copy.bin",
+        "station": "cable-ldpc --radio type=b200 --set radio.rx_frequency_hz=2.41e9 --tun cdds0 "
+        "--address 10.9.0.1/24",
+    },
+    "measure": {
+        "measure": "cable-ldpc --radio type=b200 --compare diversity.tx_antennas=1,2",
+        "sound": "cable-ldpc --radio type=b200 --out paths",
+        "bench": "--json",
+    },
+    "build flowgraphs": {"companion": "examples/station.grc", "grcc": "examples/byte_stream.grc"},
+}
+EXAMPLES = {name: words for task in TASKS.values() for name, words in task.items()}
 LAUNCHER_HELP = """in a checkout, also:
-  test                 run all checks and tests
-  setup                only install and build
-  python ARGS          Python, with the module in reach"""
+  test       Run all checks and tests.
+  setup      Only install and build.
+  python     Run Python, with the module in reach."""
 EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130
+
+
+def overview() -> str:
+    def line(name: str) -> str:
+        summary = PROGRAMS[name][1] if name in PROGRAMS else COMMANDS[name].__doc__
+        return textwrap.fill(f"  {name:<11}{summary}", 100, subsequent_indent=" " * 13)
+
+    groups = ["\n".join([f"{task}:", *map(line, names)]) for task, names in TASKS.items()]
+    groups += [LAUNCHER_HELP] * bool(os.environ.get("GR_CDDS_LAUNCHER"))
+    return "\n\n".join(
+        [*groups, "`gr-cdds COMMAND --help` gives a command's flags and an example."]
+    )
 
 
 def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="gr-cdds",
+        usage="gr-cdds COMMAND [SCENARIO] [FLAGS]",
         description="Cyclic delay-Doppler shift transmit diversity for AFDM and OTFS.",
-        epilog=LAUNCHER_HELP if os.environ.get("GR_CDDS_LAUNCHER") else None,
+        epilog=overview(),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"gr-cdds {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    commands.add_parser("companion", help=companion.__doc__)
+    commands = parser.add_subparsers(
+        dest="command", required=True, metavar="COMMAND", prog="gr-cdds", help="one of those below"
+    )
+    for name in PROGRAMS:
+        commands.add_parser(name)
     for name, module in COMMANDS.items():
         command = commands.add_parser(
-            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+            name,
+            description=module.__doc__,
+            epilog=f"example:\n  gr-cdds {name} {EXAMPLES[name]}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
         )
         if getattr(module, "TAKES_SCENARIO", True):
             command.add_argument(
@@ -89,16 +152,16 @@ def with_lists_attached(argv: Sequence[str]) -> list[str]:
     return words
 
 
-def is_standard_output(path: Path | None) -> bool:
+def is_standard_output(path: object) -> bool:
     if str(path) in ("-", "/dev/stdout"):
         return True
-    is_shared = path and path.exists() and os.path.samestat(path.stat(), os.fstat(1))
-    return bool(is_shared and path and not path.is_char_device())
+    is_file = isinstance(path, Path) and path.exists() and not path.is_char_device()
+    return is_file and os.path.samestat(os.stat(str(path)), os.fstat(1))
 
 
 def run_command(words: list[str]) -> int:
-    if words[:1] == ["companion"]:  # its arguments are its own
-        companion.start(words[1:])
+    if words and words[0] in PROGRAMS:
+        PROGRAMS[words[0]][0](words[1:])
     if not sys.stdout:
         raise SettingError("standard output is closed, so there is nowhere to report.")
     arguments = make_parser().parse_args(words, argparse.Namespace(words=words[1:]))

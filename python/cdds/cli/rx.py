@@ -22,7 +22,7 @@ from ..settings.stacking import stacked
 from ..settings.toml import read_value
 from . import describe, field_notes, options, packet_options
 from .output import Report, progress_line, warn
-from .payload_file import PayloadFile
+from .payload_file import payload_output
 
 if TYPE_CHECKING:  # sigmf is slow to load
     from ..recordings.playback import Playback
@@ -199,7 +199,7 @@ def receive(
     receiver = make_receiver(scenario, len(outputs), bool(air and air.is_live))
     for antenna, source in enumerate(outputs):
         graph.connect(source, (receiver, antenna))
-    output, tally = PayloadFile(arguments.receive, inputs), Tally(scenario.burst_frame)
+    output, tally = payload_output(arguments.receive, inputs), Tally(scenario.burst_frame)
     notes = field_notes.FieldNotes(arguments, scenario, len(outputs), air, inputs)
     notes.tap(graph, outputs)
     tally.on_burst = notes.add

@@ -3,7 +3,7 @@
 
 import argparse
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..errors import SettingError
 from ..flowgraphs import running
 from ..flowgraphs.packet_link import make_transmitter
 from ..link import traffic
+from ..link.network import UdpAddress
 from ..scenario.scenario import Scenario
 from . import describe, options, packet_options
 from .output import Report, progress_line
@@ -48,10 +49,14 @@ class Sending(gr.top_block):
     def __init__(self, scenario: Scenario, arguments: argparse.Namespace) -> None:
         super().__init__("cdds_tx")
         self.scenario = scenario
-        self.transmitter = make_transmitter(scenario, packet_options.stream_identity(arguments))
+        self.transmitter = make_transmitter(
+            scenario,
+            packet_options.stream_identity(arguments),
+            packet_options.max_wait_ms(arguments, scenario),
+        )
 
     def send(
-        self, packets: Iterator[traffic.Packet], wind_down: Callable[[], None] | None = None
+        self, packets: Iterable[traffic.Packet | None], wind_down: Callable[[], None] | None = None
     ) -> dict[str, Any]:
         encoder = self.transmitter.encoder
         with progress_line() as show:
@@ -64,6 +69,8 @@ class Sending(gr.top_block):
         counts, samples = encoder.counts(), encoder.nitems_written(0)
         return {
             "packets_sent": int(counts["packets_sent"]),
+            "packets_dropped": int(counts["packets_dropped"]),
+            **packet_options.refusals(packets),
             "bursts_sent": int(counts["bursts_sent"]),
             "frames": int(counts["frames_sent"]),
             "end_sent": counts["files_sent"] > 0,
@@ -82,7 +89,7 @@ def record(arguments: argparse.Namespace, scenario: Scenario) -> Outcome:
     graph = Sending(scenario, arguments)
     with (
         packet_options.packets_to_send(arguments, limit, arguments.repeat) as packets,
-        new_recordings(arguments.out, scenario, arguments.send) as recordings,
+        new_recordings(arguments.out, scenario, packet_options.sent_file(arguments)) as recordings,
     ):
         paths = recordings.data_paths
         for antenna, path in enumerate(paths):
@@ -116,10 +123,12 @@ def transmit(arguments: argparse.Namespace, scenario: Scenario) -> Outcome:
 def run(arguments: argparse.Namespace) -> Report:
     scenario = options.scenario(arguments)
     results, own_rows = (record if arguments.radio is None else transmit)(arguments, scenario)
+    is_cut_short = not results["end_sent"] and not isinstance(arguments.send, UdpAddress)
     rows = [
         *describe.frame_rows(scenario),
         ("Sent", f"{results['packets_sent']} packets in {results['bursts_sent']} bursts"),
-        *[("Cut short", "the end of the data was not sent")] * (not results["end_sent"]),
+        *describe.drop_rows(results),
+        *[("Cut short", "the end of the data was not sent")] * is_cut_short,
         ("Samples", f"{results['samples']} at {describe.rate(scenario.sample_rate_hz, 'S/s')}"),
         *own_rows,
     ]

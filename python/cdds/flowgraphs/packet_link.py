@@ -20,8 +20,12 @@ LATE_RADIO_HINT = (
 )
 
 
-def make_transmitter(scenario: Scenario, stream: int | None = 0) -> packet_transmitter:
-    return packet_transmitter(**ends.transmitter_arguments(scenario), stream=stream)
+def make_transmitter(
+    scenario: Scenario, stream: int | None = 0, max_wait_ms: float | None = None
+) -> packet_transmitter:
+    return packet_transmitter(
+        **ends.transmitter_arguments(scenario), stream=stream, max_wait_ms=max_wait_ms
+    )
 
 
 def make_receiver(scenario: Scenario, rx_antennas: int, live: bool = False) -> packet_receiver:
@@ -38,11 +42,16 @@ class PacketLink(gr.top_block):
     """Feed `transmitter.encoder` while it runs, within `tally.reading(receiver.decoder)`."""
 
     def __init__(
-        self, scenario: Scenario, seed: int, air: Air | None = None, stream: int = 0
+        self,
+        scenario: Scenario,
+        seed: int,
+        air: Air | None = None,
+        stream: int = 0,
+        max_wait_ms: float | None = None,
     ) -> None:
         super().__init__("cdds_link")
         self.scenario = scenario
-        self.transmitter = make_transmitter(scenario, stream)
+        self.transmitter = make_transmitter(scenario, stream, max_wait_ms)
         self.air = air or EmulatedAir(scenario, seed)
         self.receiver = make_receiver(scenario, scenario.channel.rx_antennas, self.air.is_live)
         self.tally = Tally(scenario.burst_frame)
@@ -60,6 +69,7 @@ class PacketLink(gr.top_block):
             **self.air.results(),
             "frames": report["frames"] if timing.interrupted else int(sent["frames_sent"]),
             "bursts_sent": int(sent["bursts_sent"]),
+            "packets_dropped": int(sent["packets_dropped"]),
             "packets_sent": arrived + report["packets_missing"],
             "payload_bits_per_second": 8 * report["payload_bytes"] * rate_hz / max(symbols, 1),
             "lowest_percent_snr_db": self.tally.lowest_percent_snr_db(),

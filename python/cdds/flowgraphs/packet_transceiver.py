@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._loader import native
+from ..errors import number
 from ..frames.burst_frame import BurstFrame
 from ..frames.decoder_settings import DecoderSettings
 from ..frames.stage_runner import raise_failure, runner_for
@@ -17,6 +18,7 @@ class packet_transmitter(hierarchy):
     `level` is the root mean square of all antennas together. The port `steps` takes new steps.
     `encoder.send()` takes packets with back-pressure, and `encoder.finish()` ends the stream.
     With an ldpc code, packets carry the identity `stream`; without one, each file draws its own.
+    For live traffic, `max_wait_ms` drops and counts a packet that has waited this long.
     """
 
     def __init__(
@@ -27,10 +29,13 @@ class packet_transmitter(hierarchy):
         level: float = 0.2,
         stream: int | None = None,
         precoder: str | Callable | None = None,
+        max_wait_ms: float | None = None,
     ) -> None:
         super().__init__("cdds_packet_transmitter", ports(0), ports(frame.tx_antennas))
         own = runner_for("diversity.precoder", precoder, frame)
         self.encoder = native.burst_sender(frame, domain, phase_compensation, level, stream, own)
+        if max_wait_ms is not None:
+            self.encoder.set_max_wait_ms(number("max_wait_ms", max_wait_ms))
         self.precoder = self.shaper = self.encoder  # it answers for these stages too
         connect_antennas(self, frame.tx_antennas, self.encoder, self)
         for port in ("packets", "steps"):

@@ -23,7 +23,8 @@ class Controls(QtWidgets.QWidget):
             self._add_slider(sliders, name, "dB", *limits_db, gain_db, change)
         self.switches: list[QtWidgets.QCheckBox] = []
         self.step_boxes: list[list[QtWidgets.QSpinBox]] = []
-        for antenna in range(link.scenario.frame.tx_antennas):
+        has_switches = isinstance(link, PacketLink)  # a station shows its peer's paths
+        for antenna in range(link.scenario.frame.tx_antennas * has_switches):
             self._add_antenna(antennas, antenna)
         self.remark = QtWidgets.QLabel(wordWrap=True)
         grid = QtWidgets.QGridLayout(self)

@@ -18,6 +18,11 @@ def holds(message: pmt.pmt_base, key: str) -> bool:
     return pmt.is_dict(message) and pmt.dict_has_key(message, pmt.intern(key))
 
 
+def delivered_bytes(report: dict[str, Any]) -> int:
+    """A station counts each packet once, and only when it is in order."""
+    return report.get("bytes_delivered", report["payload_bytes"])
+
+
 class dashboard_feed(kept_alive):
     def __init__(self, sample_rate_hz: float) -> None:
         super().__init__("cdds_dashboard_feed")
@@ -51,6 +56,6 @@ class dashboard_feed(kept_alive):
                 (
                     last["samples"] / self._sample_rate_hz,
                     lost / packets if packets else float("nan"),
-                    8 * (last["payload_bytes"] - first["payload_bytes"]) / seconds,
+                    8 * (delivered_bytes(last) - delivered_bytes(first)) / seconds,
                 )
             )

@@ -50,9 +50,24 @@ def report_text(report: dict[str, Any] | None) -> str:
         f"Level {known('level_dbfs', '.1f', 'dBFS')}, {report['clipped_samples']} samples clipped; "
         f"SNR {known('snr_db', '.1f', 'dB')}; carrier offset "
         f"{known('carrier_offset_hz', '.0f', 'Hz')}",
+        mode_text(report),
         report["hint"] or "",
     ]
     return "\n".join(lines)
+
+
+def mode_text(report: dict[str, Any]) -> str:
+    modes = [
+        f"{verb} {report[f'{side}_modulation'].upper()}, {report[f'{side}_code']}"
+        for side, verb in [("rx", "receiving"), ("tx", "sending")]
+        if report.get(f"{side}_modulation")
+    ]
+    if "retransmissions" in report:
+        modes.append(
+            f"{report['retransmissions']} repeats sent; {report['packets_delivered']} packets "
+            f"delivered, {report['packets_missed']} missed"
+        )
+    return f"Mode: {'; '.join(modes) or 'unknown'}"
 
 
 class Panels(QtWidgets.QWidget):
@@ -85,9 +100,9 @@ class Panels(QtWidgets.QWidget):
             [[(0, "100 %"), (-1, "10 %"), (-2, "1 %"), (-3, "0")]]
         )
         self.error_rate = self._errors_plot.plot(pen=COLOURS[1], connect="finite")
-        self._throughput_plot = make_plot("Payload", "Seconds", "Mbit/s")
+        self._throughput_plot = make_plot("Goodput", "Seconds", "Mbit/s")
         most_mbps = frame.data_bits / frame.samples * frame.symbol_rate_hz / 1e6
-        self._throughput_plot.setYRange(0, most_mbps * (0.5 if frame.code == "conv-1/2" else 1))
+        self._most_mbps = most_mbps * (0.5 if frame.code == "conv-1/2" else 1)
         self.throughput = self._throughput_plot.plot(pen=LINE_COLOUR)
         self.report = QtWidgets.QLabel(report_text(None), wordWrap=True)
         self.report.setTextFormat(QtCore.Qt.PlainText)
@@ -174,3 +189,5 @@ class Panels(QtWidgets.QWidget):
         if np.isfinite(error_rates).any():
             self.error_rate.setData(seconds, np.log10(np.maximum(error_rates, LEAST_ERROR_RATE)))
         self.throughput.setData(seconds, bit_rates / 1e6)
+        self._most_mbps = bit_rates.max(initial=1e6 * self._most_mbps) / 1e6  # the mode may rise
+        self._throughput_plot.setYRange(0, self._most_mbps)

@@ -36,14 +36,16 @@ def reading(listener: native.burst_listener, on_burst: Callable[[Any], None]) ->
 
     listener.keep_results(True)
     reader = threading.Thread(target=read, daemon=True)
-    reader.start()
     try:
+        with interrupts.held_back():  # Python must not exit under the reader
+            reader.start()
         yield
     finally:
         is_over.set()
         listener.keep_results(False)
         with interrupts.calling(interrupts.has_come.set):
-            reader.join()
+            if reader.ident:
+                reader.join()
 
 
 class Tally:
@@ -52,7 +54,7 @@ class Tally:
     def __init__(self, frame: BurstFrame) -> None:
         self._frame_bits = frame.data_bits
         #: Gets each burst's good payloads.
-        self.on_payloads: Callable[[bytes], None] = lambda _: None
+        self.on_payloads: Callable[[list[bytes]], None] = lambda _: None
         self.on_burst: Callable[[Any], None] = lambda _: None
         self.is_pattern = True
         self.bits = self.bit_errors = self.frame_errors = 0
@@ -76,7 +78,7 @@ class Tally:
                 self.is_pattern = payload == pattern(packet.sequence, len(payload))
         self.frame_errors += len(bad_frames)
         self.on_burst(burst)
-        self.on_payloads(b"".join(burst.payloads))
+        self.on_payloads(burst.payloads)
 
     def lowest_percent_snr_db(self) -> float | None:
         below, total = 0, self._snr_histogram.total()

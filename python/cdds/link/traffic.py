@@ -1,8 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What is sent: a file, or a pattern that any receiver can check."""
+"""What is sent: a file, datagrams, or a pattern that any receiver can check."""
 
 import hashlib
 import itertools
+import math
+import os
+import select
+import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,6 +17,8 @@ from .._loader import native
 Packet = tuple[bytes, bool]
 
 SEND_TIMEOUT_SECONDS = 0.1
+#: How long a packet of live traffic may wait to be sent.
+LIVE_WAIT_MS = 50
 
 
 def pattern(sequence: int, length: int) -> bytes:
@@ -56,10 +62,41 @@ def file_packets(file: BinaryIO, length: int, count: int | None, repeat: bool) -
             yield packet
 
 
-def feed(encoder: Any, packets: Iterable[Packet]) -> Iterator[None]:
+def prompt_reads(descriptor: int, length: int) -> Iterator[bytes | None]:
+    """What each read gives, as soon as there is any. None is a short wait in vain."""
+    while True:
+        is_ready = select.select([descriptor], [], [], SEND_TIMEOUT_SECONDS)[0]
+        yield os.read(descriptor, length) if is_ready else None
+
+
+def stream_packets(descriptor: int, length: int) -> Iterator[Packet | None]:
+    """A file or a pipe, in packets that do not wait to be filled."""
+    for payload in itertools.takewhile(lambda read: read != b"", prompt_reads(descriptor, length)):
+        yield (payload, False) if payload else None
+
+
+class Datagrams:
+    """A packet for each datagram of a socket or a TUN device, until the time is up."""
+
+    def __init__(self, descriptor: int, seconds: float = math.inf) -> None:
+        self._descriptor, self._seconds = descriptor, seconds
+        self.refused = 0  #: that were empty, or too long for a packet
+
+    def __iter__(self) -> Iterator[Packet | None]:
+        deadline = time.monotonic() + self._seconds
+        for payload in prompt_reads(self._descriptor, native.MAX_PACKET_BYTES + 1):
+            fits = payload and len(payload) <= native.MAX_PACKET_BYTES
+            self.refused += payload is not None and not fits
+            yield (payload, False) if payload and fits else None
+            if time.monotonic() > deadline:
+                return
+
+
+def feed(encoder: Any, packets: Iterable[Packet | None]) -> Iterator[None]:
     """Hands packets to an encoder as fast as it takes them, and never blocks for long."""
-    for payload, end_of_file in packets:
-        while not encoder.send(payload, end_of_file, True, SEND_TIMEOUT_SECONDS):
+    fills_bursts = not isinstance(packets, Datagrams)
+    for packet in packets:
+        while packet and not encoder.send(*packet, fills_bursts, SEND_TIMEOUT_SECONDS):
             yield
         yield
     encoder.finish()

@@ -145,6 +145,7 @@ class Radio:
         }
         for side, block, channels in sides:
             facts.update(self._tune(side, block, channels))
+        facts.setdefault("frequency_hz", facts.get("rx_frequency_hz"))
         if facts["clock_source"] == "internal" or facts["boards"] == 1:
             usrp.set_time_now(uhd.time_spec(0.0), uhd.ALL_MBOARDS)
         else:
@@ -221,7 +222,12 @@ class Radio:
     def _tune(self, side: str, usrp: Any, channels: int) -> dict[str, Any]:
         from gnuradio import uhd
 
-        rate_hz, frequency_hz = self.sample_rate_hz, self.settings["frequency_hz"]
+        name = (
+            "rx_frequency_hz"
+            if side == "rx" and self.settings["rx_frequency_hz"]
+            else "frequency_hz"
+        )
+        rate_hz, frequency_hz = self.sample_rate_hz, self.settings[name]
         gain_db, port = self.settings[f"{side}_gain_db"], self.settings[f"{side}_port"]
         usrp.set_samp_rate(rate_hz)
         if not math.isclose(usrp.get_samp_rate(), rate_hz, rel_tol=1e-7):
@@ -235,25 +241,25 @@ class Radio:
         has_room = usrp.get_clock_rate(0) / 2 > rate_hz * (1 / 2 + (1 + ROLL_OFF) / 4)
         for channel in range(channels):
             check_offered(usrp, f"radio.{side}_port", port, usrp.get_antennas(channel))
-            check_within(usrp, "radio.frequency_hz", frequency_hz, usrp.get_freq_range(channel))
+            check_within(usrp, f"radio.{name}", frequency_hz, usrp.get_freq_range(channel))
             check_within(usrp, f"radio.{side}_gain_db", gain_db, usrp.get_gain_range(channel))
             usrp.set_antenna(port, channel)
             usrp.set_gain(gain_db, channel)
             usrp.set_center_freq(uhd.tune_request(frequency_hz, has_room * rate_hz / 2), channel)
             if abs(usrp.get_center_freq(channel) - frequency_hz) > 1e3:
                 raise SettingError(
-                    f"radio.frequency_hz = {frequency_hz:.10g} became "
+                    f"radio.{name} = {frequency_hz:.10g} became "
                     f"{usrp.get_center_freq(channel):.10g}: move it further into the range."
                 )
             sensors = usrp.get_sensor_names(channel)
             if not is_locked_in_time(usrp.get_sensor, sensors, "lo_locked", channel):
                 raise SettingError(
                     f"the oscillator of {side.upper()} {channel} does not lock at "
-                    f"radio.frequency_hz = {frequency_hz:.10g}: try another frequency."
+                    f"radio.{name} = {frequency_hz:.10g}: try another frequency."
                 )
         return {
             "sample_rate_hz": usrp.get_samp_rate(),
-            "frequency_hz": usrp.get_center_freq(0),
+            name: usrp.get_center_freq(0),
             f"{side}_gain_db": usrp.get_gain(0),
             f"{side}_gain_range_db": (
                 usrp.get_gain_range(0).start(),

@@ -1,0 +1,55 @@
+id: cdds_byte_transmitter
+label: CDDS Byte Transmitter
+category: '[CDDS]'
+flags: [python]
+
+parameters:
+- id: frame
+  label: Frame
+  dtype: raw
+  default: frame
+- id: packet_bytes
+  label: Packet bytes
+  dtype: int
+  default: '400'
+- id: tail_wait_ms
+  label: Tail wait (ms)
+  dtype: real
+  default: '20'
+- id: level
+  label: Level (RMS)
+  dtype: real
+  default: '0.2'
+  hide: part
+
+inputs:
+- label: bytes
+  domain: stream
+  dtype: byte
+- id: steps
+  domain: message
+  optional: true
+
+outputs:
+- label: tx
+  domain: stream
+  dtype: complex
+  multiplicity: ${ frame.tx_antennas }
+
+asserts:
+- ${ hasattr(frame, 'preamble') }
+- ${ 1 <= packet_bytes <= 2048 }
+- ${ tail_wait_ms >= 0 }
+
+templates:
+  imports: from gnuradio import cdds
+  make: cdds.byte_transmitter(${frame}, ${packet_bytes}, ${tail_wait_ms}, level=${level})
+
+documentation: |-
+  A stream of bytes to bursts of shaped samples for each antenna, at twice the symbol rate. It
+  needs a CDDS Burst Frame.
+
+  It holds up its source while the air is busy, so it drops nothing. Bytes that do not fill a
+  packet leave after Tail wait. When the input ends, it sends the rest and ends too.
+
+file_format: 1
