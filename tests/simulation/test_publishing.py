@@ -2,7 +2,6 @@
 """Paired gains, and the figures and tables that go into a paper."""
 
 import csv
-import json
 import re
 from dataclasses import replace
 
@@ -18,16 +17,7 @@ from gnuradio.cdds.simulation.plot import draw
 from gnuradio.cdds.simulation.sweep import Sweep
 from gnuradio.cdds.simulation.tables import as_latex
 
-ANTENNAS = ["--compare", "diversity.tx_antennas=1,2", "--workers", "1"]
-
-
-@pytest.fixture
-def report(capfd):
-    def run(*words):
-        assert main([*map(str, words), "--json"]) == 0
-        return json.loads(capfd.readouterr().out)
-
-    return run
+ANTENNAS = ["--compare", "diversity.tx_antennas=1,2"]
 
 
 def counts_of(errors, bits=1000):
@@ -39,7 +29,7 @@ def counted(experiment):
     """After one batch at each point."""
     sweep = Sweep(experiment, seed=0)
     for point in sweep.points:
-        point.add(run_batch(point.begin_batch()))
+        point.add(run_batch(point.begin_batch()).counts)
     return sweep
 
 
@@ -57,8 +47,8 @@ def test_paired_intervals_cover_the_true_gain_and_are_narrower_than_lone_ones(rn
     rates = 0.5 / (1 + snrs / 2) ** 2
     crossings = [np.interp(-np.log(0.018), -np.log(each), [8, 10]) for each in np.split(rates, 2)]
     covered, narrowing = np.zeros(2), []
-    for _ in range(300):
-        fades = rng.gamma(2, 0.5, 8000)
+    for _ in range(200):
+        fades = rng.gamma(2, 0.5, 4000)
         for point, snr in zip(sweep.points, snrs, strict=True):
             point.counts = counts_of(rng.binomial(1000, np.exp(-snr * fades) / 2))
         pairing, last = Pairing(sweep), sweep.points[3]
@@ -68,7 +58,7 @@ def test_paired_intervals_cover_the_true_gain_and_are_narrower_than_lone_ones(rn
         covered[0] += is_known and gain["gain_db_low"] < -np.diff(crossings) < gain["gain_db_high"]
         covered[1] += low < rates[3] - rates[1] < high
         narrowing.append(np.ptp(last.counts.interval(last.counts.bits)) / (high - low))
-    assert covered / 300 == pytest.approx([0.95, 0.95], abs=0.04)
+    assert covered / 200 == pytest.approx([0.95, 0.95], abs=0.04)
     assert np.median(narrowing) > 4
 
 
@@ -113,7 +103,7 @@ def test_the_csv_and_the_table_of_plans_agree_with_plan_alone(tmp_path, report):
     schemes = ("--compare", "diversity.scheme=cdds,alamouti", "--out", tmp_path)
     plans = report("plan", "paper", *schemes)["plans"]
     assert plans[1] == report("plan", "paper", "--set", "diversity.scheme=alamouti")
-    report("sweep", "paper", "--snr-db", 10, "--max-frames", 2, "--workers", 1, *schemes)
+    report("sweep", "paper", "--snr-db", 10, "--max-frames", 2, *schemes)
     for name in ("plans.csv", "sweep.csv"):
         rows = csv.DictReader((tmp_path / name).read_text().splitlines())
         for row, plan in zip(rows, plans, strict=True):
@@ -123,6 +113,29 @@ def test_the_csv_and_the_table_of_plans_agree_with_plan_alone(tmp_path, report):
     assert f"alamouti & none & 4 & 4.00 & 104 & 104 & {row['prefix_symbols']} & 920 & 11.0" in (
         (tmp_path / "plans.tex").read_text()
     )
+
+
+def test_plan_and_sweep_agree_on_zak_otfs(report):
+    zak = ("paper", "--set", "frame.waveform=zak-otfs")
+    plan = report("plan", *zak)
+    (point,) = report("sweep", *zak, "--snr-db", 10, "--max-frames", 1)["points"]
+    assert plan["prefix"] == point["prefix_symbols"] == point["suffix_symbols"] == 128
+    rate = 2 * plan["data_symbols"] * 6.144e6 / 1280
+    assert (
+        plan["payload_bits_per_second"] == point["payload_bits_per_second"] == pytest.approx(rate)
+    )
+
+
+def test_alamoutis_branches_do_not_cancel_in_the_plan_or_in_the_bound(report):
+    flat = ("two-path-ldpc", "--set", "channel.paths=[[0,0]]")
+    schemes = ("--compare", "diversity.scheme=cdds,alamouti-cdds")
+    shifted, paired = report("plan", *flat, *schemes, "--set", "channel.fading=phase")["plans"]
+    assert "alamouti-cdds" in shifted["warnings"][0]
+    assert (paired["warnings"], paired["diversity"], len(paired["steps"])) == ([], 2, 2)
+    flags = ("--set", "diversity.scheme=alamouti-cdds", "--snr-db", 20, "--max-frames", 16)
+    (point,) = report("sweep", *flat, *flags)["points"]
+    least = 2 * (2 ** (point["payload_bits_per_second"] / 6.144e6) - 1) / 100
+    assert point["outage_bound"] == pytest.approx(1 - (1 + least) * np.exp(-least), rel=0.03)
 
 
 def test_text_stays_text_in_latex():

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 
 FLAT_WARNING = (
     "A strong line of sight makes this channel nearly flat, and equal copies cancel on it: CDDS "
-    "costs about 4 dB uncoded. Use an ldpc code of rate 1/2 or less, one antenna, or 6 dB less on "
-    "each further one."
+    "costs about 4 dB uncoded. Use diversity.scheme = alamouti-cdds, an ldpc code of rate 1/2 or "
+    "less, one antenna, or 6 dB less on each further one."
 )
 QUALITIES = {
     "optimal": "the least overhead that keeps all paths apart",
@@ -89,7 +89,7 @@ def is_nearly_flat(study: "Study") -> bool:
     power = sum(
         each.power for each in steady if abs(each.delay_samples - steady[0].delay_samples) < 0.5
     )
-    is_shifted = study.frame.tx_antennas > 1 and not study.is_alamouti
+    is_shifted = study.frame.tx_antennas > 1 and "alamouti" not in study["diversity.scheme"]
     return is_shifted and power > 0.75 and study["faults.antenna_imbalance_db"] < 3
 
 
@@ -118,7 +118,7 @@ def plan_rows(study: "Study", plan: dict[str, Any]) -> describe.Rows:
             "Range",
             f"{frame.max_delay:.3g} symbols of delay, {frame.max_doppler:.3g} bins of Doppler",
         ),
-        ("Frame", f"{frame.waveform.upper()}, N = {frame.size}, {grid}, prefix {frame.prefix}"),
+        ("Frame", f"{frame.waveform.upper()}, N = {frame.size}, {grid}, prefix {plan['prefix']}"),
         (
             "Guard",
             f"{plan['guard_symbols']} symbols with the pilot; Table II: {plan['table_overhead']}",

@@ -18,7 +18,7 @@ from .output import Report, progress_line, warn
 
 if TYPE_CHECKING:  # the other commands need not wait for these
     from ..simulation.experiment import Experiment
-    from ..simulation.results import ResultFiles
+    from ..simulation.results import ResultFiles, ShardFiles
     from ..simulation.sweep import Sweep
     from ..simulation.workers import Workers
 
@@ -67,6 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--packet-bytes", type=int, metavar="N", help=f"for bursts (default: {USUAL_PACKET_BYTES})")
     add("--metric", metavar="NAME", help="to plot: ber, packet_error_rate, and so on")
     add("--out", type=Path, metavar="DIR", help="for JSON, CSV and plots; a sweep there resumes")
+    add("--export", type=Path, metavar="DIR", help="write every frame there, as .npz shards")
     add_figure_arguments(parser)
     add_worker_arguments(parser)
 
@@ -135,7 +136,12 @@ def open_workers(arguments: argparse.Namespace) -> Iterator["Workers"]:
         yield workers
 
 
-def carry_out(sweep: "Sweep", workers: "Workers", files: "ResultFiles | None") -> str | None:
+def carry_out(
+    sweep: "Sweep",
+    workers: "Workers",
+    files: "ResultFiles | None",
+    shards: "ShardFiles | None" = None,
+) -> str | None:
     """Runs it, saves it and draws it. Returns why it stopped early, if it did."""
     from ..simulation.plot import pictures
     from ..simulation.results import write_whole
@@ -158,7 +164,8 @@ def carry_out(sweep: "Sweep", workers: "Workers", files: "ResultFiles | None") -
 
     try:
         with progress_line() as show:
-            sweep.run(workers, files.save_now_and_then if files else save, show_progress)
+            on_batch = files.save_now_and_then if files else save
+            sweep.run(workers, on_batch, show_progress, shards.add if shards else None)
         save()
         if files:
             for path, content in pictures(sweep, files.path).items():
@@ -250,30 +257,32 @@ def table(sweep: "Sweep", results: dict[str, Any]) -> list[tuple[str, ...]]:
 
 def run(arguments: argparse.Namespace) -> Report:
     from ..simulation.plot import check_figure
-    from ..simulation.results import ResultFiles, own_folder, summary
+    from ..simulation.results import summary, sweep_files
     from ..simulation.sweep import Sweep
 
     sweep = Sweep(read_experiment(arguments), options.seed(arguments))
     experiment = sweep.experiment
-    if experiment.metric == "packet_error_rate" and not any(
-        point.study.has_bursts for point in sweep.points
-    ):
-        raise SettingError("packet_error_rate needs frame.timing = bursts: use frame_error_rate.")
     for key in sorted({experiment.key, *options.overrides(arguments)}):
         if all(key in point.study.idle_keys for point in sweep.points):
             warn(f"{key} has no effect on this channel.")
     if arguments.out:
         check_figure(sweep)
     start = time.perf_counter()
-    with open_workers(arguments) as workers, own_folder(arguments.out):
-        files = ResultFiles(arguments.out, "sweep", sweep) if arguments.out else None
-        stopped_by = carry_out(sweep, workers, files)
+    with (
+        open_workers(arguments) as workers,
+        sweep_files(sweep, arguments.out, arguments.export) as (files, shards),
+    ):
+        stopped_by = carry_out(sweep, workers, files, shards)
 
     results = summary(sweep)
     results.update(interrupted=stopped_by == "Ctrl-C", wall_seconds=time.perf_counter() - start)
     rows = table(sweep, results)
+    if shards:
+        count = sum(len(point.shards) for point in sweep.points)
+        rows.append((f"Exported {count} shard(s) to {arguments.export}",))
     if stopped_by:
-        rows.append((f"Stopped by {stopped_by}." + " The same command resumes." * bool(files),))
+        resumes = " The same command resumes." * bool(files and not shards)
+        rows.append((f"Stopped by {stopped_by}.{resumes}",))
     elif files:
         rows.append((f"Saved as {files.path.with_suffix('')}.json, .csv, .png and .pdf",))
     return Report(results, rows, 0 if stopped_by in (None, "Ctrl-C") else EXIT_FELL_SHORT)

@@ -1,2 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Error rates by Monte Carlo, for this module's links and for their baselines."""
+
+from .export import read_shard
+from .running import run_sweep
+
+__all__ = ["read_shard", "run_sweep"]

@@ -1,8 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The unit of work, which gives the same counts wherever it runs."""
 
+import copy
 import json
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,20 +12,37 @@ import numpy as np
 from .. import dsp
 from .._version import __version__
 from ..errors import SettingError
+from ..settings.own_stage import OwnStage
 from .counts import Counts
+from .export import Frames, as_shard
 from .links import make_link
+from .links.bursts import BurstLink
+from .links.shifts import ShiftLink
 from .study import Study
 
 
 @dataclass(frozen=True)
 class Batch:
-    settings_json: str
+    settings_json: str  #: without the user's own stages
+    own_stages: Mapping[str, str]
     packet_bytes: int
     seed: int
     index: int
     trials: int
     simd_target: str
+    exports: bool = False
     version: str = __version__
+
+    def portable(self) -> "Batch":
+        """For another process, which imports each stage by its name."""
+        return replace(self, own_stages={key: str(each) for key, each in self.own_stages.items()})
+
+
+@dataclass(frozen=True)
+class Outcome:
+    counts: Counts
+    #: The content of an .npz file. It travels with the counts, so a cluster needs no shared disk.
+    shard: bytes | None = None
 
 
 @lru_cache(maxsize=16)
@@ -32,7 +51,7 @@ def study_of(settings_json: str) -> Study:
     return Study({"receiver.workers": 1, **json.loads(settings_json)})
 
 
-def run_batch(batch: Batch) -> Counts:
+def run_batch(batch: Batch) -> Outcome:
     if batch.version != __version__:
         raise SettingError(
             f"a worker has gr-cdds {__version__} and this sweep {batch.version}: install the same "
@@ -46,5 +65,13 @@ def run_batch(batch: Batch) -> Counts:
     dsp.set_simd_target(batch.simd_target)
     # No setting enters the seed, so all points meet the same channels.
     seed = np.random.SeedSequence([batch.seed, batch.index]).generate_state(1, np.uint64)[0]
-    link = make_link(study_of(batch.settings_json), batch.packet_bytes)
-    return link.run(batch.trials, int(seed) >> 1)
+    study = copy.copy(study_of(batch.settings_json))
+    study.own_stages = {name: OwnStage.of(stage) for name, stage in batch.own_stages.items()}
+    link = make_link(study, batch.packet_bytes)
+    if not batch.exports:
+        return Outcome(link.run(batch.trials, int(seed) >> 1))
+    assert isinstance(link, BurstLink | ShiftLink)
+    frames: list[Frames] = []
+    link.exported = frames
+    counts = link.run(batch.trials, int(seed) >> 1)
+    return Outcome(counts, as_shard(study, frames, counts.frames.sent) if frames else None)

@@ -31,6 +31,9 @@ def budget_of(study: Study, grid: OfdmGrid | None, counts: Counts) -> Budget:
         data = len(grid.data_cells) / grid.rows
     elif study.has_bursts:
         data, preambles = frame.data_symbols, counts.trials
+    elif study.is_zak:  # its window takes their place
+        data = frame.data_symbols
+        prefix = suffix = (counts.symbols // frames - size) // 2
     else:  # Alamouti's layout is not the frame's
         data = counts.bits.sent // (frames * frame.bits_per_symbol)
     is_total = study["channel.snr_reference"] == "total"

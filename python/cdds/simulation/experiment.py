@@ -4,7 +4,7 @@
 import itertools
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,8 @@ from typing import Any
 from ..errors import SettingError, flag, nearest, number, one_of, whole
 from ..frames.burst_plan import USUAL_PACKET_BYTES
 from ..settings.kinds import unquoted
-from ..settings.stacking import read_scenario, read_table, stacked
+from ..settings.own_stage import STAGE_KEYS, refuse_code
+from ..settings.stacking import flattened, read_scenario, read_table, stacked
 from ..settings.table import SETTINGS
 from ..settings.toml import read_value
 from .plot_style import PlotStyle
@@ -53,6 +54,13 @@ class Experiment:
     #: The error rate at which the curves' gains are read.
     gain_at: float | None = None
     plot: PlotStyle = field(default_factory=PlotStyle)
+
+    def changed(self, prefix: str, table: Mapping[str, Any]) -> "Experiment":
+        """`prefix` says where the user wrote the keys."""
+        checked_table(prefix.rstrip(".") or "sweep", table, list(CHECKS))
+        changes = {key: CHECKS[key](prefix + key, table[key]) for key in table}
+        changes["plot"] = self.plot.changed(f"{prefix}plot.", changes.get("plot", {}))
+        return replace(self, **changes)
 
     def varying(self, key: str, values: Sequence[Any]) -> "Experiment":
         """Every curve over these values, also one that had its own."""
@@ -116,7 +124,7 @@ def read_values(name: str, key: str, given: Any) -> list[Any]:
     if not isinstance(values, list):
         values = []
         for part in str(given).split(","):
-            values += read_range(name, part)
+            values += [part.strip()] if key in STAGE_KEYS else read_range(name, part)
             if len(values) > 10 * MAX_POINTS:  # ranges may overlap
                 check_points(len(values))
     if not values:
@@ -174,27 +182,26 @@ def read_curve(table: Any, varied_key: str) -> Curve:
     )
 
 
+#: The keys of a [sweep] table, but for the axis and the curves.
+CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "title": lambda _, title: str(title),
+    "metric": lambda name, metric: one_of(name, metric, METRICS),
+    "shows_bound": flag,
+    "min_errors": lambda name, count: whole(name, count, 1, 1e15),
+    "max_frames": lambda name, count: whole(name, count, 1, 1e15),
+    "packet_bytes": lambda name, count: whole(name, count, 1, 2048),
+    "gain_at": read_error_rate,
+    "plot": lambda name, keys: checked_table(name, keys, list(vars(PlotStyle()))),
+}
+
+
 def load_experiment(source: str | Path, overrides: Mapping[str, Any]) -> Experiment:
-    checks = {
-        "title": lambda _, title: str(title),
-        "metric": lambda name, metric: one_of(name, metric, METRICS),
-        "shows_bound": flag,
-        "min_errors": lambda name, count: whole(name, count, 1, 1e15),
-        "max_frames": lambda name, count: whole(name, count, 1, 1e15),
-        "packet_bytes": lambda name, count: whole(name, count, 1, 2048),
-        "gain_at": read_error_rate,
-        "plot": lambda name, keys: PlotStyle().changed(
-            f"{name}.", checked_table(name, keys, list(vars(PlotStyle())))
-        ),
-    }
-    table = checked_table(
-        "sweep", read_table(source).get("sweep", {}), ["vary", "values", "curves", *checks]
-    )
-    given: dict[str, Any] = {
-        key: check(f"sweep.{key}", table[key]) for key, check in checks.items() if key in table
-    }
+    axis_keys = ["vary", "values", "curves"]
+    table = checked_table("sweep", read_table(source).get("sweep", {}), [*axis_keys, *CHECKS])
     settings = stacked(read_scenario(source), overrides)
-    experiment = replace(Experiment(str(source), settings, Path(source).stem), **given)
+    experiment = Experiment(str(source), settings, Path(source).stem).changed(
+        "sweep.", {key: value for key, value in table.items() if key not in axis_keys}
+    )
     key, curves = setting_named(str(table.get("vary", SNR_KEY))), experiment.curves
     if "curves" in table:
         if not isinstance(table["curves"], list) or not table["curves"]:
@@ -206,4 +213,8 @@ def load_experiment(source: str | Path, overrides: Mapping[str, Any]) -> Experim
     values = []
     if "values" in table or ("vary" in table and not all(curve.values for curve in curves)):
         values = read_values("sweep.values", key, table.get("values", []))
+    for curve in curves:
+        refuse_code(flattened(curve.overrides), source)
+        for value in [*values, *curve.values]:
+            refuse_code({key: value}, source)
     return replace(experiment, key=key, values=values, curves=curves)

@@ -45,7 +45,15 @@ class ChannelDraws:
             for tx, (doppler, delay) in enumerate(frame.steps):
                 in_time.append((gains[:, :, tx] * e(doppler * within)).astype(np.complex64))
                 in_frequency.append((delays * e(-delay * frequencies)).astype(np.complex64))
-        self.response = np.stack(in_time, axis=-1) @ np.stack(in_frequency, axis=1)[:, None]
+        # A receiver keeps Alamouti's branches apart, as if each had receive antennas of its own.
+        branches = study.burst_frame.branches
+        self.response = np.hstack(
+            [
+                np.stack(in_time[branch::branches], axis=-1)
+                @ np.stack(in_frequency[branch::branches], axis=1)[:, None]
+                for branch in range(branches)
+            ]
+        )
 
     def _gains(self, path: PathModel) -> NDArray:
         """[draw, rx, tx, time]"""

@@ -13,6 +13,7 @@ from ..planning.overhead import Steps, pilot_overhead, reach, shifted
 from ..planning.overlap import fade_margin_db
 from ..reference.rank import check_size, diversity_order, path_matrices
 from .links.alamouti import AlamoutiLink
+from .links.zak import ZakLink
 from .study import Study
 
 PLAN_VERSION = 1
@@ -26,7 +27,7 @@ def table_overhead(study: Study, steps: Steps) -> int:
     paths = study.planner.known_paths or [(-doppler, delay), (doppler, delay)]
     if study.is_alamouti:
         return pilot_overhead(frame.waveform, *reach(paths), pilots=2)
-    return pilot_overhead(frame.waveform, *reach(shifted(paths, steps)))
+    return pilot_overhead(frame.waveform, *reach(shifted(paths, steps)), study.planner.branches)
 
 
 def layout(study: Study) -> NDArray:
@@ -36,22 +37,31 @@ def layout(study: Study) -> NDArray:
     if study.is_alamouti:
         halves = AlamoutiLink(study).layout
         data, pilots = np.union1d(halves.first, halves.second), abs(halves.pilots).sum(axis=0)
+    elif study.planner.branches > 1:
+        pilots = abs(pilots) + abs(study.burst_frame.second_pilot)
     kinds = np.where(pilots != 0, PILOT, GUARD)
     kinds[data] = DATA
     return kinds
 
 
+def prefix_symbols(study: Study) -> int:
+    """Zak-OTFS has none, but its window starts so much before the frame."""
+    return (ZakLink(study).symbols - study.frame.size) // 2 if study.is_zak else study.frame.prefix
+
+
 def payload_bits_per_second(study: Study, data_symbols: int) -> float:
     frame = study.frame
     if not study.has_bursts:
-        return data_symbols * frame.bits_per_symbol * study.symbol_rate_hz / frame.samples
+        symbols = ZakLink(study).symbols if study.is_zak else frame.samples
+        return data_symbols * frame.bits_per_symbol * study.symbol_rate_hz / symbols
     bursts = BurstPlan(study.burst_frame, USUAL_PACKET_BYTES)
     symbols = study.burst_frame.burst_symbols(bursts.frames)
     return 8 * USUAL_PACKET_BYTES * bursts.packets * study.symbol_rate_hz / symbols
 
 
-def judged(study: Study, steps: Steps, frame: Frame) -> dict[str, Any]:
-    planner, copies = study.planner, 1
+def judged(study: Study, all_steps: Steps, frame: Frame) -> dict[str, Any]:
+    planner, copies = study.planner, study.planner.branches
+    steps = all_steps[::copies]
     if study.is_alamouti:  # each antenna's paths stay its own
         steps, copies = ((0, 0),), 2
     if planner.known_paths:
@@ -63,7 +73,7 @@ def judged(study: Study, steps: Steps, frame: Frame) -> dict[str, Any]:
         paths, diversity = len(steps) * len(planner.path_laws), overlap.diversity(steps)
         alone = overlap.diversity([(0, 0)])
     return {
-        "steps": None if study.is_alamouti else steps,
+        "steps": None if study.is_alamouti else all_steps,
         "equivalent_paths": copies * paths,
         "table_overhead": table_overhead(study, steps),
         "guard_symbols": frame.size - frame.data_symbols,
@@ -103,7 +113,9 @@ def make_plan(study: Study) -> dict[str, Any]:
         "guard_symbols": frame.size - data_symbols,
         "data_symbols": data_symbols,
         "paths": planner.known_paths,
-        **{name: getattr(frame, name) for name in ("max_delay", "max_doppler", "prefix")},
+        "max_delay": frame.max_delay,
+        "max_doppler": frame.max_doppler,
+        "prefix": prefix_symbols(study),
         "c1": None if frame.doppler_bins else frame.c1,
         "c2": None if frame.doppler_bins else frame.c2,
         "doppler_bins": frame.doppler_bins or None,
@@ -117,10 +129,14 @@ def make_plan(study: Study) -> dict[str, Any]:
         return plan
     choice = planner.choice
     if chosen := planner.frame(choice.steps):
-        plan["auto"] = {**judged(study, choice.steps, chosen), "quality": choice.quality}
+        steps = planner.for_all_antennas(choice.steps)
+        plan["auto"] = {**judged(study, steps, chosen), "quality": choice.quality}
     if not planner.known_paths:
         plan["options"] = [
-            {**judged(study, option.steps, fitting), "cost_db": option.cost_db}
+            {
+                **judged(study, planner.for_all_antennas(option.steps), fitting),
+                "cost_db": option.cost_db,
+            }
             for option in planner.options
             if (fitting := planner.frame(option.steps))
         ]

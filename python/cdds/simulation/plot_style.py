@@ -49,7 +49,9 @@ class PlotStyle:
 
 
 def listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [each.strip() for each in str(value).split(",")]
+    if isinstance(value, list | tuple):
+        return list(value)
+    return [each.strip() for each in str(value).split(",")]
 
 
 def text(name: str, value: Any) -> str:

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from .. import dsp
+from ..settings.own_stage import without_code
 from ..settings.stacking import for_json
 from .batch import Batch
 from .bound import matched_filter_bound
@@ -37,7 +38,9 @@ class Point:
         link = make_link(study, experiment.packet_bytes)
         self.assumes = link.assumes
         self._ofdm_grid = link.grid if isinstance(link, OfdmLink) else None
-        self._bound = matched_filter_bound(study, link.data_snr_share)
+        # Both bounds are those of the steps.
+        self._has_bounds = "precoder" not in study.own_stages
+        self._bound = matched_filter_bound(study, link.data_snr_share) if self._has_bounds else None
         self._data_snr_share = link.data_snr_share
         self.settings = json.loads(json.dumps(for_json(study.settings)))
         self._trial_symbols = study.frame.size * (FRAMES_PER_BURST if study.has_bursts else 1)
@@ -45,6 +48,7 @@ class Point:
         self._max_trials = max(max_frames // link.frames_per_trial, 1)
         self._wanted_errors = experiment.min_errors
         self.counts, self.batches = Counts(), 0
+        self.shards: list[str] = []  #: the files that its frames were exported to
         self._batches_begun = self._trials_begun = 0
 
     def resume(self, counts: Counts, batches: int) -> None:
@@ -75,16 +79,18 @@ class Point:
     def can_begin(self) -> bool:
         return not self.is_done and self._trials_begun < self._max_trials
 
-    def begin_batch(self) -> Batch:
+    def begin_batch(self, exports: bool = False) -> Batch:
         symbols = min(FIRST_BATCH_SYMBOLS << min(self._batches_begun, 32), LAST_BATCH_SYMBOLS)
         trials = min(max(symbols // self._trial_symbols, 1), self._max_trials - self._trials_begun)
         batch = Batch(
-            json.dumps(self.settings),
+            json.dumps(without_code(self.settings)),
+            self.study.own_stages,
             self._experiment.packet_bytes,
             self._seed,
             self._batches_begun,
             trials,
             dsp.simd_target(),
+            exports,
         )
         self._batches_begun += 1
         self._trials_begun += trials
@@ -100,10 +106,10 @@ class Point:
 
     def _outage_bound(self) -> float | None:
         experiment = self._experiment
-        if not experiment.shows_bound:
+        if not (experiment.shows_bound and self._has_bounds):
             return None
         return outage_bound(
-            self.study, self.settings, experiment.packet_bytes, self._data_snr_share
+            self.study, without_code(self.settings), experiment.packet_bytes, self._data_snr_share
         )
 
     def results(self) -> dict[str, Any]:

@@ -4,9 +4,14 @@
 import collections
 import contextlib
 import fcntl
+import hashlib
+import inspect
 import json
 import os
+import pkgutil
+import sys
 import time
+import uuid
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -15,10 +20,13 @@ from typing import Any
 from .. import dsp
 from .._version import __version__
 from ..errors import SettingError
+from ..settings.own_stage import OwnStage
 from ..settings.stacking import for_json
 from .counts import Counts
 from .experiment import as_text
+from .export import check_export
 from .pairing import Pairing
+from .point import Point
 from .sweep import Sweep
 from .tables import as_csv
 
@@ -56,11 +64,21 @@ def summary(sweep: Sweep) -> dict[str, Any]:
                 "settings": point.settings,
                 "batches": point.batches,
                 "counts": asdict(point.counts),
+                **({"shards": point.shards} if point.shards else {}),
             }
             for point in sweep.points
             if point.batches
         ],
     }
+
+
+def code_digest(stage: OwnStage) -> str:
+    """Of the file that holds it. A callable that its name does not lead to is never the same."""
+    with contextlib.suppress(ValueError, AttributeError, ImportError, KeyError, TypeError, OSError):
+        if pkgutil.resolve_name(stage) is stage.function:
+            path = inspect.getfile(sys.modules[stage.partition(":")[0]])
+            return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+    return uuid.uuid4().hex
 
 
 def frozen(value: Any) -> Any:
@@ -88,30 +106,35 @@ def write_results(path: Path, sweep: Sweep, results: dict[str, Any]) -> None:
         key: results[key] for key in ("varied", "scenario", *provenance(sweep), "paired_metric")
     }
     rows = [
-        {key: value for key, value in point.items() if not isinstance(value, dict)} | origin
+        {
+            key: value
+            for key, value in point.items()
+            if not isinstance(value, dict) and key != "shards"
+        }
+        | origin
         for point in results["points"]
     ]
     write_whole(path.with_suffix(".csv"), as_csv(rows))
 
 
 @contextlib.contextmanager
-def own_folder(folder: Path | None) -> Iterator[None]:
+def own_folder(folder: Path | None, flag: str = "--out") -> Iterator[None]:
     """Makes it, and keeps other runs out of it."""
     if folder is None:
         yield
         return
     if folder.exists() and not folder.is_dir():
-        raise SettingError(f"--out {folder} is a file: give a folder.")
+        raise SettingError(f"{flag} {folder} is a file: give a folder.")
     folder.mkdir(parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):
-        raise SettingError(f"--out {folder} is read-only: give another folder.")
+        raise SettingError(f"{flag} {folder} is read-only: give another folder.")
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise SettingError(
-                f"--out {folder} is in use by another run: wait, or give another folder."
+                f"{flag} {folder} is in use by another run: wait, or give another folder."
             ) from None
         except OSError:
             pass  # some network file systems have no locks
@@ -127,6 +150,11 @@ class ResultFiles:
         self._sweep, self.path = sweep, folder / f"{name}.json"
         self.remark = ""  #: what a user must know of the results that were there
         self._next_save = 0.0
+        self._code = {
+            stage: code_digest(stage)
+            for point in sweep.points
+            for stage in point.study.own_stages.values()
+        }
         if self.path.exists():
             self._resume()
 
@@ -138,7 +166,7 @@ class ResultFiles:
 
     def save(self) -> None:
         if (results := summary(self._sweep))["points"]:
-            write_results(self.path, self._sweep, results)
+            write_results(self.path, self._sweep, {**results, "code_digests": self._code})
 
     def _resume(self) -> None:
         """More points, or more errors, may be asked for. Nothing that is stored is given up."""
@@ -152,6 +180,12 @@ class ResultFiles:
                     )
                 elif stored[key] != ours:
                     raise self._refusal(f"has {key} = {stored[key]}, and this sweep {ours}")
+            for stage, digest in stored.get("code_digests", {}).items():
+                if self._code.get(stage, digest) != digest:
+                    raise SettingError(
+                        f"{self.path} was counted with another version of {stage}: give --out "
+                        "another folder."
+                    )
             by_settings = collections.defaultdict(list)
             for point in self._sweep.points:
                 by_settings[frozen(point.settings)].append(point)
@@ -187,3 +221,37 @@ class ResultFiles:
         return SettingError(
             f"{self.path} {reason}: to resume, repeat its command; else give --out another folder."
         )
+
+
+class ShardFiles:
+    """An export's folder. A shard is named by its point's place in the sweep, and its batch."""
+
+    def __init__(self, folder: Path, sweep: Sweep) -> None:
+        for point in sweep.points:
+            check_export(point.study)
+        if any(folder.glob("*.npz")):
+            raise SettingError(f"--export {folder} holds shards already: give another folder.")
+        if any(point.batches for point in sweep.points):
+            raise SettingError(
+                "--export would miss the frames that this sweep has counted already: give --out "
+                "another folder."
+            )
+        self._folder, self._points = folder, sweep.points
+
+    def add(self, point: Point, shard: bytes) -> None:
+        name = f"point-{self._points.index(point):04}-batch-{point.batches:06}.npz"
+        write_whole(self._folder / name, shard)
+        point.shards.append(name)
+
+
+@contextlib.contextmanager
+def sweep_files(
+    sweep: Sweep, out: Path | None, export: Path | None
+) -> Iterator[tuple[ResultFiles | None, ShardFiles | None]]:
+    """Holds both folders, which may be one, while the sweep runs."""
+    with own_folder(out):
+        files = ResultFiles(out, "sweep", sweep) if out else None
+        shards = ShardFiles(export, sweep) if export else None
+        is_shared = out and export and out.resolve() == export.resolve()
+        with own_folder(None if is_shared else export, "--export"):
+            yield files, shards

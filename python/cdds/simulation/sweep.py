@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..errors import SettingError
-from .counts import Counts
+from .batch import Outcome
 from .experiment import LEVEL_KEYS, Experiment
 from .point import Point
 from .workers import Workers
@@ -34,6 +34,12 @@ class Sweep:
                 f"{' or '.join(LEVEL_KEYS)}, and this has {len(experiment.curves)} over "
                 f"{experiment.key}: give --compare, and vary one of those."
             )
+        if experiment.metric == "packet_error_rate" and not any(
+            point.study.has_bursts for point in self.points
+        ):
+            raise SettingError(
+                "packet_error_rate needs frame.timing = bursts: use frame_error_rate."
+            )
         are_coded = all(point.study["frame.code"] != "none" for point in self.points)
         usual = "packet_error_rate" if are_coded else "ber"
         #: What is drawn, and the error rate by which curves are compared.
@@ -49,17 +55,22 @@ class Sweep:
         return all(point.is_done for point in self.points)
 
     def run(
-        self, workers: Workers, on_batch: Callable[[], None], on_tick: Callable[[int], None]
+        self,
+        workers: Workers,
+        on_batch: Callable[[], None],
+        on_tick: Callable[[int], None],
+        on_shard: Callable[[Point, bytes], None] | None = None,
     ) -> None:
-        """`on_batch` follows each change of the counts; `on_tick` gets the number of workers."""
+        """`on_batch` follows each change of the counts, and `on_tick` gets the number of workers.
+        `on_shard` gets the frames of a point's next batch."""
         running: dict[Any, tuple[Point, int]] = {}
-        early: dict[tuple[Point, int], Counts] = {}
+        early: dict[tuple[Point, int], Outcome] = {}
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         while not self.is_done:
             with worker_errors():
                 count = workers.count()
                 while len(running) + len(early) < count and (point := self._next_point(count)):
-                    batch = point.begin_batch()
+                    batch = point.begin_batch(exports=on_shard is not None)
                     future = workers.submit(batch)
                     running[future] = (point, batch.index)
                     future.add_done_callback(finished.put)
@@ -72,9 +83,12 @@ class Sweep:
             with worker_errors():
                 early[point, index] = future.result()
             while (point, point.batches) in early and not point.is_done:
-                point.add(early.pop((point, point.batches)))
+                outcome = early.pop((point, point.batches))
+                if on_shard and outcome.shard:
+                    on_shard(point, outcome.shard)
+                point.add(outcome.counts)
                 on_batch()
-            early = {key: counts for key, counts in early.items() if not key[0].is_done}
+            early = {key: each for key, each in early.items() if not key[0].is_done}
 
     def _next_point(self, workers: int) -> Point | None:
         """A few points at a time, since each worker prepares anew for each."""

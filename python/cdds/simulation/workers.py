@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Where batches run: on this machine's cores, or on a Dask cluster."""
+"""Where batches run: in this machine's threads or processes, or on a Dask cluster."""
 
 import logging
 import multiprocessing
@@ -9,7 +9,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -49,6 +49,13 @@ def hold_lifeline(lifeline: Any) -> None:
 
 
 @contextmanager
+def thread_workers(count: int) -> Iterator[Workers]:
+    """For stages that no other process could import, such as a notebook's."""
+    with ThreadPoolExecutor(count) as pool:
+        yield Workers(lambda batch: pool.submit(run_batch, batch), lambda: count)
+
+
+@contextmanager
 def local_workers(count: int) -> Iterator[Workers]:
     context = multiprocessing.get_context("spawn")
     theirs, ours = context.Pipe(duplex=False)
@@ -61,7 +68,7 @@ def local_workers(count: int) -> Iterator[Workers]:
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, interrupts.SIGNALS)
         try:
             os.environ.update(ONE_THREAD)
-            return pool.submit(run_batch, batch)
+            return pool.submit(run_batch, batch.portable())
         finally:
             for name, value in before.items():
                 os.environ.pop(name, None)
@@ -105,7 +112,7 @@ def cluster_workers(address: str, most: int | None) -> Iterator[Workers]:
 
     try:
         yield Workers(
-            lambda batch: client.submit(run_batch, batch, pure=False),
+            lambda batch: client.submit(run_batch, batch.portable(), pure=False),
             lambda: min(threads_at(int(time.monotonic())), most or 2**31),
         )
     finally:

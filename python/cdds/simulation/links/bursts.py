@@ -13,7 +13,9 @@ from ...frames.burst_plan import BurstPlan
 from ...link.tally import wrong_bits
 from ...scenario import ends
 from ..counts import Counts, count_packets, frames_carrying
+from ..export import Frames
 from ..study import Study
+from .burst_frames import BurstFrames
 from .truth import TrueChannel, true_places
 
 HEADER_BYTES, CHECKSUM_BYTES = 9, 4
@@ -22,6 +24,9 @@ SYMBOLS_AT_A_TIME = 1 << 14
 
 
 class BurstLink:
+    #: If it is a list, run() adds the frames that were received.
+    exported: list[Frames] | None = None
+
     def __init__(self, study: Study, packet_bytes: int) -> None:
         # Fading that ran on from burst to burst would tie the trials together.
         self._study = copy.copy(study)
@@ -47,9 +52,13 @@ class BurstLink:
         data = np.random.default_rng(seed).bytes(sent * length)
         payloads = [data[start : start + length] for start in range(0, len(data), length)]
         settings, truth = ends.receiver_arguments(study), None
+        known = None if self.exported is None else BurstFrames(study, plan, payloads)
+        if known or study["receiver.estimator"] == "perfect":
+            truth = TrueChannel(study, seed, payloads[: plan.packets])
         if study["receiver.estimator"] == "perfect":
-            settings["estimator"] = truth = TrueChannel(study, seed, payloads[: plan.packets])
-        receiver = dsp.BurstReceiver(frame, study.channel.rx_antennas, **settings)
+            settings["estimator"] = truth
+        antennas = study.channel.rx_antennas
+        receiver = dsp.BurstReceiver(frame, antennas, details=bool(known), **settings)
         if study["receiver.synchroniser"] == "perfect":
             for place in true_places(study, trials, plan.symbols):
                 receiver._expect(*place)
@@ -67,6 +76,8 @@ class BurstLink:
                 truth.carry(len(heard))
             for burst in receiver.receive(np.hstack(heard), more=first + step < sent):
                 is_found[np.clip(round(burst.sample / burst_samples), 0, trials - 1)] = True
+                if known and truth and self.exported is not None:
+                    self.exported += known.of(burst, truth)
                 for packet in burst.packets:
                     number, payload = packet.sequence, packet.payload
                     if number < sent and len(payload) == length:

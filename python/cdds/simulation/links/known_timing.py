@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ... import dsp
 from ..._loader import native
+from ...errors import SettingError
 from ..counts import Counts, count_frames
 from ..study import Study
 
@@ -20,8 +21,14 @@ LEAST_NOISE_POWER = 1e-5
 class KnownTimingLink:
     assumes = "known timing; a new channel for each frame"
     frames_per_trial = 1
+    takes_own_stages = False
 
     def __init__(self, study: Study, bits_per_frame: int, mean_power: float) -> None:
+        if study.own_stages and not self.takes_own_stages:
+            raise SettingError(
+                f"{', '.join(study.own_stages.values())} does not go with a baseline that has its "
+                "own stages: use frame.pulse = rectangular, and receiver.estimator = threshold."
+            )
         self.study, self.frame = study, study.frame
         self.modem = dsp.Modem(self.frame)
         self._bits_per_frame = bits_per_frame

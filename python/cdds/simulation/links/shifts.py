@@ -7,7 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import dsp
+from ...errors import SettingError
+from ...frames.stage_runner import StageRunner
 from ...reference.waveform import e
+from ...settings.own_stage import STAGE_KEYS
+from ..export import Frames
 from ..study import Study
 from .grid_paths import GridPaths, strongest, whitening
 from .known_timing import KnownTimingLink
@@ -31,10 +35,24 @@ class PrecodedLink(KnownTimingLink):
 
 
 class ShiftLink(PrecodedLink):
-    """The stages of the flowgraph's link, one after another."""
+    """The stages of the flowgraph's link, one after another. Each may be a user's own."""
+
+    takes_own_stages = True
+    #: If it is a list, run() adds the frames.
+    exported: list[Frames] | None = None
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
+        self._own = {
+            name: StageRunner(key, study.own_stages[name], self.frame)
+            for key in STAGE_KEYS
+            if (name := key.partition(".")[2]) in study.own_stages
+        }
+        if "precoder" in self._own and self.is_perfect:
+            raise SettingError(
+                "with known timing, receiver.estimator = perfect describes the built-in shifts, "
+                f"not {study.own_stages['precoder']}: use threshold, or bursts."
+            )
         self._detector = dsp.Detector(
             self.frame,
             study["channel.rx_antennas"],
@@ -43,11 +61,42 @@ class ShiftLink(PrecodedLink):
             **self.detector_settings,
         )
 
+    def _each_frame(self, name: str, shape: tuple[int, ...], *arrays: NDArray) -> NDArray:
+        frames = zip(*map(np.copy, arrays), strict=True)  # a stage may write to what it gets
+        return np.array([self._own[name].run(shape, *each) for each in frames])
+
+    def transmit(self, symbols: NDArray) -> NDArray:
+        if "precoder" not in self._own:
+            return super().transmit(symbols)
+        shape = (self.frame.tx_antennas, self.frame.size)
+        return self.modem.add_prefix(
+            self._each_frame("precoder", shape, self.modem.modulate(symbols))
+        )
+
     def carry(self, bits: NDArray, air: Any) -> NDArray:
-        samples, rays = self.through(air, self.transmit(self.symbols_of(bits)), self.is_perfect)
-        symbols = self.modem.demodulate(samples)
-        estimates = self.estimate(symbols, rays, self.domain)
-        return self._detector.detect(symbols, estimates, soft=False) > 0
+        symbols, reveals = self.symbols_of(bits), self.is_perfect or self.exported is not None
+        samples, rays = self.through(air, self.transmit(symbols), reveals)
+        received = self.modem.demodulate(samples)
+        if "estimator" in self._own:
+            shape = (received.shape[1], self.frame.estimate_length)
+            estimates = self._each_frame("estimator", shape, received)
+        else:
+            estimates = self.estimate(received, rays, self.domain)
+        if self.exported is not None:
+            first = sum(len(each["bits"]) for each in self.exported)
+            self.exported.append(
+                {
+                    "trial": first + np.arange(len(bits)),
+                    "bits": bits,
+                    "symbols": symbols,
+                    "received": received,
+                    "true_channel": self.true_estimate(rays, self.domain),
+                    "estimates": estimates,
+                }
+            )
+        if "detector" in self._own:
+            return self._each_frame("detector", (self.frame.data_bits,), received, estimates) > 0
+        return self._detector.detect(received, estimates, soft=False) > 0
 
 
 class DenseLink(PrecodedLink):
