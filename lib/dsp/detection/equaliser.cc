@@ -46,14 +46,13 @@ equaliser::equaliser(const burst_layout& frame, std::size_t rx_antennas)
 frame_beliefs equaliser::make_beliefs() const
 {
     return {
-        { d_pilot.begin(), d_pilot.end() }, d_pilot_strips, 1, aligned_vector<sample>(d_size)
+        { d_pilot.begin(), d_pilot.end() }, d_pilot_strips, true, 1, aligned_vector<sample>(d_size)
     };
 }
 
 void equaliser::forget(frame_beliefs& beliefs) const
 {
-    std::copy(d_pilot.begin(), d_pilot.end(), beliefs.prior.begin());
-    beliefs.sent = d_pilot_strips;
+    beliefs.is_fresh = true;
     beliefs.variance = 1;
 }
 
@@ -130,7 +129,8 @@ void equaliser::equalise(frame_beliefs& beliefs, solver_limits limits)
     float excess = 0, gain = 0;
     for (tap_channel* each : d_live) {
         const float weight = each->weight();
-        const float error = each->subtract(d_kernels, beliefs.sent, each->received);
+        const float error = each->subtract(
+            d_kernels, beliefs.is_fresh ? d_pilot_strips : beliefs.sent, each->received);
         excess += weight * error / size - 1;
         gain += weight * each->signal_power;
     }
@@ -147,8 +147,9 @@ void equaliser::equalise(frame_beliefs& beliefs, solver_limits limits)
         solve(loading, limits.error_share * noise * bias * bias, limits.steps);
     space.store(d_solution, d_samples.data());
     d_waveform->demodulate(d_samples.data(), beliefs.seen.data());
+    const sample* before = prior(beliefs);
     for (std::size_t m = 0; m < d_size; ++m)
-        beliefs.seen[m] = beliefs.prior[m] + beliefs.seen[m] * unbias;
+        beliefs.seen[m] = before[m] + beliefs.seen[m] * unbias;
     // An estimate that hid the solver's error would make wrong decisions look certain.
     beliefs.noise_power = noise + 2 * solver_error * unbias * unbias;
 }
@@ -197,6 +198,8 @@ void equaliser::divide_posterior(frame_beliefs& beliefs, const constellation& po
 {
     const float noise = beliefs.noise_power, ratio = std::min(variance / noise, 0.9f);
     const float gain = damping / (1 - ratio);
+    if (std::exchange(beliefs.is_fresh, false))
+        std::copy(d_pilot.begin(), d_pilot.end(), beliefs.prior.begin());
     float* prior = parts(beliefs.prior.data());
     const float *means = parts(posterior_means), *seen = parts(beliefs.seen.data()),
                 *is_data = mask(points).data();

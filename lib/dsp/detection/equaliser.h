@@ -14,6 +14,7 @@ namespace gr::cdds::dsp {
 struct frame_beliefs {
     aligned_vector<sample> prior; ///< their means before a linear step, with the pilot
     branch_strips sent;           ///< the same, in time
+    bool is_fresh = true;         ///< then the two above are stale, and the pilot stands for them
     float variance = 1;           ///< of a data symbol about its prior
     aligned_vector<sample> seen; ///< the step's unbiased estimate, which owes its own prior nothing
     float noise_power = 1;       ///< of that estimate
@@ -65,6 +66,10 @@ public:
     const aligned_vector<float>& mask(const constellation& points) const
     {
         return d_masks[points.axes() - 1];
+    }
+    const sample* prior(const frame_beliefs& beliefs) const
+    {
+        return beliefs.is_fresh ? d_pilot.data() : beliefs.prior.data();
     }
     float data_share() const { return d_data_share; }
     waveform& transform() { return *d_waveform; }

@@ -30,6 +30,12 @@ public:
     /// Sets a frame's estimate to one that was made elsewhere, as the basis estimator lays it out.
     void adopt(std::size_t frame, std::size_t rx, const sample* estimate);
     void smooth(std::size_t frames) { d_smoother.smooth(d_looks.data(), frames + 1); }
+    /// The quick way to an estimate, from each frame's own look.
+    void shrink(std::size_t frames)
+    {
+        for (std::size_t i = d_antennas; i < (frames + 1) * d_antennas; ++i)
+            d_smoother.shrink(d_looks[i]);
+    }
 
     const channel_look& channel(std::size_t frame, std::size_t rx) { return look(frame + 1, rx); }
 

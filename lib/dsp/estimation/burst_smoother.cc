@@ -79,6 +79,25 @@ void burst_smoother::smooth(channel_look* looks, std::size_t frames)
     }
 }
 
+void burst_smoother::shrink(channel_look& look) const
+{
+    const std::size_t functions = d_basis_powers.size();
+    look.error_power = 0;
+    for (std::size_t tap = 0; tap < d_taps; ++tap) {
+        const sample* rough = &look.rough[tap * d_stride];
+        const float noise = look.tap_noise[tap];
+        float power = -noise * float(functions);
+        for (std::size_t q = 0; q < functions; ++q)
+            power += std::norm(rough[q]);
+        for (std::size_t q = 0; q < functions; ++q) {
+            const float expected = std::max(power, 0.f) * d_basis_powers[q];
+            const float share = expected / (expected + noise + 1e-30f);
+            look.smooth[tap * d_stride + q] = share * rough[q];
+            look.error_power += share * noise;
+        }
+    }
+}
+
 std::size_t burst_smoother::find_shapes(const channel_look* looks, std::size_t count)
 {
     matrices& m = *d_matrices;

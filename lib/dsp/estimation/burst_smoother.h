@@ -28,6 +28,8 @@ public:
 
     /// `looks` is [frame][antenna], for two or more frames that follow each other.
     void smooth(channel_look* looks, std::size_t frames);
+    /// Far cheaper, and enough for a strong signal: each coefficient's own Wiener share.
+    void shrink(channel_look& look) const;
 
 private:
     struct tone_table {

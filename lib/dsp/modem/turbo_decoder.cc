@@ -56,7 +56,7 @@ public:
         d_result = {};
         if (keeps_details)
             d_result.details.emplace();
-        d_frames = 0;
+        d_frames = d_smoothed_frames = 0;
         d_reader.start();
         for (std::size_t rx = 0; rx < d_antennas; ++rx)
             d_estimator.look_at_preamble(rx, burst.antennas[rx].coefficients, burst.scale(rx));
@@ -170,20 +170,39 @@ private:
     {
         if (!d_own_estimator)
             d_estimator.smooth(d_frames);
+        d_smoothed_frames = d_frames;
+    }
+
+    /// Whether to try an estimate that is not smoothed first. A failure costs only time.
+    bool can_try_quickly() const
+    {
+        return d_burst->measurements.snr_db >= rough_snr_db && !d_own_estimator &&
+               !d_own_detector && !d_result.details;
     }
 
     void find_header()
     {
+        if (d_frames == 1 && can_try_quickly()) {
+            d_estimator.shrink(d_frames);
+            read_header();
+        }
+        if (!d_reader.is_header_settled()) {
+            smooth();
+            read_header();
+        }
+        if (d_frames == 1 && !d_reader.is_header_settled())
+            find_other_format(d_states[0].beliefs);
+    }
+
+    void read_header()
+    {
         const constellation signs(2);
-        smooth();
         d_llr.resize(d_frames * d_data_symbols * 2);
         // A tiny frame's header runs through dozens, and the early ones no longer change.
         for (std::size_t frame = d_frames - std::min<std::size_t>(d_frames, 4); frame < d_frames;
              ++frame)
             linear_step(frame, signs, d_frame.model.branches == 1);
         d_reader.find_header(d_llr.data(), 2, d_frames);
-        if (d_frames == 1 && !d_reader.is_header_settled())
-            find_other_format(d_states[0].beliefs);
     }
 
     void find_other_format(frame_beliefs& beliefs)
@@ -221,7 +240,20 @@ private:
     void read_format_2(const format_2::header& head)
     {
         d_frames = std::min(d_frames, head.frames);
-        run_rounds(constellation(head.mode.bits_per_symbol), head.frames, [&](unsigned round) {
+        const constellation points(head.mode.bits_per_symbol);
+        if (is_sturdy() && can_try_quickly() && d_frames == head.frames && !d_smoothed_frames) {
+            d_llr.resize(d_frames * d_data_symbols * points.bits_per_symbol());
+            d_estimator.shrink(d_frames);
+            // A lone frame's ratios are the header's, if it has no other bits.
+            if (d_frames > 1 || points.bits_per_symbol() != 2)
+                for (std::size_t frame = 0; frame < d_frames; ++frame)
+                    linear_step(frame, points, true);
+            if (d_reader.decode(d_llr.data(), 1, false)) {
+                d_result.iterations = d_frames;
+                return;
+            }
+        }
+        run_rounds(points, head.frames, [&](unsigned round) {
             return d_reader.decode(d_llr.data(), round, round == d_rounds);
         });
     }
@@ -233,7 +265,7 @@ private:
         d_frame_bits = d_data_symbols * points.bits_per_symbol();
         d_llr.assign(frames * d_frame_bits, 0);
         for (unsigned round = 1;; ++round) {
-            if (round > 1 || d_frames > 1)
+            if (round > 1 || d_frames != d_smoothed_frames)
                 smooth();
             const bool is_rough =
                 is_sturdy() && (round == 1 || d_burst->measurements.snr_db < rough_snr_db);
@@ -274,7 +306,7 @@ private:
         if (d_equaliser.use_antennas()) {
             d_equaliser.equalise(state.beliefs, is_rough ? solver_limits{} : exact_limits);
         } else {
-            state.beliefs.seen = state.beliefs.prior;
+            std::copy_n(d_equaliser.prior(state.beliefs), d_frame.size, state.beliefs.seen.begin());
             state.beliefs.noise_power = 1e9f;
         }
         d_equaliser.write_ratios(state.beliefs, points, &d_llr[frame * bits]);
@@ -343,6 +375,7 @@ private:
     burst_result d_result;
     unsigned d_rounds = 0;
     std::size_t d_frames = 0;
+    std::size_t d_smoothed_frames = 0;
     std::size_t d_frame_bits = 0;
 };
 

@@ -6,6 +6,9 @@ namespace {
 
 /// The gate's likeness at an SNR of about 2 dB.
 constexpr double strong_likeness = 0.45;
+/// The data of a strong burst is coloured, and alike at all antennas, so it often passes the gate.
+/// It stays below this likeness, which is that of a preamble at −6 dB.
+constexpr double data_likeness = 0.16, strong_snr_db = 8;
 /// A diagnosis is slow, so a run of misfits gets one only now and then.
 constexpr std::uint64_t diagnosis_period = 256;
 /// Of the silence before a burst, clear of the filters' ringing.
@@ -110,13 +113,14 @@ void burst_finder::count(const found_burst& burst)
 std::optional<found_burst> burst_finder::examine(preamble_gate::candidate candidate)
 {
     const std::int64_t since_last = candidate.position - d_last_position;
+    const bool may_be_data = since_last <= std::int64_t(d_frame.max_frames + 1) * d_frame_samples;
+    if (may_be_data && d_last_snr_db > strong_snr_db && candidate.likeness < data_likeness)
+        return {};
     found_burst found;
     const auto preamble = d_locator.locate(d_input, candidate);
     found.preamble = preamble.value_or(alignment{});
     if (!preamble || !fit(found)) {
-        // A burst's own data may repeat a little.
-        d_counts.preambles_rejected +=
-            since_last > std::int64_t(d_frame.max_frames + 1) * d_frame_samples;
+        d_counts.preambles_rejected += !may_be_data;
         diagnose(candidate);
         return {};
     }

@@ -67,7 +67,8 @@ path_locator::path_locator(const burst_layout& frame, std::size_t antennas)
     d_tracks.resize(d_delays * antennas * d_blocks);
     d_lag_sums.resize(d_blocks);
     d_turned_basis.resize(d_block_basis.size());
-    d_weights.resize(d_blocks * d_blocks);
+    d_weights.resize(d_blocks);
+    d_products.resize(d_blocks * d_blocks);
     d_sorted.reserve(d_delays);
     d_costs.reserve(d_delays + std::size_t((frame.doppler_span + 4) / doppler_step_bins) + 3);
 
@@ -209,18 +210,18 @@ float path_locator::follow_delays(const front_end& input, alignment strongest)
     for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
         const sample* first = input.symbols_at(antenna, strongest.position);
         const sample dc = mean(first, size);
-        for (std::size_t block = 0; block < d_blocks; ++block) {
-            const sample* reference = &d_reference[block * length];
-            const sample of_dc = dc * std::conj(mean(reference, length)) * float(length);
-            for (std::size_t delay = 0; delay < d_delays; ++delay) {
-                const sample* received = input.symbols_at(
-                    antenna, strongest.position + std::int64_t(delay) - d_reach_samples);
-                const sample gain =
-                    (correlation(received + block * length, reference, length) - of_dc) *
-                    d_levels[antenna];
-                track(delay, antenna)[block] = gain;
-                d_profile[delay] += std::norm(gain);
-            }
+        for (std::size_t block = 0; block < d_blocks; ++block)
+            d_products[block] =
+                dc * std::conj(mean(&d_reference[block * length], length)) * float(length);
+        for (std::size_t delay = 0; delay < d_delays; ++delay) {
+            sample* gains = track(delay, antenna);
+            d_kernels.correlate_runs(
+                input.symbols_at(antenna,
+                                 strongest.position + std::int64_t(delay) - d_reach_samples),
+                d_reference.data(), length, d_blocks, gains);
+            for (std::size_t block = 0; block < d_blocks; ++block)
+                gains[block] = (gains[block] - d_products[block]) * d_levels[antenna];
+            d_profile[delay] += energy(gains, d_blocks);
         }
     }
     // At least half of the delays hold no path.
@@ -236,42 +237,43 @@ float path_locator::follow_delays(const front_end& input, alignment strongest)
 double path_locator::centre_doppler_bins(float noise)
 {
     const float floor = noise * float(d_blocks * d_antennas);
-    std::fill(d_lag_sums.begin(), d_lag_sums.end(), 0);
-    std::fill(d_weights.begin(), d_weights.end(), 0.f);
     const float snr =
         *std::max_element(d_profile.begin(), d_profile.end()) / float(d_antennas) / noise / 4;
-    for (std::size_t q = 0; q < d_frame.model.functions(); ++q) {
-        const float expected = snr * d_frame.model.basis_powers[q];
-        const float* function = &d_block_basis[q * d_blocks];
-        for (std::size_t lag = 0; lag < d_blocks; ++lag)
-            for (std::size_t i = 0; i + lag < d_blocks; ++i)
-                d_weights[lag * d_blocks + i] +=
-                    expected / (1 + expected) * function[i] * function[i + lag];
-    }
     for (float& power : d_profile)
         power = power > 1.5f * floor ? power - floor : 0;
     const auto start = std::size_t(window_start());
     const std::size_t end = std::min(start + std::size_t(d_span_samples) + 4, d_delays);
+    std::fill(d_products.begin(), d_products.end(), 0);
     for (std::size_t delay = start - std::min<std::size_t>(start, 3); delay < end; ++delay)
         for (std::size_t antenna = 0; d_profile[delay] > 0 && antenna < d_antennas; ++antenna) {
             const sample* gains = track(delay, antenna);
-            for (std::size_t lag = 1; lag < d_blocks; ++lag) {
-                const float* weights = &d_weights[lag * d_blocks];
-                float re = 0, im = 0; // apart, they skip the complex product's test for NaN
-                for (std::size_t i = 0; i + lag < d_blocks; ++i) {
-                    const sample late = gains[i + lag], early = weights[i] * gains[i];
-                    re += late.real() * early.real() + late.imag() * early.imag();
-                    im += late.imag() * early.real() - late.real() * early.imag();
-                }
-                d_lag_sums[lag] += sample(re, im);
+            for (std::size_t i = 0; i < d_blocks; ++i) {
+                const sample early = std::conj(gains[i]);
+                sample* __restrict row = &d_products[i * d_blocks];
+                for (std::size_t late = i + 1; late < d_blocks; ++late)
+                    row[late] += gains[late] * early;
             }
         }
+    std::fill(d_lag_sums.begin(), d_lag_sums.end(), 0);
+    for (std::size_t i = 0; i < d_blocks; ++i) {
+        std::fill(d_weights.begin(), d_weights.end(), 0.f);
+        for (std::size_t q = 0; q < d_frame.model.functions(); ++q) {
+            const float expected = snr * d_frame.model.basis_powers[q];
+            const float* function = &d_block_basis[q * d_blocks];
+            const float early = expected / (1 + expected) * function[i];
+            for (std::size_t late = i + 1; late < d_blocks; ++late)
+                d_weights[late] += early * function[late];
+        }
+        for (std::size_t late = i + 1; late < d_blocks; ++late)
+            d_lag_sums[late - i] += d_weights[late] * d_products[i * d_blocks + late];
+    }
 
     // Tracks half a symbol apart say the same thing twice, which halves the usual factor 2.
     const double reach = std::ceil((d_frame.doppler_span / 2 + 2) / doppler_step_bins);
     d_costs.clear();
-    for (double step = -reach; step <= reach; ++step) {
-        const auto per_lag = turn(-step * doppler_step_bins / double(d_blocks));
+    const auto per_step = turn(-doppler_step_bins / double(d_blocks));
+    auto per_lag = turn(reach * doppler_step_bins / double(d_blocks));
+    for (double step = -reach; step <= reach; ++step, per_lag *= per_step) {
         std::complex<double> sum;
         for (std::size_t lag = d_blocks; lag-- > 1;)
             sum = (sum + d_lag_sums[lag]) * per_lag;
@@ -318,9 +320,12 @@ std::int64_t path_locator::centre_delay_samples(double doppler_bins, float noise
     for (std::size_t delay = 0; delay < d_delays; ++delay) {
         float power = 0;
         for (std::size_t antenna = 0; antenna < d_antennas; ++antenna)
-            for (std::size_t q = 0; q < functions; ++q)
-                power += std::norm(
-                    correlation(track(delay, antenna), &d_turned_basis[q * d_blocks], d_blocks));
+            for (std::size_t q = 0; q < functions; ++q) {
+                sample part;
+                d_kernels.correlate_runs(track(delay, antenna), &d_turned_basis[q * d_blocks],
+                                         d_blocks, 1, &part);
+                power += std::norm(part);
+            }
         d_profile[delay] = std::max(power / noise - dimensions - 5 * std::sqrt(dimensions), 0.f);
         by_phase[delay % 2] += d_profile[delay];
     }

@@ -82,6 +82,7 @@ private:
     std::vector<double> d_costs;
     std::vector<std::complex<double>> d_lag_sums;
     std::vector<float> d_weights;
+    std::vector<sample> d_products;     ///< of the tracks' blocks: [early][late]
     std::vector<double> d_power_before; ///< each delay
     aligned_vector<sample> d_turned_basis;
 };

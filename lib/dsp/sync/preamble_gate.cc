@@ -28,16 +28,15 @@ sample preamble_gate::score(const front_end& input, std::size_t antenna)
 {
     // Each period loses its own mean, so that strong DC does not drown the rest.
     antenna_state& state = d_antennas[antenna];
-    const sample* now = input.symbols_at(antenna, d_position);
-    const sample sum = mean(now, d_period) * float(d_period);
-    const float total = energy(now, d_period), share = 1 / float(d_period);
+    const auto [sum, total, with_last] =
+        d_kernels.sum_period(input.symbols_at(antenna, d_position), d_period);
+    const float share = 1 / float(d_period);
     const float amplitude = std::sqrt(std::max(total - std::norm(sum) * share, 1e-5f * total));
     const float scale = amplitude * std::exchange(state.last_amplitude, amplitude);
-    const sample product = correlation(now, now - d_period, d_period) -
-                           sum * std::conj(std::exchange(state.last_sum, sum)) * share;
-    state.periods[d_steps % d_segment] = std::isnormal(scale) ? product / scale : 0;
+    const sample product = with_last - sum * std::conj(std::exchange(state.last_sum, sum)) * share;
+    state.periods[d_in_segment] = std::isnormal(scale) ? product / scale : 0;
 
-    std::size_t at = d_steps % d_window;
+    std::size_t at = d_in_window;
     state.segments[at] = std::accumulate(state.periods.begin(), state.periods.end(), sample());
     sample signed_sum;
     for (const float sign : d_signs) {
@@ -58,6 +57,8 @@ std::optional<preamble_gate::candidate> preamble_gate::step(const front_end& inp
     }
     d_position += step_samples();
     ++d_steps;
+    d_in_segment = d_in_segment + 1 < d_segment ? d_in_segment + 1 : 0;
+    d_in_window = d_in_window + 1 < d_window ? d_in_window + 1 : 0;
 
     sum /= std::sqrt(float(d_antennas.size()));
     sum = std::norm(sum) > std::norm(best) ? sum : best;

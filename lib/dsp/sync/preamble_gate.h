@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsp/sync/front_end.h"
+#include "dsp/sync/lag_kernels.h"
 
 #include <deque>
 
@@ -49,6 +50,7 @@ private:
 
     sample score(const front_end& input, std::size_t antenna);
 
+    lag_kernels d_kernels = best_lag_kernels();
     std::size_t d_period;
     std::size_t d_segment; ///< in periods
     std::size_t d_window;  ///< in periods
@@ -56,6 +58,8 @@ private:
     std::vector<antenna_state> d_antennas;
     std::int64_t d_position = 0;
     std::size_t d_steps = 0;
+    std::size_t d_in_segment = 0; ///< the same, within each ring
+    std::size_t d_in_window = 0;
 
     std::deque<peak> d_peaks; ///< of the last window
     peak d_reported{};

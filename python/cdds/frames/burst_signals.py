@@ -3,6 +3,7 @@
 
 import itertools
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,6 +55,7 @@ def interleaving(count: int) -> NDArray:
     return np.arange(count) * stride % count
 
 
+@lru_cache(maxsize=2)
 def slepian_basis(size: int, half_width_bins: float) -> tuple[NDArray, NDArray]:
     """The real functions that best span all Dopplers in a range, and their shares of the power."""
     count = 16 + 4 * int(half_width_bins)

@@ -40,18 +40,35 @@ def tap_covariance(frame: BurstFrame) -> NDArray:
 
 
 def leakage_covariance(frame: BurstFrame, tap_powers: NDArray) -> NDArray:
-    """Of the data in the pilot's cells: a delay moves the data, and a Doppler smears it."""
-    modem, arriving = native.Modem(frame), np.zeros(frame.size, np.float32)
+    """Of the data in the pilot's cells: a delay moves the data, and a Doppler smears it along
+    its row of the torus. Of a long row, only the part around the pilot counts."""
+    torus, cells = frame.torus, frame.pilot_cells
+    arriving, is_data = np.zeros(frame.size), torus.mask(frame.data_indices).ravel()
     for delay, power in zip(tap_delays(frame), tap_powers, strict=True):
-        arriving[frame.torus.moved(frame.data_indices, 0, delay)] += power
-    functions = (frame.basis * np.sqrt(frame.basis_powers)[:, None]).astype(np.float32)
+        arriving += power * np.roll(is_data, torus.moved(0, 0, delay))
 
-    def row(cell: int) -> NDArray:
-        in_time = modem.modulate(np.arange(frame.size) == cell)
-        smeared = functions * modem.modulate(arriving * modem.demodulate(functions * in_time))
-        return modem.demodulate(smeared.sum(axis=0))[frame.pilot_cells]
+    pooled = 1
+    while torus.columns % (2 * pooled) == 0 and torus.columns >= 2 * pooled * max(
+        2048, 4 * len(cells)
+    ):
+        pooled *= 2
+    width = torus.columns // pooled
+    first = (torus.columns - width) // 2
+    arriving = arriving.reshape(torus.rows, -1)[:, first : first + width]
+    functions = frame.basis * np.sqrt(frame.basis_powers)[:, None]
+    functions = functions.reshape(-1, width, pooled, torus.rows).mean(axis=2).transpose(2, 0, 1)
+    smears = np.fft.fft(functions) / width  # [row, function, column]
 
-    return np.array([row(cell) for cell in frame.pilot_cells]).T
+    rows, columns = np.divmod(cells, torus.columns)
+    covariance = np.zeros((len(cells), len(cells)), complex)
+    for own, row, column in zip(covariance.T, rows, columns - first, strict=True):
+        reaching = np.fft.ifft(arriving[row] * np.roll(smears[row], column, axis=1))
+        smeared = np.fft.fft(np.sum(functions[row] * reaching, axis=0))
+        own[rows == row] = smeared[columns[rows == row] - first]
+    # Each cell has a phase of its own, and pooling has moved the time's origin.
+    phases = native.Modem(frame).demodulate(np.arange(frame.size) < torus.rows)[cells]
+    phases *= np.sqrt(torus.columns) * np.exp(-1j * np.pi * (pooled - 1) * columns / torus.columns)
+    return covariance * np.outer(phases, phases.conj())
 
 
 @lru_cache(maxsize=4)
