@@ -9,11 +9,13 @@ from typing import Any
 
 from .. import dsp
 from ..scenario.scenario import Scenario
-from . import ours
+from . import codes, ours
 from .baselines import FADING_MODEL, OFDM_RECEIVER, Baseline
 from .harness import Measurement
 
 Measure = Callable[[int], Measurement]
+#: The most that a B210 carries with two channels.
+WIDEST_B210 = {"frame.symbol_rate_hz": 15.36e6, "channel.snr_db": 10}
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Case:
     what: str
     measure: Measure
     baseline: Baseline
-    target: float | None = None
+    target: float | None = None  #: the ratio that the JSON's `met` asks for
 
 
 def at_19_db(preset: str, changes: dict[str, Any] | None = None) -> Scenario:
@@ -70,7 +72,7 @@ def receiver_cases() -> list[Case]:
             ]
         ),
         Case(
-            "idle_receiver", "Receiver, noise alone", ours.measure_idle_receiver, OFDM_RECEIVER, 14
+            "idle_receiver", "Receiver, noise alone", ours.measure_idle_receiver, OFDM_RECEIVER, 60
         ),
     ]
 
@@ -97,7 +99,14 @@ def speed_cases() -> list[Case]:
         Case("ep_block", "EP block, 4 paths, QPSK", ep, OFDM_RECEIVER, 16),
         *receivers,
         *(narrower(case, "avx2") for case in receivers if dsp.simd_target() == "avx512"),
-        Case("transmitter", "Transmitter, 2 antennas", transmitter, OFDM_RECEIVER, 14),
+        Case("transmitter", "Transmitter, 2 antennas", transmitter, OFDM_RECEIVER, 25),
+        Case(
+            "ldpc_decoder",
+            "LDPC decoder alone, in payload bits",
+            codes.measure_ldpc_decoder,
+            Baseline("Viterbi decoder", codes.measure_viterbi_decoder),
+            3,
+        ),
         Case("emulator", "Emulator, EVA, 18 kHz", ours.measure_emulator, FADING_MODEL, 300),
     ]
 
@@ -105,7 +114,18 @@ def speed_cases() -> list[Case]:
 def scaling_cases() -> list[Case]:
     usual = Baseline("N = 1024, 1 RX", receiving("two-path"))
     workers = [receiving("mmwave", {"receiver.workers": n}, by_wall_time=True) for n in (1, 2)]
+    wide = [
+        receiving("highway-ldpc", {**WIDEST_B210, "receiver.workers": n}, by_wall_time=True)
+        for n in (1, 2)
+    ]
     return [
+        Case(
+            "two_cores_ldpc",
+            "Two cores, highway-ldpc, 15.36 Msymbol/s, 10 dB, by wall time",
+            wide[1],
+            Baseline("one core", partial(ours.on_one_core, wide[0])),
+            1.8,
+        ),
         Case(
             "large_frame",
             "Receiver, N = 16384",
@@ -120,9 +140,9 @@ def scaling_cases() -> list[Case]:
                 f"Receiver, {antennas} RX",
                 receiving("two-path", {"channel.rx_antennas": antennas}),
                 usual,
-                1 / antennas,
+                1 / most_cost,
             )
-            for antennas in (2, 4)
+            for antennas, most_cost in [(2, 2), (4, 3.2)]
         ),
         Case(
             "two_workers",

@@ -14,6 +14,8 @@ from ..frames.burst_plan import BurstPlan
 from ..scenario.scenario import Scenario
 
 PACKET_BYTES = 100
+#: A lone packet in a burst is that of urllc, which comes once in each of its deadlines.
+LONE_PACKET_BYTES, LONE_PACKETS_PER_SECOND = 32, 1000
 SECONDS = 5
 PORT = pmt.intern("packets")
 
@@ -31,12 +33,15 @@ class arrival_times(gr.basic_block):
 
 def measure_latency(scenario: Scenario, seed: int) -> dict[str, Any]:
     """Packets come evenly, at half the rate that full bursts would carry."""
-    count = BurstPlan(scenario.burst_frame, PACKET_BYTES).packets_for_seconds(SECONDS / 2)
+    length = LONE_PACKET_BYTES if scenario.burst_frame.max_packets == 1 else PACKET_BYTES
+    count = BurstPlan(scenario.burst_frame, length).packets_for_seconds(SECONDS / 2)
+    if length == LONE_PACKET_BYTES:
+        count = min(count, LONE_PACKETS_PER_SECOND * SECONDS)
     graph, transmitter, times = gr.top_block(), make_transmitter(scenario), arrival_times()
     receiver = make_receiver(scenario, scenario.channel.rx_antennas, live=True)
     EmulatedAir(scenario, seed, is_live=True).connect(graph, transmitter, receiver)
     graph.msg_connect(receiver, PORT, times, PORT)
-    pdu = pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(PACKET_BYTES, 0))
+    pdu = pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(length, 0))
     post, sent = transmitter.encoder.to_basic_block()._post, []
     graph.start()
     start = time.perf_counter() + 0.2

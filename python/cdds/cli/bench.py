@@ -9,16 +9,12 @@ from typing import Any
 from gnuradio import gr
 
 from .. import dsp
-from ..benchmark import cases, suite
-from ..benchmark.latency import measure_latency
-from ..benchmark.memory import measure_memory
-from ..benchmark.stages import measure_stages
 from ..errors import whole
 from . import options
 from .describe import Rows
 from .output import Report, progress_line
 
-PARTS = ("speed", "scaling", "stages", "latency", "memory")
+PARTS = ("speed", "scaling", "stages", "latency", "memory", "start_up")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,19 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def ratio_rows(results: list[dict[str, Any]]) -> Rows:
-    def verdict(each: dict[str, Any]) -> str:
-        if each["target"] is None:
-            return ""
-        return f"{each['target']:g} x, {'met' if each['met'] else 'MISSED'}"
-
-    return [("Per CPU-second", "MS/s", "Against", "MS/s", "Ratio", "Target", "")] + [
+    return [("Per CPU-second", "MS/s", "Against", "MS/s", "Ratio", "")] + [
         (
             each["what"],
             f"{each['samples_per_cpu_second'] / 1e6:.3g}",
             each["against"],
             f"{each['baseline_samples_per_cpu_second'] / 1e6:.3g}",
             f"{each['ratio']:.3g} x",
-            verdict(each),
             each["check"],
         )
         for each in results
@@ -56,7 +46,7 @@ def ratio_rows(results: list[dict[str, Any]]) -> Rows:
 
 def stage_rows(stages: list[dict[str, Any]]) -> Rows:
     return [
-        ("Receiver, two-path, AFDM", "Share", "Nanoseconds a symbol", "Over its bare kernel")
+        ("Receiver, highway-ldpc, 10 dB", "Share", "Nanoseconds a symbol", "Over its bare kernel")
     ] + [
         (
             each["stage"],
@@ -70,10 +60,15 @@ def stage_rows(stages: list[dict[str, Any]]) -> Rows:
 
 def latency_rows(latency: dict[str, Any]) -> Rows:
     text = (
-        "{median_ms:.1f} ms at the median, {percentile_99_ms:.1f} ms at the 99th percentile; "
+        "{median_ms:.2f} ms at the median, {percentile_99_ms:.1f} ms at the 99th percentile; "
         "{packets_received} of {packets_sent} packets"
     )
-    return [(f"Latency, {latency['scenario']} at half load", text.format(**latency))]
+    return [
+        (
+            "Latency, {scenario}, {packets_per_second:.0f} packets a second".format(**latency),
+            text.format(**latency),
+        )
+    ]
 
 
 def memory_rows(peaks: list[dict[str, Any]]) -> Rows:
@@ -83,20 +78,36 @@ def memory_rows(peaks: list[dict[str, Any]]) -> Rows:
     ]
 
 
+def start_up_rows(runs: list[dict[str, Any]]) -> Rows:
+    return [("Start-up", "CPU-seconds")] + [
+        (f"One frame of {each['frame_size']} symbols", f"{each['cpu_seconds']:.2f}")
+        for each in runs
+    ]
+
+
 def run(arguments: argparse.Namespace) -> Report:
+    from ..benchmark import cases, suite
+    from ..benchmark.commands import measure_memory, measure_start_up
+    from ..benchmark.latency import measure_latency
+    from ..benchmark.stages import measure_stages
+
     seed, parts = options.seed(arguments), arguments.only or PARTS
     rounds = whole("--rounds", arguments.rounds, 1, 1000)
     compared = cases.speed_cases() if "speed" in parts else []
     compared += cases.scaling_cases() if "scaling" in parts else []
-    paced = cases.at_19_db("highway")
+    paced = cases.at_19_db("urllc")
     if arguments.scenario or arguments.set:
         scenario = options.scenario(arguments)
         compared += [cases.link_case(scenario)] * ("speed" in parts)
         paced = scenario if scenario.has_bursts else paced
     single_runs: dict[str, tuple[Callable[[int], Any], Callable[[Any], Rows]]] = {
-        "stages": (partial(measure_stages, cases.at_19_db("two-path")), stage_rows),
+        "stages": (
+            partial(measure_stages, cases.at_19_db("highway-ldpc", cases.WIDEST_B210)),
+            stage_rows,
+        ),
         "latency": (partial(measure_latency, paced), latency_rows),
         "memory": (measure_memory, memory_rows),
+        "start_up": (measure_start_up, start_up_rows),
     }
     with progress_line() as show:
         results, interrupted = suite.compare(compared, rounds, seed, show)

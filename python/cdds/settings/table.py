@@ -243,7 +243,9 @@ SETTINGS = {
     ),
     "channel.max_delay_ns": Setting(quantity(0, 1e9, NANOSECONDS), None, "The same, as a time."),
     "channel.delay_spread_ns": Setting(
-        quantity(0, 1e9, NANOSECONDS), 100.0, "It scales `tdl-a` to `tdl-e`."
+        quantity(0, 1e9, NANOSECONDS),
+        100.0,
+        "It scales `tdl-a` to `tdl-e`, and `ntn-tdl-a` to `ntn-tdl-d`.",
     ),
     "channel.max_doppler": Setting(
         quantity(0, MAX_SIZE),

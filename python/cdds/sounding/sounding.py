@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import SettingError
 from ..frames.burst_frame import BurstFrame
 from .path_fit import BurstPaths, PathFit
 
@@ -38,6 +39,11 @@ def aligned(paths: BurstPaths, reference: BurstPaths) -> BurstPaths:
 
 class Sounding:
     def __init__(self, frame: BurstFrame) -> None:
+        if frame.branches > 1:
+            raise SettingError(
+                "diversity.scheme = alamouti-cdds hides which branch a path is of: sound the "
+                "channel with diversity.scheme = cdds."
+            )
         self.frame, self.bin_hz = frame, frame.symbol_rate_hz / frame.size
         self.bursts: list[Sounded] = []
 
