@@ -6,7 +6,7 @@ import random
 
 import pytest
 from gnuradio.cdds.station.protocol import Protocol
-from gnuradio.cdds.station.rates import MODES
+from gnuradio.cdds.station.rates import MODES, NEEDED_SNR_DB
 from gnuradio.cdds.station.record import WINDOW_PACKETS, Record, read_record
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -209,7 +209,7 @@ def test_a_repeat_has_other_parity_only_if_the_peer_holds_soft_bits(is_heard, ve
 @pytest.mark.parametrize("shortfall_db", [-2, 8])
 def test_the_losses_correct_an_snr_that_misleads(shortfall_db):
     air = Air(a := station(1), station(2))
-    best = [mode for mode in MODES if mode.needed_snr_db <= 12 - shortfall_db][-1]
+    best = [mode for mode in MODES if NEEDED_SNR_DB[mode] <= 12 - shortfall_db][-1]
 
     def hear(listener, burst):
         is_decoded = MODES.index(burst.mode) <= MODES.index(best)
@@ -220,7 +220,7 @@ def test_the_losses_correct_an_snr_that_misleads(shortfall_db):
     air.queue(a, numbered(10_000))
     air.run(3)
     modes = [each.mode for each in air.bursts if each.tries][-400:]
-    assert modes.count(best) > 0.6 * len(modes)
+    assert modes.count(best) > 0.8 * len(modes)
 
 
 @given(st.lists(st.tuples(st.binary(max_size=40), st.integers(0, 2**32 - 1)), max_size=20))

@@ -16,8 +16,6 @@ from .record import LINK_IDS, Record, read_record
 USUAL_TICK_SECONDS = 0.005
 #: A station is never quiet for longer than the first, and forgets a peer that is for the second.
 KEEPALIVE_TICKS, SILENCE_TICKS = 20, 200
-#: Of first tries. A repeat costs a file only its air time, but makes live traffic late.
-FILE_LOSS, LIVE_LOSS = 0.1, 0.02
 REMEMBERED_PEERS = 8
 
 #: As the outbound side's, with the length of the burst's record first.
@@ -53,7 +51,7 @@ class Protocol:
     ) -> None:
         self._stream, self._fitting, self.tick_seconds = stream, fitting, tick_seconds
         self._link_id = whole("the link id", link_id, 0, LINK_IDS - 1)
-        self._rates = RateControl(FILE_LOSS if max_wait_seconds is None else LIVE_LOSS, fixed_mode)
+        self._rates = RateControl(max_wait_seconds is not None, fixed_mode)
         self.outbound = Outbound(self._rates, max_wait_seconds)
         self._inbound: Inbound | None = None
         #: The first packet that each earlier peer did not deliver, in case it comes back.

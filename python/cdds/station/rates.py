@@ -1,14 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Which modulation and code to send, from the peer's SNR and from what it loses."""
 
-import math
 from collections import deque
 from fractions import Fraction
 from functools import cache
+from itertools import pairwise
 from statistics import fmean
 from typing import NamedTuple
 
-BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
+from ..settings.table import BITS_PER_SYMBOL
 
 
 class Mode(NamedTuple):
@@ -20,9 +20,8 @@ class Mode(NamedTuple):
         return code_rate(self.code)
 
     @property
-    def needed_snr_db(self) -> float:
-        """For about a tenth of the packets lost: Shannon's limit, fitted to a fading channel."""
-        return 10 * math.log10(2 ** (1.1 * BITS_PER_SYMBOL[self.modulation] * self.rate) - 1) + 2.5
+    def bits_per_symbol(self) -> Fraction:
+        return BITS_PER_SYMBOL[self.modulation] * self.rate
 
     def base_graph(self, packet_bytes: int) -> int:
         """As format 2 chooses it. Only tries on the same graph can be combined."""
@@ -35,24 +34,36 @@ def code_rate(code: str) -> Fraction:
     return Fraction(code.removeprefix("ldpc-"))
 
 
-#: From the sturdiest to the fastest.
-MODES = [
-    Mode(modulation, f"ldpc-{rate}")
-    for modulation, rates in [
-        ("qpsk", ["1/5", "1/3", "1/2", "2/3", "3/4"]),
-        ("16qam", ["1/2", "2/3", "3/4", "5/6"]),
-        ("64qam", ["2/3", "3/4", "5/6"]),
-    ]
-    for rate in rates
+#: From the sturdiest to the fastest, with the SNR in dB from which each is the best on `highway`.
+NEEDED_SNR_DB = {
+    Mode("qpsk", "ldpc-1/5"): -3,
+    Mode("qpsk", "ldpc-1/3"): -0.5,
+    Mode("qpsk", "ldpc-1/2"): 2.8,
+    Mode("qpsk", "ldpc-2/3"): 4.7,
+    Mode("qpsk", "ldpc-3/4"): 6.1,
+    Mode("16qam", "ldpc-1/2"): 8.6,
+    Mode("16qam", "ldpc-2/3"): 11.8,
+    Mode("16qam", "ldpc-3/4"): 13.2,
+    Mode("16qam", "ldpc-5/6"): 14.3,
+    Mode("64qam", "ldpc-2/3"): 17.4,
+    Mode("64qam", "ldpc-3/4"): 19.8,
+    Mode("64qam", "ldpc-5/6"): 22,
+}
+MODES = list(NEEDED_SNR_DB)
+#: A mode that loses a larger share of its packets delivers less than the one before it.
+BEARABLE_LOSSES = [1.0] + [
+    float(1 - slower.bits_per_symbol / mode.bits_per_symbol) for slower, mode in pairwise(MODES)
 ]
-NEEDED_SNR_DB = [mode.needed_snr_db for mode in MODES]
 
 AVERAGED_BURSTS = 32
 #: So many bursts in a row, each this far to one side of the mean, are a new level and no fade.
 JUMP_BURSTS, JUMP_DB = 3, 6
-#: What a burst that is lost whole takes off the margin.
-LOSS_STEP_DB = 0.6
-MARGIN_RANGE_DB = (-20, 4)
+#: What each burst adds to the margin, and the most that its losses take off. Their ratio is about
+#: the share of the air that goes to trying a mode that is too fast.
+RISE_DB, FALL_DB = 0.025, 1
+MARGIN_RANGE_DB = (-20, 6)
+#: Of the newest burst, in a mode's mean loss.
+LOSS_WEIGHT = 1 / 12
 #: With little to send, speed is worth less than a first try that arrives.
 CAUTION_DB = 4
 
@@ -73,12 +84,16 @@ class SnrAverage:
 
 
 class RateControl:
-    """The SNR gives the mode at once. A margin, learnt slowly, then holds the share of packets
-    whose first try fails at `target_loss`, whatever the fading and the radios do."""
+    """The SNR gives the mode at once. A margin, which is added to the SNR, then learns what the
+    fading and the radios do: it creeps up, and falls while a mode loses more than it gains.
 
-    def __init__(self, target_loss: float, fixed_mode: Mode | None = None) -> None:
-        self._target_loss, self._fixed_mode = target_loss, fixed_mode
+    A repeat costs a file only its air time, but makes live traffic late, so that bears no loss.
+    """
+
+    def __init__(self, is_live: bool, fixed_mode: Mode | None = None) -> None:
+        self._is_live, self._fixed_mode = is_live, fixed_mode
         self._margin_db = 0.0
+        self._mean_losses = [0.0] * len(MODES)
         self.snr_db: float | None = None  #: as the peer reports it
 
     def mode(self, caution_db: float = 0) -> Mode:
@@ -88,23 +103,27 @@ class RateControl:
         if self.snr_db is None:
             return 0
         usable_db = self.snr_db + self._margin_db - caution_db
-        return max(sum(needed <= usable_db for needed in NEEDED_SNR_DB) - 1, 0)
+        return max(sum(needed <= usable_db for needed in NEEDED_SNR_DB.values()) - 1, 0)
 
     def note_snr(self, snr_db: float) -> None:
         if self.snr_db is not None and abs(snr_db - self.snr_db) > JUMP_DB / 2:
-            self._margin_db = 0  # it was learnt on another channel, or during the jump
+            # They were learnt on another channel, or during the jump.
+            self._margin_db, self._mean_losses = 0, [0.0] * len(MODES)
         self.snr_db = snr_db
 
     def note_loss(self, mode: Mode, loss: float) -> None:
-        """`loss` is the share of one burst's first tries that failed."""
+        """`loss` is the share of one burst's packets that failed."""
         if self._fixed_mode:
             return
         used, current = MODES.index(mode), self._index()
-        is_too_lossy = loss > self._target_loss
-        # A mode far from today's says nothing of it, and beyond the last mode nothing can change.
-        if is_too_lossy and (used > current + 1 or current == 0):
+        if used > current + 1:  # it was sent before the mode fell
             return
-        if not is_too_lossy and (used < current - 1 or current == len(MODES) - 1):
-            return
-        margin_db = self._margin_db + LOSS_STEP_DB * (self._target_loss - loss)
-        self._margin_db = min(max(margin_db, MARGIN_RANGE_DB[0]), MARGIN_RANGE_DB[1])
+        mean_loss = self._mean_losses[used] = (
+            LOSS_WEIGHT * loss + (1 - LOSS_WEIGHT) * self._mean_losses[used]
+        )
+        bearable = 0 if self._is_live else BEARABLE_LOSSES[used]
+        if current > 0 and mean_loss > bearable:
+            self._margin_db -= FALL_DB * loss * (1 - bearable / mean_loss)
+        if current <= used < len(MODES) - 1:
+            self._margin_db += RISE_DB
+        self._margin_db = min(max(self._margin_db, MARGIN_RANGE_DB[0]), MARGIN_RANGE_DB[1])
