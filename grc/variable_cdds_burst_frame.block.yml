@@ -38,6 +38,11 @@ parameters:
   label: Steps
   dtype: raw
   default: '[[0, 0], [1, 0]]'
+- id: tx_antennas
+  label: TX antennas
+  dtype: int
+  default: '2'
+  hide: ${ 'none' if isinstance(steps, str) else 'all' }
 - id: symbol_rate_hz
   label: Symbol rate (Hz)
   dtype: real
@@ -78,6 +83,14 @@ parameters:
   default: None
   hide: part
   category: Details
+- id: alamouti
+  label: Alamouti
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['On', 'Off']
+  hide: ${ 'none' if alamouti else 'part' }
+  category: Details
 - id: c1
   label: c1
   dtype: raw
@@ -105,7 +118,7 @@ parameters:
   hide: ${ 'part' if waveform == 'otfs' else 'all' }
   category: Details
 
-value: ${ cdds.BurstFrame(waveform=waveform, size=size, modulation=modulation, code=code, max_delay=max_delay, max_doppler=max_doppler, steps=steps, symbol_rate_hz=symbol_rate_hz, max_offset_hz=max_offset_hz, pilot=pilot, pilot_share=pilot_share, step_room=step_room, prefix=prefix, max_packets=max_packets, c1=c1 if waveform == 'afdm' else None, c2=c2 if waveform == 'afdm' else None, doppler_bins=doppler_bins if waveform == 'otfs' else None, phase_rotation=phase_rotation if waveform == 'otfs' else False) }
+value: ${ cdds.BurstFrame(waveform=waveform, size=size, modulation=modulation, code=code, max_delay=max_delay, max_doppler=max_doppler, steps=steps, tx_antennas=tx_antennas if isinstance(steps, str) else None, symbol_rate_hz=symbol_rate_hz, max_offset_hz=max_offset_hz, pilot=pilot, pilot_share=pilot_share, step_room=step_room, prefix=prefix, max_packets=max_packets, alamouti=alamouti, c1=c1 if waveform == 'afdm' else None, c2=c2 if waveform == 'afdm' else None, doppler_bins=doppler_bins if waveform == 'otfs' else None, phase_rotation=phase_rotation if waveform == 'otfs' else False) }
 
 templates:
   imports: from gnuradio import cdds
@@ -118,6 +131,7 @@ templates:
         max_delay=${max_delay},
         max_doppler=${max_doppler},
         steps=${steps},
+        tx_antennas=${tx_antennas} if isinstance(${steps}, str) else None,
         symbol_rate_hz=${symbol_rate_hz},
         max_offset_hz=${max_offset_hz},
         pilot=${pilot},
@@ -125,6 +139,7 @@ templates:
         step_room=${step_room},
         prefix=${prefix},
         max_packets=${max_packets},
+        alamouti=${alamouti},
         c1=${c1 if waveform == 'afdm' else None},
         c2=${c2 if waveform == 'afdm' else None},
         doppler_bins=${doppler_bins if waveform == 'otfs' else None},
@@ -141,8 +156,9 @@ documentation: |-
 
   Max delay and max Doppler are those of the physical channel; a carrier offset does not count. A
   bin is the symbol rate over N, which must be a multiple of 16. Steps holds one [doppler, delay]
-  for each transmit antenna. None derives a value. The threshold estimator needs the pilot
-  'impulse'.
+  for each transmit antenna, or "auto", which plans them for a number of TX antennas. None derives a
+  value. The threshold estimator needs the pilot 'impulse'. With Alamouti, every second antenna
+  sends that code's other branch.
 
   Useful elsewhere: frame.sample_rate_hz (twice the symbol rate) and frame.tx_antennas.
 

@@ -32,6 +32,11 @@ parameters:
   label: Steps
   dtype: raw
   default: '[[0, 0], [1, 1]]'
+- id: tx_antennas
+  label: TX antennas
+  dtype: int
+  default: '2'
+  hide: ${ 'none' if isinstance(steps, str) else 'all' }
 - id: pilot
   label: Pilot
   dtype: enum
@@ -89,7 +94,7 @@ parameters:
   hide: ${ 'part' if waveform == 'otfs' else 'all' }
   category: Details
 
-value: ${ cdds.Frame(waveform=waveform, size=size, modulation=modulation, max_delay=max_delay, max_doppler=max_doppler, steps=steps, pilot=pilot, pilot_boost_db=pilot_boost_db, step_room=step_room, prefix=prefix, noise_cells=noise_cells, c1=c1 if waveform == 'afdm' else None, c2=c2 if waveform == 'afdm' else None, doppler_bins=doppler_bins if waveform == 'otfs' else None, phase_rotation=phase_rotation if waveform == 'otfs' else False) }
+value: ${ cdds.Frame(waveform=waveform, size=size, modulation=modulation, max_delay=max_delay, max_doppler=max_doppler, steps=steps, tx_antennas=tx_antennas if isinstance(steps, str) else None, pilot=pilot, pilot_boost_db=pilot_boost_db, step_room=step_room, prefix=prefix, noise_cells=noise_cells, c1=c1 if waveform == 'afdm' else None, c2=c2 if waveform == 'afdm' else None, doppler_bins=doppler_bins if waveform == 'otfs' else None, phase_rotation=phase_rotation if waveform == 'otfs' else False) }
 
 templates:
   imports: from gnuradio import cdds
@@ -101,6 +106,7 @@ templates:
         max_delay=${max_delay},
         max_doppler=${max_doppler},
         steps=${steps},
+        tx_antennas=${tx_antennas} if isinstance(${steps}, str) else None,
         pilot='${pilot}',
         pilot_boost_db=${pilot_boost_db},
         step_room=${step_room},
@@ -118,8 +124,9 @@ documentation: |-
   cannot work.
 
   Max delay and max Doppler are those of the physical channel. A bin is the symbol rate over N.
-  Steps holds one [doppler, delay] for each transmit antenna. Room for steps widens the guard, for
-  steps that arrive while the graph runs. None derives a value.
+  Steps holds one [doppler, delay] for each transmit antenna, or "auto", which plans them for a number
+  of TX antennas. Room for steps widens the guard, for steps that arrive while the graph runs.
+  None derives a value.
 
   Useful elsewhere: frame.size, frame.samples (with the prefix), frame.data_bits,
   frame.data_symbols, frame.tx_antennas and frame.mean_power.

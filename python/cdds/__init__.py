@@ -11,6 +11,7 @@ from ._loader import native as _native
 from ._version import __version__
 from .channels.channel import Channel
 from .errors import SettingError
+from .flowgraphs.air import emulated_air
 from .flowgraphs.byte_streams import byte_receiver, byte_transmitter
 from .flowgraphs.packet_station import packet_station
 from .flowgraphs.packet_transceiver import packet_receiver, packet_transmitter
@@ -60,6 +61,7 @@ __all__ = [
     "demodulator",
     "detector",
     "dsp",
+    "emulated_air",
     "error_counter",
     "ldpc_decoder",
     "ldpc_encoder",

@@ -18,7 +18,12 @@ if TYPE_CHECKING:  # the other commands need not wait for these
 
 USUAL_BURSTS = 100
 #: A campaign knows only which packets arrived.
-UNKNOWN_FIELDS = ("lost_at_preamble", "lost_at_header", "lost_at_checksum")
+UNKNOWN_FIELDS = (
+    *("lost_at_preamble", "lost_at_header", "lost_at_checksum"),
+    *("bit_errors", "ber", "ber_low", "ber_high", "ber_standard_error"),
+)
+#: These follow from the scenario's channel, which a real signal does not obey.
+EMULATOR_FIELDS = ("snr_db", "eb_n0_db", "matched_filter_bound", "outage_bound")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -97,8 +102,8 @@ def results_of(campaign: "Campaign") -> dict[str, Any]:
     compared = {curve.label: curve.overrides for curve in campaign.experiment.curves}
     for point in results["points"]:
         point.update(dict.fromkeys(UNKNOWN_FIELDS))
-        if not campaign.is_emulated:  # the SNR of a real signal is no setting
-            point["eb_n0_db"] = None
+        if not campaign.is_emulated:
+            point.update(dict.fromkeys(EMULATOR_FIELDS))
         point.update(all_settings=point["settings"], settings=compared[point["curve"]])
     return {**results, "bursts": campaign.bursts, "foreign_packets": campaign.foreign_packets}
 

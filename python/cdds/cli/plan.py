@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 
 FLAT_WARNING = (
     "A strong line of sight makes this channel nearly flat, and equal copies cancel on it: CDDS "
-    "costs about 4 dB uncoded. Use diversity.scheme = alamouti-cdds, an ldpc code of rate 1/2 or "
-    "less, one antenna, or 6 dB less on each further one."
+    "gains little, and costs about 4 dB unless an ldpc code of rate 1/2 or less bridges the gaps. "
+    "They do not cancel with diversity.scheme = alamouti-cdds, or 6 dB less on each later antenna."
 )
 QUALITIES = {
     "optimal": "the least overhead that keeps all paths apart",

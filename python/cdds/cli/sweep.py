@@ -223,12 +223,12 @@ def table(sweep: "Sweep", results: dict[str, Any]) -> list[tuple[str, ...]]:
     paired = (
         "BER" if sweep.error_metric == "ber" else sweep.error_metric.replace("_", " ").capitalize()
     )
+    has_bits = all(point["ber"] is not None for point in points)
     unit = "packet" if any(point["packets"] for point in points) else "frame"
     rows: list[tuple[str, ...]] = [
         (
             axis_name(sweep),
-            "BER (95 %)",
-            "Bit errors",
+            *["BER (95 %)", "Bit errors"] * has_bits,
             f"{unit.title()} error rate (95 %)",
             f"{unit.title()}s lost",
             "Goodput",
@@ -244,8 +244,7 @@ def table(sweep: "Sweep", results: dict[str, Any]) -> list[tuple[str, ...]]:
         rows.append(
             (
                 "  " + as_text(point["value"]),
-                with_interval(point, "ber"),
-                str(point["bit_errors"]),
+                *([with_interval(point, "ber"), str(point["bit_errors"])] if has_bits else []),
                 with_interval(point, f"{own}_error_rate"),
                 f"{point[f'{own}_errors']} of {point[f'{own}s']}",
                 f"{point['goodput_bits_per_second'] / 1e6:.3g} Mbit/s",

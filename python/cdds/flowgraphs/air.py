@@ -7,9 +7,10 @@ from typing import Any
 from gnuradio import gr
 
 from .._loader import native
+from ..errors import whole
 from ..scenario import ends
 from ..scenario.scenario import Scenario
-from .wiring import connect_antennas
+from .wiring import connect_antennas, hierarchy, ports
 
 
 class Air:
@@ -65,3 +66,15 @@ class EmulatedAir(Air):
 
     def results(self) -> dict[str, Any]:
         return self._clock.counts() if self.is_paced else {}
+
+
+class emulated_air(hierarchy):
+    """A scenario's faults, channel and noise, exactly as `link` has them with the same seed."""
+
+    def __init__(self, scenario: Scenario, seed: int = 0) -> None:
+        air, channel = EmulatedAir(scenario, whole("seed", seed, 0, 2**63 - 1)), scenario.channel
+        super().__init__(
+            "cdds_emulated_air", ports(channel.tx_antennas), ports(channel.rx_antennas)
+        )
+        self.emulator = air.emulator
+        air.connect(self, self, self)

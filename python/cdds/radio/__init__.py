@@ -4,7 +4,8 @@
 from .._loader import native as _native
 from .blocks import usrp_receiver, usrp_transmitter
 from .device import Radio
+from .setup import Setup
 
 sample_clock = _native.sample_clock
 
-__all__ = ["Radio", "sample_clock", "usrp_receiver", "usrp_transmitter"]
+__all__ = ["Radio", "Setup", "sample_clock", "usrp_receiver", "usrp_transmitter"]

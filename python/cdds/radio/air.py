@@ -12,7 +12,8 @@ from ..flowgraphs.air import Air, make_emulator
 from ..flowgraphs.wiring import connect_antennas
 from ..scenario.scenario import Scenario
 from .blocks import usrp_receiver, usrp_transmitter
-from .device import Radio, native_radio, setting_names
+from .device import native_radio
+from .setup import radio_for
 
 #: gr-uhd naps for 0.1 s between its looks at the device's messages.
 LAST_EVENTS_SECONDS = 0.25
@@ -28,13 +29,8 @@ class RadioAir(Air):
             make_emulator(scenario, seed) if sends and scenario["radio.emulate"] else None
         )
         self._tx_antennas, rx_antennas = scenario.frame.tx_antennas, scenario.channel.rx_antennas
-        self.radio = Radio(
-            arguments,
-            scenario.burst_frame.sample_rate_hz,
-            sends * (rx_antennas if self.emulator else self._tx_antennas),
-            listens * rx_antennas,
-            **{name: scenario[f"radio.{name}"] for name in setting_names()},
-        )
+        tx_antennas = rx_antennas if self.emulator else self._tx_antennas
+        self.radio = radio_for(arguments, scenario, sends * tx_antennas, listens * rx_antennas)
         self.is_live = self.is_paced = self.radio.is_live
         self.facts: dict[str, Any] = self.radio.facts()
         self._ends: list[Any] = []

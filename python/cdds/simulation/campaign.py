@@ -212,7 +212,7 @@ class Campaign(Sweep):
             self.covered = place + 1
 
     def settle(self) -> None:
-        """Gives the points their counts, up to `covered`. A lost packet's bits count as guesses."""
+        """Gives the points their counts, up to `covered`."""
         length = self.experiment.packet_bytes
         for value, row in enumerate(self.entries):
             for scheme, each in enumerate(row):
