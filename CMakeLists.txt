@@ -37,9 +37,20 @@ include(GNUInstallDirs)
 add_compile_options(-Wall -Wextra -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>
                     $<$<BOOL:${CDDS_WERROR}>:-Werror>)
 
+# Headers take far longer to compile than the sources do, so each folder is compiled as one file.
+set(CMAKE_UNITY_BUILD ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+
 file(GLOB_RECURSE dsp_sources CONFIGURE_DEPENDS lib/dsp/*.cc)
 add_library(cdds-dsp OBJECT ${dsp_sources})
-set_target_properties(cdds-dsp PROPERTIES POSITION_INDEPENDENT_CODE ON)
+set_target_properties(cdds-dsp PROPERTIES POSITION_INDEPENDENT_CODE ON UNITY_BUILD_MODE GROUP)
+foreach(source ${dsp_sources})
+  # A kernel's file includes itself for each SIMD target, so it must stand alone.
+  file(STRINGS ${source} is_kernel REGEX foreach_target)
+  if(NOT is_kernel AND source MATCHES "lib/dsp/([a-z]+)/[a-z_0-9]+.cc$")
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${CMAKE_MATCH_1})
+  endif()
+endforeach()
 target_include_directories(cdds-dsp PUBLIC include lib)
 target_link_libraries(cdds-dsp PRIVATE hwy::hwy Volk::volk Eigen3::Eigen ${FFTW_THREADS}
                                        PkgConfig::FFTW gnuradio::gnuradio-fec)
@@ -50,13 +61,10 @@ target_compile_definitions(
 
 file(GLOB_RECURSE block_sources CONFIGURE_DEPENDS lib/blocks/*.cc)
 add_library(gnuradio-cdds SHARED ${block_sources})
-# GNU Radio's headers take far longer to compile than the blocks do.
-set_target_properties(gnuradio-cdds PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_link_libraries(gnuradio-cdds PUBLIC gnuradio::gnuradio-runtime PRIVATE cdds-dsp)
 
 file(GLOB device_sources CONFIGURE_DEPENDS lib/virtual_usrp/*.cc)
 add_library(virtual-usrp MODULE ${device_sources})
-set_target_properties(virtual-usrp PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_include_directories(virtual-usrp PRIVATE include lib)
 target_link_libraries(virtual-usrp PRIVATE gnuradio-cdds UHD::UHD)
 

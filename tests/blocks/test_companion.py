@@ -60,6 +60,13 @@ def test_python_stages_swap_in(tmp_path):
     assert errors / bits < 1e-3
 
 
+def test_a_frame_plans_its_own_steps(tmp_path):
+    graph = yaml.safe_load(EXAMPLE.read_text())
+    parameters(graph, "frame").update(steps="'auto'", tx_antennas="2")
+    errors, bits = counts(compile_and_run(graph, tmp_path, "--frames", "100", "--snr-db", "25")[0])
+    assert errors < bits / 1000
+
+
 @pytest.mark.parametrize("estimator", ["threshold", "perfect", "perfect stage"])
 def test_the_other_blocks_compile_and_run(estimator, tmp_path):
     graph = yaml.safe_load(EXAMPLE.read_text())

@@ -191,3 +191,24 @@ def test_the_soapy_example_compiles_with_both_antennas(compiled):
     code = compiled("soapy_link").read_text()
     assert "self.connect((self.clock, 1), (self.sink, 1))" in code
     assert "soapy.source(" in code
+
+
+def test_a_byte_stream_arrives_whole_through_a_virtual_b210(compiled, tmp_path, rng):
+    (tmp_path / "a").write_bytes(data := rng.bytes(600_500))
+    paths = ["--sent-path", tmp_path / "a", "--copy-path", tmp_path / "b"]
+    assert "0 packets are missing" in run_script(compiled("byte_stream"), *paths)
+    assert (tmp_path / "b").read_bytes() == data
+
+
+def test_one_scenario_serves_the_emulator_and_the_radio(compiled):
+    printed = run_script(compiled("scenario_link"))
+    assert "emulated 500 of 500" in printed
+    assert "on_air 500 of 500" in printed
+
+
+def test_the_station_sends_bursts_while_it_looks_for_a_peer(opened, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+    graph = opened("station")
+    run_until(graph, lambda: graph.end.report()["bursts_sent"] > 2)
+    assert not graph.end.report()["connected"]

@@ -12,7 +12,7 @@ constexpr double data_likeness = 0.16, strong_snr_db = 8;
 /// A diagnosis is slow, so a run of misfits gets one only now and then.
 constexpr std::uint64_t diagnosis_period = 256;
 /// Of the silence before a burst, clear of the filters' ringing.
-constexpr std::size_t quiet_symbols = 64, ringing_symbols = 32;
+constexpr std::size_t quiet_symbols = 64, clear_symbols = 32;
 
 } // namespace
 
@@ -214,7 +214,7 @@ bool burst_finder::is_distorted(const found_burst& burst) const
 {
     const sample* quiet = d_input.symbols_at(
         0, burst.preamble.position -
-               2 * std::int64_t(d_frame.prefix + ringing_symbols + quiet_symbols));
+               2 * std::int64_t(d_frame.prefix + clear_symbols + quiet_symbols));
     const float noise =
         energy(quiet, quiet_symbols) / quiet_symbols - std::norm(mean(quiet, quiet_symbols));
     const preamble_fit::result& fit = burst.antennas[0];
