@@ -8,6 +8,7 @@ import pytest
 from gnuradio import cdds
 from gnuradio.cdds import dsp, reference
 from gnuradio.cdds.benchmark.ours import emulator_error_db
+from gnuradio.cdds.channels.channel import HALF_JAKES_RAYS
 from gnuradio.cdds.settings.table import PROFILE_TABLES
 from scipy import special, stats
 from support import assert_single_precision, gaussian
@@ -198,9 +199,11 @@ def test_each_profile_has_its_delays_and_powers(profile):
     table = PROFILE_TABLES[profile]
     delays = table.get("delay_ns") or 300 * np.array(table["delay_over_rms_spread"])
     powers = 10 ** (np.array(table["power_db"]) / 10)
-    assert draws["delay_samples"][0] == pytest.approx(delays)
+    # A path with a spectrum of its own is made of several rays.
+    rays = [1] + [HALF_JAKES_RAYS if "doppler_hz" in table else 1] * (len(powers) - 1)
+    assert draws["delay_samples"][0] == pytest.approx(np.repeat(delays, rays))
     assert np.mean(abs(draws["gain"]) ** 2, axis=0) == pytest.approx(
-        powers / powers.sum(), rel=0.16
+        np.repeat(powers / powers.sum() / rays, rays), rel=0.16
     )
 
 

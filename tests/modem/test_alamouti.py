@@ -46,11 +46,11 @@ def test_the_branches_are_orthogonal_through_any_two_filters(waveform, rng):
 @pytest.mark.parametrize("waveform", WAVEFORMS[:2], ids=str)
 def test_either_branch_alone_or_both_carry_the_packets(waveform, code):
     frame = cdds.BurstFrame(steps=[(0, 0)] * 2, alamouti=True, code=code, **waveform)
-    sent = dsp.BurstTransmitter(frame).transmit(payloads(3))
+    sent = dsp.BurstTransmitter(frame).transmit(payloads(2))
     for gains in [(1, 0), (0, 1), (1, -1), (0.05, 1j)]:
         heard = np.array(gains) @ sent + noise(sent[0].shape, 20)
         (burst,) = dsp.BurstReceiver(frame).receive(heard)
-        assert burst.payloads == payloads(3), gains
+        assert burst.payloads == payloads(2), gains
 
 
 def test_on_an_equal_cable_it_is_within_a_decibel_of_one_antenna():

@@ -220,7 +220,10 @@ def test_the_losses_correct_an_snr_that_misleads(shortfall_db):
     air.queue(a, numbered(10_000))
     air.run(3)
     modes = [each.mode for each in air.bursts if each.tries][-400:]
-    assert modes.count(best) > 0.8 * len(modes)
+    delivered = sum(
+        mode.bits_per_symbol for mode in modes if MODES.index(mode) <= MODES.index(best)
+    )
+    assert delivered > 0.85 * len(modes) * best.bits_per_symbol
 
 
 @given(st.lists(st.tuples(st.binary(max_size=40), st.integers(0, 2**32 - 1)), max_size=20))

@@ -212,9 +212,9 @@ void burst_finder::diagnose(preamble_gate::candidate candidate)
 
 bool burst_finder::is_distorted(const found_burst& burst) const
 {
-    const sample* quiet = d_input.symbols_at(
-        0, burst.preamble.position -
-               2 * std::int64_t(d_frame.prefix + clear_symbols + quiet_symbols));
+    const sample* quiet =
+        d_input.symbols_at(0, burst.preamble.position -
+                                  2 * std::int64_t(d_frame.prefix + clear_symbols + quiet_symbols));
     const float noise =
         energy(quiet, quiet_symbols) / quiet_symbols - std::norm(mean(quiet, quiet_symbols));
     const preamble_fit::result& fit = burst.antennas[0];

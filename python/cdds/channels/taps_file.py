@@ -80,8 +80,7 @@ def shaped_delays(name: str, delays: NDArray, shape: tuple[int, ...]) -> NDArray
             return np.broadcast_to(delays.reshape(form), shape)
     raise SettingError(
         f"{name}: delays_s has the shape {delays.shape}, and gains has {shape}: give a delay for "
-        "each "
-        "path, also for each pair of antennas or each time if they differ."
+        "each path, also for each pair of antennas or each time if they differ."
     )
 
 

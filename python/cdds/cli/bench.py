@@ -79,9 +79,12 @@ def memory_rows(peaks: list[dict[str, Any]]) -> Rows:
 
 
 def start_up_rows(runs: list[dict[str, Any]]) -> Rows:
-    return [("Start-up", "CPU-seconds")] + [
-        (f"One frame of {each['frame_size']} symbols", f"{each['cpu_seconds']:.2f}")
-        for each in runs
+    return [
+        ("Start-up", "CPU-seconds"),
+        *(
+            (f"One frame of {run['frame_size']} symbols", f"{run['cpu_seconds']:.2f}")
+            for run in runs
+        ),
     ]
 
 

@@ -15,8 +15,7 @@ from .running import Timing
 
 LATE_RADIO_HINT = (
     "Bursts reach the radio late, or break off: lower frame.symbol_rate_hz, or free a core. A "
-    "larger "
-    "radio.lead_ms helps only bursts that follow a pause."
+    "larger radio.lead_ms helps only bursts that follow a pause."
 )
 
 

@@ -113,8 +113,7 @@ class Radio:
         ):
             raise SettingError(
                 f"radio.rx_port = {self.settings['rx_port']} is the port that sends, and the "
-                "device "
-                "switches it for each burst: use RX2."
+                "device switches it for each burst: use RX2."
             )
         is_b210 = found.get("type") == "b200" or found.get("product") == "B210"
         tx, rx = self.tx_antennas, self.rx_antennas
@@ -164,9 +163,8 @@ class Radio:
         if not devices:
             raise SettingError(
                 f"no USRP answers to {joined(self.arguments)}: look for it with uhd_find_devices. "
-                "A B210 "
-                "shows only after uhd_images_downloader has run, and with the right to use its USB "
-                "port. Or rehearse with type=virtual,model=b210."
+                "A B210 shows only after uhd_images_downloader has run, and with the right to "
+                "use its USB port. Or rehearse with type=virtual,model=b210."
             )
         if len(devices) > 1:
             serials = ", ".join(each.get("serial", "?") for each in devices)

@@ -58,8 +58,8 @@ def listener_fault_arguments(scenario: Scenario, seed: int) -> Arguments:
     if abs(offset_hz) > most_hz:
         raise SettingError(
             f"faults.carrier_offset_hz{', with the orbit,' * bool(share)} = {offset_hz:g} is "
-            f"beyond the {most_hz:g} Hz that the "
-            "receiver searches: lower it, or raise frame.max_offset_hz or frame.symbol_rate_hz."
+            f"beyond the {most_hz:g} Hz that the receiver searches: lower it, or raise "
+            "frame.max_offset_hz or frame.symbol_rate_hz."
         )
     names = ("linewidth_hz", "iq_gain_db", "iq_phase_degrees")
     usual = {
