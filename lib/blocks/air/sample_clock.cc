@@ -41,8 +41,16 @@ public:
         return true;
     }
 
+    /// The wait is here because GNU Radio holds up an idle writer while its reader is at work.
     void forecast(int, gr_vector_int& required) override
     {
+        if (const double early_seconds = std::max(tick_seconds, 1 / d_rate_hz) -
+                                         samples_due() / d_rate_hz;
+            early_seconds > 0) {
+            std::this_thread::sleep_for(
+                std::chrono::duration<double>(std::min(early_seconds, 0.05)));
+            d_has_waited = true;
+        }
         std::fill(required.begin(), required.end(), d_left ? 1 : 0);
     }
 
@@ -51,14 +59,10 @@ public:
     {
         if (has_input_ended(*this))
             return WORK_DONE;
-        const double due = samples_due();
-        if (const double least = std::max(tick_seconds * d_rate_hz, 1.0); due < least) {
-            std::this_thread::sleep_for(
-                std::chrono::duration<double>(std::min((least - due) / d_rate_hz, 0.05)));
+        if (std::exchange(d_has_waited, false))
             return 0; // so that what has arrived meanwhile is seen
-        }
         const std::size_t available = fewest(ninput_items),
-                          room = std::size_t(std::min(due, double(noutput_items)));
+                          room = std::size_t(std::min(samples_due(), double(noutput_items)));
         const std::size_t used = std::min(available, room);
         for (unsigned port = 0; port < out.size(); ++port) {
             std::copy_n(static_cast<const sample*>(in[port]), used,
@@ -102,6 +106,7 @@ private:
     std::uint64_t d_made = 0;
     std::size_t d_left = 0;    ///< of the burst, which silence must not split
     bool d_lacks_tags = false; ///< unlock() drops those of the bursts that are on their way
+    bool d_has_waited = false;
     stream_watch d_streams;
     std::vector<tag_t> d_tags;
     std::atomic<std::uint64_t> d_idle_samples = 0;
