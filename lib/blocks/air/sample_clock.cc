@@ -44,8 +44,8 @@ public:
     /// The wait is here because GNU Radio holds up an idle writer while its reader is at work.
     void forecast(int, gr_vector_int& required) override
     {
-        if (const double early_seconds = std::max(tick_seconds, 1 / d_rate_hz) -
-                                         samples_due() / d_rate_hz;
+        if (const double early_seconds =
+                std::max(tick_seconds, 1 / d_rate_hz) - samples_due() / d_rate_hz;
             early_seconds > 0) {
             std::this_thread::sleep_for(
                 std::chrono::duration<double>(std::min(early_seconds, 0.05)));

@@ -209,7 +209,8 @@ def on_simd_target(target: str, measure: Callable[[int], Measurement], seed: int
 
 def measure_receiver(scenario: Scenario, seed: int, by_wall_time: bool = False) -> Measurement:
     """From samples to checked packets, back to back."""
-    packets = packets_for(scenario, 3e6)
+    # The first and the last burst leave a core idle, which a short run would overrate.
+    packets = packets_for(scenario, 12e6 if by_wall_time else 3e6)
     with recorded_link(scenario, seed, packets) as paths:
         graph, receiver = play(scenario, paths)
         timing = running.run(graph)
