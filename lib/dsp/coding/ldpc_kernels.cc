@@ -104,13 +104,17 @@ std::size_t update_row(const ldpc_code::edge* edges, std::size_t degree, std::si
 bool satisfies_row(const ldpc_code::edge* edges, std::size_t degree, std::size_t lifting,
                    const ldpc_column* columns)
 {
+    const ldpc_level* from[max_degree];
+    std::size_t start[max_degree];
+    for (std::size_t e = 0; e < degree; ++e) {
+        const ldpc_column& column = columns[edges[e].column];
+        from[e] = column.values;
+        start[e] = wrapped(edges[e].shift + lifting - column.turn, lifting);
+    }
     for (std::size_t at = 0; at < lifting; at += level_lanes) {
         levels parity = Zero(dl);
-        for (std::size_t e = 0; e < degree; ++e) {
-            const ldpc_column& column = columns[edges[e].column];
-            const std::size_t start = wrapped(edges[e].shift + lifting - column.turn, lifting);
-            parity = Xor(parity, LoadU(dl, column.values + wrapped(start + at, lifting)));
-        }
+        for (std::size_t e = 0; e < degree; ++e)
+            parity = Xor(parity, LoadU(dl, from[e] + wrapped(start[e] + at, lifting)));
         if (!AllFalse(dl, And(parity < Zero(dl), FirstN(dl, lifting - at))))
             return false;
     }
