@@ -10,7 +10,7 @@ import subprocess
 import time
 
 import pytest
-from gnuradio.cdds.simulation.results import own_folder
+from gnuradio.cdds.folders import own_folder
 from support import COMMAND, cli, cli_json
 
 SWEEP = ["sweep", "paper-small", "--snr-db", 0, "--max-frames", 10, "--workers", 1]

@@ -168,6 +168,29 @@ def test_silence_gets_a_row_each_second_with_the_position_from_gpsd(tmp_path):
     assert [float(log[-1][name]) for name in position.Fix._fields] == [1.5, -2, 36]
 
 
+def test_a_recording_names_the_receiver_s_frequency_and_outlives_a_refused_run(tmp_path):
+    link = ["link", "cable", "--seconds", 0.01, "--record", tmp_path / "r"]
+    cli_json(*link, "--set", "radio.rx_frequency_hz=2.41e9")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert json.loads(before[tmp_path / "r.sigmf-meta"])["captures"][0]["core:frequency"] == 2.41e9
+    assert cli_json("rx", "--in", tmp_path / "r")["packets_received"] > 0
+    assert cli(*link, "--send", tmp_path / "missing").returncode == 2
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("link --gpsd localhost:1", "give --log"),
+        ("sound --radio type=virtual --sample-rate 1e6", "use them with --in"),
+        ("measure --radio type=virtual --centre-hz 1e9", "use them with --in"),
+    ],
+)
+def test_a_flag_that_would_do_nothing_is_refused(command, words):
+    done = cli(*command.split())
+    assert (done.returncode, words in done.stderr) == (2, True), done.stderr
+
+
 def test_an_rmc_sentence():
     fix = position.fix_from_rmc("$GPRMC,123519,A,4807.038,S,01131.000,E,010.0,084.4,230394,,*00")
     assert fix == pytest.approx((-48.1173, 11.516667, 18.52))

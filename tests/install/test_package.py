@@ -81,7 +81,7 @@ def imports(path):
 def test_imports_go_one_way():
     layers = [
         ["_version", "_native", "errors", "interrupts"],
-        ["_loader", "waveforms", "plotting"],
+        ["_loader", "waveforms", "plotting", "folders"],
         ["settings"],
         ["frames", "channels"],
         ["planning"],

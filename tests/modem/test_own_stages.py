@@ -84,6 +84,7 @@ def test_link_runs_all_three_and_stops_at_a_failure(folder):
     failed = cli(*link, "--set", "receiver.estimator=my_stages:broken")
     assert failed.returncode == 2
     assert "receiver.estimator = my_stages:broken failed: KeyError" in failed.stderr
+    assert "my_stages.py, line" in failed.stderr
 
 
 def test_no_file_runs_code(folder):

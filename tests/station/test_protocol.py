@@ -5,6 +5,7 @@ import itertools
 import random
 
 import pytest
+from gnuradio.cdds import dsp
 from gnuradio.cdds.station.protocol import Protocol
 from gnuradio.cdds.station.rates import MODES, NEEDED_SNR_DB
 from gnuradio.cdds.station.record import WINDOW_PACKETS, Record, read_record
@@ -244,3 +245,10 @@ def test_a_record_of_a_later_version_is_not_read():
     data = Record(7, 1, 2, True, False, None).to_bytes()
     assert data == bytes([0x11, 7, 0, 1, 0, 0, 0, 2])
     assert read_record(b"\x21" + data[1:]) is None
+
+
+@pytest.mark.parametrize("packet_bytes", [20, 36, 37, 478, 1000])
+def test_a_mode_knows_the_base_graph_of_its_code(packet_bytes):
+    bits = 8 * packet_bytes + 16
+    for mode in MODES[packet_bytes > 478 :]:  # the slowest would cut so long a packet into pieces
+        assert mode.base_graph(packet_bytes) == dsp.LdpcCode(bits, int(bits / mode.rate) + 8).graph

@@ -19,7 +19,5 @@ struct detector_settings {
 
 /// An iteration through taps costs far more, and achieves more.
 constexpr detector_settings usual_tap_settings{ detector_kind::ep, 6, 0.8f };
-/// For format 2, whose iterations are turbo rounds.
-constexpr detector_settings usual_turbo_settings{ detector_kind::ep, 8, 1 };
 
 } // namespace gr::cdds

@@ -66,8 +66,10 @@ public:
         // What the old buffers held is gone, so the burst that was arriving ends here.
         if (d_streams.are_new(*this) && std::exchange(d_held, 0))
             d_receiver.finish();
-        change([&] { d_stamps.clear(); });
-        change([&] { d_is_running = true; });
+        change([&] {
+            d_stamps.clear();
+            d_is_running = true;
+        });
         // This is the block's own thread, whose cores the workers inherit.
         if (const std::vector<int> cores = processor_affinity(); !cores.empty())
             gr::thread::thread_bind_to_processor(cores);

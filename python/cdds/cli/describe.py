@@ -175,8 +175,10 @@ def station_progress(report: Results) -> str:
 def station_rows(results: Results, sends_file: bool) -> Rows:
     sent = f"{results['packets_sent']} packets, and {results['retransmissions']} repeats"
     delivered = f"{results['packets_delivered']} packets, {results['packets_missed']} missed"
+    snr_db = results["peer_snr_db"]
+    peer = "no peer has answered" if snr_db is None else f"the peer reports {decibels(snr_db)}"
     rows: Rows = [
-        ("Mode", f"{mode(results, 'tx')}; the peer reports {decibels(results['peer_snr_db'])}"),
+        ("Mode", f"{mode(results, 'tx')} at the end; {peer}"),
         ("Sent", sent + "; the file is not complete" * (sends_file and not results["end_sent"])),
         *drop_rows(results),
         (

@@ -54,6 +54,8 @@ class FieldNotes:
                 raise SettingError(
                     f"{output} is also an input: give --log or --record another name."
                 )
+        if arguments.gpsd and not arguments.log:
+            raise SettingError("--gpsd gives the log its positions: give --log FILE too.")
         if arguments.only_failed and not name:
             raise SettingError("--only-failed chooses what is recorded: give --record NAME too.")
         self._log: DriveLog | None = None
@@ -81,7 +83,7 @@ class FieldNotes:
     def kept(self) -> Iterator[None]:
         with contextlib.ExitStack() as stack:
             if self._recorder:
-                stack.callback(self._close_recording)
+                stack.push(self._close_recording)
             if self._arguments.log:
                 fixes: Any = ()
                 if self._arguments.gpsd:
@@ -128,7 +130,9 @@ class FieldNotes:
         if self._error:
             raise OSError(self._error.errno, self._error.strerror, str(self._arguments.log))
 
-    def _close_recording(self) -> None:
+    def _close_recording(self, error_type: type[BaseException] | None, *_: object) -> None:
+        if error_type and not self._recorder.has_samples:
+            return
         self.results = self._recorder.close(self._air and self._air.facts)
         if dropped := self.results["samples_not_recorded"]:
             warn(f"the disk was slow or full, so {self._name}.sigmf-data lacks {dropped} samples.")

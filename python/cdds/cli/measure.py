@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import interrupts
 from ..errors import SettingError, whole
+from ..folders import own_folder, write_all
 from . import describe, field_notes, options, packet_options, rx, sweep
 from .output import Report, warn
 
@@ -65,6 +66,7 @@ def make_campaign(arguments: argparse.Namespace) -> "Campaign":
     from ..simulation.campaign import Campaign
     from ..simulation.experiment import GAIN_KEY
 
+    rx.check_raw_file_arguments(arguments)
     has_radio, has_inputs = arguments.radio is not None, bool(arguments.inputs)
     if has_inputs and arguments.end == "tx":
         raise SettingError("--in is for the receiving end: use --end rx.")
@@ -110,17 +112,15 @@ def results_of(campaign: "Campaign") -> dict[str, Any]:
 
 def save(campaign: "Campaign", results: dict[str, Any], folder: Path) -> None:
     from ..simulation.plot import pictures
-    from ..simulation.results import write_results, write_whole
+    from ..simulation.results import write_results
 
     with interrupts.held_back():
         write_results(folder / "measure.json", campaign, results)
-    for path, content in pictures(campaign, folder / "measure").items():
-        write_whole(path, content)
+    write_all(pictures(campaign, folder / "measure"))
 
 
 def run(arguments: argparse.Namespace) -> Report:
     from ..simulation.plot import check_figure
-    from ..simulation.results import own_folder
     from . import campaign_ends
 
     campaign, start = make_campaign(arguments), time.perf_counter()

@@ -14,6 +14,7 @@ from .._version import __version__
 from ..settings.stacking import for_json
 
 REPORT_VERSION = 1
+EXIT_FELL_SHORT = 1
 
 
 @dataclass(frozen=True)

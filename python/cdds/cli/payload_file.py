@@ -16,9 +16,7 @@ from .. import interrupts
 from ..errors import SettingError
 from ..link.network import UdpAddress
 from ..link.tally import WAIT_SECONDS, Tally
-from .output import warn
-
-EXIT_FELL_SHORT = 1
+from .output import EXIT_FELL_SHORT, warn
 
 Write = Callable[[list[bytes]], None]
 

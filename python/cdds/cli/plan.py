@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import SettingError, whole
+from ..folders import own_folder, write_all
 from ..frames.burst_plan import USUAL_PACKET_BYTES
 from ..radio import clocks
 from ..settings.stacking import for_json, read_scenario, stacked
@@ -124,6 +125,7 @@ def plan_rows(study: "Study", plan: dict[str, Any]) -> describe.Rows:
             f"{plan['guard_symbols']} symbols with the pilot; Table II: {plan['table_overhead']}",
         ),
         ("Layout", layout_as_text(study)),
+        ("", "P is the pilot, d data, and . the guard"),
         ("Payload", f"{plan['payload_bits_per_second'] / 1e6:.3g} Mbit/s{packets}"),
     ]
     for model, clock in plan["usrp"].items():
@@ -176,11 +178,8 @@ def report_on(study: "Study", arguments: argparse.Namespace) -> Report:
 
 
 def save(folder: Path, files: dict[Path, bytes]) -> None:
-    from ..simulation.results import own_folder, write_whole
-
     with own_folder(folder):
-        for path, content in files.items():
-            write_whole(path, content)
+        write_all(files)
 
 
 def compare(arguments: argparse.Namespace) -> Report:

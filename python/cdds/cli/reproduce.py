@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import SettingError
+from ..folders import own_folder, write_all
 from . import options, sweep
-from .output import Report
+from .output import EXIT_FELL_SHORT, Report
 
 if TYPE_CHECKING:
     from ..simulation.experiment import Experiment
@@ -67,21 +68,20 @@ def experiment_of(name: str, arguments: argparse.Namespace) -> "Experiment":
 def save_overhead(experiment: "Experiment", stem: Path) -> list[dict[str, Any]]:
     from ..plotting import rendered
     from ..simulation.overhead_figure import draw_overhead, overhead_rows
-    from ..simulation.results import as_csv, write_whole
+    from ..simulation.tables import as_csv
 
     rows = overhead_rows(experiment)
     files = {
         stem.with_suffix(".csv"): as_csv(rows),
         **rendered(draw_overhead(experiment, rows), stem),
     }
-    for path, content in files.items():
-        write_whole(path, content)
+    write_all(files)
     return rows
 
 
 def run(arguments: argparse.Namespace) -> Report:
     from ..plotting import check_matplotlib
-    from ..simulation.results import ResultFiles, own_folder, summary
+    from ..simulation.results import ResultFiles, summary
     from ..simulation.sweep import Sweep
 
     names = list(dict.fromkeys(map(figure_named, arguments.figures))) or PAPER_FIGURES
@@ -124,4 +124,4 @@ def run(arguments: argparse.Namespace) -> Report:
         "wall_seconds": time.perf_counter() - start,
         "figures": figures,
     }
-    return Report(fields, rows, 0 if stopped_by in (None, "Ctrl-C") else sweep.EXIT_FELL_SHORT)
+    return Report(fields, rows, 0 if stopped_by in (None, "Ctrl-C") else EXIT_FELL_SHORT)

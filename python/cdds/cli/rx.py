@@ -52,6 +52,14 @@ def add_raw_file_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def check_raw_file_arguments(arguments: argparse.Namespace) -> None:
+    is_given = arguments.sample_rate or arguments.sample_format or arguments.centre_hz
+    if is_given and not arguments.inputs:
+        raise SettingError(
+            "--sample-rate, --sample-format and --centre-hz describe a file: use them with --in."
+        )
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     add_input_argument(source)
@@ -72,10 +80,7 @@ def run(arguments: argparse.Namespace) -> Report:
 
 
 def listen(arguments: argparse.Namespace) -> Report:
-    if arguments.sample_rate or arguments.sample_format or arguments.centre_hz:
-        raise SettingError(
-            "--sample-rate, --sample-format and --centre-hz describe a file: use them with --in."
-        )
+    check_raw_file_arguments(arguments)
     scenario, seconds = options.scenario(arguments), options.seconds(arguments)
     air = packet_options.open_radio(arguments, scenario, sends=False, listens=True)
     return receive(
@@ -109,7 +114,7 @@ def readings(
     """The ways to read the samples, the likeliest first, each with what must be said of it."""
     from ..recordings.playback import Playback
 
-    signal_hz = scenario["radio.frequency_hz"]
+    signal_hz = scenario[scenario.listening_key]
     playback = partial(Playback, recordings, scenario.symbol_rate_hz, options.seconds(arguments))
     shifted = playback(signal_hz)
     is_shifted = any(any(shifted.shifts_hz(each).values()) for each in recordings)
@@ -117,7 +122,8 @@ def readings(
     if centre_hz != signal_hz and not is_shifted and arguments.centre_hz is not None:
         raise SettingError(
             f"--centre-hz {centre_hz:.10g} at {shifted.sample_rate_hz:.10g} samples a second does "
-            f"not cover radio.frequency_hz = {signal_hz:.10g}: set that to the signal's frequency."
+            f"not cover {scenario.listening_key} = {signal_hz:.10g}: set that to the signal's "
+            "frequency."
         )
     yield scenario, shifted, ""
     if any(each.source.size is None for each in recordings):
@@ -126,7 +132,7 @@ def readings(
         yield (
             scenario,
             playback(),
-            "the signal is at the recording's centre, and not at radio.frequency_hz.",
+            f"the signal is at the recording's centre, and not at {scenario.listening_key}.",
         )
     if unplanned := with_unplanned_steps(scenario):
         steps = [list(step) for step in unplanned.frame.steps]

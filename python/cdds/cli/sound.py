@@ -17,6 +17,8 @@ from gnuradio import blocks, gr
 from .. import dsp
 from ..errors import SettingError, whole
 from ..flowgraphs import running
+from ..folders import own_folder, write_all
+from ..scenario import ends
 from ..scenario.scenario import Scenario
 from . import describe, options, packet_options, rx
 from .output import Report, progress_line
@@ -55,6 +57,7 @@ def take_samples(
     arguments: argparse.Namespace, stack: contextlib.ExitStack
 ) -> tuple[Scenario, list[Any]]:
     """Into a nameless file for each antenna, since sounding is far slower than a radio."""
+    rx.check_raw_file_arguments(arguments)
     graph, playback = gr.top_block(), None
     if arguments.inputs:
         recordings = rx.open_recordings(arguments)
@@ -92,7 +95,7 @@ def whole_bursts(receiver: dsp.BurstReceiver, files: list[Any]) -> Iterator[Any]
 
 def save(sounding: "Sounding", paths: list[dict[str, float]], folder: Path) -> None:
     from ..plotting import rendered
-    from ..simulation.results import as_csv, write_whole
+    from ..simulation.tables import as_csv
     from ..sounding.drawing import draw, path_rows
 
     np.savez_compressed(taps := io.BytesIO(), **sounding.taps())
@@ -104,8 +107,7 @@ def save(sounding: "Sounding", paths: list[dict[str, float]], folder: Path) -> N
         **rendered(draw(rows, "delay_ns", "doppler_hz"), folder / "delay-doppler"),
         **rendered(draw(rows, "seconds", "delay_ns"), folder / "paths-over-time"),
     }
-    for path, content in files.items():
-        write_whole(path, content)
+    write_all(files)
 
 
 def table(results: dict[str, Any]) -> describe.Rows:
@@ -138,7 +140,6 @@ def table(results: dict[str, Any]) -> describe.Rows:
 
 def run(arguments: argparse.Namespace) -> Report:
     from ..plotting import check_matplotlib
-    from ..simulation.results import own_folder
     from ..sounding.sounding import Sounding
 
     most, is_interrupted = whole("--bursts", arguments.bursts, 1, 10_000), False
@@ -152,7 +153,9 @@ def run(arguments: argparse.Namespace) -> Report:
                 f"receiver.estimator = {scenario['receiver.estimator']} cannot sound: use basis."
             )
         sounding = Sounding(scenario.burst_frame)
-        receiver = dsp.BurstReceiver(sounding.frame, len(files), details=True)
+        receiver = dsp.BurstReceiver(
+            sounding.frame, len(files), details=True, **ends.receiver_arguments(scenario)
+        )
         try:
             with progress_line() as show:
                 for number, burst in zip(range(most), whole_bursts(receiver, files), strict=False):

@@ -23,8 +23,8 @@ from ..scenario import ends
 from ..scenario.scenario import Scenario
 from ..station.record import LINK_IDS
 from . import describe, options, packet_options, two_way
-from .output import Report, progress_line, warn
-from .payload_file import EXIT_FELL_SHORT, DatagramOutput, payload_output
+from .output import EXIT_FELL_SHORT, Report, progress_line, warn
+from .payload_file import DatagramOutput, payload_output
 
 #: A station that is done goes on answering, in case its last acknowledgement was lost.
 LINGER_SECONDS = 0.5

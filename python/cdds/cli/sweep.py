@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 from .._loader import native
 from ..errors import SettingError, one_of, whole
+from ..folders import write_all
 from ..frames.burst_plan import USUAL_PACKET_BYTES
 from ..settings.toml import read_value
 from . import options
-from .output import Report, progress_line, warn
+from .output import EXIT_FELL_SHORT, Report, progress_line, warn
 
 if TYPE_CHECKING:  # the other commands need not wait for these
     from ..simulation.experiment import Experiment
@@ -22,7 +23,6 @@ if TYPE_CHECKING:  # the other commands need not wait for these
     from ..simulation.sweep import Sweep
     from ..simulation.workers import Workers
 
-EXIT_FELL_SHORT = 1
 BAR_WIDTH = 24
 
 
@@ -144,7 +144,6 @@ def carry_out(
 ) -> str | None:
     """Runs it, saves it and draws it. Returns why it stopped early, if it did."""
     from ..simulation.plot import pictures
-    from ..simulation.results import write_whole
     from ..simulation.sweep import WorkerError
 
     start, save = time.monotonic(), files.save if files else lambda: None
@@ -168,8 +167,7 @@ def carry_out(
             sweep.run(workers, on_batch, show_progress, shards.add if shards else None)
         save()
         if files:
-            for path, content in pictures(sweep, files.path).items():
-                write_whole(path, content)
+            write_all(pictures(sweep, files.path))
     except KeyboardInterrupt:
         save()
         return "Ctrl-C"
@@ -232,7 +230,7 @@ def table(sweep: "Sweep", results: dict[str, Any]) -> list[tuple[str, ...]]:
             f"{unit.title()} error rate (95 %)",
             f"{unit.title()}s lost",
             "Goodput",
-            *[f"{paired} less the first curve's (95 %)"] * is_paired,
+            *[f"{paired} minus the first curve's (95 %)"] * is_paired,
         )
     ]
     heading = None

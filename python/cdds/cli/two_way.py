@@ -17,8 +17,8 @@ from ..station.emulated import EmulatedPair
 from ..station.modem import check_frame
 from ..station.outbound import MAX_BURST_PACKETS
 from . import describe, options, packet_options
-from .output import Report, progress_line
-from .payload_file import EXIT_FELL_SHORT, payload_output
+from .output import EXIT_FELL_SHORT, Report, progress_line
+from .payload_file import payload_output
 
 DEFAULT_PRESET = "two-path-ldpc"
 #: A file is given up when nothing has arrived for so many of the protocol's ticks.

@@ -9,7 +9,7 @@ from ..errors import SettingError, whole
 from ..frames.burst_frame import BurstFrame
 from ..frames.frame import Frame
 from ..planning.overhead import Steps
-from ..planning.overlap import Overlap, PathLaw
+from ..planning.overlap import LEAST_GAIN, Overlap, PathLaw
 from ..planning.recovery import unshift
 from ..reference.estimation import split_estimate
 from ..settings.lists import MAX_RX_ANTENNAS
@@ -20,8 +20,6 @@ LEAST_PATH_POWER = 0.01
 MAX_PATHS = 64
 #: Steps that leave more of the power unexplained were not in use all the time.
 MAX_UNEXPLAINED = 0.15
-#: New steps must promise this much more diversity, so that noise does not move them.
-LEAST_GAIN = 1.05
 
 
 class step_adviser(kept_alive):

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs a user's stage for the C++, and checks what it returns."""
 
+import traceback
 from collections.abc import Callable
 from typing import Any
 
@@ -30,7 +31,9 @@ class StageRunner:
             given = np.asarray(self._function(*arrays, self._frame))
             result = given.astype(kind, casting="same_kind")
         except Exception as error:
-            raise SettingError(f"{name} failed: {type(error).__name__}: {error}") from error
+            calls = traceback.extract_tb(error.__traceback__)[1:]
+            place = f" ({calls[0].filename}, line {calls[0].lineno})" if calls else ""
+            raise SettingError(f"{name} failed: {type(error).__name__}: {error}{place}") from error
         if result.shape != shape:
             raise SettingError(f"{name} gave an array of shape {result.shape}: it must be {shape}.")
         if not np.isfinite(result).all():

@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 from .overhead import Cell, Steps
 
 OUTAGE = 0.01
+#: New steps must promise this much more diversity, so that noise does not move them.
+LEAST_GAIN = 1.05
 MAX_QUADRATURE_POINTS = 4096
 #: Costs are rounded before they are compared, so that all machines break ties alike.
 DECIMALS = 6

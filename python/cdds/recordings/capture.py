@@ -37,7 +37,9 @@ class recorder(gr.sync_block):
         super().__init__("cdds_recorder", [np.complex64] * antennas, None)
         self._name, self._scenario, self._antennas = name, scenario, antennas
         self._is_live, self._only_failed = is_live, only_failed
-        self._file = Path(f"{name}.sigmf-data").open("wb", buffering=0)  # noqa: SIM115
+        # An older recording stays whole until samples come, since the run may yet be refused.
+        self.has_samples = False
+        self._file = Path(f"{name}.sigmf-data").open("ab", buffering=0)  # noqa: SIM115
         self._pieces: queue.SimpleQueue[Piece | None] = queue.SimpleQueue()
         self._has_room = threading.Condition()
         self._waiting = self._lost_by_radio = 0
@@ -54,6 +56,7 @@ class recorder(gr.sync_block):
 
     def work(self, input_items: list[NDArray], output_items: list[NDArray]) -> int:
         first, count = self.nitems_read(0), len(input_items[0])
+        self.has_samples = True
         for tag in self.get_tags_in_window(0, 0, count, pmt.intern("rx_time")):
             if tag.offset > first:
                 count = tag.offset - first
@@ -115,6 +118,8 @@ class recorder(gr.sync_block):
     def _write(self, piece: Piece) -> None:
         data = piece.samples.data.cast("B")
         try:
+            if not self._runs and not self._is_full:
+                self._file.truncate(0)
             while data and not self._is_full:
                 data = data[self._file.write(data) or 0 :]
         except OSError:
@@ -145,7 +150,7 @@ class recorder(gr.sync_block):
                             "core:label": label,
                         }
                     )
-        centre_hz = self._scenario["radio.frequency_hz"]
+        centre_hz = self._scenario[self._scenario.listening_key]
         metadata = {
             "global": {
                 **global_fields(self._scenario),

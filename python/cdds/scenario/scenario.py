@@ -99,6 +99,11 @@ class Scenario:
         return MappingProxyType({"version": FORMAT_VERSION, **given})
 
     @property
+    def listening_key(self) -> str:
+        """The setting that holds the frequency of what is received."""
+        return "radio.rx_frequency_hz" if self["radio.rx_frequency_hz"] else "radio.frequency_hz"
+
+    @property
     def burst_frame(self) -> BurstFrame:
         """The frame, for a job that needs bursts."""
         if not isinstance(self.frame, BurstFrame):
@@ -171,7 +176,8 @@ class Scenario:
             max_delay = self["channel.max_delay_ns"] * 1e-9 * self.symbol_rate_hz
         paths = self["channel.paths"] and [
             (
-                number("a Doppler in channel.paths", bins, -half_band, half_band) * self.bin_hz,
+                number("a Doppler in channel.paths (bins)", bins, -half_band, half_band)
+                * self.bin_hz,
                 l * self.samples_per_symbol,
                 db,
             )

@@ -40,9 +40,9 @@ def checked_paths(paths: object, max_doppler: float) -> list[tuple[float, float,
     table = rows("channel.paths", paths, "[doppler, delay, optional dB]", [2, 3], MAX_PATHS)
     return [
         (
-            number("a Doppler in channel.paths", row[0], -max_doppler, max_doppler),
-            number("a delay in channel.paths", row[1], 0, MAX_DELAY_SAMPLES),
-            number("a power in channel.paths", row[2], -200, 200) if len(row) == 3 else 0.0,
+            number("a Doppler in channel.paths (bins)", row[0], -max_doppler, max_doppler),
+            number("a delay in channel.paths (symbols)", row[1], 0, MAX_DELAY_SAMPLES),
+            number("a power in channel.paths (dB)", row[2], -200, 200) if len(row) == 3 else 0.0,
         )
         for row in table
     ]

@@ -53,8 +53,13 @@ def is_own(value: Any) -> bool:
 
 
 def stage(choices: Collection[str]) -> Kind:
+    def check(name: str, value: Any) -> str:
+        if isinstance(value, str) and "." in value and not is_own(value):
+            raise SettingError(f"{name} = {value!r} lacks a colon: write package.module:function.")
+        return OwnStage.of(value) if is_own(value) else one_of(name, value, choices)
+
     return Kind(
-        lambda name, value: OwnStage.of(value) if is_own(value) else one_of(name, value, choices),
+        check,
         f"{word(choices).takes}, `module:function`",
         tuple(choices),
     )
@@ -73,6 +78,6 @@ def without_code(settings: Mapping[str, Any]) -> dict[str, Any]:
 def refuse_code(settings: Mapping[str, Any], source: object) -> None:
     for key in settings.keys() - without_code(settings).keys():
         raise SettingError(
-            f"{source} names code, which no file may do: give --set {key}={settings[key]} on the "
-            "command line instead."
+            f"{source} names code, which no file may do: give {key}={settings[key]} to --set or "
+            "--compare on the command line instead."
         )

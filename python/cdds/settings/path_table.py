@@ -85,10 +85,12 @@ def read_columns(path: Path, header: Row | None, first: Row) -> dict[str, tuple[
         if REMARKS.fullmatch(heading(cell)):
             continue
         name, scale = HEADINGS.get(heading(cell), ("", None))
-        if not name or name in columns:
+        if name in columns:
+            raise SettingError(f"{path}, line {header[0]}: {name} comes twice. Remove {cell!r}.")
+        if not name:
             raise SettingError(
-                f"{path}, line {header[0]}: the column {cell!r} is unknown, or comes twice. Use "
-                "doppler or doppler_hz; delay, delay_ns or delay_us; and power_db."
+                f"{path}, line {header[0]}: the column {cell!r} is unknown. Use headings such as "
+                "'Delay (ns)', 'Doppler (Hz)' and 'Power (dB)'."
                 + nearest(heading(cell), ["doppler_hz", "delay_ns", "power_db"])
             )
         columns[name] = (place, scale)

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import dsp
+from .._loader import native
 from ..errors import SettingError, whole
 from ..frames.burst_plan import BurstPlan
 from ..link import traffic
@@ -62,7 +63,7 @@ class Entry:
 
 class Campaign(Sweep):
     def __init__(self, experiment: Experiment, seed: int, bursts: int, is_emulated: bool) -> None:
-        whole("--packet-bytes", experiment.packet_bytes, LABEL.size, 2048)
+        whole("--packet-bytes", experiment.packet_bytes, LABEL.size, native.MAX_PACKET_BYTES)
         super().__init__(
             replace(experiment, shows_bound=experiment.shows_bound and is_emulated), seed
         )

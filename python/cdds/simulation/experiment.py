@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from .._loader import native
 from ..errors import SettingError, flag, nearest, number, one_of, whole
 from ..frames.burst_plan import USUAL_PACKET_BYTES
 from ..settings.kinds import unquoted
@@ -189,7 +190,7 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "shows_bound": flag,
     "min_errors": lambda name, count: whole(name, count, 1, 1e15),
     "max_frames": lambda name, count: whole(name, count, 1, 1e15),
-    "packet_bytes": lambda name, count: whole(name, count, 1, 2048),
+    "packet_bytes": lambda name, count: whole(name, count, 1, native.MAX_PACKET_BYTES),
     "gain_at": read_error_rate,
     "plot": lambda name, keys: checked_table(name, keys, list(vars(PlotStyle()))),
 }

@@ -115,7 +115,8 @@ def draw(sweep: Sweep) -> Any:
     def place(row: dict[str, Any]) -> float:
         return row["eb_n0_db"] if style.x_axis == "eb-n0" else places[as_text(row["value"])]
 
-    is_rate, bounds, has_no_errors = metric == sweep.error_metric, set(), False
+    is_rate, has_no_errors = metric == sweep.error_metric, False
+    bounds: dict[tuple, Any] = {}  # each with its curve's colour, or grey if curves share it
     for index, (curve, label) in enumerate(
         zip(experiment.curves, texts.pop("labels"), strict=True)
     ):
@@ -145,16 +146,20 @@ def draw(sweep: Sweep) -> Any:
         has_no_errors |= bool(is_zero.any())
         if metric in BOUNDS and experiment.shows_bound:
             bound = np.array([row[BOUNDS[metric][0]] for row in rows], float)
-            bounds |= {(tuple(x), tuple(bound))} if np.any(bound > 0) else set()
+            if np.any(bound > 0):
+                line = (tuple(x), tuple(bound))
+                bounds[line] = "0.3" if line in bounds else colour
 
     axes.set(**{"xlabel": axis_name(sweep, style.x_axis), "ylabel": AXIS_NAMES[metric], **texts})
     axes.set_yscale("log" if is_rate else "linear")
     bottom, top = axes.get_ylim()  # bounds and intervals may fall far below every measurement
     measured = [y for line in axes.lines for y in line.get_ydata() if y > 0]
     axes.set_ylim(style.y_limits or (max(bottom, min(measured, default=0) / 3) * is_rate, top))
-    for index, line in enumerate(sorted(bounds)):
-        label = None if index else BOUNDS[metric][1]
-        axes.plot(*line, color="0.6", linewidth=0.8 * pen, zorder=1.8, label=label)
+    faint = {"alpha": 0.5, "linewidth": 0.8 * pen, "zorder": 1.8}
+    for line, colour in bounds.items():
+        axes.plot(*line, color=colour, **faint)
+    if bounds:
+        axes.plot([], [], color="0.3", label=BOUNDS[metric][1], **faint)
     if has_no_errors:
         axes.plot([], [], "1", color="0.3", markersize=8 * pen, label="no errors: 95 % limit")
     if style.x_limits:

@@ -3,11 +3,9 @@
 
 import collections
 import contextlib
-import fcntl
 import hashlib
 import inspect
 import json
-import os
 import pkgutil
 import sys
 import time
@@ -20,6 +18,7 @@ from typing import Any
 from .. import dsp
 from .._version import __version__
 from ..errors import SettingError
+from ..folders import own_folder, write_all
 from ..settings.own_stage import OwnStage
 from ..settings.stacking import for_json
 from .counts import Counts
@@ -87,21 +86,7 @@ def frozen(value: Any) -> Any:
     return tuple(map(frozen, value)) if isinstance(value, list) else value
 
 
-def write_whole(path: Path, content: bytes) -> None:
-    """The file is either the old one or the new one, whenever the process ends."""
-    scratch = path.with_name(f".{path.name}.part")
-    try:
-        with scratch.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
-
-
 def write_results(path: Path, sweep: Sweep, results: dict[str, Any]) -> None:
-    write_whole(path, json.dumps(for_json(results)).encode() + b"\n")
     origin = {
         key: results[key] for key in ("varied", "scenario", *provenance(sweep), "paired_metric")
     }
@@ -114,33 +99,8 @@ def write_results(path: Path, sweep: Sweep, results: dict[str, Any]) -> None:
         | origin
         for point in results["points"]
     ]
-    write_whole(path.with_suffix(".csv"), as_csv(rows))
-
-
-@contextlib.contextmanager
-def own_folder(folder: Path | None, flag: str = "--out") -> Iterator[None]:
-    """Makes it, and keeps other runs out of it."""
-    if folder is None:
-        yield
-        return
-    if folder.exists() and not folder.is_dir():
-        raise SettingError(f"{flag} {folder} is a file: give a folder.")
-    folder.mkdir(parents=True, exist_ok=True)
-    if not os.access(folder, os.W_OK):
-        raise SettingError(f"{flag} {folder} is read-only: give another folder.")
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise SettingError(
-                f"{flag} {folder} is in use by another run: wait, or give another folder."
-            ) from None
-        except OSError:
-            pass  # some network file systems have no locks
-        yield
-    finally:
-        os.close(descriptor)
+    text = json.dumps(for_json(results)) + "\n"
+    write_all({path: text.encode(), path.with_suffix(".csv"): as_csv(rows)})
 
 
 class ResultFiles:
@@ -240,7 +200,7 @@ class ShardFiles:
 
     def add(self, point: Point, shard: bytes) -> None:
         name = f"point-{self._points.index(point):04}-batch-{point.batches:06}.npz"
-        write_whole(self._folder / name, shard)
+        write_all({self._folder / name: shard})
         point.shards.append(name)
 
 

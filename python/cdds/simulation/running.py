@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import whole
+from ..folders import write_all
 from .experiment import Curve, load_experiment, read_values, setting_named
 from .plot import check_figure, pictures
-from .results import summary, sweep_files, write_whole
+from .results import summary, sweep_files
 from .sweep import Sweep
 from .workers import local_cores, thread_workers
 
@@ -56,6 +57,6 @@ def run_sweep(
         finally:
             if files:
                 files.save()
-        for path, content in pictures(sweep, files.path).items() if files else ():
-            write_whole(path, content)
+        if files:
+            write_all(pictures(sweep, files.path))
     return summary(sweep)

@@ -6,11 +6,8 @@ from typing import Any
 
 from ..frames.burst_frame import BurstFrame
 from ..planning.overhead import Steps
-from ..planning.overlap import Overlap, PathLaw
+from ..planning.overlap import LEAST_GAIN, Overlap, PathLaw
 from .path_fit import PathFit
-
-#: New steps must promise this much more diversity, so that noise does not move them.
-LEAST_GAIN = 1.05
 
 
 class StepFollower:

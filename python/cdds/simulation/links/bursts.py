@@ -17,8 +17,9 @@ from ..export import Frames
 from ..study import Study
 from .burst_frames import BurstFrames
 from .truth import TrueChannel, true_places
+from .word_codes import CHECKSUM_BYTES
 
-HEADER_BYTES, CHECKSUM_BYTES = 9, 4
+HEADER_BYTES = 9
 #: Enough to share the cost of each call from Python, and few enough to stay in the cache.
 SYMBOLS_AT_A_TIME = 1 << 14
 

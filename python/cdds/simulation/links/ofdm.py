@@ -16,9 +16,8 @@ from ..counts import Counts, count_packets, frames_carrying
 from ..study import Study
 from .ofdm_estimator import OfdmEstimator
 from .ofdm_grid import OfdmGrid
-from .word_codes import word_code
+from .word_codes import CHECKSUM_BYTES, word_code
 
-CHECKSUM_BYTES = 4
 #: The emulator runs at twice the symbol rate, and the subcarriers fill half of that.
 OVERSAMPLING = 2
 REFINEMENTS = 2

@@ -12,6 +12,7 @@ from ... import dsp
 from ..._loader import native
 from ...settings.table import CODE_FORMATS
 
+CHECKSUM_BYTES = 4
 MAX_BLOCK_BITS = {1: 8448, 2: 3840}
 
 

@@ -1,0 +1,50 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The folders that results are written to."""
+
+import contextlib
+import fcntl
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from .errors import SettingError
+
+
+def write_all(files: Mapping[Path, bytes]) -> None:
+    """Each file is either the old one or the new one, whenever the process ends."""
+    for path, content in files.items():
+        scratch = path.with_name(f".{path.name}.part")
+        try:
+            with scratch.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def own_folder(folder: Path | None, flag: str = "--out") -> Iterator[None]:
+    """Makes it, and keeps other runs out of it."""
+    if folder is None:
+        yield
+        return
+    if folder.exists() and not folder.is_dir():
+        raise SettingError(f"{flag} {folder} is a file: give a folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):
+        raise SettingError(f"{flag} {folder} is read-only: give another folder.")
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise SettingError(
+                f"{flag} {folder} is in use by another run: wait, or give another folder."
+            ) from None
+        except OSError:
+            pass  # some network file systems have no locks
+        yield
+    finally:
+        os.close(descriptor)
