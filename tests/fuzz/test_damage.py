@@ -3,6 +3,7 @@
 
 import collections
 import os
+import time
 
 import numpy as np
 import pytest
@@ -79,7 +80,18 @@ def test_no_wrong_packet_every_packet_accounted_for_and_flat_memory(preset, rng)
 
     feed = traffic.feed(link.transmitter.encoder, traffic.pattern_packets(count, 400))
     with link.tally.reading(link.receiver.decoder):
-        results = link.results(running.run(link, on_tick, feed), 400)
+        # Not running.run(): GNU Radio's unlock() frees the scheduler under another thread's wait().
+        start = next_tick = time.monotonic()
+        link.start()
+        while link.air.damage.position < (SECONDS - 0.5) * 2e6:
+            if next(feed, feed) is feed:
+                time.sleep(0.01)
+            if time.monotonic() > next_tick:
+                next_tick = time.monotonic() + running.TICK_SECONDS
+                on_tick()
+        collections.deque(feed, maxlen=0)
+        link.wait()
+        results = link.results(running.Timing(time.monotonic() - start, 1, False), 400)
     faults, missing = link.air.damage.faults, link.receiver.report()["packets_missing"]
     early, late = max(megabytes[: len(megabytes) // 3 + 1]), max(megabytes)
     print(
