@@ -26,7 +26,7 @@ class damage(gr.basic_block):
     def __init__(self, clean_after):
         super().__init__("damage", [np.complex64], [np.complex64])
         self.faults, self.position = collections.Counter(), 0
-        self._rng, self._clean_after = np.random.default_rng(1), clean_after
+        self._rng, self.clean_after = np.random.default_rng(1), clean_after
         self._kind, self._left, self._gain = "none", 100_000, 1.0
 
     def general_work(self, input_items, output_items):
@@ -42,7 +42,7 @@ class damage(gr.basic_block):
             samples += 3 * self._gain * rng.standard_normal(2 * count).view(complex)
         made = 0 if self._kind == "lost" else count
         self._left -= count
-        if not self._left and self._kind == "none" and read < self._clean_after:
+        if not self._left and self._kind == "none" and read < self.clean_after:
             self._kind = rng.choice(["lost", "invalid", "tone", "jump", "pulse"])
             self._left = int(2 ** rng.uniform(0, 15))
             self._gain = 10 ** rng.uniform(-2, 2) if self._kind == "jump" else self._gain
@@ -69,26 +69,29 @@ def test_no_wrong_packet_every_packet_accounted_for_and_flat_memory(preset, rng)
     count = BurstPlan(scenario.frame, 400).packets_for_seconds(SECONDS)
     megabytes = []
 
+    def seconds_left():
+        return SECONDS * (1 - link.transmitter.encoder.counts()["packets_sent"] / count)
+
     def on_tick():
         megabytes.append(resident_megabytes())
-        if link.air.damage.position < (SECONDS - 1) * 2e6 and len(megabytes) % 10 == 5:
+        if seconds_left() > 1 and len(megabytes) % 10 == 5:
             link.lock()
             link.unlock()
             link.air.damage.faults["restart"] += 1
-        if link.air.damage.position < (SECONDS - 0.5) * 2e6:
-            link.transmitter.set_steps(STEPS[rng.integers(len(STEPS))])
+        link.transmitter.set_steps(STEPS[rng.integers(len(STEPS))])
 
     feed = traffic.feed(link.transmitter.encoder, traffic.pattern_packets(count, 400))
     with link.tally.reading(link.receiver.decoder):
         # Not running.run(): GNU Radio's unlock() frees the scheduler under another thread's wait().
         start = next_tick = time.monotonic()
         link.start()
-        while link.air.damage.position < (SECONDS - 0.5) * 2e6:
+        while seconds_left() > 0.5:
             if next(feed, feed) is feed:
                 time.sleep(0.01)
             if time.monotonic() > next_tick:
                 next_tick = time.monotonic() + running.TICK_SECONDS
                 on_tick()
+        link.air.damage.clean_after = 0
         collections.deque(feed, maxlen=0)
         link.wait()
         results = link.results(running.Timing(time.monotonic() - start, 1, False), 400)
@@ -105,6 +108,7 @@ def test_no_wrong_packet_every_packet_accounted_for_and_flat_memory(preset, rng)
     assert results["packets_received"] + missing == count
     assert not results["end_missing"]
     assert len(faults) == 6
-    # A fault touches at most two bursts of four packets.
-    assert 0 < missing < 8 * faults.total()
+    # A fault touches at most two bursts of four packets. On a machine that lags, a restart also
+    # costs the full buffers that GNU Radio replaces.
+    assert 0 < missing < 8 * faults.total() + 80 * faults["restart"]
     assert late < early + 5
