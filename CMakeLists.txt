@@ -34,8 +34,8 @@ find_package(pybind11 REQUIRED CONFIG)
 include(GNUInstallDirs)
 
 # The hardware's own complex product and square root, without C99's checks for NaN.
-add_compile_options(-Wall -Wextra -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>
-                    $<$<BOOL:${CDDS_WERROR}>:-Werror>)
+add_compile_options(-Wall -Wextra -Wno-psabi -fno-math-errno
+                    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range> $<$<BOOL:${CDDS_WERROR}>:-Werror>)
 
 # Headers take far longer to compile than the sources do, so each folder is compiled as one file.
 set(CMAKE_UNITY_BUILD ON)

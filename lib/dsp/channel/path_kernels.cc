@@ -69,7 +69,8 @@ struct series_place {
 
 /// A block's gains follow the cubic's tangent from phase to phase, which adds −62 dB at worst.
 struct tangent {
-    complexes gain; ///< of phase 0
+    HWY_INLINE tangent() = default; // for NEON, as in complexes
+    complexes gain;                 ///< of phase 0
     complexes slope;
 
     /// Each phase's gain in turn.

@@ -14,6 +14,7 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::cdds::dsp::HWY_NAMESPACE {
 
 struct gaussian {
+    HWY_INLINE gaussian() = default; // for NEON, as in complexes
     complexes mean;
     floats variance;
 };

@@ -28,6 +28,8 @@ HWY_INLINE floats all(float value) { return Set(df, value); }
 HWY_INLINE float sum_of(floats values) { return GetLane(SumOfLanes(df, values)); }
 
 struct complexes {
+    // GCC compiles an implicit constructor without the target's options, which NEON's vectors need.
+    HWY_INLINE complexes() = default;
     floats re, im;
 };
 
