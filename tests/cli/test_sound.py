@@ -96,7 +96,8 @@ def test_the_replayed_channel_loses_packets_as_the_original_does(tmp_path, rng):
 
 def test_the_steps_of_bursts_leave_a_place_where_the_paths_overlap():
     flags = ["--set", "channel.paths=[[0,0],[1,1]]", "--set", "diversity.steps=[[0,0],[1,1]]"]
-    flags += ["--set", "channel.snr_db=25", "--set", "channel.fading=phase", "--seconds", 4]
+    flags += ["--set", "channel.snr_db=25", "--set", "channel.fading=phase", "--seconds", 12]
+    flags += ["--paced", "--set", "frame.symbol_rate_hz=1e6"]  # leaves time for many soundings
     report = cli_json("link", "two-path-ldpc", *flags, "--set", "diversity.follow_channel=true")
     assert report["step_changes"] >= 1
     assert report["final_steps"] != [[0, 0], [1, 1]]
