@@ -78,7 +78,7 @@ def test_the_guard_for_eva(waveform, data_symbols):
         ({"snr_db": 3}, "Did you mean channel.snr_db"),
         ({"channel.snr_db": float("nan")}, "channel.snr_db = nan"),
         ({"channel.carrier_hz": "5,9 GHz"}, "decimal point"),
-        ({"channel.paths": [[0, -1]]}, "a delay in channel.paths .symbols. = -1"),
+        ({"channel.paths": [[0, -1]]}, r"a delay in channel.paths \(symbols\) = -1"),
         ({"channel.paths": [0, 1]}, "wrong form"),
         ({"channel.rx_antennas": 5}, "use 1 to 4"),
         ({"channel.speed_kmh": 1, "channel.max_doppler": 1}, "only one"),

@@ -77,7 +77,7 @@ def check(arguments: argparse.Namespace, scenario: Scenario) -> None:
     if arguments.gui:
         packet_options.check_dashboard(scenario)
     tx_hz = scenario["radio.frequency_hz"]
-    rx_hz = scenario.first_given("radio.rx_frequency_hz", otherwise=tx_hz)
+    rx_hz = scenario[scenario.listening_key]
     if abs(tx_hz - rx_hz) < (width_hz := (1 + ROLL_OFF) * scenario.symbol_rate_hz):
         warn(
             f"this station's own bursts will drown its peer's: set radio.rx_frequency_hz more than "
