@@ -11,6 +11,16 @@ from gnuradio.cdds.frames.burst_plan import BurstPlan
 from gnuradio.cdds.settings.table import BITS_PER_SYMBOL, CODE_FORMATS, SETTINGS
 
 BURSTS = 3
+WEAK_CODES = ("none", "conv-3/4")
+HARD_SEEDS = {
+    "eight Doppler steps cancel on a flat channel": 336,
+    "eight delay steps cancel on a flat channel": 576,
+    "only the guard makes up for the nulls": 1704,
+    "the clock drifts through long frames": 1285,
+    "a line of sight pushes faint paths over the edge": 1452,
+    "faint paths lie many bins from a line of sight": 3842,
+    "the preamble meets a path in a fade": 3142,
+}
 
 
 def draw(seed):
@@ -50,9 +60,8 @@ def lost_packets(scenario, seed, length=200):
 
 
 def has_known_floor(settings):
-    """As docs/receiver.md lists them."""
-    modulation, code = settings["frame.modulation"], settings["frame.code"]
-    return modulation == "64qam" or (modulation == "16qam" and code in ("none", "conv-3/4"))
+    """Where docs/receiver.md says that most of it lies."""
+    return settings["frame.modulation"] == "64qam" and settings["frame.code"] in WEAK_CODES
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("CDDS_SETTINGS", 60))))
@@ -68,3 +77,8 @@ def test_every_packet_arrives_or_the_refusal_says_what_would_fit(seed):
         assert lost == 0, draw(seed)
         return
     assert "use " in refusal or "lower " in refusal
+
+
+@pytest.mark.parametrize("seed", HARD_SEEDS.values(), ids=HARD_SEEDS.keys())
+def test_every_packet_arrives_on_a_hard_channel(seed):
+    assert lost_packets(cdds.Scenario(draw(seed)), seed) == 0

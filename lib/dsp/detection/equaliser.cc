@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/detection/equaliser.h"
 
+#include <random>
+
 namespace gr::cdds::dsp {
 namespace {
 
 /// Outer taps are left out while they add up to less than this share of the noise.
 constexpr float negligible_share = 0.02f;
 constexpr float least_variance = 1e-4f;
+constexpr float probe_error = 1e-7f;
 
 } // namespace
 
@@ -29,6 +32,9 @@ equaliser::equaliser(const burst_layout& frame, std::size_t rx_antennas)
       d_residual(d_solution),
       d_directions(d_pilot_strips),
       d_equalised(d_solution),
+      d_probe(d_solution),
+      d_kept_residual(d_solution),
+      d_cells(d_size),
       d_scratch(std::max(d_shape.rows, d_shape.block) * 2 * d_kernels.lanes)
 {
     for (auto& mask : d_masks)
@@ -141,10 +147,11 @@ void equaliser::equalise(frame_beliefs& beliefs, solver_limits limits)
     const float loading = 1 / beliefs.variance;
     const float trace = d_kernels.invert(d_shape, d_spectrum.data(), space.neighbour_bins.data(),
                                          loading, d_gains.data());
-    const float bias = std::clamp(trace / (2 * size), 1e-6f, 1 - 1e-6f);
+    const float bias =
+        std::clamp(limits.spares_known_cells ? measure_bias(loading, limits) : trace / (2 * size),
+                   1e-6f, 1 - 1e-6f);
     const float unbias = 1 / bias, noise = beliefs.variance * (unbias - 1);
-    const float solver_error =
-        solve(loading, limits.error_share * noise * bias * bias, limits.steps);
+    const float solver_error = solve(loading, limits.error_share * noise * bias * bias, limits);
     space.store(d_solution, d_samples.data());
     d_waveform->demodulate(d_samples.data(), beliefs.seen.data());
     const sample* before = prior(beliefs);
@@ -154,14 +161,41 @@ void equaliser::equalise(frame_beliefs& beliefs, solver_limits limits)
     beliefs.noise_power = noise + 2 * solver_error * unbias * unbias;
 }
 
+void equaliser::clear_known_cells(float* values)
+{
+    space.store(values, d_samples.data());
+    d_waveform->demodulate(d_samples.data(), d_cells.data());
+    for (std::size_t m = 0; m < d_size; ++m)
+        d_cells[m] *= d_masks[1][2 * m];
+    load_modulated(d_cells.data(), values);
+}
+
+float equaliser::measure_bias(float loading, solver_limits limits)
+{
+    std::minstd_rand random;
+    std::fill(d_cells.begin(), d_cells.end(), sample());
+    for (const std::uint32_t slot : d_data_slots)
+        d_cells[slot / 2] = sample(turn(double(random()) / random.max()));
+    load_modulated(d_cells.data(), d_probe);
+    d_kept_residual = d_residual;
+    d_residual = d_probe;
+    solve(loading, probe_error / (loading * loading), limits);
+    d_residual = d_kept_residual;
+    return 1 - loading * d_kernels.dot(d_shape, d_probe, d_solution) / float(d_data_slots.size());
+}
+
 /// Preconditioned conjugate gradients, from d_residual to d_solution.
-float equaliser::solve(float loading, float wanted_error, unsigned max_steps)
+float equaliser::solve(float loading, float wanted_error, solver_limits limits)
 {
     const auto precondition = [&](float* to) {
+        if (limits.spares_known_cells)
+            clear_known_cells(d_residual);
         d_kernels.fill_halo(d_shape, d_residual);
         d_kernels.equalise(d_shape, d_residual, d_gains.data(), d_scratch.data(), to);
+        if (limits.spares_known_cells)
+            clear_known_cells(to);
     };
-    if (!max_steps) {
+    if (!limits.steps) {
         precondition(d_solution);
         return 0;
     }
@@ -173,7 +207,7 @@ float equaliser::solve(float loading, float wanted_error, unsigned max_steps)
         precondition(d_equalised);
         const float progress = d_kernels.dot(d_shape, d_residual, d_equalised);
         const float error = d_kernels.dot(d_shape, d_equalised, d_equalised) / float(d_size);
-        if (!(progress > 0) || step == max_steps || (step && error < wanted_error))
+        if (!(progress > 0) || step == limits.steps || (step && error < wanted_error))
             return error;
         d_kernels.combine(d_shape, progress / previous, 1, d_equalised, direction);
         d_kernels.fill_halo(d_shape, direction);

@@ -25,6 +25,9 @@ struct frame_beliefs {
 struct solver_limits {
     float error_share;
     unsigned steps;
+    /// Whether it solves for the data's cells alone. That takes two more transforms in each step,
+    /// but the pilot and its guard then make up for what the channel's nulls have erased.
+    bool spares_known_cells = false;
 };
 
 /// The linear step of expectation propagation, through time-varying taps.
@@ -78,7 +81,10 @@ public:
 
 private:
     /// Returns about the power of the error that is left.
-    float solve(float loading, float wanted_error, unsigned max_steps);
+    float solve(float loading, float wanted_error, solver_limits limits);
+    void clear_known_cells(float* values);
+    /// By solving for random symbols, since the spectrum knows nothing of the cells.
+    float measure_bias(float loading, solver_limits limits);
     /// d_residual += scale · Σ weight · Hᴴ·error, over the live antennas.
     void add_errors(float scale);
     /// second_branch::mirror(), or its inverse, on a strip.
@@ -105,6 +111,9 @@ private:
     strip d_residual;
     branch_strips d_directions; ///< the second with the opposite sign
     strip d_equalised;
+    strip d_probe;
+    strip d_kept_residual;
+    aligned_vector<sample> d_cells;
     aligned_vector<float> d_scratch;
 };
 

@@ -96,7 +96,7 @@ channel_look& burst_estimator::look(std::size_t index, std::size_t rx)
 }
 
 void burst_estimator::look_at_preamble(std::size_t rx, const std::vector<sample>& coefficients,
-                                       float scale)
+                                       float scale, bool is_stale)
 {
     channel_look& own = look(0, rx);
     scale /= std::sqrt(d_frame_power);
@@ -104,7 +104,8 @@ void burst_estimator::look_at_preamble(std::size_t rx, const std::vector<sample>
                    [&](sample value) { return scale * value; });
     const float power = energy(own.rough.data(), own.rough.size());
     std::fill(own.tap_noise.begin(), own.tap_noise.end(),
-              preamble_noise_factor / (d_size * d_frame_power) + preamble_fit_error * power);
+              preamble_noise_factor / (d_size * d_frame_power) +
+                  (is_stale ? 1 : preamble_fit_error) * power);
 
     const std::size_t taps = d_space.shape.taps, functions = d_space.shape.functions;
     const auto share = [&](std::size_t tap) {

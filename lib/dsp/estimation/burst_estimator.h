@@ -15,8 +15,11 @@ public:
     burst_estimator(const burst_layout& frame, const basis_design& design, equaliser& linear,
                     std::size_t rx_antennas);
 
-    /// Starts a burst at one antenna, with the preamble's coefficients times `scale`.
-    void look_at_preamble(std::size_t rx, const std::vector<sample>& coefficients, float scale);
+    /// Starts a burst at one antenna, with the preamble's coefficients times `scale`. They are
+    /// stale if the frames have another timing or carrier, and then give only the profile of the
+    /// paths.
+    void look_at_preamble(std::size_t rx, const std::vector<sample>& coefficients, float scale,
+                          bool is_stale);
     /// The first look at a frame, through its pilot alone. It comes both as samples and as a strip.
     /// At a high SNR, data that leaks onto the pilot is the limit; if that `matters`, the basis
     /// estimator keeps it out.

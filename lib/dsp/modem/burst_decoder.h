@@ -59,11 +59,11 @@ std::unique_ptr<burst_decoder> make_serial_decoder(const burst_layout& frame,
 std::unique_ptr<burst_decoder> make_turbo_decoder(const burst_layout& frame,
                                                   const decoder_settings& settings);
 
-/// Whether that one can help out with these bursts of format 1.
-inline bool can_decode_whole(const burst_layout& frame, const decoder_settings& settings)
+/// Whether that one can run rounds with these settings, in either format.
+inline bool can_run_rounds(const decoder_settings& settings)
 {
-    return facts_of(frame.code).format == 1 && settings.design && !settings.detect &&
-           settings.detector.kind == detector_kind::ep && settings.detector.max_iterations > 1;
+    return settings.design && !settings.detect && settings.detector.kind == detector_kind::ep &&
+           settings.detector.max_iterations > 1;
 }
 
 inline std::unique_ptr<burst_decoder> make_burst_decoder(const burst_layout& frame,

@@ -4,12 +4,20 @@
 namespace gr::cdds::dsp {
 namespace {
 
-constexpr std::size_t most_attempts = 8;
+constexpr std::size_t most_attempts = 13;
 constexpr float pulse_ratio = 2.5f;
 /// A frame that is this much louder than the preamble may be a fade's end. Still its antenna is
 /// left out once, if the others are this strong.
 constexpr float least_rise = 1.4f;
 constexpr double ample_snr = 4;
+constexpr float hit_rise = 4;
+/// Thorough attempts are slow, and below 33 dB they would mostly fight the noise.
+constexpr double least_thorough_snr = 2000;
+/// In samples and Doppler bins, the last first. Another timing follows a drifting clock, and moves
+/// the nulls at the band's edge. Another carrier takes in paths that the preamble met in a fade.
+constexpr std::pair<int, double> thorough_moves[] = {
+    { 0, 1 }, { 0, -1 }, { -1, 0 }, { 1, 0 }, { 0, 0 }
+};
 
 /// From places in a profile without prefixes, which starts with the preamble's steady power.
 void to_places_in_burst(std::vector<level_change>& changes, std::size_t size,
@@ -29,9 +37,10 @@ burst_mender::burst_mender(const burst_layout& frame, const decoder_settings& se
     : d_antennas(settings.rx_antennas),
       d_size(frame.size),
       d_frame_symbols(frame.samples()),
-      d_least_snr_for_whole(can_decode_whole(frame, settings)
-                                ? std::pow(10, 1.2 + 0.25 * frame.bits_per_symbol)
-                                : INFINITY)
+      d_has_time(!settings.detector.is_live),
+      d_is_format_1(facts_of(frame.code).format == 1),
+      d_least_snr_for_rounds(
+          can_run_rounds(settings) ? std::pow(10, 1.2 + 0.25 * frame.bits_per_symbol) : INFINITY)
 {
 }
 
@@ -46,18 +55,18 @@ void burst_mender::start(const found_burst& burst)
 bool burst_mender::judge(burst_result&& result, std::size_t frames, bool may_retry,
                          const frame_reader& read)
 {
-    const bool is_whole = result.is_whole();
-    if (!d_attempts++ || std::pair(result.intact_packets(), bool(result.headers_good)) >
-                             std::pair(d_best.intact_packets(), bool(d_best.headers_good)))
+    if (!d_attempts++)
         d_best = std::move(result);
+    else
+        keep_better(std::move(result));
     if (d_attempts == 1 && !d_best.headers_good && d_burst->with_other_branch) {
         d_attempt = *d_burst->with_other_branch;
         return true;
     }
-    if (d_attempts == 2 && d_best.headers_good &&
+    if (d_attempts == 2 && d_best.headers_good && !d_attempt.is_fit_stale &&
         d_attempt.preamble.position != d_burst->preamble.position)
         d_burst = d_burst->with_other_branch.get();
-    if (is_whole || d_best.foreign_format || !may_retry || d_attempts == most_attempts)
+    if (d_best.is_whole() || d_best.foreign_format || !may_retry || d_attempts == most_attempts)
         return false;
     // A header that has come to light shows more of the burst.
     if (frames > d_frames_seen)
@@ -69,10 +78,24 @@ bool burst_mender::judge(burst_result&& result, std::size_t frames, bool may_ret
     return true;
 }
 
+void burst_mender::keep_better(burst_result&& other)
+{
+    const auto merit = [](const burst_result& each) {
+        return std::tuple(each.intact_packets(), bool(each.headers_good), each.is_whole());
+    };
+    if (merit(other) > merit(d_best))
+        std::swap(d_best, other);
+    for (received_packet& damaged : d_best.packets)
+        for (const received_packet& each : other.packets)
+            if (!damaged.is_intact && each.is_intact && each.sequence == damaged.sequence &&
+                each.first_bit == damaged.first_bit)
+                damaged = each;
+}
+
 void burst_mender::plan(std::size_t frames, const frame_reader& read)
 {
     found_burst blanked = *d_burst, levelled = *d_burst;
-    bool has_pulses = false, has_steps = false;
+    bool has_pulses = false, has_steps = false, is_hit = false;
     std::vector<found_burst> without_one;
     for (std::size_t rx = 0; rx < d_antennas; ++rx) {
         const preamble_fit::result& fit = d_burst->antennas[rx];
@@ -89,6 +112,8 @@ void burst_mender::plan(std::size_t frames, const frame_reader& read)
         to_places_in_burst(pulses, d_size, d_frame_symbols);
         to_places_in_burst(steps, d_size, d_frame_symbols);
         has_pulses |= !pulses.empty();
+        // A channel's own peaks can look like pulses too, but they add little to a frame.
+        is_hit |= !pulses.empty() && loudest > hit_rise * expected;
         has_steps |= !steps.empty();
         found_burst others = *d_burst;
         others.antennas[rx].noise_power = 0;
@@ -99,7 +124,17 @@ void burst_mender::plan(std::size_t frames, const frame_reader& read)
     }
     d_planned.clear();
     // Here the noise cannot have been the cause. Without any header it is another frame's burst.
-    if (d_burst->total_snr() > d_least_snr_for_whole && d_best.headers_good) {
+    const bool is_strong = d_burst->total_snr() > d_least_snr_for_rounds && d_best.headers_good;
+    if (is_strong && d_has_time && !is_hit && d_burst->total_snr() > least_thorough_snr)
+        for (const auto& [samples, bins] : thorough_moves) {
+            found_burst& again = d_planned.emplace_back(*d_burst);
+            again.whole_frames = d_is_format_1 ? frames : 0;
+            again.is_thorough = true;
+            again.is_fit_stale = samples || bins != 0;
+            again.preamble.position += samples;
+            again.preamble.cycles_per_symbol += bins / double(d_size);
+        }
+    if (is_strong && d_is_format_1) {
         if (has_pulses) {
             found_burst& both = d_planned.emplace_back(blanked);
             both.whole_frames = frames;

@@ -10,7 +10,8 @@ namespace gr::cdds::dsp {
 /// Gives a burst that has failed further attempts, if its level shows that it was disturbed:
 /// with its pulses blanked, without an antenna, or with the steps of its gain undone. A strong
 /// burst of format 1 also gets one as a whole, and one that may have been taken for Alamouti's
-/// other branch gets one as that.
+/// other branch gets one as that. A burst that has hardly any noise gets thorough ones at last,
+/// unless the receiver is live: they take longer than its queue lasts.
 ///
 /// Fast fading can look like either, so nothing is touched until a checksum has failed. A clean
 /// burst costs nothing, and a wrong guess only time.
@@ -29,12 +30,16 @@ public:
     burst_result take_best() { return std::move(d_best); }
 
 private:
+    /// And fills in its damaged packets from the other.
+    void keep_better(burst_result&& other);
     void plan(std::size_t frames, const frame_reader& read);
 
     const std::size_t d_antennas;
     const std::size_t d_size;
     const std::size_t d_frame_symbols;
-    const double d_least_snr_for_whole;
+    const bool d_has_time;
+    const bool d_is_format_1;
+    const double d_least_snr_for_rounds;
     power_profile d_profile;
     const found_burst* d_burst = nullptr;
     found_burst d_attempt;

@@ -143,8 +143,8 @@ void burst_receiver::limit_jobs()
 
 std::int64_t burst_receiver::oldest_needed() const
 {
-    // An attempt at the other branch starts earlier by its delay.
-    const std::int64_t lead = d_workers[0].filter->lead() +
+    // An attempt at the other branch starts earlier by its delay, and a thorough one by a sample.
+    const std::int64_t lead = d_workers[0].filter->lead() + 1 +
                               2 * std::int64_t(d_frame.model.taps - d_frame.model.branch_taps());
     std::int64_t oldest = INT64_MAX;
     for (std::size_t i = 0; i < std::min(d_taken + 1, d_jobs.size()); ++i)

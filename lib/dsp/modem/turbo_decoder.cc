@@ -14,7 +14,9 @@ namespace {
 
 /// By burst_decoder::load.
 constexpr unsigned affordable_rounds[] = { UINT_MAX, 3, 1 };
-constexpr solver_limits exact_limits{ 0.1f, 5 };
+constexpr solver_limits usual_limits{ 0.1f, 5 };
+constexpr solver_limits thorough_limits{ 1e-4f, 60, true };
+constexpr unsigned thorough_round_factor = 3;
 /// The short-time FFT alone equalises to about this share of the signal's power, which is enough
 /// for a code that gives a symbol one bit or less.
 constexpr float rough_solver_error = 0.02f;
@@ -52,14 +54,17 @@ public:
     void open(const found_burst& burst, load pressure, bool keeps_details) override
     {
         d_burst = &burst;
-        d_rounds = std::min(d_max_rounds, affordable_rounds[std::size_t(pressure)]);
+        d_rounds = burst.is_thorough
+                       ? thorough_round_factor * d_max_rounds
+                       : std::min(d_max_rounds, affordable_rounds[std::size_t(pressure)]);
         d_result = {};
         if (keeps_details)
             d_result.details.emplace();
         d_frames = d_smoothed_frames = 0;
         d_reader.start();
         for (std::size_t rx = 0; rx < d_antennas; ++rx)
-            d_estimator.look_at_preamble(rx, burst.antennas[rx].coefficients, burst.scale(rx));
+            d_estimator.look_at_preamble(rx, burst.antennas[rx].coefficients, burst.scale(rx),
+                                         burst.is_fit_stale);
     }
 
     std::size_t frames_wanted() const override
@@ -304,7 +309,9 @@ private:
         }
         const std::size_t bits = d_data_symbols * points.bits_per_symbol();
         if (d_equaliser.use_antennas()) {
-            d_equaliser.equalise(state.beliefs, is_rough ? solver_limits{} : exact_limits);
+            d_equaliser.equalise(state.beliefs, d_burst->is_thorough ? thorough_limits
+                                                : is_rough           ? solver_limits{}
+                                                                     : usual_limits);
         } else {
             std::copy_n(d_equaliser.prior(state.beliefs), d_frame.size, state.beliefs.seen.begin());
             state.beliefs.noise_power = 1e9f;

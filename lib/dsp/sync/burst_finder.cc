@@ -13,6 +13,10 @@ constexpr double data_likeness = 0.16, strong_snr_db = 8;
 constexpr std::uint64_t diagnosis_period = 256;
 /// Of the silence before a burst, clear of the filters' ringing.
 constexpr std::size_t quiet_symbols = 64, clear_symbols = 32;
+/// What the fit leaves over, as shares of the signal's power.
+constexpr float distortion = 3e-3f;
+constexpr float faint_distortion = 3e-4f;
+constexpr double least_fit_gain = 1.25;
 
 } // namespace
 
@@ -105,7 +109,7 @@ void burst_finder::count(const found_burst& burst)
     d_last_position = burst.preamble.position;
     d_last_snr_db = burst.measurements.snr_db;
     ++d_counts.preambles;
-    d_counts.preambles_distorted += is_distorted(burst);
+    d_counts.preambles_distorted += is_distorted(burst, distortion);
     d_counts.snr_sum += std::pow(10, d_last_snr_db / 10);
     d_counts.carrier_offset_sum_hz += burst.measurements.carrier_offset_hz;
 }
@@ -124,9 +128,13 @@ std::optional<found_burst> burst_finder::examine(preamble_gate::candidate candid
         diagnose(candidate);
         return {};
     }
-    if (is_distorted(found))
-        seek_better_fit(found);
+    // The locator may have left a path so far outside the model that the fit cannot show it.
+    const double bin = 1 / double(d_frame.size);
+    seek_better_fit(found, { 0, std::max(1.5, d_frame.doppler_span / 8) * bin }, 6, distortion);
+    seek_better_fit(found, { 6, 0 }, 2, distortion);
     centre(found);
+    // A line of sight draws the centre to itself, and the faint paths then lie over the edge.
+    seek_better_fit(found, { 0, 0.75 * bin }, 3, faint_distortion);
     if (found.total_snr() < 1) {
         diagnose(candidate);
     } else {
@@ -167,22 +175,21 @@ bool burst_finder::fit(found_burst& burst)
     return is_preamble;
 }
 
-/// The locator may have left a path so far outside the model that the fit cannot show it.
-void burst_finder::seek_better_fit(found_burst& burst)
+void burst_finder::seek_better_fit(found_burst& burst, alignment step, int most_steps,
+                                   float harmless_share)
 {
-    const alignment steps[] = {
-        { 0, std::max(1.5, d_frame.doppler_span / 8) / double(d_frame.size) }, { 6, 0 }
-    };
-    for (const alignment step : steps)
-        for (const int sign : { 1, -1 })
-            for (int taken = 0; taken < (step.position ? 2 : 6) && is_distorted(burst); ++taken) {
-                found_burst moved = burst;
-                moved.preamble.position += sign * step.position;
-                moved.preamble.cycles_per_symbol += sign * step.cycles_per_symbol;
-                if (!fit(moved) || moved.total_snr() < 1.25 * burst.total_snr())
-                    break;
+    const alignment start = burst.preamble;
+    for (const int sign : { 1, -1 })
+        for (int taken = 1; taken <= most_steps && is_distorted(burst, harmless_share); ++taken) {
+            found_burst moved;
+            moved.preamble = { start.position + sign * taken * step.position,
+                               start.cycles_per_symbol + sign * taken * step.cycles_per_symbol };
+            // The fit stays level until the missing path comes into the model.
+            if (!fit(moved) || least_fit_gain * moved.total_snr() < burst.total_snr())
+                break;
+            if (moved.total_snr() > least_fit_gain * burst.total_snr())
                 burst = std::move(moved);
-            }
+        }
 }
 
 void burst_finder::centre(found_burst& burst)
@@ -210,7 +217,7 @@ void burst_finder::diagnose(preamble_gate::candidate candidate)
         d_counts.far_offset_hz = *cause.cycles_per_symbol * d_frame.symbol_rate_hz;
 }
 
-bool burst_finder::is_distorted(const found_burst& burst) const
+bool burst_finder::is_distorted(const found_burst& burst, float harmless_share) const
 {
     const sample* quiet =
         d_input.symbols_at(0, burst.preamble.position -
@@ -218,7 +225,7 @@ bool burst_finder::is_distorted(const found_burst& burst) const
     const float noise =
         energy(quiet, quiet_symbols) / quiet_symbols - std::norm(mean(quiet, quiet_symbols));
     const preamble_fit::result& fit = burst.antennas[0];
-    return fit.noise_power > std::max(3 * noise, 3e-3f * fit.signal_power);
+    return fit.noise_power > std::max(3 * noise, harmless_share * fit.signal_power);
 }
 
 } // namespace gr::cdds::dsp

@@ -25,6 +25,10 @@ struct found_burst {
     std::array<std::vector<level_change>, max_rx_antennas> repairs;
     /// If not 0, a burst of format 1 is decoded as a whole, and has this many frames.
     std::size_t whole_frames = 0;
+    /// Whether the turbo rounds spare no time.
+    bool is_thorough = false;
+    /// Whether `preamble` has been moved since it was fitted.
+    bool is_fit_stale = false;
     /// The same burst, if what was taken for one of Alamouti's branches is the other.
     std::shared_ptr<const found_burst> with_other_branch;
 
@@ -117,10 +121,10 @@ private:
     void count(const found_burst& burst);
     /// Returns whether any antenna holds a preamble.
     bool fit(found_burst& burst);
-    void seek_better_fit(found_burst& burst);
+    void seek_better_fit(found_burst& burst, alignment step, int most_steps, float harmless_share);
     void centre(found_burst& burst);
     void diagnose(preamble_gate::candidate candidate);
-    bool is_distorted(const found_burst& burst) const;
+    bool is_distorted(const found_burst& burst, float harmless_share) const;
 
     const burst_layout d_frame;
     const std::int64_t d_frame_samples;
