@@ -14,6 +14,7 @@ constexpr std::uint64_t diagnosis_period = 256;
 /// Of the silence before a burst, clear of the filters' ringing.
 constexpr std::size_t quiet_symbols = 64, clear_symbols = 32;
 /// What the fit leaves over, as shares of the signal's power.
+constexpr float gross_distortion = 0.25f;
 constexpr float distortion = 3e-3f;
 constexpr float faint_distortion = 3e-4f;
 constexpr double least_fit_gain = 1.25;
@@ -135,7 +136,7 @@ std::optional<found_burst> burst_finder::examine(preamble_gate::candidate candid
     centre(found);
     // A line of sight draws the centre to itself, and the faint paths then lie over the edge.
     seek_better_fit(found, { 0, 0.75 * bin }, 3, faint_distortion);
-    if (found.total_snr() < 1) {
+    if (found.total_snr() < 1 || is_distorted(found, gross_distortion)) {
         diagnose(candidate);
     } else {
         d_misfits = 0;
