@@ -175,6 +175,8 @@ def test_a_recording_names_the_receiver_s_frequency_and_outlives_a_refused_run(t
     assert json.loads(before[tmp_path / "r.sigmf-meta"])["captures"][0]["core:frequency"] == 2.41e9
     assert cli_json("rx", "--in", tmp_path / "r")["packets_received"] > 0
     assert cli(*link, "--send", tmp_path / "missing").returncode == 2
+    for option in ("--send", "--log"):
+        assert cli(*link[:-1], tmp_path / "new", option, tmp_path / "no" / "file").returncode != 0
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 

@@ -83,6 +83,7 @@ class FieldNotes:
     def kept(self) -> Iterator[None]:
         with contextlib.ExitStack() as stack:
             if self._recorder:
+                self._recorder.open()
                 stack.push(self._close_recording)
             if self._arguments.log:
                 fixes: Any = ()
@@ -132,6 +133,7 @@ class FieldNotes:
 
     def _close_recording(self, error_type: type[BaseException] | None, *_: object) -> None:
         if error_type and not self._recorder.has_samples:
+            self._recorder.discard()
             return
         self.results = self._recorder.close(self._air and self._air.facts)
         if dropped := self.results["samples_not_recorded"]:

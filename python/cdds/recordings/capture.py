@@ -37,9 +37,8 @@ class recorder(gr.sync_block):
         super().__init__("cdds_recorder", [np.complex64] * antennas, None)
         self._name, self._scenario, self._antennas = name, scenario, antennas
         self._is_live, self._only_failed = is_live, only_failed
-        # An older recording stays whole until samples come, since the run may yet be refused.
         self.has_samples = False
-        self._file = Path(f"{name}.sigmf-data").open("ab", buffering=0)  # noqa: SIM115
+        self._path = Path(f"{name}.sigmf-data")
         self._pieces: queue.SimpleQueue[Piece | None] = queue.SimpleQueue()
         self._has_room = threading.Condition()
         self._waiting = self._lost_by_radio = 0
@@ -52,6 +51,11 @@ class recorder(gr.sync_block):
         self._dropped = [0, 0]  # by each of the two threads
         self._is_full = False
         self._writer = threading.Thread(target=self._write_all, daemon=True)
+
+    def open(self) -> None:
+        """An older recording stays whole until samples come, since the run may yet be refused."""
+        self._is_new = not self._path.exists()
+        self._file = self._path.open("ab", buffering=0)
         self._writer.start()
 
     def work(self, input_items: list[NDArray], output_items: list[NDArray]) -> int:
@@ -130,6 +134,13 @@ class recorder(gr.sync_block):
         if not self._runs or piece.on_air - self._runs[-1][1] != self._written - self._runs[-1][2]:
             self._runs.append((piece.first, piece.on_air, self._written))
         self._written += len(piece.samples)
+
+    def discard(self) -> None:
+        """Leaves the folder as it was, for a run that failed before any samples came."""
+        self._pieces.put(None)
+        self._file.close()
+        if self._is_new:
+            self._path.unlink()
 
     def close(self, radio: dict[str, Any] | None) -> dict[str, Any]:
         """Writes the metadata, once the graph has ended. Returns its fields of the report."""
