@@ -26,7 +26,7 @@ equaliser::equaliser(const burst_layout& frame, std::size_t rx_antennas)
       d_samples(d_size),
       d_spectrum(space.make_spectrum()),
       d_gains(space.make_spectrum()),
-      d_mirrored(space.branches > 1 ? d_size : 0),
+      d_cells(d_size),
       d_pilot_strips(space.branches, space.make_strip()),
       d_solution(space.make_strip()),
       d_residual(d_solution),
@@ -34,7 +34,6 @@ equaliser::equaliser(const burst_layout& frame, std::size_t rx_antennas)
       d_equalised(d_solution),
       d_probe(d_solution),
       d_kept_residual(d_solution),
-      d_cells(d_size),
       d_scratch(std::max(d_shape.rows, d_shape.block) * 2 * d_kernels.lanes)
 {
     for (auto& mask : d_masks)
@@ -72,8 +71,8 @@ void equaliser::load_sent(const sample* symbols, branch_strips& to)
 {
     load_modulated(symbols, to[0]);
     if (d_second) {
-        d_second->make_frame(symbols, d_mirrored.data());
-        load_modulated(d_mirrored.data(), to[1]);
+        d_second->make_frame(symbols, d_cells.data());
+        load_modulated(d_cells.data(), to[1]);
     }
 }
 
@@ -82,10 +81,10 @@ void equaliser::mirror(const float* from, bool is_inverse, float* to)
     space.store(from, d_samples.data());
     d_waveform->demodulate(d_samples.data(), d_samples.data());
     if (is_inverse)
-        d_second->unmirror(d_samples.data(), d_mirrored.data());
+        d_second->unmirror(d_samples.data(), d_cells.data());
     else
-        d_second->mirror(d_samples.data(), d_mirrored.data());
-    load_modulated(d_mirrored.data(), to);
+        d_second->mirror(d_samples.data(), d_cells.data());
+    load_modulated(d_cells.data(), to);
 }
 
 void equaliser::add_errors(float scale)

@@ -25,7 +25,7 @@ struct frame_beliefs {
 struct solver_limits {
     float error_share;
     unsigned steps;
-    /// Whether it solves for the data's cells alone. That takes two more transforms in each step,
+    /// Whether it solves for the data's cells alone. That takes four more transforms in each step,
     /// but the pilot and its guard then make up for what the channel's nulls have erased.
     bool spares_known_cells = false;
 };
@@ -105,7 +105,7 @@ private:
     aligned_vector<float> d_spectrum;
     aligned_vector<float> d_gains;
     std::optional<second_branch> d_second;
-    aligned_vector<sample> d_mirrored;
+    aligned_vector<sample> d_cells;
     branch_strips d_pilot_strips;
     strip d_solution;
     strip d_residual;
@@ -113,7 +113,6 @@ private:
     strip d_equalised;
     strip d_probe;
     strip d_kept_residual;
-    aligned_vector<sample> d_cells;
     aligned_vector<float> d_scratch;
 };
 

@@ -63,7 +63,7 @@ bool burst_mender::judge(burst_result&& result, std::size_t frames, bool may_ret
         d_attempt = *d_burst->with_other_branch;
         return true;
     }
-    if (d_attempts == 2 && d_best.headers_good && !d_attempt.is_fit_stale &&
+    if (d_attempts == 2 && d_best.headers_good &&
         d_attempt.preamble.position != d_burst->preamble.position)
         d_burst = d_burst->with_other_branch.get();
     if (d_best.is_whole() || d_best.foreign_format || !may_retry || d_attempts == most_attempts)
