@@ -119,5 +119,5 @@ set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "CDDS transmit diversity for AFDM and OTFS
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION hamradio)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_DEPENDS "gnuradio, python3-numpy, python3-scipy, python3-matplotlib, python3-charset-normalizer, python3-soundfile")
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "gnuradio, python3-numpy, python3-scipy, python3-matplotlib, python3-charset-normalizer, python3-nmea2, python3-soundfile")
 include(CPack)

@@ -25,5 +25,6 @@ dependencies:
   - pyqtgraph
   - scipy
   - charset-normalizer
+  - pynmea2
   - pysoundfile
   - pip

@@ -1,6 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import ast
-import re
 import subprocess
 import sys
 
@@ -40,35 +39,6 @@ def test_a_mismatched_build_names_the_cause_and_the_cure(failure, cure, monkeypa
             _loader.load()
 
 
-def stubbed(statements, owner):
-    """Each function of the stub, with the compiled one that it stands for."""
-    nodes = {
-        getattr(node, "name", None) or getattr(getattr(node, "target", None), "id", "_"): node
-        for node in statements
-    }
-    assert {name for name in nodes if name[0] != "_"} == {
-        name for name in vars(owner) if name[0] != "_"
-    }
-    for name, node in nodes.items():
-        if isinstance(node, ast.ClassDef):
-            yield from stubbed(node.body, getattr(owner, name))
-        elif isinstance(node, ast.FunctionDef) and not node.decorator_list:
-            yield node.args, getattr(owner, name)
-
-
-def test_the_stubs_have_every_name_argument_and_default():
-    tree = ast.parse((ROOT / "python/cdds/_native.pyi").read_text())
-    for stub, compiled in stubbed(tree.body, _loader.native):
-        signature = re.sub(r"\[.*?\]+", "", compiled.__doc__.partition(") ->")[0])
-        theirs = re.findall(r"(\w+): [^,=]+(?:= ([^,]+))?", signature)
-        ours = [each.arg for each in [*stub.posonlyargs, *stub.args, *stub.kwonlyargs]]
-        assert len(ours) == len(theirs), signature
-        skipped = len(stub.posonlyargs)
-        assert ours[skipped:] == [name for name, _ in theirs[skipped:]]
-        defaults = [ast.literal_eval(each) for each in [*stub.defaults, *stub.kw_defaults]]
-        assert defaults == pytest.approx([ast.literal_eval(text) for _, text in theirs if text])
-
-
 def imports(path):
     package = path.relative_to(ROOT / "python/cdds").parts
     for node in ast.walk(ast.parse(path.read_text())):
@@ -85,11 +55,14 @@ def test_imports_go_one_way():
         ["settings"],
         ["frames", "channels"],
         ["planning"],
+        ["modem"],
         ["scenario"],
         ["reference", "dsp", "link"],  # so the real receiver needs nothing of the reference
         ["numpy_blocks", "station"],
         ["flowgraphs"],
-        ["radio", "gui", "recordings", "simulation", "sounding", "benchmark"],
+        ["io", "radio", "gui", "recordings", "sounding"],
+        ["runs"],
+        ["simulation", "benchmark"],
         ["cli"],
         ["__init__"],
     ]

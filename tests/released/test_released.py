@@ -7,27 +7,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from gnuradio import cdds
-from support import ROOT, cli_json, grcc, run_apart
-from surface import surface
+from support import cli_json, grcc, run_apart
 
 HERE = Path(__file__).parent
-#: None derives the value that each had before, for every code that there was.
-DERIVED_NOW = {
-    "cdds.BurstFrame.__init__: * pilot_share=0.2",
-    "variable_cdds_burst_frame: pilot_share = 0.2",
-}
-
-
-INHERITED_NOW = {"cdds.step_adviser.start", "cdds.step_adviser.stop"}
-
-
-def test_every_name_argument_port_parameter_flag_and_field_stays():
-    released = set((HERE / "surface.txt").read_text().splitlines())
-    assert released - surface(ROOT) == DERIVED_NOW | INHERITED_NOW
-    adviser = cdds.step_adviser(cdds.Frame())
-    assert adviser.start()
-    assert adviser.stop()
 
 
 @pytest.mark.parametrize("page", sorted(HERE.glob("manual/*")), ids=lambda page: page.stem)

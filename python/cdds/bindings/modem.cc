@@ -167,7 +167,7 @@ struct array_transmitter {
 /// time may use it.
 struct station_transmitter {
     /// A packet's number, the redundancy version, and the payload.
-    using packet_try = std::tuple<std::uint32_t, unsigned, std::string>;
+    using packet_try = std::tuple<std::uint32_t, unsigned, py::bytes>;
 
     station_transmitter(const burst_layout& given, const std::string& domain, bool compensation,
                         float level, const py::object& precoder, std::size_t max_frames)
@@ -190,15 +190,17 @@ struct station_transmitter {
     }
 
     array<sample> burst(const std::string& modulation, const std::string& code,
-                        std::uint32_t stream, const std::string& record,
+                        std::uint32_t stream, const py::bytes& record_bytes,
                         const std::vector<packet_try>& tries)
     {
         const dsp::burst_mode mode = dsp::changed_mode(frame, {}, modulation, code);
+        const std::string record = record_bytes;
         dsp::in_range("stream", stream, 0, dsp::stream_identities - 1);
         dsp::in_range("a record's length", record.size(), 0, 512);
         dsp::in_range("the packets of a burst", tries.size(), 0, dsp::format_2::max_packets);
         std::vector<dsp::packet> packets;
-        for (const auto& [number, version, payload] : tries) {
+        for (const auto& [number, version, bytes] : tries) {
+            const std::string payload = bytes;
             dsp::in_range("a packet's length", payload.size(), 1, max_packet_bytes);
             dsp::in_range("a packet's distance from the first", number - std::get<0>(tries[0]), 0,
                           dsp::format_2::max_number_offset);
