@@ -25,6 +25,9 @@ class Air:
         """Returns the block that feeds `sink`."""
         raise NotImplementedError
 
+    def check(self) -> None:
+        """Raises what has gone wrong with a radio since the start."""
+
     def gains(self) -> dict[str, tuple[float, tuple[float, float], Callable[[float], None]]]:
         """Those that can change while it runs: each one's dB, its range, and its setter."""
         return {}

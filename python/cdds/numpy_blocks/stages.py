@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 import pmt
-from gnuradio import gr
 from numpy.typing import NDArray
 
-from .. import dsp, reference
+from .. import callbacks, dsp, reference
 from .._loader import native
 from ..errors import one_of
 from ..frames.frame import Frame
@@ -65,11 +64,11 @@ class precoder(FrameBlock):
         return self._refused_messages
 
     def _take_steps(self, message: pmt.pmt_base) -> None:
-        try:
+        is_taken = False
+        with callbacks.logged(self.alias()):
             self.set_steps(native.steps_from_pmt(message))
-        except ValueError as error:
-            self._refused_messages += 1
-            gr.logger(self.alias()).error(f"kept the old steps: {error}")
+            is_taken = True
+        self._refused_messages += not is_taken
 
     def process(self, inputs: list[NDArray]) -> Sequence[NDArray]:
         if (steps := self.steps()) != self._steps_in_use:
