@@ -9,6 +9,18 @@ from pathlib import Path
 
 from .errors import SettingError
 
+#: What the start of a log, of a result and of a sounding's files holds.
+MEASURED_MARKS = (b"log_version", b"sweep_version", b"delay_ns,doppler_hz", b"gains.npy")
+
+
+def is_measured(path: Path) -> bool:
+    """Whether this is a log, a recording, a sounding or a result, which no run may replace."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.readline(4096)
+    return path.suffix.lower().startswith(".sigmf") or any(each in start for each in MEASURED_MARKS)
+
 
 def write_all(files: Mapping[Path, bytes]) -> None:
     """Each file is either the old one or the new one, whenever the process ends."""
@@ -20,18 +32,21 @@ def write_all(files: Mapping[Path, bytes]) -> None:
                 file.flush()
                 os.fsync(file.fileno())
             scratch.replace(path)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(path)) from None
         finally:
             scratch.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager
 def own_folder(folder: Path | None, flag: str = "--out") -> Iterator[None]:
-    """Makes it, and keeps other runs out of it."""
+    """Makes it, and keeps other runs out of it. A new one that stays empty is removed again."""
     if folder is None:
         yield
         return
     if folder.exists() and not folder.is_dir():
         raise SettingError(f"{flag} {folder} is a file: give a folder.")
+    made = [each for each in (folder, *folder.parents) if not each.exists()]
     folder.mkdir(parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):
         raise SettingError(f"{flag} {folder} is read-only: give another folder.")
@@ -48,3 +63,6 @@ def own_folder(folder: Path | None, flag: str = "--out") -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
+        with contextlib.suppress(OSError):
+            for each in made:
+                each.rmdir()

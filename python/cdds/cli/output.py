@@ -78,8 +78,9 @@ def progress_line() -> Iterator[Callable[[str], None]]:
     """Gives a function that rewrites one line of a terminal, and does nothing elsewhere."""
 
     def show(text: str) -> None:
-        if os.isatty(2):
-            print(f"\r\x1b[K{text}", end="", file=sys.stderr, flush=True)
+        with suppress(OSError):  # the terminal may have gone
+            if os.isatty(2):
+                os.write(2, f"\r\x1b[K{text}".encode())
 
     try:
         yield show
