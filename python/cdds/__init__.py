@@ -6,7 +6,7 @@ same C++ on numpy arrays, `reference` holds the equations in plain numpy, and `n
 wraps those as blocks.
 """
 
-from . import dsp, numpy_blocks, reference
+from . import callbacks, dsp, numpy_blocks, reference
 from ._loader import native as _native
 from ._version import __version__
 from .channels.channel import Channel
@@ -57,6 +57,7 @@ __all__ = [
     "burst_shaper",
     "byte_receiver",
     "byte_transmitter",
+    "callbacks",
     "channel_emulator",
     "demodulator",
     "detector",

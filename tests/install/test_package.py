@@ -50,7 +50,7 @@ def imports(path):
 
 def test_imports_go_one_way():
     layers = [
-        ["_version", "_native", "errors", "interrupts"],
+        ["_version", "_native", "errors", "interrupts", "callbacks"],
         ["_loader", "waveforms", "plotting", "folders"],
         ["settings"],
         ["frames", "channels"],
@@ -60,9 +60,9 @@ def test_imports_go_one_way():
         ["reference", "dsp", "link"],  # so the real receiver needs nothing of the reference
         ["numpy_blocks", "station"],
         ["flowgraphs"],
-        ["io", "radio", "gui", "recordings", "sounding"],
+        ["radio", "gui", "recordings", "sounding", "simulation"],
         ["runs"],
-        ["simulation", "benchmark"],
+        ["benchmark"],
         ["cli"],
         ["__init__"],
     ]
