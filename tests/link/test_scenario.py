@@ -47,6 +47,30 @@ def test_a_file_builds_on_a_preset_and_users_units_replace_bins(tmp_path):
     assert (frame.max_doppler, frame.max_delay, frame.steps) == (6, 6, ((0, 0), (1, 1)))
 
 
+@pytest.mark.parametrize(
+    ("text", "overrides", "code", "snr_db"),
+    [
+        ("", {}, "ldpc-1/2", 20),
+        ("base = 'highway'", {}, "ldpc-1/2", 17),
+        ("version = 2\nbase = 'highway-ldpc'", {}, "ldpc-1/2", 5),
+        ("version = 1", {}, "conv-1/2", 20),
+        ("version = 1", {"receiver.estimator": "threshold"}, "none", 20),
+        ("version = 1\nbase = 'highway'", {"frame.size": 2048}, "conv-1/2", 17),
+        ("version = 1\nbase = 'highway-ldpc'", {}, "ldpc-1/2", 5),
+        ("version = 1\nbase = 'uav'", {}, "ldpc-1/2", 9),
+    ],
+)
+def test_a_file_has_the_code_of_its_version(text, overrides, code, snr_db, tmp_path):
+    (tmp_path / "own.toml").write_text(text)
+    scenario = cdds.Scenario.load(tmp_path / "own.toml", overrides)
+    for each in (
+        scenario,
+        scenario.replace({"frame.level": 0.1}),
+        cdds.Scenario(scenario.settings),
+    ):
+        assert (each["frame.code"], each["channel.snr_db"]) == (code, snr_db)
+
+
 @pytest.mark.parametrize(("waveform", "data_symbols"), [("afdm", 515), ("otfs", 96)])
 def test_the_guard_for_eva(waveform, data_symbols):
     settings = {"frame.waveform": waveform, "channel.profile": "eva", "channel.max_doppler": 6}
@@ -88,7 +112,7 @@ def test_the_guard_for_eva(waveform, data_symbols):
         ({"diversity.steps": [[0, 0], [0.5, 1]]}, "not a whole number"),
         ({"diversity.steps": [[1, 0], [0, 1]]}, r"must start with \[0, 0\]"),
         ({"diversity.phase_compensation": False}, "domain = modulation"),
-        ({"version": 2}, "version = 2"),
+        ({"version": 3}, "version = 3"),
     ],
 )
 def test_refusals_say_what_would_fit(settings, message):

@@ -18,8 +18,9 @@ from ..planning.step_planner import StepPlanner
 from ..settings.lists import MAX_SIZE, checked_paths
 from ..settings.own_stage import STAGE_KEYS, OwnStage
 from ..settings.path_table import PathTable
-from ..settings.stacking import FORMAT_VERSION, read_scenario, stacked
+from ..settings.stacking import read_scenario, stacked
 from ..settings.table import ALAMOUTI_CDDS, CODE_FORMATS, PROFILE_TABLES, SETTINGS
+from ..settings.versions import SCENARIO_VERSION, burst_code
 from ..waveforms import WAVEFORMS, ZAK_OTFS
 from .compatibility import check_flowgraph, check_own_stages, is_on_grid
 
@@ -39,7 +40,8 @@ class Scenario:
         given = {
             key: value for key, value in stacked({}, settings or {}).items() if value is not None
         }
-        self._given = {**{key: each.default for key, each in SETTINGS.items()}, **given}
+        defaults = {key: each.default for key, each in SETTINGS.items()}
+        self._given = {"version": SCENARIO_VERSION, **defaults, **given}
         self._settings = dict(self._given)
         #: A user's precoder, estimator and detector. Their settings read as if they were `auto`.
         self.own_stages: dict[str, OwnStage] = {}
@@ -95,8 +97,7 @@ class Scenario:
             **self._given,
             **{key: self[key] for key in ("channel.paths", "frame.pilot_share")},
         }
-        given = {key: value for key, value in given.items() if value is not None}
-        return MappingProxyType({"version": FORMAT_VERSION, **given})
+        return MappingProxyType({key: value for key, value in given.items() if value is not None})
 
     @property
     def listening_key(self) -> str:
@@ -151,7 +152,9 @@ class Scenario:
         is_bare = self["frame.code"] in (None, "none") and not self["receiver.synchroniser"]
         derive("frame.timing", "known" if is_papers and is_bare else "bursts")
         bursts = self["frame.timing"] == "bursts"
-        derive("frame.code", "conv-1/2" if bursts else "none")
+        if bursts and self["receiver.estimator"] == "threshold":  # it takes no LDPC code
+            derive("frame.code", "conv-1/2")
+        derive("frame.code", burst_code(self["version"]) if bursts else "none")
         derive("channel.snr_reference", "total" if bursts else "data")
         derive("channel.on_grid", not bursts and self["channel.fading"] != "jakes")
         derive("receiver.estimator", "basis" if bursts else "threshold")

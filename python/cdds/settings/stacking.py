@@ -7,16 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import SettingError, nearest, one_of
-from .kinds import unquoted
 from .lists import names_table
 from .own_stage import refuse_code
 from .table import SETTINGS, checked
 from .toml import read_file, tomllib
+from .versions import scenario_version
 
-FORMAT_VERSION = 1
 MAX_DEPTH = 32
 PRESET_FOLDER = Path(__file__).with_name("presets")
-PRESETS = sorted(path.stem for path in PRESET_FOLDER.glob("*.toml"))
+#: The SNR in dB at which each runs the preset of its first name, close to what its code needs.
+LDPC_PRESETS = {"cable-ldpc": 4, "highway-ldpc": 5, "mmwave-ldpc": 4.5, "two-path-ldpc": 11}
+PRESETS = sorted({*(path.stem for path in PRESET_FOLDER.glob("*.toml")), *LDPC_PRESETS})
 
 #: Keys that say one thing in different units; a later one replaces an earlier one.
 ALTERNATIVES = [
@@ -41,12 +42,9 @@ def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 def stacked(below: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:
     """`below` with the checked values of `layer` on top."""
     values = flattened(layer)
-    if (version := unquoted(values.pop("version", FORMAT_VERSION))) != FORMAT_VERSION:
-        raise SettingError(
-            f"version = {version!r} is not a scenario format that this release reads: "
-            f"use {FORMAT_VERSION}, or a newer gr-cdds."
-        )
     result = dict(below)
+    if "version" in values:
+        result["version"] = scenario_version(values.pop("version"))
     for group in ALTERNATIVES:
         if len(given := sorted(key for key in group if values.get(key) is not None)) > 1:
             raise SettingError(f"{' and '.join(given)} say the same thing: give only one.")
@@ -77,6 +75,9 @@ def for_json(value: Any) -> Any:
 
 
 def read_table(source: str | Path) -> dict[str, Any]:
+    if isinstance(source, str) and source in LDPC_PRESETS:
+        base = source.removesuffix("-ldpc")
+        return {"base": base, "frame.code": "ldpc-1/2", "channel.snr_db": LDPC_PRESETS[source]}
     if source in PRESETS:
         return tomllib.loads((PRESET_FOLDER / f"{source}.toml").read_text("utf-8"))
     if not (path := Path(source)).exists():

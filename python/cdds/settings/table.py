@@ -32,6 +32,7 @@ from .toml import tomllib
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
 CODE_FORMATS: dict[str, int] = native.CODE_FORMATS
+BURST_CODE = "ldpc-1/2"
 SHIFT_SCHEMES = ("cdds", "cdd", "dodd")
 ALAMOUTI_CDDS = "alamouti-cdds"
 ALAMOUTI_SCHEMES = ("alamouti", "sf-alamouti")
@@ -55,8 +56,8 @@ class Setting:
         return self.kind.check(name, value)
 
 
-# A file that leaves a key out relies on its default, so a default never changes. A new key's is
-# AUTO or None, since a stored sweep resumes only with the very same settings.
+# A file that leaves a key out relies on its default, so a default changes only with the scenario's
+# version (versions.py). A new key's is AUTO or None, which stored settings leave out.
 SETTINGS = {
     "frame.timing": Setting(
         word(["bursts", "known"]),
@@ -87,7 +88,7 @@ SETTINGS = {
         word(CODE_FORMATS),
         AUTO,
         "The `ldpc` codes send [on-air format 2](formats.md), and the others format 1. `auto` is "
-        "`conv-1/2` for bursts, and else `none`.",
+        f"`{BURST_CODE}` for bursts (`conv-1/2` in a file with `version = 1`), and else `none`.",
     ),
     "frame.max_packets": Setting(
         count(1, MAX_SIZE), AUTO, "The most packets in a burst. `auto` is as many as fit."
