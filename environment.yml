@@ -19,6 +19,7 @@ dependencies:
   - libhwy
   - eigen<5
   - fftw
+  - openssl
   - ninja
   - scikit-build-core
   - matplotlib-base

@@ -8,6 +8,7 @@ parameters:
   label: Frame
   dtype: raw
   default: None
+  hide: part
 
 inputs:
 - label: llr
@@ -30,6 +31,6 @@ documentation: |-
   Decodes the packets of each burst from a detector's soft output; the synchroniser's tags say
   where bursts start. Packets that fail their checksum go to the damaged port only.
 
-  An LDPC code needs the frame, and the others do not.
+  With the frame None, it takes that of the synchroniser before it.
 
 file_format: 1

@@ -12,11 +12,6 @@ parameters:
   label: RX antennas
   dtype: int
   default: '1'
-- id: live
-  label: Live
-  dtype: raw
-  default: 'False'
-  hide: part
 
 inputs:
 - label: rx
@@ -40,7 +35,7 @@ asserts:
 
 templates:
   imports: from gnuradio import cdds
-  make: cdds.synchroniser(${frame}, ${rx_antennas}, ${live})
+  make: cdds.synchroniser(${frame}, ${rx_antennas})
 
 documentation: |-
   Finds bursts in free-running sample streams and gives their frames: matched-filtered, without

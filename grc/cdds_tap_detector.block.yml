@@ -28,16 +28,6 @@ parameters:
   dtype: real
   default: '0.8'
   hide: part
-- id: workers
-  label: Workers
-  dtype: int
-  default: '1'
-  hide: part
-- id: live
-  label: Live
-  dtype: raw
-  default: 'False'
-  hide: part
 
 inputs:
 - label: rx
@@ -68,7 +58,7 @@ asserts:
 
 templates:
   imports: from gnuradio import cdds
-  make: cdds.tap_detector(${frame}, ${rx_antennas}, '${kind}', ${max_iterations}, ${damping}, ${workers}, ${live})
+  make: cdds.tap_detector(${frame}, ${rx_antennas}, '${kind}', ${max_iterations}, ${damping})
 
 documentation: |-
   Detects the data bits from each antenna's demodulated frame and the basis estimator's taps. The

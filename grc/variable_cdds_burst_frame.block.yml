@@ -23,9 +23,9 @@ parameters:
 - id: code
   label: Code
   dtype: enum
-  default: conv-1/2
-  options: [conv-1/2, conv-3/4, none, ldpc-1/5, ldpc-1/3, ldpc-1/2, ldpc-2/3, ldpc-3/4, ldpc-5/6]
-  option_labels: [Convolutional 1/2, Convolutional 3/4, None, LDPC 1/5, LDPC 1/3, LDPC 1/2, LDPC 2/3, LDPC 3/4, LDPC 5/6]
+  default: ldpc-1/2
+  options: [ldpc-1/5, ldpc-1/3, ldpc-1/2, ldpc-2/3, ldpc-3/4, ldpc-5/6, conv-1/2, conv-3/4, none]
+  option_labels: [LDPC 1/5, LDPC 1/3, LDPC 1/2, LDPC 2/3, LDPC 3/4, LDPC 5/6, Convolutional 1/2, Convolutional 3/4, None]
 - id: max_delay
   label: Max delay (symbols)
   dtype: real
@@ -151,8 +151,8 @@ documentation: |-
   "frame", which the CDDS blocks expect, and the same settings at both ends. It turns red if they
   cannot work.
 
-  Choose an LDPC code for a new link: it needs about 4 dB less signal, and its receiver reads the
-  code and the modulation from each burst. The other codes send an older on-air format.
+  With an LDPC code, the receiver reads the code and the modulation from each burst. The other
+  codes send an older on-air format, and need about 4 dB more signal.
 
   Max delay and max Doppler are those of the physical channel; a carrier offset does not count. A
   bin is the symbol rate over N, which must be a multiple of 16. Steps holds one [doppler, delay]

@@ -16,7 +16,7 @@ from gnuradio.cdds.link import traffic
 from scipy import fft
 from support import gaussian
 
-FRAME = cdds.BurstFrame(steps=[(0, 0), (1, 0)])
+FRAME = cdds.BurstFrame(code="conv-1/2", steps=[(0, 0), (1, 0)])
 LDPC = FRAME.replace(code="ldpc-1/2")
 LEVEL = 0.2
 both_formats = pytest.mark.parametrize("frame", [FRAME, LDPC], ids=["format-1", "format-2"])

@@ -68,6 +68,12 @@ const pmt::pmt_t& iterations_tag()
     return key;
 }
 
+const pmt::pmt_t& gap_tag()
+{
+    static const pmt::pmt_t key = pmt::mp("cdds_gap");
+    return key;
+}
+
 long burst_length(const tag_t& tag)
 {
     return tag.key == burst_tag() && pmt::is_integer(tag.value)

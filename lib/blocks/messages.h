@@ -23,6 +23,7 @@ const pmt::pmt_t& channel_tag();
 const pmt::pmt_t& burst_tag();
 const pmt::pmt_t& preamble_tag();
 const pmt::pmt_t& iterations_tag();
+const pmt::pmt_t& gap_tag();
 
 /// The length that a burst's tag announces, or 0 for any other tag.
 long burst_length(const tag_t& tag);

@@ -15,7 +15,7 @@ from .flowgraphs.air import emulated_air
 from .flowgraphs.byte_streams import byte_receiver, byte_transmitter
 from .flowgraphs.packet_station import packet_station
 from .flowgraphs.packet_transceiver import packet_receiver, packet_transmitter
-from .flowgraphs.stages import basis_estimator
+from .flowgraphs.stages import basis_estimator, burst_shaper, tap_detector
 from .flowgraphs.step_adviser import step_adviser
 from .flowgraphs.transceiver import receiver, transmitter
 from .frames.burst_frame import BurstFrame
@@ -37,10 +37,8 @@ detector = _native.detector
 error_counter = _native.error_counter
 packet_encoder = _native.packet_encoder
 preamble_inserter = _native.preamble_inserter
-burst_shaper = _native.burst_shaper
 radio_faults = _native.radio_faults
 synchroniser = _native.synchroniser
-tap_detector = _native.tap_detector
 packet_decoder = _native.packet_decoder
 ldpc_encoder = _native.ldpc_encoder
 ldpc_decoder = _native.ldpc_decoder

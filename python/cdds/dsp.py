@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._loader import native as _native
-from .frames import stage_runner as _stage_runner
 from .frames.burst_frame import BurstFrame
-from .frames.decoder_settings import DecoderSettings as _DecoderSettings
 from .frames.estimator_design import design_estimator as _design_estimator
+from .frames.frame import Frame
+from .modem.settings import USUAL_DETECTORS, RxSettings, TxSettings, effort
 from .scenario import ends as _ends
 from .scenario.scenario import Scenario
 
@@ -38,14 +38,48 @@ Modem = _native.Modem
 Precoder = _native.Precoder
 Emulator = _native.Emulator
 RadioFaults = _native.RadioFaults
-ThresholdEstimator = _native.ThresholdEstimator
 perfect_estimate = _native.perfect_estimate
-Detector = _native.Detector
 LdpcCode = _native.LdpcCode
 simd_target = _native.simd_target
 simd_targets = _native.simd_targets
 set_simd_target = _native.set_simd_target
-TapDetector = _native.TapDetector
+
+
+class ThresholdEstimator(_native.ThresholdEstimator):
+    """The paths above `threshold` noise amplitudes, and the noise, from the embedded pilot."""
+
+    def __init__(self, frame: Frame, threshold: float = RxSettings.threshold) -> None:
+        super().__init__(frame, threshold)
+
+
+class Detector(_native.Detector):
+    """Message passing (mp), expectation propagation (ep) or maximum likelihood (ml), for paths."""
+
+    def __init__(
+        self,
+        frame: Frame,
+        rx_antennas: int = RxSettings.rx_antennas,
+        kind: str = USUAL_DETECTORS["threshold"],
+        max_iterations: int | None = None,
+        damping: float | None = None,
+        max_paths: int = RxSettings.max_paths,
+    ) -> None:
+        usual = effort("threshold", max_iterations, damping)
+        super().__init__(frame, rx_antennas, kind, *usual, max_paths)
+
+
+class TapDetector(_native.TapDetector):
+    """Expectation propagation (ep) or lmmse, for the basis estimator's taps."""
+
+    def __init__(
+        self,
+        frame: BurstFrame,
+        rx_antennas: int = RxSettings.rx_antennas,
+        kind: str = USUAL_DETECTORS["basis"],
+        max_iterations: int | None = None,
+        damping: float | None = None,
+    ) -> None:
+        super().__init__(frame, rx_antennas, kind, *effort("basis", max_iterations, damping))
 
 
 class BasisEstimator(_native.BasisEstimator):
@@ -56,24 +90,26 @@ class BasisEstimator(_native.BasisEstimator):
 
 
 class BurstTransmitter(_native.BurstTransmitter):
-    """Packets to each antenna's samples, as `packet_transmitter` sends them."""
+    """Packets to each antenna's samples, as `packet_transmitter` sends them, with its arguments."""
 
     def __init__(
-        self,
-        frame: BurstFrame,
-        domain: str = "time",
-        phase_compensation: bool = True,
-        level: float = 0.2,
-        stream: int | None = 0,
-        precoder: str | Callable | None = None,
+        self, frame: BurstFrame, *ordered: Any, stream: int | None = 0, **named: Any
     ) -> None:
-        own = _stage_runner.runner_for("diversity.precoder", precoder, frame)
-        super().__init__(frame, domain, phase_compensation, level, stream, own)
+        self.settings = TxSettings(frame, *ordered, **named)
+        super().__init__(self.settings, stream)
+
+    @classmethod
+    def of(cls, scenario: Scenario, stream: int | None = 0) -> "BurstTransmitter":
+        return cls(**_ends.transmitter_arguments(scenario), stream=stream)
+
+    def check(self) -> None:
+        """Raises the failure of its own precoder."""
+        self.settings.check()
 
     def bursts(self, *arguments: Any, **keywords: Any) -> list[NDArray]:
         """(packets, end_of_file, modulation, code) to bursts, each (tx_antennas, samples)."""
         made = super().bursts(*arguments, **keywords)
-        _stage_runner.raise_failure()
+        self.check()
         return made
 
     def transmit(self, packets: Sequence[bytes], end_of_file: bool = False, **mode: str) -> NDArray:
@@ -84,7 +120,7 @@ class BurstTransmitter(_native.BurstTransmitter):
 
 
 class BurstReceiver(_native.BurstReceiver):
-    """Samples to a result for each burst, as `packet_receiver` finds them.
+    """Samples to a result for each burst, as `packet_receiver` finds them, with its arguments.
 
     With `details`, a result also holds the burst's symbols, estimates and soft bits.
     """
@@ -92,22 +128,32 @@ class BurstReceiver(_native.BurstReceiver):
     def __init__(
         self,
         frame: BurstFrame,
-        rx_antennas: int = 1,
-        estimator: str | Callable = "basis",
-        detector: str | Callable = "ep",
+        rx_antennas: int = RxSettings.rx_antennas,
+        estimator: str | Callable | None = None,
+        detector: str | Callable | None = None,
         workers: int = 1,
         details: bool = False,
-        **settings: Any,
+        **named: Any,
     ) -> None:
-        decoder = _DecoderSettings(
-            frame, rx_antennas, estimator, detector, workers, False, **settings
-        )
-        super().__init__(frame, decoder, details)
+        self.settings = RxSettings(frame, rx_antennas, estimator, detector, workers, False, **named)
+        super().__init__(self.settings, details)
+
+    @classmethod
+    def of(
+        cls, scenario: Scenario, rx_antennas: int | None = None, **changes: Any
+    ) -> "BurstReceiver":
+        """By default it has the antennas of the scenario's channel."""
+        antennas = rx_antennas or scenario.channel.rx_antennas
+        return cls(scenario.burst_frame, antennas, **_ends.receiver_arguments(scenario) | changes)
+
+    def check(self) -> None:
+        """Raises the failure of its own estimator or detector."""
+        self.settings.check()
 
     def receive(self, samples: ArrayLike, more: bool = False) -> list[Any]:
         """(rx_antennas, n) to results. With `more`, the next call goes on with the same stream."""
         results = super().receive(samples, more)
-        _stage_runner.raise_failure()
+        self.check()
         return results
 
 

@@ -108,6 +108,6 @@ def test_the_packet_example_delivers(as_two_blocks, tmp_path):
         named["shaper"]["id"] = "cdds_packet_transmitter"
         named["synchroniser"]["id"] = "cdds_packet_receiver"
         sending = parameters(graph, "send")
-        sending["code"] = sending["code"].replace("self.encoder", "self.shaper.encoder")
+        sending["code"] = sending["code"].replace("self.encoder", "self.shaper")
         parameters(graph, "report")["code"] = "print(self.synchroniser.report())"
     assert "'packets_received': 400" in compile_and_run(graph, tmp_path)[0]

@@ -59,16 +59,15 @@ def test_a_transmitter_outlives_any_message_and_counts_it(messages):
     graph, transmitter = gr.top_block(), cdds.packet_transmitter(SMALL)
     connect_antennas(graph, 2, transmitter, blocks.null_sink(8))
     for port, message in messages:
-        block = transmitter.encoder if port == "packets" else transmitter.precoder
-        block.to_basic_block()._post(pmt.intern(port), message)
-    transmitter.encoder.send(b"a")
-    transmitter.encoder.finish()
+        transmitter.encoder.to_basic_block()._post(pmt.intern(port), message)
+    transmitter.send(b"a")
+    transmitter.finish()
     graph.run()
-    counts = transmitter.encoder.counts()
+    counts = transmitter.counts()
     offered = 1 + sum(port == "packets" for port, _ in messages)
     assert counts["packets_sent"] + counts["packets_refused"] == offered
-    assert transmitter.shaper.nitems_written(0) > 0
-    assert np.all(np.abs(transmitter.precoder.steps()) <= SMALL.step_room)
+    assert transmitter.encoder.nitems_written(0) > 0
+    assert np.all(np.abs(transmitter.encoder.steps()) <= SMALL.step_room)
 
 
 @given(tags)

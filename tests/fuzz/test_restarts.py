@@ -3,6 +3,7 @@ import gc
 import os
 from pathlib import Path
 
+from end_support import wait_until
 from gnuradio import cdds
 from gnuradio.cdds.flowgraphs.packet_link import PacketLink
 from support import resident_megabytes
@@ -16,6 +17,10 @@ def held():
     return len(os.listdir("/proc/self/task")), len(os.listdir("/proc/self/fd")), buffers
 
 
+def wait_for_more(receiver, before):
+    wait_until(lambda: receiver.report()["packets_received"] > before)
+
+
 def test_two_hundred_starts_and_stops_leak_nothing():
     """Every tenth start is of a new graph. Each must carry packets, and stops come in mid-burst."""
     for round_ in range(22):
@@ -24,9 +29,8 @@ def test_two_hundred_starts_and_stops_leak_nothing():
             link.start()
             before = link.receiver.report()["packets_received"]
             for _ in range(20):
-                link.transmitter.encoder.send(bytes(100))
-            while link.receiver.report()["packets_received"] == before:
-                os.sched_yield()
+                link.transmitter.send(bytes(100))
+            wait_for_more(link.receiver, before)
             link.stop()
             link.wait()
         del link

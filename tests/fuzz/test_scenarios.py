@@ -71,11 +71,11 @@ def test_each_value_that_a_preset_has_is_taken_back_also_as_text(preset):
         assert cdds.Scenario.load(preset, {key: given}).frame.data_bits == scenario.frame.data_bits
 
 
-@given(st.sampled_from(PRESETS), edits)
+@given(st.sampled_from(sorted(PRESET_FOLDER.glob("*.toml"))), edits)
 def test_any_damage_to_a_scenario_file(preset, changes):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "link.toml"
-        path.write_bytes(edited((PRESET_FOLDER / f"{preset}.toml").read_bytes(), changes))
+        path.write_bytes(edited(preset.read_bytes(), changes))
         assert gives_a_link_or_a_refusal(lambda: cdds.Scenario.load(path))
 
 

@@ -145,7 +145,7 @@ def test_the_details_are_what_the_receiver_worked_with(frame):
 
 
 def test_the_air_on_arrays_is_that_of_a_link():
-    settings = {"channel.snr_db": 9}
+    settings = {"channel.snr_db": 4}
     results = run_link("two-path", 0.2, settings)
     scenario = cdds.Scenario.load("two-path", settings)
     air, receiver = dsp.Air(scenario, seed=1), dsp.BurstReceiver(scenario.frame)

@@ -10,6 +10,7 @@ import numpy as np
 import pmt
 import pytest
 from burst_support import FRAME, both_formats, collect, payloads, send
+from end_support import wait_until
 from gnuradio import blocks, cdds, gr
 from gnuradio.cdds import radio
 from support import tag_offsets
@@ -47,7 +48,7 @@ def test_the_ledger_balances_whenever_a_busy_link_is_disturbed(frame, seed):
     def send_some(count):
         for _ in range(count):
             sent.append(rng.bytes(rng.integers(8, 800)))
-            assert sender.encoder.send(sent[-1], timeout_seconds=60)
+            assert sender.send(sent[-1], timeout_seconds=60)
 
     graph.start()
     for _ in range(8):
@@ -55,9 +56,9 @@ def test_the_ledger_balances_whenever_a_busy_link_is_disturbed(frame, seed):
         time.sleep(rng.uniform(0, 0.03))
         rng.choice([relock, restart])(graph)
     # Those that the encoder still holds count as sent afterwards, too.
-    earlier = int(sender.encoder.counts()["packets_sent"])
+    earlier = sender.counts()["packets_sent"]
     send_some(40)
-    sender.encoder.finish()
+    sender.finish()
     graph.wait()
 
     numbers = [pmt.to_python(pmt.car(pdu))["sequence"] for pdu in received()]
@@ -76,15 +77,14 @@ def test_tags_stay_on_their_samples_after_a_lock():
     sink = blocks.vector_sink_c()
     graph.connect(sender, blocks.multiply_const_cc(1), radio.sample_clock(1, 4e6), sink)
     for payload in payloads(40):
-        sender.encoder.send(payload, more=True)
+        sender.send(payload, more=True)
     graph.start()
-    while not sink.nitems_read(0):
-        time.sleep(0.001)
+    wait_until(lambda: sink.nitems_read(0))
     graph.lock()
     time.sleep(0.05)
     before, tags_before = len(sink.data()), len(sink.tags())
     graph.unlock()
-    sender.encoder.finish()
+    sender.finish()
     graph.wait()
     samples, starts = np.array(sink.data()), [tag.offset for tag in sink.tags()[tags_before:]]
     preamble = send(frame, [b"a"])[0, :2000]
@@ -97,17 +97,16 @@ def test_tags_stay_on_their_samples_after_a_lock():
 def test_a_lock_after_finish_does_not_keep_the_graph_running(frame):
     graph, sender, listener = busy_link(frame)
     for payload in payloads(8):
-        sender.encoder.send(payload, more=True)
-    sender.encoder.finish()
+        sender.send(payload, more=True)
+    sender.finish()
     graph.start()
-    while sender.encoder.counts()["packets_sent"] < 8:
-        time.sleep(0.001)
+    wait_until(lambda: sender.counts()["packets_sent"] == 8)
     relock(graph)
     graph.wait()
     # Once a source has ended, unlock() makes GNU Radio drop what its buffers hold.
     earlier = listener.report()["packets_received"]
-    sender.encoder.send(b"afterwards")
-    sender.encoder.finish()
+    sender.send(b"afterwards")
+    sender.finish()
     graph.run()
     report = listener.report()
     assert (report["packets_received"], report["packets_missing"]) == (earlier + 1, 8 - earlier)
@@ -127,10 +126,7 @@ def test_a_receiver_needs_no_reference_and_leaves_no_thread():
         graph.run()
         source.rewind()
         assert len(received()) == 3 * runs
-    deadline = time.monotonic() + 60  # a thread that was joined may still be listed
-    while threads() > before:
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
+    wait_until(lambda: threads() <= before)  # a thread that was joined may still be listed
 
 
 def test_a_python_block_lives_as_long_as_its_graph():
@@ -165,9 +161,9 @@ def test_what_companion_offers_on_every_block_works():
     with pytest.raises(ValueError, match="whole numbers"):
         sender.set_steps([[0, 0], [1.5, 0]])
     with pytest.raises(ValueError, match="uint8"):
-        sender.encoder.send(np.arange(4))
+        sender.send(np.arange(4))
     received = collect(graph, listener, "packets")
-    sender.encoder.send(np.arange(10, dtype=np.uint8)[::3])
-    sender.encoder.finish()
+    sender.send(np.arange(10, dtype=np.uint8)[::3])
+    sender.finish()
     graph.run()
     assert [pmt.u8vector_elements(pmt.cdr(pdu)) for pdu in received()] == [[0, 3, 6, 9]]

@@ -2,12 +2,16 @@
 """A user's function in a stage's place, and the files that must not name one."""
 
 import json
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
-from burst_support import both_formats, noise, payloads, send
-from gnuradio import cdds
+from burst_support import LDPC, both_formats, noise, payloads, send
+from gnuradio import blocks, cdds, gr
 from gnuradio.cdds import dsp
+from gnuradio.cdds.flowgraphs.wiring import connect_antennas
 from support import cli, cli_json
 
 STAGES = """
@@ -74,6 +78,41 @@ def test_a_wrong_precoder_is_refused(precoder, message):
     frame = cdds.BurstFrame(steps="auto")
     with pytest.raises(cdds.SettingError, match=message):
         dsp.BurstTransmitter(frame, precoder=precoder).transmit([b"x"])
+
+
+@pytest.mark.parametrize("stage", [lambda *_: 1 / 0, lambda *_: sys.exit()], ids=["raise", "exit"])
+def test_a_failure_ends_its_own_graph_and_no_other(stage):
+    """Neither graph would ever end by itself."""
+    sent = dsp.BurstTransmitter(LDPC).transmit(payloads(1))[0]
+    hearing, receiver = gr.top_block(), cdds.packet_receiver(LDPC, detector=stage)
+    hearing.connect(blocks.vector_source_c(sent, True), receiver)
+    sending, transmitter = gr.top_block(), cdds.packet_transmitter(LDPC, precoder=stage)
+    connect_antennas(sending, 2, transmitter, blocks.null_sink(8))
+    transmitter.send(b"x")
+    hearing.run()
+    sending.run()
+    (result,) = dsp.BurstReceiver(LDPC).receive(dsp.BurstTransmitter(LDPC).transmit([b"x"])[0])
+    assert result.payloads == [b"x"]
+    for call in (receiver.check, receiver.report):
+        with pytest.raises(cdds.SettingError, match="receiver.detector = .* failed"):
+            call()
+    for call in (transmitter.check, transmitter.counts, lambda: transmitter.send(b"x")):
+        with pytest.raises(cdds.SettingError, match="diversity.precoder = .* failed"):
+            call()
+
+
+def test_a_module_that_exits_as_it_loads_is_refused(folder):
+    (folder / "leaving.py").write_text("raise SystemExit")
+    with pytest.raises(cdds.SettingError, match="cannot be loaded .SystemExit"):
+        dsp.BurstTransmitter(LDPC, precoder="leaving:f")
+
+
+def test_no_file_runs_because_it_lies_in_the_folder(folder):
+    for name in ("signal", "pickle", "gnuradio", "distributed"):
+        (folder / f"{name}.py").write_text("open('sprung', 'w')")
+    command = [Path(sys.executable).with_name("gr-cdds"), "sweep", "paper", "--snr-db", "8"]
+    subprocess.run([*command, "--max-frames", "10", "--workers", "1"], check=True, timeout=100)
+    assert not (folder / "sprung").exists()
 
 
 def test_link_runs_all_three_and_stops_at_a_failure(folder):

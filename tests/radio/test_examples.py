@@ -87,7 +87,7 @@ def test_the_dashboard_loops(waveform, opened):
     graph.set_doppler_step(1)
     graph.set_speed_kmh(100)
     graph.set_is_second_on(False)
-    assert graph.transmitter.precoder.steps() == [(0, 0), (1, 1)]
+    assert graph.transmitter.encoder.steps() == [(0, 0), (1, 1)]
     assert graph.dashboard.widget.antennas_on == [True, False]
     check_random_packets_cross(graph, graph.receiver, 0.9, lambda: has_drawn(graph))
 

@@ -32,8 +32,9 @@ public:
     /// std::invalid_argument for what the frame's on-air format cannot announce.
     virtual void set_mode(const std::optional<std::string>& modulation,
                           const std::optional<std::string>& code) = 0;
-    /// Sends what is waiting, and ends the stream.
-    virtual void finish() = 0;
+    /// Sends what is waiting, and ends the stream. With `end_of_file` the last packet ends a file,
+    /// and is sent again to say so if it has left. With `discards`, what waits is forgotten.
+    virtual void finish(bool end_of_file, bool discards) = 0;
     virtual figures counts() = 0;
 };
 
@@ -50,7 +51,7 @@ class burst_shaper : public gr::block {
 public:
     using block::block;
     using sptr = std::shared_ptr<burst_shaper>;
-    static sptr make(const burst_layout& frame, float level = 0.2f);
+    static sptr make(const burst_layout& frame, float level);
 
     /// From the next burst, those that are on share the whole power.
     virtual void set_antennas_on(const std::vector<bool>& is_on) = 0;
@@ -80,9 +81,9 @@ class synchroniser : public gr::block {
 public:
     using block::block;
     using sptr = std::shared_ptr<synchroniser>;
-    /// If `is_live`, it drops and counts a burst that finds no room, rather than hold up its input.
-    static sptr make(const burst_layout& frame, std::size_t rx_antennas = 1, bool is_live = false);
+    static sptr make(const burst_layout& frame, std::size_t rx_antennas = 1);
 
+    virtual const burst_layout& frame() const = 0;
     virtual figures counts() = 0;
 };
 
@@ -100,9 +101,8 @@ class packet_decoder : public gr::block {
 public:
     using block::block;
     using sptr = std::shared_ptr<packet_decoder>;
-    /// Format 1 needs no frame.
-    static sptr make();
-    static sptr make(const burst_layout& frame);
+    /// Without a frame it takes that of the synchroniser before it, or else reads format 1.
+    static sptr make(const std::optional<burst_layout>& frame = {});
 
     virtual figures counts() = 0;
 };

@@ -52,7 +52,6 @@ public:
                      const detector_settings& settings = {});
 
     virtual double mean_iterations() const = 0;
-    virtual std::uint64_t hurried_frames() const = 0;
 };
 
 /// The same ports, for the basis estimator's taps.
@@ -64,8 +63,6 @@ public:
                      const detector_settings& settings = usual_tap_settings);
 
     virtual double mean_iterations() const = 0;
-    /// Those that a live detector gave fewer iterations than they would have taken.
-    virtual std::uint64_t hurried_frames() const = 0;
 };
 
 } // namespace gr::cdds

@@ -17,10 +17,12 @@ constexpr std::size_t most_stamps = 1024;
 
 class burst_listener_impl : public burst_listener {
 public:
-    burst_listener_impl(const burst_layout& frame, const dsp::decoder_settings& settings)
+    burst_listener_impl(const burst_layout& frame, const dsp::decoder_settings& settings,
+                        stage_failure::sptr failure)
         : burst_listener("packet_receiver", streams(settings.rx_antennas),
                          io_signature::make(0, 0, 0)),
           d_sample_rate_hz(2 * frame.symbol_rate_hz),
+          d_failure(std::move(failure)),
           d_time(d_sample_rate_hz),
           d_receiver(frame, settings, [this](auto&& result) { publish(std::move(result)); })
     {
@@ -34,20 +36,12 @@ public:
         return d_receiver.report(packets_sent);
     }
 
-    figures counts() const override
-    {
-        const dsp::link_report now = d_receiver.report();
-        figures all = figures_of(now.fields());
-        all["energy"] = now.search.input.energy / double(now.search.antennas);
-        return all;
-    }
-
     void keep_results(bool is_on) override
     {
         change([&] { d_keeps_results = is_on; });
     }
 
-    void keep_next_details() override { d_receiver.keep_details(1); }
+    void keep_details(std::uint64_t bursts) override { d_receiver.keep_details(bursts); }
 
     std::vector<dsp::burst_result> take_results(double timeout_seconds) override
     {
@@ -92,8 +86,13 @@ public:
     int general_work(int, gr_vector_int& ninput_items, gr_vector_const_void_star& in,
                      gr_vector_void_star&) override
     {
+        if (d_failure->is_logged_to(*d_logger)) {
+            d_has_ended = true;
+            return WORK_DONE;
+        }
         if (has_input_ended(*this, d_held)) {
             d_receiver.finish();
+            d_failure->is_logged_to(*d_logger);
             d_has_ended = true;
             publish_report();
             consume_each(int(std::exchange(d_held, 0)));
@@ -106,15 +105,9 @@ public:
         }
         const std::size_t count = std::min(fewest(ninput_items), most_samples_a_call);
         std::size_t done = d_held;
-        get_tags_in_window(d_tags, 0, done, count, radio_time::key());
+        get_tags_in_window(d_tags, 0, done, count);
         for (const tag_t& tag : d_tags) {
-            const bool is_gap = d_time.is_gap(tag);
-            change([&] {
-                d_stamps.emplace(std::int64_t(tag.offset), d_time.seconds_at(tag.offset));
-                if (d_stamps.size() > most_stamps)
-                    d_stamps.erase(d_stamps.begin());
-            });
-            if (is_gap) {
+            if (tag.key == radio_time::key() ? stamp(tag) : tag.key == gap_tag()) {
                 const std::size_t place = tag.offset - nitems_read(0);
                 d_receiver.push(from_sample(in, done).data(), place - done);
                 d_receiver.mark_gap();
@@ -136,6 +129,18 @@ private:
         const std::lock_guard lock(d_mutex);
         step();
         d_has_changed.notify_all();
+    }
+
+    /// Returns whether samples are missing before it.
+    bool stamp(const tag_t& tag)
+    {
+        const bool is_gap = d_time.is_gap(tag);
+        change([&] {
+            d_stamps.emplace(std::int64_t(tag.offset), d_time.seconds_at(tag.offset));
+            if (d_stamps.size() > most_stamps)
+                d_stamps.erase(d_stamps.begin());
+        });
+        return is_gap;
     }
 
     void publish_report()
@@ -173,6 +178,7 @@ private:
     }
 
     const double d_sample_rate_hz;
+    const stage_failure::sptr d_failure;
     double d_unreported_samples = 0;
     double d_next_view_seconds = 0;
     /// The last sample is read, but left in its buffer. Without one, GNU Radio would end a sink
@@ -196,10 +202,11 @@ private:
 } // namespace
 
 burst_listener::sptr burst_listener::make(const burst_layout& frame,
-                                          const dsp::decoder_settings& settings)
+                                          const dsp::decoder_settings& settings,
+                                          stage_failure::sptr failure)
 {
     dsp::checked_rx_antennas(settings.rx_antennas);
-    return make_block<burst_listener_impl>(frame.checked(), settings);
+    return make_block<burst_listener_impl>(frame.checked(), settings, std::move(failure));
 }
 
 } // namespace gr::cdds

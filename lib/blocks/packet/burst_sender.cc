@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The block that drives a burst transmitter: PDUs in, samples out.
+#include "blocks/link.h"
 #include "blocks/messages.h"
 #include "blocks/packet/packet_blocks.h"
 #include "blocks/ports.h"
@@ -7,18 +8,23 @@
 namespace gr::cdds {
 namespace {
 
-class burst_sender_impl : public burst_sender {
+class burst_sender_impl : public burst_sender, public link_source {
 public:
-    burst_sender_impl(const burst_layout& frame, shift_domain domain, bool phase_compensation,
-                      float level, std::optional<std::uint32_t> stream, dsp::own_precoder own)
-        : burst_sender("packet_transmitter", streams(frame.steps.size()), frame, stream),
-          d_transmitter(frame, domain, phase_compensation, level, std::move(own)),
-          d_held(frame.steps.size())
+    burst_sender_impl(const sender_settings& settings, std::optional<std::uint32_t> stream,
+                      stage_failure::sptr failure)
+        : burst_sender("packet_transmitter", streams(settings.frame.steps.size()), settings.frame,
+                       stream),
+          d_transmitter(settings.transmitter()),
+          d_failure(std::move(failure)),
+          d_level(settings.level),
+          d_held(d_frame.steps.size())
     {
         ask_for_roomy_buffers(*this);
         listen_for_steps(*this, *d_logger, d_refused_messages,
                          [this](const auto& steps) { set_steps(steps); });
     }
+
+    link_facts link() const override { return burst_link(d_frame, d_level); }
 
     std::vector<cell> steps() override
     {
@@ -41,6 +47,8 @@ public:
     }
 
 private:
+    bool has_failed() override { return d_failure->is_logged_to(*d_logger); }
+
     std::pair<std::size_t, long> prepare(const dsp::packet_queue::burst& burst) override
     {
         d_samples = d_transmitter.prepare(burst.mode, burst.packets);
@@ -69,6 +77,8 @@ private:
     }
 
     dsp::burst_transmitter d_transmitter;
+    const stage_failure::sptr d_failure;
+    std::atomic<float> d_level;
     std::size_t d_samples = 0;
     std::vector<dsp::aligned_vector<sample>> d_held; ///< a burst for which the output had no room
     bool d_steps_changed = false;
@@ -77,12 +87,11 @@ private:
 
 } // namespace
 
-burst_sender::sptr burst_sender::make(const burst_layout& frame, shift_domain domain,
-                                      bool phase_compensation, float level,
-                                      std::optional<std::uint32_t> stream, dsp::own_precoder own)
+burst_sender::sptr burst_sender::make(const sender_settings& settings,
+                                      std::optional<std::uint32_t> stream,
+                                      stage_failure::sptr failure)
 {
-    return make_block<burst_sender_impl>(frame.checked(), domain, phase_compensation, level, stream,
-                                         std::move(own));
+    return make_block<burst_sender_impl>(settings, stream, std::move(failure));
 }
 
 } // namespace gr::cdds

@@ -29,7 +29,7 @@ public:
     bool stop() override
     {
         if (has_input_ended(*this) && !d_sender->has_ended())
-            d_sender->finish();
+            d_sender->finish(false, false);
         return true;
     }
 

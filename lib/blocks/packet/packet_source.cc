@@ -58,7 +58,9 @@ bool packet_source::send(const std::string& payload, bool end_of_file, bool more
     const std::chrono::duration<double> timeout(
         dsp::in_range("timeout_seconds", timeout_seconds, 0, 1e6));
     std::unique_lock lock(d_mutex);
-    if (!d_has_room.wait_for(lock, timeout, [&] { return d_queue.bursts() < d_send_limit_bursts; }))
+    if (!d_has_room.wait_for(
+            lock, timeout, [&] { return d_discards || d_queue.bursts() < d_send_limit_bursts; }) ||
+        d_discards)
         return false;
     add({ payload.begin(), payload.end() }, end_of_file, d_mode);
     d_expects_more = more;
@@ -96,8 +98,15 @@ void packet_source::set_mode(const std::optional<std::string>& modulation,
     d_mode = changed(d_mode, modulation, code);
 }
 
-void packet_source::finish()
+void packet_source::finish(bool end_of_file, bool discards)
 {
+    {
+        const std::lock_guard lock(d_mutex);
+        if ((d_discards |= discards))
+            d_has_room.notify_all();
+        else if (end_of_file)
+            d_queue.end_file();
+    }
     d_is_finishing = true;
     wake();
 }
@@ -113,12 +122,13 @@ figures packet_source::counts()
 
 bool packet_source::start()
 {
+    const std::lock_guard lock(d_mutex);
     if (d_streams.are_new(*this)) {
-        d_has_finished = false;
+        if (std::exchange(d_has_finished, false))
+            d_discards = false;
         if (d_written < d_items)
             d_written = 0; // the start of this burst went with the old buffers
     }
-    const std::lock_guard lock(d_mutex);
     d_scheduled = detail();
     d_has_ended = false;
     return true;
@@ -136,6 +146,8 @@ int packet_source::general_work(int noutput_items, gr_vector_int&, gr_vector_con
     if (d_has_finished) // unlock() has started it again
         return WORK_DONE;
     if (d_written == d_items) {
+        if (has_failed())
+            return WORK_DONE;
         wait_for_air();
         // The scheduler can deliver "done" ahead of the last PDUs.
         const bool is_finishing = d_is_finishing || finished();
@@ -185,6 +197,8 @@ void packet_source::take(const pmt::pmt_t& pdu)
 bool packet_source::take_burst(bool is_finishing)
 {
     const std::lock_guard lock(d_mutex);
+    if (d_discards)
+        d_queue.discard();
     d_queue.drop_before(wall_seconds() - d_max_wait_seconds);
     const bool has_taken = d_queue.take(d_burst, d_expects_more && !is_finishing);
     if (d_queue.bursts() < d_send_limit_bursts * 7 / 8)

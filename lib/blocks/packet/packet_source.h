@@ -18,7 +18,7 @@ public:
               double timeout_seconds) override;
     void set_mode(const std::optional<std::string>& modulation,
                   const std::optional<std::string>& code) override;
-    void finish() override;
+    void finish(bool end_of_file, bool discards) override;
     figures counts() override;
 
     /// From now on, a packet that has waited this long is dropped and counted. Infinity is no
@@ -36,6 +36,7 @@ protected:
     packet_source(const std::string& name, io_signature::sptr outputs, const burst_layout& frame,
                   std::optional<std::uint32_t> stream);
 
+    virtual bool has_failed() { return false; }
     /// Throws std::invalid_argument for a mode that this block cannot send.
     virtual void check(dsp::burst_mode /*mode*/) const {}
     /// Returns the burst's items, and the length that its tag announces.
@@ -77,6 +78,7 @@ private:
     dsp::packet_queue d_queue;
     dsp::burst_mode d_mode;
     bool d_expects_more = false;
+    bool d_discards = false;
     std::uint64_t d_refused = 0;
 };
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The stage that shapes the pulses of tagged bursts.
+#include "blocks/link.h"
 #include "blocks/messages.h"
 #include "blocks/ports.h"
 #include "dsp/waveform/shaper.h"
@@ -9,11 +10,12 @@
 namespace gr::cdds {
 namespace {
 
-class burst_shaper_impl : public burst_shaper {
+class burst_shaper_impl : public burst_shaper, public link_source {
 public:
     burst_shaper_impl(const burst_layout& frame, float level)
         : burst_shaper("burst_shaper", streams(frame.steps.size()), streams(frame.steps.size())),
           d_frame(frame),
+          d_level(level),
           d_shapers(frame, level)
     {
         set_relative_rate(2, 1);
@@ -21,6 +23,8 @@ public:
         set_tag_propagation_policy(TPP_DONT);
         ask_for_roomy_buffers(*this);
     }
+
+    link_facts link() const override { return burst_link(d_frame, d_level); }
 
     void set_antennas_on(const std::vector<bool>& is_on) override
     {
@@ -102,6 +106,7 @@ private:
     }
 
     const burst_layout d_frame;
+    std::atomic<float> d_level;
     dsp::antenna_shapers d_shapers;
     stream_watch d_streams;
     std::size_t d_lead = 0; ///< symbols left of each part of the burst

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The stage that turns soft bits of format 1 into packets.
+// The stage that turns soft bits into packets.
+#include "blocks/link.h"
 #include "blocks/messages.h"
 #include "blocks/ports.h"
 #include "dsp/format/format_1.h"
@@ -9,12 +10,19 @@
 namespace gr::cdds {
 namespace {
 
+std::unique_ptr<dsp::burst_reader> reader_for(const burst_layout& frame)
+{
+    return dsp::format_of(frame).make_reader(frame);
+}
+
 class packet_decoder_impl : public packet_decoder {
 public:
-    explicit packet_decoder_impl(std::unique_ptr<dsp::burst_reader> reader)
+    explicit packet_decoder_impl(const std::optional<burst_layout>& frame)
         : packet_decoder("packet_decoder", io_signature::make(1, 1, sizeof(float)),
                          io_signature::make(0, 0, 0)),
-          d_reader(std::move(reader))
+          d_has_frame(frame),
+          d_reader(frame ? reader_for(frame->checked())
+                         : std::make_unique<dsp::format_1::reader>(burst_layout()))
     {
         message_port_register_out(pmt::mp("packets"));
         message_port_register_out(pmt::mp("damaged"));
@@ -24,6 +32,14 @@ public:
     {
         const gr::thread::scoped_lock lock(d_setlock);
         return figures_of(dsp::fields_of(d_ledger.counts()));
+    }
+
+    bool start() override
+    {
+        if (const auto* finder = find_upstream<synchroniser>(*this);
+            finder && !std::exchange(d_has_frame, true))
+            d_reader = reader_for(finder->frame());
+        return true;
     }
 
     bool stop() override
@@ -77,7 +93,8 @@ private:
         d_found = {};
     }
 
-    const std::unique_ptr<dsp::burst_reader> d_reader;
+    bool d_has_frame;
+    std::unique_ptr<dsp::burst_reader> d_reader;
     dsp::burst_contents d_found;
     dsp::ledger d_ledger;
     std::vector<tag_t> d_tags;
@@ -87,14 +104,9 @@ private:
 
 } // namespace
 
-packet_decoder::sptr packet_decoder::make()
+packet_decoder::sptr packet_decoder::make(const std::optional<burst_layout>& frame)
 {
-    return make_block<packet_decoder_impl>(std::make_unique<dsp::format_1::reader>(burst_layout()));
-}
-
-packet_decoder::sptr packet_decoder::make(const burst_layout& frame)
-{
-    return make_block<packet_decoder_impl>(dsp::format_of(frame.checked()).make_reader(frame));
+    return make_block<packet_decoder_impl>(frame);
 }
 
 } // namespace gr::cdds

@@ -5,7 +5,6 @@
 #include "blocks/radio_time.h"
 #include "dsp/sync/frame_cutter.h"
 
-#include <gnuradio/buffer.h>
 #include <gnuradio/cdds/burst_blocks.h>
 
 #include <deque>
@@ -15,19 +14,15 @@ namespace {
 
 class synchroniser_impl : public synchroniser {
 public:
-    synchroniser_impl(const burst_layout& frame, std::size_t rx_antennas, bool is_live)
+    synchroniser_impl(const burst_layout& frame, std::size_t rx_antennas)
         : synchroniser("synchroniser", streams(rx_antennas), streams(rx_antennas, frame.size)),
           d_frame(frame),
           d_antennas(rx_antennas),
-          d_is_live(is_live),
-          d_max_frames(dsp::max_burst_frames(frame)),
           d_cutter(frame, rx_antennas),
           d_time(2 * frame.symbol_rate_hz)
     {
         set_tag_propagation_policy(TPP_DONT);
-        for (std::size_t port = 0; port < rx_antennas; ++port)
-            set_min_output_buffer(int(port), roomy_buffer_items(frame.size * sizeof(sample),
-                                                                is_live ? d_max_frames : 1));
+        ask_for_roomy_buffers(*this);
         message_port_register_out(d_report_port);
     }
 
@@ -49,6 +44,8 @@ public:
         }
         return true;
     }
+
+    const burst_layout& frame() const override { return d_frame; }
 
     figures counts() override
     {
@@ -74,7 +71,7 @@ public:
         int made = 0;
         while (made < noutput_items) {
             if (d_cutter.pull(from_sample(out, std::size_t(made) * d_frame.size).data()))
-                made += keep_frame(made);
+                tag_frame(nitems_written(0) + made++);
             else if (used < available)
                 used += push(in, used, available);
             else if (d_flush_left.value_or(0))
@@ -96,26 +93,6 @@ public:
     }
 
 private:
-    /// A live burst is kept only if the longest one would leave the buffer a free place, without
-    /// which the scheduler would stop calling.
-    bool keep_frame(int made)
-    {
-        if (d_is_live && d_cutter.starts_burst()) {
-            d_is_dropping = false;
-            for (unsigned port = 0; port < d_antennas; ++port) {
-                const auto buffer = detail()->output(port);
-                const gr::thread::scoped_lock lock(*buffer->mutex());
-                d_is_dropping |= std::size_t(buffer->space_available() - made) <= d_max_frames;
-            }
-            d_dropped_bursts += d_is_dropping;
-        }
-        if (d_is_dropping)
-            ++d_dropped_frames;
-        else
-            tag_frame(nitems_written(0) + made);
-        return !d_is_dropping;
-    }
-
     /// Stops short of the next new `rx_time`, so that the gap is marked where it lies.
     std::size_t push(const gr_vector_const_void_star& in, std::size_t used, std::size_t available)
     {
@@ -165,7 +142,6 @@ private:
         figures counts = figures_of(dsp::fields_of(search));
         counts.insert({ { "energy", search.input.energy / double(d_antennas) },
                         { "frames", double(d_frames) },
-                        { "bursts_dropped", double(d_dropped_bursts) },
                         { "frames_dropped", double(d_dropped_frames) } });
         return counts;
     }
@@ -173,8 +149,6 @@ private:
     const pmt::pmt_t d_report_port = pmt::mp("report");
     const burst_layout d_frame;
     const std::size_t d_antennas;
-    const bool d_is_live;
-    const std::size_t d_max_frames;
     dsp::frame_cutter d_cutter;
     dsp::burst_finder& d_finder = d_cutter.finder;
     stream_watch d_streams;
@@ -185,8 +159,6 @@ private:
     std::deque<tag_t> d_waiting_tags;
     std::int64_t d_frame_end = 0;
     radio_time d_time;
-    bool d_is_dropping = false;
-    std::uint64_t d_dropped_bursts = 0;
     std::uint64_t d_dropped_frames = 0;
 
     std::uint64_t d_frames = 0;
@@ -195,11 +167,9 @@ private:
 
 } // namespace
 
-synchroniser::sptr synchroniser::make(const burst_layout& frame, std::size_t rx_antennas,
-                                      bool is_live)
+synchroniser::sptr synchroniser::make(const burst_layout& frame, std::size_t rx_antennas)
 {
-    return make_block<synchroniser_impl>(frame.checked(), dsp::checked_rx_antennas(rx_antennas),
-                                         is_live);
+    return make_block<synchroniser_impl>(frame.checked(), dsp::checked_rx_antennas(rx_antennas));
 }
 
 } // namespace gr::cdds

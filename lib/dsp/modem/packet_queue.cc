@@ -38,9 +38,42 @@ void packet_queue::add(std::vector<std::uint8_t> payload, bool ends_file, burst_
                               now_seconds });
         d_symbols += symbols;
     }
-    d_sequence = ends_file ? 0 : d_sequence + 1;
-    if (ends_file && d_draws_streams)
+    ++d_sequence;
+    if (ends_file)
+        start_file();
+}
+
+void packet_queue::start_file()
+{
+    d_sequence = 0;
+    if (d_draws_streams)
         d_stream = fresh_stream();
+}
+
+void packet_queue::discard()
+{
+    if (!d_waiting.empty()) {
+        d_sequence = d_waiting.front().own.sequence;
+        d_stream = d_waiting.front().own.stream;
+    }
+    d_waiting.clear();
+    d_symbols = 0;
+}
+
+void packet_queue::end_file()
+{
+    const auto is_last = [&](const packet& each) {
+        return !each.ends_file && each.stream == d_stream && each.sequence + 1 == d_sequence;
+    };
+    if (d_waiting.empty() && d_last_taken && is_last(d_last_taken->own)) {
+        entry& again = d_waiting.emplace_back(*d_last_taken);
+        again.added_seconds = INFINITY;
+        again.is_repeat = true;
+        d_symbols += again.symbols;
+    }
+    if (!d_waiting.empty() && is_last(d_waiting.back().own))
+        d_waiting.back().own.ends_file = true;
+    start_file();
 }
 
 void packet_queue::drop_before(double seconds)
@@ -70,12 +103,13 @@ bool packet_queue::take(burst& next, bool waits_for_more)
 
     next.frames = d_writer->frames(next.mode, d_lengths.data(), count);
     next.packets.clear();
+    d_last_taken = d_waiting[count - 1];
     for (; next.packets.size() < count; d_waiting.pop_front()) {
         d_symbols -= d_waiting.front().symbols;
+        d_counts.packets_sent += !d_waiting.front().is_repeat;
         d_counts.files_sent += d_waiting.front().own.ends_file;
         next.packets.push_back(std::move(d_waiting.front().own));
     }
-    d_counts.packets_sent += count;
     d_counts.bursts_sent += 1;
     d_counts.frames_sent += next.frames;
     return true;

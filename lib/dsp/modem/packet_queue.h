@@ -34,6 +34,11 @@ public:
              bool is_dropped = false, double now_seconds = 0);
     /// Drops, and counts, the packets that were added before this time.
     void drop_before(double seconds);
+    /// Forgets the waiting packets, as if they had never been added.
+    void discard();
+    /// Makes the last packet the end of its file. One that has left is sent again, and counted
+    /// once. After one that was dropped, the file has no end.
+    void end_file();
     /// Moves the next burst's packets into `next`. With `waits_for_more`, only those of a burst
     /// that could hold no further packet.
     bool take(burst& next, bool waits_for_more);
@@ -44,11 +49,14 @@ public:
     const sent_counts& counts() const { return d_counts; }
 
 private:
+    void start_file();
+
     struct entry {
         packet own;
         burst_mode mode;
         std::size_t symbols;
         double added_seconds;
+        bool is_repeat = false;
     };
 
     const burst_layout d_frame;
@@ -58,6 +66,7 @@ private:
     std::uint32_t d_stream;
     std::uint32_t d_sequence = 0;
     std::deque<entry> d_waiting;
+    std::optional<entry> d_last_taken;
     std::size_t d_symbols = 0;
     std::vector<std::size_t> d_lengths;
     sent_counts d_counts;

@@ -157,10 +157,4 @@ def scaling_cases() -> list[Case]:
             workers[1],
             Baseline("one worker on one core", partial(ours.on_one_core, workers[0])),
         ),
-        Case(
-            "two_workers_alone",
-            "The same, for the detector alone",
-            partial(ours.measure_tap_detector, at_19_db("mmwave"), 2),
-            Baseline("one worker", partial(ours.measure_tap_detector, at_19_db("mmwave"), 1)),
-        ),
     ]

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
-from numpy.typing import NDArray
 
 from .. import dsp
 from .._loader import native
@@ -21,7 +20,6 @@ from ..flowgraphs.air import EmulatedAir
 from ..flowgraphs.frame_link import FrameLink
 from ..flowgraphs.packet_link import PacketLink, make_receiver, make_transmitter
 from ..flowgraphs.wiring import connect_antennas, with_roomy_buffer
-from ..frames.burst_frame import BurstFrame
 from ..frames.burst_plan import BurstPlan
 from ..link import traffic
 from ..scenario.scenario import Scenario
@@ -152,27 +150,6 @@ def play(scenario: Scenario, paths: list[str]) -> tuple[gr.top_block, Any]:
         source = with_roomy_buffer(blocks.file_source(gr.sizeof_gr_complex, path))
         graph.connect(source, (receiver, antenna))
     return graph, receiver
-
-
-def found_frames(frame: BurstFrame, path: str) -> tuple[NDArray, list[int]]:
-    """The frames in one antenna's samples, and those of them that start a burst."""
-    graph, found = gr.top_block(), blocks.vector_sink_c(frame.size)
-    graph.connect(blocks.file_source(gr.sizeof_gr_complex, path), native.synchroniser(frame), found)
-    graph.run()
-    starts = [tag.offset for tag in found.tags() if str(tag.key) == "cdds_preamble"]
-    return np.array(found.data(), np.complex64).reshape(-1, frame.size), starts
-
-
-def measure_tap_detector(scenario: Scenario, workers: int, seed: int) -> Measurement:
-    """By wall time, with no other stage to share the cores with."""
-    frame, frames = scenario.burst_frame, 5000
-    with recorded_link(scenario, seed, packets_for(scenario, 3e5)) as (path,):
-        symbols = dsp.Modem(frame).demodulate(found_frames(frame, path)[0])
-    graph, detector = gr.top_block(), native.tap_detector(frame, workers=workers)
-    for port, items in enumerate([symbols, dsp.BasisEstimator(frame).estimate(symbols)]):
-        graph.connect(*looping_source(items, frames), (detector, port))
-    graph.connect(detector, blocks.null_sink(1))
-    return Measurement(frames * frame.size, running.run(graph).wall_seconds)
 
 
 def measure_idle_receiver(seed: int) -> Measurement:

@@ -27,14 +27,14 @@ void bind_burst_blocks(py::module_& module)
             "waits to be filled.")
         .def("set_mode", &packet_encoder::set_mode, "modulation"_a = py::none(),
              "code"_a = py::none(), unlocked(), "For the packets that are queued from now on.")
-        .def("finish", &packet_encoder::finish, unlocked(),
-             "Sends what is waiting, and ends the stream.")
+        .def("finish", &packet_encoder::finish, "end_of_file"_a = false, "discards"_a = false,
+             unlocked(), "Sends what is waiting, and ends the stream.")
         .def("counts", &packet_encoder::counts, unlocked());
     block_class<preamble_inserter>(module, "preamble_inserter",
                                    "Puts the preamble before each burst's frames.")
         .def(py::init(&preamble_inserter::make), "frame"_a);
     block_class<burst_shaper>(module, "burst_shaper", "Bursts of symbols to shaped samples.")
-        .def(py::init(&burst_shaper::make), "frame"_a, "level"_a = 0.2)
+        .def(py::init(&burst_shaper::make), "frame"_a, "level"_a)
         .def("set_antennas_on", &burst_shaper::set_antennas_on, "is_on"_a,
              "From the next burst, those that are on share the whole power.");
     block_class<sample_probe>(module, "sample_probe")
@@ -49,36 +49,23 @@ void bind_burst_blocks(py::module_& module)
         .def("counts", &sample_clock::counts);
     block_class<synchroniser>(module, "synchroniser",
                               "Free-running sample streams to the frames of their bursts.")
-        .def(py::init(&synchroniser::make), "frame"_a, "rx_antennas"_a = 1, "live"_a = false)
+        .def(py::init(&synchroniser::make), "frame"_a, "rx_antennas"_a = 1)
         .def("counts", &synchroniser::counts, unlocked());
     block_class<basis_estimator>(module, "basis_estimator")
         .def(py::init([](const burst_layout& frame, py::handle design, std::size_t rx_antennas,
                          float noise_power) {
             return basis_estimator::make(frame, read_design(design), rx_antennas, noise_power);
         }));
-    const detector_settings usual = usual_tap_settings;
-    block_class<tap_detector>(
-        module, "tap_detector",
-        "Demodulated frames and the basis estimator's taps to bits and log-likelihood ratios.")
-        .def(
-            py::init([](const burst_layout& frame, std::size_t rx_antennas, const std::string& kind,
-                        unsigned max_iterations, float damping, std::size_t workers, bool live) {
-                detector_settings settings = detector_named(kind, max_iterations, damping, 1);
-                settings.workers = workers;
-                settings.is_live = live;
-                return tap_detector::make(frame, rx_antennas, settings);
-            }),
-            "frame"_a, "rx_antennas"_a = 1, "kind"_a = "ep",
-            "max_iterations"_a = usual.max_iterations, "damping"_a = usual.damping, "workers"_a = 1,
-            "live"_a = false)
-        .def("hurried_frames", &tap_detector::hurried_frames)
+    block_class<tap_detector>(module, "tap_detector")
+        .def(py::init([](const burst_layout& frame, std::size_t rx_antennas,
+                         const std::string& kind, unsigned max_iterations, float damping) {
+            return tap_detector::make(frame, rx_antennas,
+                                      detector_named(kind, max_iterations, damping, 1));
+        }))
         .def("mean_iterations", &tap_detector::mean_iterations);
     block_class<packet_decoder>(module, "packet_decoder",
                                 "The log-likelihood ratios of bursts to checked PDUs.")
-        .def(py::init([](const std::optional<burst_layout>& frame) {
-                 return frame ? packet_decoder::make(*frame) : packet_decoder::make();
-             }),
-             "frame"_a = py::none())
+        .def(py::init(&packet_decoder::make), "frame"_a = py::none())
         .def("counts", &packet_decoder::counts, unlocked());
 
     block_class<ldpc_encoder>(module, "ldpc_encoder", "Words of bits to 5G NR LDPC code words.")

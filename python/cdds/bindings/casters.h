@@ -77,6 +77,7 @@ void bind_baselines(py::module_& module);
 void bind_blocks(py::module_& module);
 void bind_burst_blocks(py::module_& module);
 void bind_dsp(py::module_& module);
+void bind_ledger(py::module_& module);
 void bind_modem(py::module_& module);
 
 } // namespace gr::cdds::bindings

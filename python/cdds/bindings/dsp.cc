@@ -99,12 +99,10 @@ void bind_precoder(py::module_& module)
 void bind_estimators(py::module_& module)
 {
     using threshold = guarded<dsp::threshold_estimator>;
-    py::class_<threshold>(module, "ThresholdEstimator",
-                          "The paths and the noise that the embedded pilot shows.")
+    py::class_<threshold>(module, "ThresholdEstimator")
         .def(py::init([](const frame_layout& frame, float level) {
-                 return threshold{ frame, { frame, level } };
-             }),
-             "frame"_a, "threshold"_a = 3)
+            return threshold{ frame, { frame, level } };
+        }))
         .def(
             "estimate",
             [](threshold& self, const samples& symbols) {
@@ -188,10 +186,7 @@ void bind_detectors(py::module_& module)
                                    "rx_antennas, length), to ln P(1)/P(0), (..., data_bits). "
                                    "Unless `soft`, ml gives only the signs, which is much faster.";
     using of_paths = guarded<detector_parts<false>>;
-    detector_settings usual;
-    py::class_<of_paths>(
-        module, "Detector",
-        "Message passing, expectation propagation or maximum likelihood, for paths.")
+    py::class_<of_paths>(module, "Detector")
         .def(
             py::init([](const frame_layout& frame, std::size_t rx_antennas, const std::string& kind,
                         unsigned max_iterations, float damping, std::size_t max_paths) {
@@ -199,25 +194,18 @@ void bind_detectors(py::module_& module)
                 return of_paths{ frame,
                                  { rx_antennas, dsp::path_estimate::length(frame),
                                    dsp::make_detector(frame, rx_antennas, settings) } };
-            }),
-            "frame"_a, "rx_antennas"_a = 1, "kind"_a = "mp",
-            "max_iterations"_a = usual.max_iterations, "damping"_a = usual.damping,
-            "max_paths"_a = usual.max_paths)
+            }))
         .def("detect", &detect<of_paths>, "symbols"_a, "estimates"_a, "soft"_a = true, shapes);
 
     using of_taps = guarded<detector_parts<true>>;
-    usual = usual_tap_settings;
-    py::class_<of_taps>(module, "TapDetector",
-                        "Expectation propagation or LMMSE, for the basis estimator's taps.")
+    py::class_<of_taps>(module, "TapDetector")
         .def(py::init([](const burst_layout& frame, std::size_t rx_antennas,
                          const std::string& kind, unsigned max_iterations, float damping) {
-                 const auto settings = detector_named(kind, max_iterations, damping, 1);
-                 return of_taps{ frame,
-                                 { rx_antennas, dsp::tap_estimate_length(frame),
-                                   dsp::make_tap_detector(frame, rx_antennas, settings) } };
-             }),
-             "frame"_a, "rx_antennas"_a = 1, "kind"_a = "ep",
-             "max_iterations"_a = usual.max_iterations, "damping"_a = usual.damping)
+            const auto settings = detector_named(kind, max_iterations, damping, 1);
+            return of_taps{ frame,
+                            { rx_antennas, dsp::tap_estimate_length(frame),
+                              dsp::make_tap_detector(frame, rx_antennas, settings) } };
+        }))
         .def("detect", &detect<of_taps>, "symbols"_a, "estimates"_a, "soft"_a = true, shapes);
 }
 

@@ -15,8 +15,20 @@ namespace {
 using namespace py::literals;
 using word = std::optional<std::string>;
 
-/// From Python's DecoderSettings.
-dsp::decoder_settings read_decoder(const burst_layout& frame, py::handle source, bool combines)
+burst_layout frame_of(py::handle settings) { return read_burst_frame(settings.attr("frame")); }
+
+/// From Python's TxSettings.
+sender_settings read_sender(py::handle source, const stage_failure::sptr& failure = {})
+{
+    const burst_layout frame = frame_of(source);
+    return { frame, domain_named(source.attr("domain").cast<std::string>()),
+             source.attr("phase_compensation").cast<bool>(), source.attr("level").cast<float>(),
+             precoder_from(source.attr("own_precoder"), frame, failure) };
+}
+
+/// From Python's RxSettings.
+dsp::decoder_settings read_decoder(const burst_layout& frame, py::handle source, bool combines,
+                                   const stage_failure::sptr& failure = {})
 {
     dsp::decoder_settings settings;
     settings.rx_antennas = source.attr("rx_antennas").cast<std::size_t>();
@@ -28,8 +40,10 @@ dsp::decoder_settings read_decoder(const burst_layout& frame, py::handle source,
     settings.threshold = source.attr("threshold").cast<float>();
     if (!source.attr("design").is_none())
         settings.design = read_design(source.attr("design"));
-    settings.estimate = estimator_from(source.attr("own_estimator"), frame, settings.rx_antennas);
-    settings.detect = detector_from(source.attr("own_detector"), frame, settings.rx_antennas);
+    settings.estimate =
+        estimator_from(source.attr("own_estimator"), frame, settings.rx_antennas, failure);
+    settings.detect =
+        detector_from(source.attr("own_detector"), frame, settings.rx_antennas, failure);
     if (combines)
         settings.soft_bits = std::make_shared<dsp::soft_store>();
     return settings;
@@ -96,6 +110,7 @@ void bind_results(py::module_& module)
                                               ? py::object(bytes_of(*self.station_record))
                                               : py::none();
                                })
+        .def_readonly("is_dropped", &result::is_dropped)
         .def_readonly("frames", &result::frames)
         .def_readonly("noise_power", &result::noise_powers)
         .def_readonly("signal_power", &result::signal_powers)
@@ -122,12 +137,10 @@ void bind_results(py::module_& module)
 }
 
 struct array_transmitter {
-    array_transmitter(const burst_layout& frame, const std::string& domain, bool compensation,
-                      float level, std::optional<std::uint32_t> stream, const py::object& precoder)
-        : frame(frame),
+    array_transmitter(const sender_settings& settings, std::optional<std::uint32_t> stream)
+        : frame(settings.frame),
           queue(frame, stream),
-          transmitter(frame, domain_named(domain), compensation, level,
-                      precoder_from(precoder, frame))
+          transmitter(settings.transmitter())
     {
     }
 
@@ -169,11 +182,9 @@ struct station_transmitter {
     /// A packet's number, the redundancy version, and the payload.
     using packet_try = std::tuple<std::uint32_t, unsigned, py::bytes>;
 
-    station_transmitter(const burst_layout& given, const std::string& domain, bool compensation,
-                        float level, const py::object& precoder, std::size_t max_frames)
-        : frame(given),
-          transmitter(frame, domain_named(domain), compensation, level,
-                      precoder_from(precoder, frame)),
+    station_transmitter(const sender_settings& settings, std::size_t max_frames)
+        : frame(settings.frame),
+          transmitter(settings.transmitter()),
           writer(dynamic_cast<dsp::format_2::writer&>(transmitter.writer()))
     {
         frame.max_frames = std::min(frame.max_frames, max_frames);
@@ -257,10 +268,9 @@ struct array_receiver {
 void bind_arrays(py::module_& module)
 {
     py::class_<array_transmitter>(module, "BurstTransmitter")
-        .def(py::init<const burst_layout&, const std::string&, bool, float,
-                      std::optional<std::uint32_t>, const py::object&>(),
-             "frame"_a, "domain"_a = "time", "phase_compensation"_a = true, "level"_a = 0.2,
-             "stream"_a = 0, "precoder"_a = py::none())
+        .def(py::init([](py::handle settings, std::optional<std::uint32_t> stream) {
+            return std::make_unique<array_transmitter>(read_sender(settings), stream);
+        }))
         .def("bursts", &array_transmitter::bursts, "packets"_a, "end_of_file"_a = false,
              "modulation"_a = py::none(), "code"_a = py::none(),
              "Packets to a list of bursts, each (tx_antennas, samples). The numbers go on from "
@@ -280,18 +290,19 @@ void bind_arrays(py::module_& module)
             "is_on"_a);
 
     py::class_<station_transmitter>(module, "StationTransmitter")
-        .def(py::init<const burst_layout&, const std::string&, bool, float, const py::object&,
-                      std::size_t>())
+        .def(py::init([](py::handle settings, std::size_t max_frames) {
+            return std::make_unique<station_transmitter>(read_sender(settings), max_frames);
+        }))
         .def("fitting", &station_transmitter::fitting)
         .def("burst", &station_transmitter::burst);
 
     py::class_<array_receiver>(module, "BurstReceiver")
-        .def(py::init(
-                 [](const burst_layout& frame, py::handle settings, bool details, bool combines) {
-                     return std::make_unique<array_receiver>(
-                         frame, read_decoder(frame, settings, combines), details);
-                 }),
-             "frame"_a, "settings"_a, "details"_a, "combines"_a = false)
+        .def(py::init([](py::handle settings, bool details, bool combines) {
+                 const burst_layout frame = frame_of(settings);
+                 return std::make_unique<array_receiver>(
+                     frame, read_decoder(frame, settings, combines), details);
+             }),
+             "settings"_a, "details"_a, "combines"_a = false)
         .def("receive", &array_receiver::receive, "samples"_a, "more"_a = false,
              "(rx_antennas, n) to a result for each burst. With `more`, the next call goes on "
              "with the same stream.")
@@ -312,11 +323,9 @@ void bind_ends(py::module_& module)
 {
     py::class_<burst_sender, packet_encoder, gr::block, gr::basic_block, burst_sender::sptr>(
         module, "burst_sender")
-        .def(py::init([](const burst_layout& frame, const std::string& domain, bool compensation,
-                         float level, std::optional<std::uint32_t> stream,
-                         const py::object& precoder) {
-            return burst_sender::make(frame, domain_named(domain), compensation, level, stream,
-                                      precoder_from(precoder, frame));
+        .def(py::init([](py::handle settings, std::optional<std::uint32_t> stream) {
+            const auto failure = std::make_shared<stage_failure>();
+            return burst_sender::make(read_sender(settings, failure), stream, failure);
         }))
         .def("steps", &burst_sender::steps, unlocked())
         .def("set_steps", &burst_sender::set_steps, "steps"_a, unlocked())
@@ -328,19 +337,18 @@ void bind_ends(py::module_& module)
         .def("set_antennas_on", &burst_sender::set_antennas_on, "is_on"_a);
 
     block_class<burst_listener>(module, "burst_listener")
-        .def(py::init([](const burst_layout& frame, py::handle settings, bool combines) {
-                 return burst_listener::make(frame, read_decoder(frame, settings, combines));
+        .def(py::init([](py::handle settings, bool combines) {
+                 const burst_layout frame = frame_of(settings);
+                 const auto failure = std::make_shared<stage_failure>();
+                 return burst_listener::make(
+                     frame, read_decoder(frame, settings, combines, failure), failure);
              }),
-             "frame"_a, "settings"_a, "combines"_a = false)
+             "settings"_a, "combines"_a = false)
         .def("has_ended", &burst_listener::has_ended)
         .def("report", &report_of<burst_listener>, "packets_sent"_a = py::none())
-        .def("counts", &burst_listener::counts)
-        .def("mean_iterations",
-             [](burst_listener& self) { return self.counts().at("mean_iterations"); })
-        .def("hurried_frames",
-             [](burst_listener& self) { return self.report({}).packets.frames_hurried; })
         .def("keep_results", &burst_listener::keep_results, "is_on"_a, unlocked())
-        .def("keep_next_details", &burst_listener::keep_next_details)
+        .def("keep_details", &burst_listener::keep_details, "bursts"_a)
+        .def("keep_next_details", [](burst_listener& self) { self.keep_details(1); })
         .def("take_results", &burst_listener::take_results, "timeout_seconds"_a, unlocked());
 
     module.def("byte_packer", &make_byte_packer);

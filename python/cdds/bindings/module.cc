@@ -147,5 +147,6 @@ PYBIND11_MODULE(_native, module)
     bindings::bind_dsp(module);
     bindings::bind_air(module);
     bindings::bind_modem(module);
+    bindings::bind_ledger(module);
     bindings::bind_baselines(module);
 }

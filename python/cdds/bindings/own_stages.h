@@ -1,30 +1,46 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Python's StageRunners, as the stages that the burst modem calls. None gives an empty one.
+// Python's Stages, as the stages that the burst modem calls. None gives an empty one.
 #pragma once
 
 #include "batch.h"
 
-#include "dsp/modem/burst_decoder.h"
-#include "dsp/modem/burst_transmitter.h"
+#include "blocks/packet/packet_blocks.h"
 
 namespace gr::cdds::bindings {
 
-/// A Python object that any thread may copy and drop.
-inline std::shared_ptr<py::object> for_any_thread(const py::object& runner)
-{
-    return { new py::object(runner), [](py::object* held) {
-                const py::gil_scoped_acquire gil;
-                delete held;
-            } };
-}
+/// A stage that any thread may copy, drop and, with the GIL, call.
+class python_stage {
+public:
+    python_stage(const py::object& stage, stage_failure::sptr failure)
+        : d_stage(new py::object(stage),
+                  [](py::object* held) {
+                      const py::gil_scoped_acquire gil;
+                      delete held;
+                  }),
+          d_failure(std::move(failure))
+    {
+    }
 
-template <class T, class... Arguments>
-void call_into(T* out, const shape& axes, const py::object& runner, Arguments&&... arguments)
-{
-    const array<T> result =
-        runner(py::tuple(py::cast(axes)), std::forward<Arguments>(arguments)...);
-    std::copy_n(result.data(), std::min(std::size_t(result.size()), element_count(axes)), out);
-}
+    /// One that has failed gives zeros.
+    template <class T, class... Arguments>
+    void call_into(T* out, const shape& axes, Arguments&&... arguments) const
+    {
+        const py::object given =
+            (*d_stage)(py::tuple(py::cast(axes)), std::forward<Arguments>(arguments)...);
+        if (given.is_none()) {
+            if (d_failure)
+                d_failure->note(py::str(d_stage->attr("failure")));
+            std::fill_n(out, element_count(axes), T());
+            return;
+        }
+        const array<T> result = given;
+        std::copy_n(result.data(), std::min(std::size_t(result.size()), element_count(axes)), out);
+    }
+
+private:
+    std::shared_ptr<py::object> d_stage;
+    stage_failure::sptr d_failure;
+};
 
 inline array<sample> stacked(const sample* const* rows, std::size_t count, std::size_t size)
 {
@@ -34,23 +50,24 @@ inline array<sample> stacked(const sample* const* rows, std::size_t count, std::
     return all;
 }
 
-inline dsp::own_precoder precoder_from(const py::object& given, const burst_layout& frame)
+inline dsp::own_precoder precoder_from(const py::object& given, const burst_layout& frame,
+                                       const stage_failure::sptr& failure)
 {
     if (given.is_none())
         return {};
-    return [runner = for_any_thread(given),
+    return [stage = python_stage(given, failure),
             axes = shape{ frame.steps.size(), frame.size }](const sample* samples, sample* out) {
         const py::gil_scoped_acquire gil;
-        call_into(out, axes, *runner, array<sample>(axes[1], samples));
+        stage.call_into(out, axes, array<sample>(axes[1], samples));
     };
 }
 
 inline dsp::own_estimator estimator_from(const py::object& given, const burst_layout& frame,
-                                         std::size_t antennas)
+                                         std::size_t antennas, const stage_failure::sptr& failure)
 {
     if (given.is_none())
         return {};
-    return [runner = for_any_thread(given), antennas, size = frame.size](
+    return [stage = python_stage(given, failure), antennas, size = frame.size](
                const dsp::found_burst& burst, std::size_t index, const sample* const* received,
                sample* estimates, std::size_t length) {
         const py::gil_scoped_acquire gil;
@@ -59,22 +76,22 @@ inline dsp::own_estimator estimator_from(const py::object& given, const burst_la
             scales.append(burst.scale(rx));
         const py::tuple place = py::make_tuple(burst.measurements.sample,
                                                burst.measurements.carrier_offset_hz, index, scales);
-        call_into(estimates, { antennas, length }, *runner, stacked(received, antennas, size),
-                  py::arg("place") = place);
+        stage.call_into(estimates, { antennas, length }, stacked(received, antennas, size),
+                        py::arg("place") = place);
     };
 }
 
 inline dsp::own_detector detector_from(const py::object& given, const burst_layout& frame,
-                                       std::size_t antennas)
+                                       std::size_t antennas, const stage_failure::sptr& failure)
 {
     if (given.is_none())
         return {};
-    return [runner = for_any_thread(given), antennas,
+    return [stage = python_stage(given, failure), antennas,
             size = frame.size](const sample* const* received, const sample* estimates,
                                std::size_t length, float* llr, std::size_t bits) {
         const py::gil_scoped_acquire gil;
-        call_into(llr, { bits }, *runner, stacked(received, antennas, size),
-                  array<sample>(shape{ antennas, length }, estimates));
+        stage.call_into(llr, { bits }, stacked(received, antennas, size),
+                        array<sample>(shape{ antennas, length }, estimates));
     };
 }
 

@@ -12,9 +12,8 @@ import pmt
 from .._loader import native
 from ..errors import whole
 from ..frames.burst_frame import BurstFrame
-from ..frames.decoder_settings import DecoderSettings
-from ..frames.stage_runner import raise_failure
 from ..link.traffic import LIVE_WAIT_MS
+from ..modem.settings import RxSettings, TxSettings
 from ..station.modem import Station
 from .burst_player import burst_player
 from .wiring import (
@@ -53,28 +52,27 @@ class packet_station(hierarchy):
     def __init__(
         self,
         frame: BurstFrame,
-        rx_antennas: int = 1,
+        rx_antennas: int = RxSettings.rx_antennas,
         link_id: int = 0,
         max_wait_ms: float | None = LIVE_WAIT_MS,
         adapts_rate: bool = True,
-        domain: str = "time",
-        phase_compensation: bool = True,
-        level: float = 0.2,
+        domain: str = TxSettings.domain,
+        phase_compensation: bool = TxSettings.phase_compensation,
+        level: float = TxSettings.level,
         precoder: str | Callable | None = None,
-        estimator: str | Callable = "basis",
-        detector: str | Callable = "ep",
-        workers: int | None = None,
-        live: bool = False,
         **settings: Any,
     ) -> None:
         stream = secrets.randbelow(native.STREAM_IDENTITIES)
-        sending = domain, phase_compensation, level, precoder
-        station = Station(frame, stream, link_id, max_wait_ms, adapts_rate, *sending)
-        given = DecoderSettings(frame, rx_antennas, estimator, detector, workers, live, **settings)
+        sending = {"domain": domain, "phase_compensation": phase_compensation, "level": level}
+        station = Station(
+            frame, stream, link_id, max_wait_ms, adapts_rate, precoder=precoder, **sending
+        )
+        given = RxSettings(frame, rx_antennas, **settings)
         super().__init__("cdds_packet_station", ports(given.rx_antennas), ports(frame.tx_antennas))
         self._driver = driver = station_driver(
-            station, frame, native.burst_listener(frame, given, combines=True)
+            station, frame, native.burst_listener(given, combines=True)
         )
+        self._settings = station.settings, given
         self._intake = station_intake(driver)
         connect_antennas(self, given.rx_antennas, self, driver.listener)
         connect_antennas(self, frame.tx_antennas, with_roomy_buffer(driver.player), self)
@@ -96,9 +94,14 @@ class packet_station(hierarchy):
         """In place of the port `delivered`. While `take` blocks, the peer is held up."""
         self._driver.deliver = take
 
+    def check(self) -> None:
+        """Raises the failure of a stage of its own."""
+        for each in self._settings:
+            each.check()
+
     def report(self) -> dict[str, Any]:
         """The link report so far, with the station's own fields."""
-        raise_failure()
+        self.check()
         return self._driver.report()
 
 

@@ -1,51 +1,46 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Both ends of a link for real signals, each as one block around the burst modem."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
+
+from gnuradio import gr
 
 from .._loader import native
 from ..errors import number
 from ..frames.burst_frame import BurstFrame
-from ..frames.decoder_settings import DecoderSettings
-from ..frames.stage_runner import raise_failure, runner_for
+from ..modem.settings import RxSettings, TxSettings
+from ..scenario import ends
+from ..scenario.scenario import Scenario
 from .wiring import connect_antennas, expose_input, expose_output, hierarchy, ports
 
 
-class packet_transmitter(hierarchy):
-    """PDUs on the port `packets` to bursts of shaped samples for each antenna.
-
-    `level` is the root mean square of all antennas together. The port `steps` takes new steps.
-    `encoder.send()` takes packets with back-pressure, and `encoder.finish()` ends the stream.
-    With an ldpc code, packets carry the identity `stream`; without one, each file draws its own.
-    For live traffic, `max_wait_ms` drops and counts a packet that has waited this long.
-    """
+class sending_end(hierarchy):
+    """What the transmitters of packets and of bytes share. Changes act from the next burst."""
 
     def __init__(
-        self,
-        frame: BurstFrame,
-        domain: str = "time",
-        phase_compensation: bool = True,
-        level: float = 0.2,
-        stream: int | None = None,
-        precoder: str | Callable | None = None,
-        max_wait_ms: float | None = None,
+        self, name: str, inputs: gr.io_signature, settings: TxSettings, stream: int | None
     ) -> None:
-        super().__init__("cdds_packet_transmitter", ports(0), ports(frame.tx_antennas))
-        own = runner_for("diversity.precoder", precoder, frame)
-        self.encoder = native.burst_sender(frame, domain, phase_compensation, level, stream, own)
-        if max_wait_ms is not None:
-            self.encoder.set_max_wait_ms(number("max_wait_ms", max_wait_ms))
-        self.precoder = self.shaper = self.encoder  # it answers for these stages too
-        connect_antennas(self, frame.tx_antennas, self.encoder, self)
-        for port in ("packets", "steps"):
-            expose_input(self, self.encoder, port)
+        antennas = settings.frame.tx_antennas
+        super().__init__(name, inputs, ports(antennas))
+        self.settings, self.encoder = settings, native.burst_sender(settings, stream)
+        connect_antennas(self, antennas, self.encoder, self)
+        expose_input(self, self.encoder, "steps")
+
+    def check(self) -> None:
+        """Raises the failure of its own precoder, which also ends its stream."""
+        self.settings.check()
+
+    def counts(self) -> dict[str, int]:
+        """The packets sent, dropped and refused so far, and the files, bursts and frames sent."""
+        self.check()
+        return {name: int(count) for name, count in self.encoder.counts().items()}
 
     def set_steps(self, steps: Sequence[Sequence[int]]) -> None:
         self.encoder.set_steps(steps)
 
     def set_antennas_on(self, is_on: Sequence[bool]) -> None:
-        """From the next burst, those that are on share the whole power."""
+        """Those that are on share the whole power."""
         self.encoder.set_antennas_on([bool(each) for each in is_on])
 
     def set_mode(self, modulation: str | None = None, code: str | None = None) -> None:
@@ -53,37 +48,107 @@ class packet_transmitter(hierarchy):
         self.encoder.set_mode(modulation, code)
 
 
-class packet_receiver(hierarchy):
-    """A free-running sample stream from each antenna to PDUs on the port `packets`.
+class packet_transmitter(sending_end):
+    """Packets, from `send()` or as PDUs on the port `packets`, to bursts for each antenna.
 
-    Those that fail their checksum go to `damaged` instead, for counting errors. `report`
-    carries the link report, and `view` what the dashboard draws. Further settings are
-    `threshold`, `max_iterations`, `damping` and `max_paths`.
+    The port `steps` takes new steps.
 
-    `workers` threads decode bursts; by default, one for each core. A `live` receiver never
-    holds up its source: when it falls behind it spends fewer iterations, and then drops bursts.
+    Args:
+        stream: the identity that packets with an ldpc code carry; without one, each file draws
+            its own.
+        max_wait_ms: for live traffic: a packet that has waited this long is dropped and counted.
+        ordered, named: `domain`, `phase_compensation`, `level` and `precoder`, as in `TxSettings`.
     """
 
     def __init__(
         self,
         frame: BurstFrame,
-        rx_antennas: int = 1,
-        estimator: str | Callable = "basis",
-        detector: str | Callable = "ep",
-        workers: int | None = None,
-        live: bool = False,
-        **settings: Any,
+        *ordered: Any,
+        stream: int | None = None,
+        max_wait_ms: float | None = None,
+        **named: Any,
     ) -> None:
-        given = DecoderSettings(frame, rx_antennas, estimator, detector, workers, live, **settings)
-        listener = native.burst_listener(frame, given)
-        super().__init__("cdds_packet_receiver", ports(given.rx_antennas), ports(0))
-        self.is_live = live
-        self.synchroniser = self.estimator = self.detector = self.decoder = listener
-        connect_antennas(self, given.rx_antennas, self, self.decoder)
-        for port in ("packets", "damaged", "report", "view"):
+        settings = TxSettings(frame, *ordered, **named)
+        super().__init__("cdds_packet_transmitter", ports(0), settings, stream)
+        if max_wait_ms is not None:
+            self.encoder.set_max_wait_ms(number("max_wait_ms", max_wait_ms))
+        expose_input(self, self.encoder, "packets")
+
+    @classmethod
+    def of(
+        cls, scenario: Scenario, stream: int | None = None, max_wait_ms: float | None = None
+    ) -> "packet_transmitter":
+        return cls(**ends.transmitter_arguments(scenario), stream=stream, max_wait_ms=max_wait_ms)
+
+    def send(
+        self,
+        payload: bytes,
+        end_of_file: bool = False,
+        more: bool = False,
+        timeout_seconds: float = 1,
+    ) -> bool:
+        """Queues 1 to 2048 bytes, or returns False if no room appears in time.
+
+        With `more`, their burst waits to be filled.
+        """
+        self.check()
+        return self.encoder.send(payload, end_of_file, more, timeout_seconds)
+
+    def finish(self, end_of_file: bool = False, discards: bool = False) -> None:
+        """Sends what is waiting, and ends the stream.
+
+        Args:
+            end_of_file: the last packet ends a file. If it has left, it is sent again to say so.
+            discards: what is waiting is forgotten, and counted nowhere.
+        """
+        self.encoder.finish(end_of_file, discards)
+
+
+class receiving_end(hierarchy):
+    """What the receivers of packets and of bytes share."""
+
+    def __init__(self, name: str, outputs: gr.io_signature, settings: RxSettings) -> None:
+        super().__init__(name, ports(settings.rx_antennas), outputs)
+        self.settings, self.decoder = settings, native.burst_listener(settings)
+        connect_antennas(self, settings.rx_antennas, self, self.decoder)
+        for port in ("report", "view"):
             expose_output(self, self.decoder, port)
+
+    def check(self) -> None:
+        """Raises the failure of its own estimator or detector, which also ends this block."""
+        self.settings.check()
 
     def report(self, packets_sent: int | None = None) -> dict[str, Any]:
         """The link report so far. With `packets_sent`, all that has not arrived is missing."""
-        raise_failure()
+        self.check()
         return self.decoder.report(packets_sent)
+
+
+class packet_receiver(receiving_end):
+    """A free-running sample stream from each antenna to PDUs on the port `packets`.
+
+    Those that fail their checksum go to `damaged` instead, for counting errors. `report`
+    carries the link report, and `view` what the dashboard draws.
+
+    Args:
+        ordered, named: `rx_antennas`, `estimator`, `detector`, `workers`, `live`, `threshold`,
+            `max_iterations`, `damping` and `max_paths`, as in `RxSettings`.
+    """
+
+    def __init__(self, frame: BurstFrame, *ordered: Any, **named: Any) -> None:
+        super().__init__("cdds_packet_receiver", ports(0), RxSettings(frame, *ordered, **named))
+        for port in ("packets", "damaged"):
+            expose_output(self, self.decoder, port)
+
+    @classmethod
+    def of(
+        cls, scenario: Scenario, rx_antennas: int | None = None, live: bool = False
+    ) -> "packet_receiver":
+        """By default it has the antennas of the scenario's channel."""
+        return cls(
+            scenario.burst_frame,
+            rx_antennas or scenario.channel.rx_antennas,
+            workers=scenario["receiver.workers"],
+            live=live,
+            **ends.receiver_arguments(scenario),
+        )

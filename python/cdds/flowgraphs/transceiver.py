@@ -47,8 +47,6 @@ def make_detection(
     detector: str,
     threshold: float = 3,
     domain: str = "time",
-    workers: int = 1,  # these two mean something only to a packet receiver
-    live: bool = False,
     **detector_settings: Any,
 ) -> tuple[Any, Any]:
     given = {name: value for name, value in detector_settings.items() if value is not None}

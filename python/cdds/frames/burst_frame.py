@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..errors import SettingError, flag, number, one_of, whole
 from ..settings.lists import MAX_SIZE
-from ..settings.table import CODE_FORMATS, checked, required
+from ..settings.table import BURST_CODE, CODE_FORMATS, SETTINGS, checked, required
 from ..waveforms import AFDM, PATH_WAVEFORMS
 from ..waveforms.alamouti import pair_up
 from ..waveforms.waveform import SPILL_TAPS, BurstRange
@@ -50,15 +50,15 @@ class BurstFrame(Frame):
         self,
         *,
         waveform: str = AFDM,
-        size: int = 1024,
-        modulation: str = "qpsk",
-        code: str = "conv-1/2",
+        size: int = SETTINGS["frame.size"].default,
+        modulation: str = SETTINGS["frame.modulation"].default,
+        code: str = BURST_CODE,
         max_delay: float = 4,
         max_doppler: float = 3,
         steps: Sequence[Sequence[int]] | str = ((0, 0),),
         tx_antennas: int | None = None,
         step_room: Sequence[int] = (0, 0),
-        symbol_rate_hz: float = 6.144e6,
+        symbol_rate_hz: float = SETTINGS["frame.symbol_rate_hz"].default,
         max_offset_hz: float | None = None,
         doppler_bins: int | None = None,
         c1: float | None = None,

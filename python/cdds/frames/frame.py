@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import SettingError, number, one_of, whole
 from ..settings.frozen import Frozen
 from ..settings.lists import MAX_SIZE, checked_steps
-from ..settings.table import AUTO, BITS_PER_SYMBOL, checked, required
+from ..settings.table import AUTO, BITS_PER_SYMBOL, SETTINGS, checked, required
 from ..waveforms import AFDM, WAVEFORMS, ZAK_OTFS
 from ..waveforms.guard import Guard, Torus, place_guard
 
@@ -52,8 +52,8 @@ class Frame(Frozen):
         self,
         *,
         waveform: str = AFDM,
-        size: int = 1024,
-        modulation: str = "qpsk",
+        size: int = SETTINGS["frame.size"].default,
+        modulation: str = SETTINGS["frame.modulation"].default,
         max_delay: float = 4,
         max_doppler: float = 3,
         steps: Sequence[Sequence[int]] | str = ((0, 0),),

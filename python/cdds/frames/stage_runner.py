@@ -13,14 +13,23 @@ from ..settings.own_stage import OwnStage, is_own
 from .frame import Frame
 
 POWER_TOLERANCE = 0.02
-#: The C++ calls from threads that have nobody to raise an exception to.
-_failures: list[Exception] = []
 
 
-class StageRunner:
+class Stage:
+    """What the C++ calls, with the shape that it wants and the stage's arrays."""
+
+    #: The C++ calls from threads that have nobody to raise an exception to.
+    failure: BaseException | None = None
+
+    def __call__(self, shape: tuple[int, ...], *arrays: NDArray, place: Any = None) -> Any:
+        """Returns an array of that shape, or None once it has failed."""
+        raise NotImplementedError
+
+
+class StageRunner(Stage):
     def __init__(self, key: str, given: str | Callable, frame: Frame) -> None:
         self._key, self._stage, self._frame = key, OwnStage.of(given), frame
-        self._function, self._has_failed = self._stage.function, False
+        self._function = self._stage.function
 
     def run(self, shape: tuple[int, ...], *arrays: NDArray) -> NDArray:
         """Raises SettingError unless the stage gives finite numbers of this shape."""
@@ -30,7 +39,7 @@ class StageRunner:
         try:
             given = np.asarray(self._function(*arrays, self._frame))
             result = given.astype(kind, casting="same_kind")
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             calls = traceback.extract_tb(error.__traceback__)[1:]
             place = f" ({calls[0].filename}, line {calls[0].lineno})" if calls else ""
             raise SettingError(f"{name} failed: {type(error).__name__}: {error}{place}") from error
@@ -47,26 +56,31 @@ class StageRunner:
                 )
         return result
 
-    def __call__(self, shape: tuple[int, ...], *arrays: NDArray, place: Any = None) -> NDArray:
-        """For the C++. After a failure it gives zeros, and raise_failure() tells of it."""
-        if not self._has_failed:
+    def __call__(self, shape: tuple[int, ...], *arrays: NDArray, place: Any = None) -> Any:
+        if not self.failure:
             try:
                 return self.run(shape, *arrays)
-            except SettingError as error:
-                self._has_failed = True
-                _failures.append(error)
-        return np.zeros(shape, np.float32)
+            except BaseException as error:
+                self.failure = error
+        return None
 
 
-def runner_for(key: str, given: Any, frame: Frame) -> StageRunner | None:
+class Probe(Stage):
+    """A precoder of the module's own, `function(shape, samples)`, whose power is not checked."""
+
+    def __init__(self, function: Callable[[tuple[int, ...], NDArray], NDArray]) -> None:
+        self._function = function
+
+    def __call__(self, shape: tuple[int, ...], *arrays: NDArray, place: Any = None) -> Any:
+        return self._function(shape, *arrays)
+
+
+def runner_for(key: str, given: Any, frame: Frame) -> Stage | None:
     """None for a built-in stage."""
-    if isinstance(given, StageRunner):
+    if isinstance(given, Stage):
         return given
     return StageRunner(key, given, frame) if is_own(given) else None
 
 
 def raise_failure() -> None:
-    if _failures:
-        first = _failures[0]
-        _failures.clear()
-        raise first
+    """Each end's check() has taken its place."""

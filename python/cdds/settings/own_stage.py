@@ -9,6 +9,7 @@
 demodulated symbols. docs/blocks.md lays an estimate out.
 """
 
+import importlib.util
 import os
 import pkgutil
 import sys
@@ -34,11 +35,13 @@ class OwnStage(str):
 
     @cached_property
     def function(self) -> Callable:
-        if os.getcwd() not in sys.path:
-            sys.path.append(os.getcwd())
         try:
+            # On the path, the folder's other files could stand in for any optional import.
+            package = self.partition(":")[0].partition(".")[0]
+            if not importlib.util.find_spec(package) and os.getcwd() not in sys.path:
+                sys.path.append(os.getcwd())
             found = pkgutil.resolve_name(self)
-        except Exception as error:  # importing runs the user's module, which may raise anything
+        except (Exception, SystemExit) as error:  # importing runs the user's module
             raise SettingError(
                 f"{self} cannot be loaded ({type(error).__name__}: {error}): give "
                 "package.module:function, of a module in this folder or on PYTHONPATH."

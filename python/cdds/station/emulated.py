@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import dsp
 from .._loader import native
-from ..frames.decoder_settings import DecoderSettings
+from ..modem.settings import RxSettings
 from ..scenario import ends
 from ..scenario.scenario import Scenario
 from .modem import Station
@@ -25,14 +25,14 @@ class Direction:
     def __init__(self, scenario: Scenario, seed: int, station: Station) -> None:
         self.station, self.air = station, dsp.Air(scenario, seed)
         frame, self._rate_hz = scenario.burst_frame, scenario.sample_rate_hz
-        settings = DecoderSettings(
+        self.settings = RxSettings(
             frame,
             scenario.channel.rx_antennas,
             workers=1,
             live=False,
             **ends.receiver_arguments(scenario),
         )
-        self.receiver = native.BurstReceiver(frame, settings, details=False, combines=True)
+        self.receiver = native.BurstReceiver(self.settings, details=False, combines=True)
         pause_samples = math.ceil(station.tick_seconds / 5 * self._rate_hz)
         self._pause = np.zeros((frame.tx_antennas, pause_samples), np.complex64)
         self._samples = 0
@@ -50,6 +50,8 @@ class Direction:
         self._samples += sent.shape[1]
         for result in self.receiver.receive(self.air.carry(sent), more=True):
             self.decoded.append((self.seconds + DECODING_SECONDS, result))
+        self.station.settings.check()
+        self.settings.check()
 
 
 class EmulatedPair:

@@ -2,7 +2,6 @@
 """The protocol, joined to the burst modem."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 from numpy.typing import NDArray
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 from .._loader import native
 from ..errors import SettingError, number
 from ..frames.burst_frame import BurstFrame
-from ..frames.stage_runner import runner_for
+from ..modem.settings import TxSettings
 from .protocol import USUAL_TICK_SECONDS, Protocol
 from .rates import Mode
 
@@ -42,7 +41,8 @@ def check_frame(frame: BurstFrame) -> None:
 class Station(Protocol):
     """It takes the results of a receiver that combines soft bits, and gives samples.
 
-    Without `adapts_rate`, packets have the frame's modulation and code.
+    Without `adapts_rate`, packets have the frame's modulation and code. The other arguments are
+    those of `TxSettings`.
     """
 
     def __init__(
@@ -52,10 +52,7 @@ class Station(Protocol):
         link_id: int = 0,
         max_wait_ms: float | None = None,
         adapts_rate: bool = True,
-        domain: str = "time",
-        phase_compensation: bool = True,
-        level: float = 0.2,
-        precoder: str | Callable | None = None,
+        **sending: Any,
     ) -> None:
         check_frame(frame)
         frame_seconds = frame.samples / frame.symbol_rate_hz
@@ -63,10 +60,8 @@ class Station(Protocol):
         if max_wait_ms not in (None, math.inf):
             max_wait_seconds = number("max_wait_ms", max_wait_ms, 0.1) / 1e3
             max_frames = max(int(LIVE_BURST_SECONDS / frame_seconds), LEAST_LIVE_FRAMES)
-        own = runner_for("diversity.precoder", precoder, frame)
-        self._transmitter = native.StationTransmitter(
-            frame, domain, phase_compensation, level, own, max_frames
-        )
+        self.settings = TxSettings(frame, **sending)
+        self._transmitter = native.StationTransmitter(self.settings, max_frames)
         super().__init__(
             stream,
             self._packets_that_fit,

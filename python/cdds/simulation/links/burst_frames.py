@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import dsp
-from ..._loader import native
 from ...frames.burst_plan import BurstPlan
+from ...frames.stage_runner import Probe
 from ...reference.detection import constellation
 from ..export import Frames
 from ..study import Study
@@ -31,7 +31,7 @@ class BurstFrames:
             seen.append(samples)
             return np.zeros(shape, np.complex64)
 
-        transmitter = native.BurstTransmitter(frame, precoder=look)
+        transmitter = dsp.BurstTransmitter(frame, precoder=Probe(look))
         for first in range(0, len(payloads), packets_per_burst):
             transmitter.bursts(payloads[first : first + packets_per_burst])
             data = self._modem.demodulate(seen[1:])[:, frame.data_indices]  # after the preamble

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import dsp
-from ..._loader import native
 from ...channels.channel import FILTER_PRECURSORS
-from ...frames.stage_runner import StageRunner
+from ...frames.stage_runner import Probe, Stage, StageRunner
 from ...scenario import ends
 from ...settings.table import SETTINGS
 from ..study import Study
@@ -38,7 +37,7 @@ def true_places(study: Study, bursts: int, burst_symbols: int) -> list[tuple[int
     return list(zip(map(int, samples), faults["carrier_offset_hz"] + drifts_hz, strict=True))
 
 
-class TrueChannel(StageRunner):
+class TrueChannel(Stage):
     """An estimator that is given the truth. A twin of the air, with the same seed and no noise,
     carries a train of impulses in every frame's place, whose echoes are the taps themselves.
 
@@ -66,9 +65,8 @@ class TrueChannel(StageRunner):
         self._fit = np.linalg.solve(gram, basis)
 
         antennas = self._precoded(study, np.isin(np.arange(frame.size), impulses) + 0j)
-        sender = native.BurstTransmitter(
-            frame, level=study["frame.level"], precoder=lambda *_: antennas
-        )
+        probe = Probe(lambda *_: antennas)
+        sender = dsp.BurstTransmitter(frame, level=study["frame.level"], precoder=probe)
         (self._probe,) = sender.bursts(packets)
 
     def _precoded(self, study: Study, samples: NDArray) -> NDArray:
