@@ -1,7 +1,7 @@
 id: cdds_usrp_receiver
 label: CDDS USRP Receiver
-category: '[CDDS]'
-flags: [python]
+category: '[CDDS]/Radios'
+flags: [python, throttle]
 
 parameters:
 - id: radio
@@ -43,11 +43,12 @@ templates:
     cdds.radio.usrp_receiver(${radio}, ${seconds}, ${ends_with_transmitter})
     self.${id}.set_gain_db(${gain_db})
   callbacks:
-  - set_gain_db(${gain_db})
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_gain_db(${gain_db})"
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${radio}, ${seconds}, ${ends_with_transmitter}])"
 
 documentation: |-
   Each antenna's samples from gr-uhd, aligned, with an rx_time tag at the start and after every
-  overflow. counts() gives the overflows. Set the Packet Receiver's Live to radio.is_live.
+  overflow. counts() gives the overflows.
 
   It ends after Seconds, unless that is 0; and, if asked, once it has heard the last burst of the
   same radio's transmitter.

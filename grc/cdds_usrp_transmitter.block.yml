@@ -1,7 +1,7 @@
 id: cdds_usrp_transmitter
 label: CDDS USRP Transmitter
-category: '[CDDS]'
-flags: [python]
+category: '[CDDS]/Radios'
+flags: [python, throttle]
 
 parameters:
 - id: radio
@@ -31,12 +31,14 @@ templates:
     cdds.radio.usrp_transmitter(${radio})
     self.${id}.set_gain_db(${gain_db})
   callbacks:
-  - set_gain_db(${gain_db})
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_gain_db(${gain_db})"
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${radio}])"
 
 documentation: |-
   Sends each antenna's bursts through gr-uhd, all starting on one sample. Every burst is timed:
   128 samples after the one before if that can still be met, or else the radio's lead from now. It
-  reads the tag cdds_burst, and sends nothing between bursts.
+  reads the tag cdds_burst, and sends nothing between bursts. Frames with known timing have no
+  preamble, and are refused: paper_usrp.grc shows the paper's blocks on a radio.
 
   counts() gives the bursts with an underflow, a late start or a sequence error. The gain can
   change while it runs; raise it slowly.

@@ -1,6 +1,6 @@
 id: variable_cdds_radio
 label: CDDS Radio
-category: '[CDDS]'
+category: '[CDDS]/Radios'
 flags: [show_id, python]
 
 parameters:
@@ -76,12 +76,18 @@ templates:
         master_clock_hz=${master_clock_hz},
         lead_ms=${lead_ms},
     )
+  callbacks:
+  - "with cdds.callbacks.logged('${id}'): self.${id}.tune(${frequency_hz}, ${rx_frequency_hz})"
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [${arguments}, ${sample_rate_hz}, ${tx_antennas}, ${rx_antennas}, ${tx_port}, ${rx_port}, ${clock_source}, ${master_clock_hz}, ${lead_ms}])"
 
 documentation: |-
   A USRP, shared by its transmitter and its receiver. Give it the ID "radio". Device takes UHD's
-  arguments: type=b200, addr=192.168.10.2, addr0=...,addr1=... for two X310s with one 10 MHz and
-  one PPS, or type=virtual,model=b210 for a rehearsal with no hardware. 0 antennas leave a
-  direction closed. A station needs an RX frequency of its own; None is Frequency.
+  arguments: type=b200, addr=192.168.10.2, or type=virtual,model=b210 for a rehearsal with no
+  hardware. A list, ["serial=31A", "serial=31B"], names several radios on one 10 MHz and one PPS:
+  the TX antennas fill them in order, and the first receives. 0 antennas leave a direction closed.
+
+  Both frequencies follow a variable while the graph runs. A station needs an RX frequency of its
+  own; None is Frequency.
 
   It chooses the master clock, waits for locks, and refuses before the start what the device
   cannot do. Companion itself never opens the device.

@@ -16,19 +16,25 @@ constexpr std::size_t batch_samples = 4096;
 constexpr double loop_delay_samples = 40;
 
 /// A combiner takes each output 6 dB below the one before, and turns each by a phase of its own.
-channel_model cable(const options& settings, const std::vector<std::size_t>& inputs)
+/// Each device of a group sees the pulse at a tick of its own clock, so every second one is late.
+channel_model cable(const stream_setup& setup)
 {
+    const options& settings = setup.settings;
     channel_model model;
-    model.tx_antennas = settings.channels();
-    model.rx_antennas = inputs.size();
-    path_model& path = model.paths.emplace_back();
-    path.law = gain_law::fixed;
-    path.delay_samples = loop_delay_samples;
-    for (std::size_t tx = 0; tx < model.tx_antennas; ++tx)
-        for (const std::size_t rx : inputs)
-            path.gains.push_back(settings.is_combined
-                                     ? std::polar(std::pow(0.5, tx + 1), double(tx * (rx + 1) + rx))
-                                     : double(tx == rx));
+    model.tx_antennas = settings.group_channels();
+    model.rx_antennas = setup.channels.size();
+    const std::size_t delays = settings.group.size() > 1 ? 2 : 1;
+    for (std::size_t ticks = 0; ticks < delays; ++ticks) {
+        path_model& path = model.paths.emplace_back();
+        path.law = gain_law::fixed;
+        path.delay_samples = loop_delay_samples + double(ticks) * setup.rate_hz() / setup.clock_hz;
+        for (std::size_t tx = 0; tx < model.tx_antennas; ++tx)
+            for (const std::size_t rx : setup.channels)
+                path.gains.push_back(tx / settings.kind.channels() % delays != ticks ? 0
+                                     : settings.is_combined ? std::polar(std::pow(0.5, tx + 1),
+                                                                         double(tx * (rx + 1) + rx))
+                                                            : double(tx == rx));
+    }
     return model;
 }
 
@@ -36,13 +42,13 @@ class listener : public uhd::rx_streamer {
 public:
     explicit listener(stream_setup setup)
         : d_setup(std::move(setup)),
-          d_time(*d_setup.time),
-          d_cable(cable(d_time.settings, d_setup.channels), -d_time.settings.noise_dbfs, 1, 0),
+          d_time(d_setup.shared->time),
+          d_cable(cable(d_setup), -d_setup.settings.noise_dbfs, 1, 0),
           d_mixer(batch_samples),
-          d_sent(d_time.settings.channels(), dsp::aligned_vector<sample>(batch_samples)),
+          d_sent(d_setup.settings.group_channels(), dsp::aligned_vector<sample>(batch_samples)),
           d_heard(d_setup.channels.size(), dsp::aligned_vector<sample>(batch_samples)),
           d_words(batch_samples),
-          d_played(d_time.settings.play_path, std::ios::binary)
+          d_played(d_setup.settings.play_path, std::ios::binary)
     {
     }
 
@@ -61,28 +67,33 @@ public:
         throw uhd::not_implemented_error("the virtual device has no RFNoC graph");
     }
 #endif
+#if UHD_VERSION >= 4110000
+    uhd::device_addr_t get_stream_info(std::size_t) const override { return {}; }
+#endif
 
     void issue_stream_cmd(const uhd::stream_cmd_t& command) override
     {
         const double rate_hz = d_setup.rate_hz();
         const std::lock_guard lock(d_time.mutex);
         stop();
+        check_link(d_time, d_setup.settings);
         if (command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS)
             return;
         if (command.stream_now && d_setup.channels.size() > 1)
             throw uhd::runtime_error("a stream of several channels must start at a given time");
         const double now = d_time.now();
         const double start =
-            command.stream_now ? now : d_time.seconds_at(board(0), command.time_spec);
+            command.stream_now ? now : d_time.seconds_at(d_setup.board(0), command.time_spec);
         for (std::size_t i = 1; i < d_setup.channels.size(); ++i)
-            if (std::abs(d_time.seconds_at(board(i), command.time_spec) - start) * rate_hz > 0.5)
+            if (std::abs(d_time.seconds_at(d_setup.board(i), command.time_spec) - start) * rate_hz >
+                0.5)
                 d_error = error_code::ERROR_CODE_ALIGNMENT;
         if (start < now && !d_time.settings.is_patient)
             d_error = error_code::ERROR_CODE_LATE_COMMAND;
         if (d_error)
             return;
-        if (!d_time.settings.air.empty() && !d_inbox)
-            d_inbox = std::make_shared<inbox>(d_time.settings, d_time.identity);
+        if (!d_setup.settings.air.empty() && !d_inbox)
+            d_inbox = std::make_shared<inbox>(d_setup.settings, d_time.identity);
         d_rate_hz = rate_hz;
         d_samples_left = command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_START_CONTINUOUS
                              ? UINT64_MAX
@@ -100,7 +111,7 @@ public:
             metadata.error_code = std::exchange(d_error, error_code::ERROR_CODE_NONE);
             return 0;
         }
-        if (d_time.is_listener_mute)
+        if (d_time.is_listener_mute || is_lost(d_time, d_setup.settings))
             stop();
         if (!d_samples_left)
             d_time.wait_until(lock, INFINITY, deadline);
@@ -125,7 +136,8 @@ public:
             if (resume || !take || !d_samples_left)
                 break;
             if (!done)
-                metadata.time_spec = d_time.board_time(board(0), double(d_position) / d_rate_hz);
+                metadata.time_spec =
+                    d_time.board_time(d_setup.board(0), double(d_position) / d_rate_hz);
             receive(lock, buffers, done, take);
             done += take;
         }
@@ -136,11 +148,6 @@ public:
     }
 
 private:
-    std::size_t board(std::size_t index) const
-    {
-        return d_setup.channels[index] / channels_per_board;
-    }
-
     void stop()
     {
         d_time.now();
@@ -225,7 +232,7 @@ private:
             const std::size_t channel = d_setup.channels[rx];
             for (std::size_t n = 0; gains[channel] != 1 && n < count; ++n)
                 to[rx][n] *= gains[channel];
-            add_leak(d_time.settings.dc_dbfs, oscillator_offsets_hz[channel] / d_rate_hz, position,
+            add_leak(d_setup.settings.dc_dbfs, oscillator_offsets_hz[channel] / d_rate_hz, position,
                      count, to[rx]);
             convert(to[rx], count, buffers[rx], first);
         }

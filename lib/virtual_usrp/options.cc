@@ -14,8 +14,9 @@ namespace {
 const std::set<std::string> own_keys{ "model",      "boards", "clock",     "cable",    "reference",
                                       "noise_dbfs", "late",   "underflow", "overflow", "play",
                                       "pps",        "gps",    "air",       "ppm",      "leak_dbfs",
-                                      "dc_dbfs",    "pulled", "behind",    "mute" };
-/// What UHD, or a user of the real devices, adds.
+                                      "dc_dbfs",    "pulled", "behind",    "mute",     "group",
+                                      "lost" };
+/// What UHD, SoapySDR, or a user of the real devices, adds.
 const std::set<std::string> usual_keys{ "type",
                                         "product",
                                         "serial",
@@ -27,6 +28,9 @@ const std::set<std::string> usual_keys{ "type",
                                         "num_send_frames",
                                         "recv_frame_size",
                                         "send_frame_size",
+                                        "driver",
+                                        "label",
+                                        "soapy_uhd_no_deeper",
                                         "recv_buff_size",
                                         "send_buff_size" };
 
@@ -35,13 +39,29 @@ const std::set<std::string> usual_keys{ "type",
     throw uhd::value_error(key + "=" + value + " does not suit the virtual device: " + cure + ".");
 }
 
+std::string in_lower_case(std::string word)
+{
+    std::transform(word.begin(), word.end(), word.begin(),
+                   [](unsigned char letter) { return char(std::tolower(letter)); });
+    return word;
+}
+
+const model& named_model(const std::string& name)
+{
+    std::string names;
+    for (const auto& [known, row] : models()) {
+        if (known == in_lower_case(name))
+            return row;
+        names += (names.empty() ? "" : ", ") + known;
+    }
+    refuse("model", name, "use one of " + names);
+}
+
 /// Whether the argument is the first of its two words, which is also its default.
 bool is_first(const uhd::device_addr_t& arguments, const std::string& key, const std::string& first,
               const std::string& second)
 {
-    std::string word = arguments.get(key, first);
-    std::transform(word.begin(), word.end(), word.begin(),
-                   [](unsigned char letter) { return char(std::tolower(letter)); });
+    const std::string word = in_lower_case(arguments.get(key, first));
     if (word != first && word != second)
         refuse(key, arguments.get(key), "use " + first + " or " + second);
     return word == first;
@@ -60,11 +80,19 @@ double number(const std::string& key, const std::string& text, double least, dou
     return value;
 }
 
+words list(const uhd::device_addr_t& arguments, const std::string& key)
+{
+    words found;
+    std::istringstream text(arguments.get(key, ""));
+    for (std::string each; std::getline(text, each, ':');)
+        found.push_back(each);
+    return found;
+}
+
 std::set<std::uint64_t> burst_numbers(const uhd::device_addr_t& arguments, const std::string& key)
 {
     std::set<std::uint64_t> numbers;
-    std::istringstream list(arguments.get(key, ""));
-    for (std::string each; std::getline(list, each, ':');)
+    for (const std::string& each : list(arguments, key))
         numbers.insert(std::uint64_t(number(key, each, 1, 1e15)));
     return numbers;
 }
@@ -72,21 +100,19 @@ std::set<std::uint64_t> burst_numbers(const uhd::device_addr_t& arguments, const
 } // namespace
 
 options::options(const uhd::device_addr_t& arguments)
-    : is_b210(is_first(arguments, "model", "b210", "x310")),
-      product(is_b210 ? "B210" : "X310"),
+    : kind(named_model(arguments.get("model", "b210"))),
       boards(is_first(arguments, "boards", "1", "2") ? 1 : 2),
-      master_clock_hz(number("master_clock_rate",
-                             arguments.get("master_clock_rate", is_b210 ? "0" : "200e6"), 0, 1e10)),
-      frequencies_hz(is_b210 ? 50e6 : 10e6, 6e9),
-      tx_gains_db(0, is_b210 ? 89.75 : 31.5, is_b210 ? 0.25 : 0.5),
-      rx_gains_db(0, is_b210 ? 76 : 37.5, is_b210 ? 1 : 0.5),
+      group(list(arguments, "group")),
+      master_clock_hz(
+          number("master_clock_rate", arguments.get("master_clock_rate", "0"), 0, 1e10)),
       is_patient(is_first(arguments, "clock", "patient", "wall")),
       is_combined(is_first(arguments, "cable", "combiner", "direct")),
       has_reference(is_first(arguments, "reference", "yes", "no")),
       boards_with_pulse(!has_reference                               ? 0
-                        : is_first(arguments, "pps", "all", "first") ? 2
+                        : is_first(arguments, "pps", "all", "first") ? most_boards
                                                                      : 1),
       has_gps_lock(is_first(arguments, "gps", "yes", "no")),
+      lost_seconds(number("lost", arguments.get("lost", "1e9"), 0, 1e9)),
       noise_dbfs(number("noise_dbfs", arguments.get("noise_dbfs", "-50"), -200, 0)),
       leak_dbfs(number("leak_dbfs", arguments.get("leak_dbfs", "-200"), -200, 0)),
       dc_dbfs(number("dc_dbfs", arguments.get("dc_dbfs", "-200"), -200, 0)),
@@ -115,11 +141,24 @@ options::options(const uhd::device_addr_t& arguments)
     if (arguments.has_key("air") && !std::filesystem::create_directories(air, ignored) &&
         !std::filesystem::is_directory(air, ignored))
         refuse("air", air, "name a folder, or one that can be made");
-    if (is_b210 && boards > 1)
-        refuse("boards", "2", "B210s cannot be grouped, so use model=x310");
-    if (!is_b210 && master_clock_hz != 200e6 && master_clock_hz != 184.32e6)
-        refuse("master_clock_rate", arguments.get("master_clock_rate"),
-               "an X310 runs at 200e6 or 184.32e6");
+    if (boards > 1 && (!kind.is_networked || !group.empty()))
+        refuse("boards", "2", "name each radio apart, as serial=A and serial=B, or use model=x310");
+    first_board =
+        std::find(group.begin(), group.end(), arguments.get("serial", "")) - group.begin();
+    if (!group.empty() && (first_board == group.size() || group.size() > most_boards ||
+                           group_channels() > most_channels))
+        refuse("group", arguments.get("group"),
+               "list up to four serial numbers, its own among them, with eight channels at most");
+    if (master_clock_hz == 0 && kind.is_networked)
+        master_clock_hz = kind.clocks_hz.front();
+    if (!kind.clock_range_hz &&
+        !std::count(kind.clocks_hz.begin(), kind.clocks_hz.end(), master_clock_hz)) {
+        std::ostringstream cure;
+        for (const double hz : kind.clocks_hz)
+            cure << (cure.tellp() ? " or " : "the " + kind.product + " runs at ") << hz / 1e6
+                 << "e6";
+        refuse("master_clock_rate", arguments.get("master_clock_rate"), cure.str());
+    }
 }
 
 } // namespace gr::cdds::virtual_usrp

@@ -20,19 +20,20 @@ class sender : public uhd::tx_streamer {
 public:
     explicit sender(stream_setup setup)
         : d_setup(std::move(setup)),
-          d_time(*d_setup.time),
+          d_time(d_setup.shared->time),
+          d_board(d_setup.settings.first_board),
           d_positions(d_setup.channels.size()),
           d_words(packet_samples),
           d_samples(packet_samples)
     {
         const std::lock_guard lock(d_time.mutex);
-        d_time.has_sender = true;
+        d_time.boards[d_board].has_sender = true;
     }
 
     ~sender() override
     {
         const std::lock_guard lock(d_time.mutex);
-        d_time.has_sender = false;
+        d_time.boards[d_board].has_sender = false;
     }
 
     std::size_t get_num_channels() const override { return d_setup.channels.size(); }
@@ -40,7 +41,7 @@ public:
 
     bool recv_async_msg(uhd::async_metadata_t& event, double timeout) override
     {
-        return take_event(d_time, event, timeout);
+        return take_event(d_time, d_board, event, timeout);
     }
 
 #if UHD_VERSION >= 4080000
@@ -49,6 +50,9 @@ public:
         throw uhd::not_implemented_error("the virtual device has no RFNoC graph");
     }
 #endif
+#if UHD_VERSION >= 4110000
+    uhd::device_addr_t get_stream_info(std::size_t) const override { return {}; }
+#endif
 
     std::size_t send(const buffs_type& buffers, std::size_t count,
                      const uhd::tx_metadata_t& metadata, double timeout) override
@@ -56,6 +60,10 @@ public:
         const auto deadline = wall_clock::now() + wall_seconds(timeout);
         const double rate_hz = d_setup.rate_hz();
         std::unique_lock lock(d_time.mutex);
+        if (is_lost(d_time, d_setup.settings)) {
+            d_time.wait_until(lock, INFINITY, deadline);
+            return 0;
+        }
         d_time.start_sending(rate_hz);
         // UHD keeps an empty packet's time for the first samples that follow it.
         if (metadata.has_time_spec)
@@ -63,42 +71,47 @@ public:
         std::size_t sent = 0;
         while (sent < count) {
             place_packet(rate_hz);
-            const std::size_t take = std::min(count - sent, packet_samples);
+            const std::size_t take =
+                std::min({ count - sent, packet_samples, parcel_samples - d_parcel_samples });
             const std::int64_t last = *std::max_element(d_positions.begin(), d_positions.end());
             const double room_seconds =
                 double(last + std::int64_t(take) - timeline::tx_buffer_samples) / rate_hz;
             const bool starts_burst = !std::exchange(d_is_open, true);
             if (starts_burst)
                 start_burst(rate_hz);
-            d_time.note_sending(starts_burst, true, earliest_position());
+            d_time.note_sending(d_board, starts_burst, true, earliest_position());
             if (!d_time.wait_until(lock, room_seconds, deadline))
                 return sent;
             send_packet(buffers, sent, take, rate_hz);
             sent += take;
-            if (d_parcel.length() >= parcel_samples)
+            if ((d_parcel_samples += take) == parcel_samples)
                 post_parcel(lock);
         }
         if (metadata.end_of_burst) {
             post_parcel(lock);
-            if (d_is_open && !d_is_late && !d_time.settings.late_bursts.count(d_bursts))
+            if (d_is_open && !d_is_late && !d_setup.settings.late_bursts.count(d_bursts))
                 report(event_code::EVENT_CODE_BURST_ACK, earliest_position(), rate_hz);
             d_is_open = false;
             d_next_time.reset();
         }
-        d_time.note_sending(false, d_is_open, earliest_position());
+        d_time.note_sending(d_board, false, d_is_open, earliest_position());
         return sent;
     }
 
 private:
     void post_parcel(std::unique_lock<std::mutex>& lock)
     {
-        if (!d_parcel.length())
+        if (!std::exchange(d_parcel_samples, 0) || d_setup.settings.air.empty())
+            return;
+        const auto senders = std::count_if(d_time.boards.begin(), d_time.boards.end(),
+                                           [](const auto& board) { return board.has_sender; });
+        const auto joint = d_setup.shared->parcels.join(d_parcels++, std::exchange(d_parcel, {}),
+                                                        std::size_t(senders));
+        if (!joint || !joint->length())
             return;
         lock.unlock();
-        post(d_time.settings.air, d_parcel, d_time.settings.is_patient);
+        post(d_setup.settings.air, *joint, d_time.settings.is_patient);
         lock.lock();
-        for (auto& samples : d_parcel.channels)
-            samples.clear();
     }
 
     void open_parcel(double rate_hz)
@@ -109,18 +122,13 @@ private:
                           earliest_position(),
                           std::chrono::nanoseconds(due.time_since_epoch()).count(),
                           rate_hz,
-                          d_time.settings.ppm,
+                          d_setup.settings.ppm,
                           d_time.tx_frequency_hz };
     }
 
     std::int64_t earliest_position() const
     {
         return *std::min_element(d_positions.begin(), d_positions.end());
-    }
-
-    std::size_t board(std::size_t index) const
-    {
-        return d_setup.channels[index] / channels_per_board;
     }
 
     void place_packet(double rate_hz)
@@ -134,7 +142,8 @@ private:
             std::max(now, d_sent_end + (d_is_open ? 0 : turnaround_samples));
         if (d_next_time) {
             for (std::size_t i = 0; i < d_positions.size(); ++i)
-                d_positions[i] = std::llround(d_time.seconds_at(board(i), *d_next_time) * rate_hz);
+                d_positions[i] =
+                    std::llround(d_time.seconds_at(d_setup.board(i), *d_next_time) * rate_hz);
             d_next_time.reset();
             d_is_timed = true;
         } else if (!d_is_open || (has_run_dry && !d_is_timed)) {
@@ -155,12 +164,12 @@ private:
     {
         ++d_bursts;
         d_burst_samples = 0;
-        if (d_time.settings.late_bursts.count(d_bursts))
+        if (d_setup.settings.late_bursts.count(d_bursts))
             report(event_code::EVENT_CODE_TIME_ERROR, earliest_position(), rate_hz);
-        if (d_time.settings.behind_bursts.count(d_bursts))
+        if (d_setup.settings.behind_bursts.count(d_bursts))
             d_sent_end = earliest_position() + std::llround(behind_seconds * rate_hz);
-        d_time.is_listener_mute |= d_time.settings.mute_bursts.count(d_bursts) > 0;
-        if (d_time.settings.overflow_bursts.count(d_bursts) && d_time.rx_full_seconds)
+        d_time.is_listener_mute |= d_setup.settings.mute_bursts.count(d_bursts) > 0;
+        if (d_setup.settings.overflow_bursts.count(d_bursts) && d_time.rx_full_seconds)
             d_time.overflow_seconds.push_back(double(earliest_position() + fault_place) / rate_hz);
     }
 
@@ -169,13 +178,13 @@ private:
     {
         const std::int64_t before = d_burst_samples;
         d_burst_samples += std::int64_t(count);
-        const bool underflows = d_time.settings.underflow_bursts.count(d_bursts) &&
+        const bool underflows = d_setup.settings.underflow_bursts.count(d_bursts) &&
                                 before < fault_place + fault_samples &&
                                 d_burst_samples > fault_place;
         if (underflows && before <= fault_place)
             report(event_code::EVENT_CODE_UNDERFLOW, earliest_position(), rate_hz);
-        const bool is_lost = d_is_late || d_time.settings.late_bursts.count(d_bursts);
-        const bool is_shared = !is_lost && !d_time.settings.air.empty();
+        const bool is_dropped = d_is_late || d_setup.settings.late_bursts.count(d_bursts);
+        const bool is_shared = !is_dropped && !d_setup.settings.air.empty();
         if (is_shared && !d_parcel.length())
             open_parcel(rate_hz);
         for (std::size_t i = 0; i < d_positions.size(); ++i) {
@@ -190,21 +199,24 @@ private:
                  underflows && n < std::min(d_burst_samples, fault_place + fault_samples); ++n)
                 d_words[std::size_t(n - before)] = {};
             std::transform(d_words.data(), d_words.data() + count, d_samples.data(), from_wire);
-            add_leak(d_time.settings.leak_dbfs, d_time.tx_oscillator_offset_hz[channel] / rate_hz,
+            add_leak(d_setup.settings.leak_dbfs, d_time.tx_oscillator_offset_hz[channel] / rate_hz,
                      d_positions[i], count, d_samples.data());
-            const float gain =
-                d_time.settings.pulled_outputs.count(channel + 1) ? 0 : d_time.tx_gains[channel];
+            const float gain = d_setup.settings.pulled_outputs.count(
+                                   channel - d_setup.settings.first_channel() + 1)
+                                   ? 0
+                                   : d_time.tx_gains[channel];
             for (std::size_t n = 0; gain != 1 && n < count; ++n)
                 d_samples[n] *= gain;
-            if (!is_lost)
+            if (!is_dropped)
                 d_time.write(channel, d_positions[i], d_samples.data(), count);
             if (auto& kept = d_parcel.channels[channel]; is_shared)
                 kept.insert(kept.end(), d_samples.data(), d_samples.data() + count);
             d_positions[i] += std::int64_t(count);
         }
-        if (!is_lost)
+        if (!is_dropped)
             d_sent_end = std::max(d_sent_end, earliest_position());
-        else if (d_is_late && !d_time.settings.is_b210) // an X310 drops samples at the air's pace
+        else if (d_is_late &&
+                 d_setup.settings.kind.is_networked) // an X310 drops samples at the air's pace
             d_sent_end += std::int64_t(count);
     }
 
@@ -215,21 +227,24 @@ private:
             uhd::async_metadata_t event{};
             event.channel = i;
             event.has_time_spec = true;
-            event.time_spec = d_time.board_time(board(i), double(position) / rate_hz);
+            event.time_spec = d_time.board_time(d_setup.board(i), double(position) / rate_hz);
             event.event_code = code;
-            if (d_time.events.size() == max_events)
-                d_time.events.pop_front();
-            d_time.events.push_back(event);
+            if (d_time.boards[d_board].events.size() == max_events)
+                d_time.boards[d_board].events.pop_front();
+            d_time.boards[d_board].events.push_back(event);
         }
         d_time.has_event.notify_all();
     }
 
     const stream_setup d_setup;
     timeline& d_time;
+    const std::size_t d_board;
     std::vector<std::int64_t> d_positions; ///< of each channel's next sample
     std::vector<wire_sample> d_words;
     std::vector<sample> d_samples;
-    parcel d_parcel; ///< for other devices
+    parcel d_parcel;                  ///< for other devices
+    std::size_t d_parcel_samples = 0; ///< also those that were dropped
+    std::uint64_t d_parcels = 0;
     std::optional<uhd::time_spec_t> d_next_time;
     std::int64_t d_sent_end = 0;
     std::uint64_t d_bursts = 0;
@@ -241,14 +256,16 @@ private:
 
 } // namespace
 
-bool take_event(timeline& time, uhd::async_metadata_t& event, double timeout_seconds)
+bool take_event(timeline& time, std::size_t board, uhd::async_metadata_t& event,
+                double timeout_seconds)
 {
     std::unique_lock lock(time.mutex);
+    auto& events = time.boards[board].events;
     if (!time.has_event.wait_for(lock, wall_seconds(timeout_seconds),
-                                 [&] { return !time.events.empty(); }))
+                                 [&] { return !events.empty(); }))
         return false;
-    event = time.events.front();
-    time.events.pop_front();
+    event = events.front();
+    events.pop_front();
     return true;
 }
 

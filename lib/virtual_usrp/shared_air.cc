@@ -131,6 +131,25 @@ void post(const std::string& air, const parcel& sent, bool is_patient)
     }
 }
 
+std::optional<parcel> outbox::join(std::uint64_t number, parcel part, std::size_t senders)
+{
+    auto& [joint, parts] = d_waiting[number];
+    if (!joint.length() || (part.length() && part.head.position < joint.head.position))
+        std::swap(joint, part);
+    const std::int64_t lag = part.head.position - joint.head.position;
+    for (std::size_t channel = 0; channel < most_channels; ++channel)
+        if (const auto& samples = part.channels[channel];
+            !samples.empty() && lag < look_ahead_samples) {
+            joint.channels[channel].assign(std::size_t(lag), sample());
+            joint.channels[channel].insert(joint.channels[channel].end(), samples.begin(),
+                                           samples.end());
+        }
+    // A sender that keeps silent holds the others up only so long.
+    if (++parts < senders && d_waiting.size() < most_waiting)
+        return {};
+    return std::move(d_waiting.extract(d_waiting.begin()).mapped().first);
+}
+
 inbox::inbox(const options& settings, std::uint64_t own_identity)
     : d_settings(settings),
       d_folder(fs::path(settings.air) / (inbox_prefix + std::to_string(own_identity)))
@@ -182,7 +201,8 @@ void inbox::collect(std::int64_t position, double rate_hz, double frequency_hz,
             std::vector<sample>& samples = taken->channels[channel];
             const double offset_hz = head.frequency_hz[channel] * (1 + 1e-6 * head.ppm) -
                                      frequency_hz * (1 + 1e-6 * d_settings.ppm);
-            if (!(std::abs(offset_hz) < rate_hz / 2) || channel >= d_settings.channels())
+            if (!(std::abs(offset_hz) < rate_hz / 2) ||
+                (channel >= d_settings.group_channels() && !d_settings.is_combined))
                 samples.clear();
             if (!samples.empty() && head.ppm != d_settings.ppm && std::abs(head.ppm) <= 100)
                 resample(samples, d_settings.ppm - head.ppm);
@@ -209,9 +229,12 @@ void inbox::add_to(sample* const* channels, std::int64_t position, std::size_t c
         for (const auto& [start, piece] : placed)
             for (std::size_t channel = 0; channel < piece.channels.size(); ++channel) {
                 const auto& samples = piece.channels[channel];
+                // A combiner takes more outputs than this device has, each 6 dB lower still.
+                const std::size_t own = channel % d_settings.group_channels();
+                const float gain = std::exp2(float(own) - float(channel));
                 for (auto n = std::max(position, start);
                      n < std::min(end, start + std::int64_t(samples.size())); ++n)
-                    channels[channel][n - position] += samples[std::size_t(n - start)];
+                    channels[own][n - position] += gain * samples[std::size_t(n - start)];
             }
         while (!placed.empty() &&
                placed.front().first + std::int64_t(placed.front().second.length()) <= end)

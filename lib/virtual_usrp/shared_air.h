@@ -19,9 +19,9 @@ struct parcel {
         std::int64_t due_wall_ns; ///< of the steady clock, which all processes share
         double rate_hz;
         double ppm;
-        std::array<double, 4> frequency_hz;
+        std::array<double, most_channels> frequency_hz;
     } head{};
-    std::array<std::vector<sample>, 4> channels; ///< each is empty, or as long as the others
+    std::array<std::vector<sample>, most_channels> channels;
 
     std::size_t length() const;
 };
@@ -29,6 +29,16 @@ struct parcel {
 /// Hands a parcel to every other device that listens. While an inbox is full it waits, if
 /// `is_patient`, and else that listener misses the parcel.
 void post(const std::string& air, const parcel& sent, bool is_patient);
+
+/// Joins the parcels that a group's senders make of one burst, so that they stay aligned.
+class outbox {
+public:
+    /// Takes a sender's parcel of this number, and gives the joint one once all have come.
+    std::optional<parcel> join(std::uint64_t number, parcel part, std::size_t senders);
+
+private:
+    std::map<std::uint64_t, std::pair<parcel, std::size_t>> d_waiting;
+};
 
 /// One listener's end. The devices' clocks stop and start apart, so each sender's bursts keep their
 /// order and the gaps within a run of them, but not the length of a pause.

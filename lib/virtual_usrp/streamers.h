@@ -11,9 +11,24 @@
 
 namespace gr::cdds::virtual_usrp {
 
-/// A streamer's channels, as the device numbers its connectors.
+/// What the devices of a group share. A lone device has one to itself.
+struct bench {
+    explicit bench(const options& settings) : time(settings) {}
+
+    timeline time;
+    outbox parcels; ///< under the timeline's mutex
+};
+
+/// A streamer's channels, as the group numbers its connectors.
 struct stream_setup {
-    std::shared_ptr<timeline> time;
+    std::size_t board(std::size_t index) const
+    {
+        return channels[index] / settings.kind.channels();
+    }
+
+    std::shared_ptr<bench> shared;
+    options settings; ///< of its own device
+    double clock_hz;
     std::vector<std::size_t> channels;
     bool is_float;                   ///< fc32, or else sc16
     std::function<double()> rate_hz; ///< it may change between bursts
@@ -23,7 +38,20 @@ uhd::tx_streamer::sptr make_sender(stream_setup setup);
 uhd::rx_streamer::sptr make_listener(stream_setup setup);
 
 /// Returns false if no event comes in time.
-bool take_event(timeline& time, uhd::async_metadata_t& event, double timeout_seconds);
+bool take_event(timeline& time, std::size_t board, uhd::async_metadata_t& event,
+                double timeout_seconds);
+
+/// Hold the timeline's mutex.
+inline bool is_lost(timeline& time, const options& settings)
+{
+    return time.now() >= settings.lost_seconds;
+}
+
+inline void check_link(timeline& time, const options& settings)
+{
+    if (is_lost(time, settings))
+        throw uhd::io_error("the device does not answer");
+}
 
 constexpr std::size_t packet_samples = 2000;
 /// What an injected underflow or overflow loses, and how far into its burst.

@@ -22,8 +22,9 @@ constexpr double command_skew_seconds = 83e-6;
 
 timeline::timeline(const options& chosen) : settings(chosen), identity(dsp::fresh_seed())
 {
-    d_boards[1].at_zero = uhd::time_spec_t(0.0137);
-    for (std::size_t channel = 0; channel < settings.channels(); ++channel)
+    for (std::size_t board = 0; board < most_boards; ++board)
+        d_boards[board].at_zero = uhd::time_spec_t(0.0137 * double(board));
+    for (std::size_t channel = 0; channel < settings.group_channels(); ++channel)
         d_rings[channel].samples.resize(ring_samples); // now, or the first burst would wait for it
 }
 
@@ -39,13 +40,18 @@ double timeline::now()
 
 double timeline::latest_allowed(wall_clock::time_point wall)
 {
-    const auto quiet = wall - d_last_activity;
-    if (!d_is_burst_open && quiet > wall_seconds(expected_burst_patience_seconds))
-        d_expected_bursts = 0;
-    const bool waits =
-        d_is_burst_open ? quiet < wall_seconds(open_burst_patience_seconds) : d_expected_bursts > 0;
-    return std::min(waits && has_sender ? d_sent_seconds : INFINITY,
-                    rx_full_seconds.value_or(INFINITY));
+    double latest = rx_full_seconds.value_or(INFINITY);
+    for (std::size_t board = 0; board < settings.group_boards(); ++board) {
+        sending& own = d_sending[board];
+        const auto quiet = wall - own.last_activity;
+        if (!own.is_burst_open && quiet > wall_seconds(expected_burst_patience_seconds))
+            own.expected_bursts = 0;
+        const bool waits = own.is_burst_open ? quiet < wall_seconds(open_burst_patience_seconds)
+                                             : own.expected_bursts > 0;
+        if (waits && boards[board].has_sender)
+            latest = std::min(latest, own.sent_seconds);
+    }
+    return latest;
 }
 
 bool timeline::wait_until(std::unique_lock<std::mutex>& lock, double seconds,
@@ -64,7 +70,7 @@ const uhd::time_spec_t& timeline::time_at_zero(std::size_t board)
 {
     board_clock& clock = d_boards[board];
     if (clock.from_next_pulse && now() >= clock.from_next_pulse->first) {
-        clock.at_zero = clock.from_next_pulse->second - clock.from_next_pulse->first;
+        clock.at_zero = clock.from_next_pulse->second - clock.from_next_pulse->first * pace(board);
         clock.from_next_pulse.reset();
     }
     return clock.at_zero;
@@ -72,34 +78,38 @@ const uhd::time_spec_t& timeline::time_at_zero(std::size_t board)
 
 uhd::time_spec_t timeline::board_time(std::size_t board, double seconds)
 {
-    return time_at_zero(board) + seconds;
+    return time_at_zero(board) + seconds * pace(board);
 }
 
 double timeline::seconds_at(std::size_t board, const uhd::time_spec_t& time)
 {
-    return (time - time_at_zero(board)).get_real_secs();
+    return (time - time_at_zero(board)).get_real_secs() / pace(board);
 }
 
 uhd::time_spec_t timeline::tell_time(std::size_t board)
 {
     const double seconds = now();
     const auto wall = wall_clock::now();
-    if (wall - std::exchange(d_last_telling, wall) > wall_seconds(polling_seconds))
-        d_last_activity = wall;
-    d_expected_bursts += has_sender;
+    const bool is_polling =
+        wall - std::exchange(d_last_telling, wall) <= wall_seconds(polling_seconds);
+    for (std::size_t each = 0; each < settings.group_boards(); ++each) {
+        if (!is_polling)
+            d_sending[each].last_activity = wall;
+        d_sending[each].expected_bursts += boards[each].has_sender;
+    }
     return board_time(board, seconds);
 }
 
 void timeline::set_time(std::size_t board, const uhd::time_spec_t& time)
 {
-    d_boards[board] = { time - (now() + double(board) * command_skew_seconds), {} };
+    d_boards[board] = { time - (now() * pace(board) + double(board) * command_skew_seconds), {} };
 }
 
 std::optional<double> timeline::last_pulse_seconds(std::size_t board)
 {
-    if (has_shared_pulse[board] && board >= settings.boards_with_pulse)
+    if (boards[board].takes_shared_pulse && !boards[board].has_pulse_cable)
         return {};
-    const double phase = has_shared_pulse[board] ? 0.1 : 0.1 + 0.0071 * double(board + 1);
+    const double phase = boards[board].takes_shared_pulse ? 0.1 : 0.1 + 0.0071 * double(board + 1);
     return std::floor(now() - phase) + phase;
 }
 
@@ -122,13 +132,14 @@ void timeline::start_sending(double rate_hz)
             line.end = 0;
 }
 
-void timeline::note_sending(bool starts_burst, bool is_open, std::int64_t end)
+void timeline::note_sending(std::size_t board, bool starts_burst, bool is_open, std::int64_t end)
 {
     now(); // under the limits that held until now
-    d_expected_bursts -= starts_burst && d_expected_bursts;
-    d_is_burst_open = is_open;
-    d_sent_seconds = double(end) / tx_rate_hz;
-    d_last_activity = wall_clock::now();
+    sending& own = d_sending[board];
+    own.expected_bursts -= starts_burst && own.expected_bursts;
+    own.is_burst_open = is_open;
+    own.sent_seconds = double(end) / tx_rate_hz;
+    own.last_activity = wall_clock::now();
     has_changed.notify_all();
 }
 

@@ -24,8 +24,8 @@ inline std::complex<float> from_wire(wire_sample value)
     return std::complex<float>(value.real(), value.imag()) * (1.f / 32767);
 }
 
-/// Everything that the boards, the sender and the listener share: the time, and what is sent when.
-/// Hold `mutex` for every use.
+/// Everything that the boards, the senders and the listener share: the time, and what is sent when.
+/// The devices of a group have one. Hold `mutex` for every use.
 ///
 /// Time never runs ahead of the wall clock. A patient device also stops it rather than let a slow
 /// host fail: while the listener's buffer is full, while a burst lacks samples, and from the
@@ -33,7 +33,10 @@ inline std::complex<float> from_wire(wire_sample value)
 class timeline {
 public:
     static constexpr std::int64_t tx_buffer_samples = 1 << 17;
-    std::int64_t rx_buffer_samples() const { return settings.is_b210 ? 1 << 17 : 1 << 19; }
+    std::int64_t rx_buffer_samples() const
+    {
+        return settings.kind.is_networked ? 1 << 19 : 1 << 17;
+    }
 
     explicit timeline(const options& chosen);
 
@@ -53,7 +56,7 @@ public:
 
     /// Positions count samples at tx_rate_hz since the device was opened.
     void start_sending(double rate_hz);
-    void note_sending(bool starts_burst, bool is_open, std::int64_t end);
+    void note_sending(std::size_t board, bool starts_burst, bool is_open, std::int64_t end);
     void write(std::size_t channel, std::int64_t position, const std::complex<float>* in,
                std::size_t count);
     /// Returns false, and writes nothing, if the channel is silent throughout.
@@ -65,46 +68,56 @@ public:
     std::condition_variable has_changed; ///< what holds up the time
     std::condition_variable has_event;
 
-    std::array<bool, 2> has_shared_pulse{};
-    std::array<double, 4> tx_frequency_hz{};
-    std::array<double, 4> rx_frequency_hz{};
+    struct board_state {
+        bool takes_shared_pulse = false;
+        bool has_pulse_cable = false;
+        double clock_error = 0; ///< relative, while it runs free
+        /// These two are kept at a device's first board.
+        bool has_sender = false;
+        std::deque<uhd::async_metadata_t> events;
+    };
+    std::array<board_state, most_boards> boards;
+    std::array<double, most_channels> tx_frequency_hz{};
+    std::array<double, most_channels> rx_frequency_hz{};
     /// How far each oscillator lies from its channel's frequency.
-    std::array<double, 4> tx_oscillator_offset_hz{};
-    std::array<double, 4> rx_oscillator_offset_hz{};
+    std::array<double, most_channels> tx_oscillator_offset_hz{};
+    std::array<double, most_channels> rx_oscillator_offset_hz{};
     /// Amplitudes, which are 1 at the usual gains.
-    std::array<float, 4> tx_gains{};
-    std::array<float, 4> rx_gains{};
+    std::array<float, most_channels> tx_gains{};
+    std::array<float, most_channels> rx_gains{};
     const std::uint64_t identity;
     double tx_rate_hz = 0;
     bool is_listener_mute = false;
-    bool has_sender = false;
     /// When the listener's buffer will be full, while it streams.
     std::optional<double> rx_full_seconds;
     std::deque<double> overflow_seconds; ///< that were asked for
-    std::deque<uhd::async_metadata_t> events;
 
 private:
     struct board_clock {
         uhd::time_spec_t at_zero;
         std::optional<std::pair<double, uhd::time_spec_t>> from_next_pulse;
     };
+    struct sending {
+        double sent_seconds = 0;
+        bool is_burst_open = false;
+        unsigned expected_bursts = 0;
+        wall_clock::time_point last_activity;
+    };
     struct ring {
         std::vector<std::complex<float>> samples;
         std::int64_t end = 0;
     };
 
+    double pace(std::size_t board) const { return 1 + boards[board].clock_error; }
     const uhd::time_spec_t& time_at_zero(std::size_t board);
     std::optional<double> last_pulse_seconds(std::size_t board);
     double latest_allowed(wall_clock::time_point wall);
 
     double d_now = 0;
     wall_clock::time_point d_wall_origin = wall_clock::now();
-    std::array<board_clock, 2> d_boards;
-    std::array<ring, 4> d_rings;
-    double d_sent_seconds = 0;
-    bool d_is_burst_open = false;
-    unsigned d_expected_bursts = 0;
-    wall_clock::time_point d_last_activity;
+    std::array<board_clock, most_boards> d_boards;
+    std::array<ring, most_channels> d_rings;
+    std::array<sending, most_boards> d_sending;
     wall_clock::time_point d_last_telling;
 };
 

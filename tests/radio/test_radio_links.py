@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The commands and the USRP blocks, on the virtual device."""
 
+import gc
+import re
+
 import numpy as np
 import pytest
 from burst_support import FRAME, payloads, send
@@ -10,6 +13,7 @@ from gnuradio.cdds.flowgraphs import running
 from gnuradio.cdds.flowgraphs.wiring import connect_antennas
 from gnuradio.cdds.frames.burst_plan import BurstPlan
 from gnuradio.cdds.link import traffic
+from gnuradio.cdds.radio.air import RadioAir
 from support import cli, cli_json
 
 pytestmark = pytest.mark.isolated
@@ -29,7 +33,15 @@ def settings(**values):
 
 @pytest.mark.parametrize(
     ("device", "tx", "rx", "clock_hz"),
-    [(B210, 2, 1, 24.576e6), (B210, 1, 2, 24.576e6), (X310_PAIR, 4, 2, 184.32e6)],
+    [
+        (B210, 2, 1, 24.576e6),
+        (B210, 1, 2, 24.576e6),
+        (X310_PAIR, 4, 2, 184.32e6),
+        ("type=virtual,model=n310", 4, 1, 122.88e6),
+        ("type=virtual,model=x410", 4, 1, 245.76e6),
+        ("type=virtual,model=e320", 2, 1, 24.576e6),
+        (f"{B210},serial=A;{B210},serial=B", 4, 1, 24.576e6),
+    ],
 )
 def test_a_file_crosses(device, tx, rx, clock_hz, tmp_path, rng):
     (tmp_path / "a").write_bytes(rng.bytes(100_001))
@@ -132,18 +144,22 @@ def test_what_a_device_cannot_do_is_refused_with_what_it_can(tmp_path):
         (f"{X310_PAIR},reference=no", {}, "10 MHz"),
         (f"{X310_PAIR},pps=first", {}, "board 1 does not share"),
         (f"{B210},boards=2", {}, "model=x310"),
-        ("type=virtual,model=n310", {}, "b210 or x310"),
+        ("type=virtual,model=n999", {}, "b210, e320, n310"),
         (f"{B210},undreflow=3", {}, "underflow"),
         ("type=nothing", {}, "no USRP answers"),
         ("", {}, "name no device"),
     ]:
-        (tmp_path / "b").write_text("kept")
-        result = cli(
-            "link", "cable", "--radio", device, "--receive", tmp_path / "b", *settings(**changes)
+        scenario = cdds.Scenario.load(
+            "cable", {k.replace("__", "."): v for k, v in changes.items()}
         )
-        assert (result.returncode, result.stdout) == (2, ""), device
-        assert cure in result.stderr
-        assert (tmp_path / "b").read_text() == "kept"
+        with pytest.raises(ValueError, match=re.escape(cure)):
+            RadioAir(device, scenario, 0, sends=True, listens=True)
+        gc.collect()  # which closes the device, whose first arguments hold
+    (tmp_path / "b").write_text("kept")
+    result = cli("link", "cable", "--radio", "type=nothing", "--receive", tmp_path / "b")
+    assert (result.returncode, result.stdout) == (2, "")
+    assert "no USRP answers" in result.stderr
+    assert (tmp_path / "b").read_text() == "kept"
 
 
 def test_the_doctor_opens_only_a_device_that_is_named():

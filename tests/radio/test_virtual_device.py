@@ -4,13 +4,14 @@
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pmt
 import pytest
 from burst_support import collect
 from gnuradio import blocks, cdds, gr
-from support import gaussian
+from support import ROOT, gaussian
 
 pytestmark = pytest.mark.isolated
 RATE_HZ = 1e6
@@ -164,3 +165,30 @@ def test_it_rounds_and_refuses_as_the_real_ones_do(uhd):
     assert (x310.get_samp_rate(), x310.get_gain()) == (12.5e6, 10)
     with pytest.raises(RuntimeError, match="out of range"):
         uhd.usrp_sink("type=virtual,model=x310", stream(uhd, 3), "").start()
+
+
+def test_the_streamers_compile_with_what_newer_uhd_asks_of_them(tmp_path):
+    """UHD 4.8 added post_input_action and post_output_action, and 4.11 get_stream_info."""
+    installed = Path(subprocess.getoutput("pkg-config --variable=includedir uhd")) / "uhd"
+    text = (installed / "stream.hpp").read_text()
+    for kind, way in [("rx", "input"), ("tx", "output")]:
+        methods = {
+            f"post_{way}_action": "void {}(const std::shared_ptr<rfnoc::action_info>&, size_t)",
+            "get_stream_info": "device_addr_t {}(size_t) const",
+        }
+        end = f"virtual ~{kind}_streamer(void);"
+        for name, form in methods.items():
+            if name not in (installed / "stream.hpp").read_text():
+                text = text.replace(end, f"{end} virtual {form.format(name)} = 0;")
+    (tmp_path / "uhd").mkdir()
+    (tmp_path / "uhd/stream.hpp").write_text(
+        f"namespace uhd::rfnoc {{ struct action_info; }}\n{text}"
+    )
+    (tmp_path / "uhd/version.hpp").write_text("#define UHD_VERSION 4110000\n")
+    (tmp_path / "both.cc").write_text(
+        '#include "virtual_usrp/sender.cc"\n#include "virtual_usrp/listener.cc"\n'
+    )
+    folders = [f"-I{each}" for each in (tmp_path, ROOT / "lib", ROOT / "include", installed.parent)]
+    subprocess.run(
+        ["c++", "-std=c++17", "-fsyntax-only", *folders, tmp_path / "both.cc"], check=True
+    )

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <gnuradio/cdds/burst_blocks.h>
+#include <gnuradio/sync_block.h>
 
 #include <atomic>
 #include <deque>
@@ -10,20 +11,32 @@
 
 namespace gr::cdds {
 
-/// What the blocks of one device tell each other.
+/// What the blocks of one radio tell each other.
 struct radio_state {
-    radio_state(double sample_rate_hz, std::function<double()> device_seconds)
-        : sample_rate_hz(sample_rate_hz),
-          device_seconds(std::move(device_seconds))
+    /// Calls the device. What it throws becomes the radio's failure, which ends its blocks.
+    template <class Action>
+    bool attempt(Action action)
     {
+        try {
+            action();
+        } catch (const std::exception& error) {
+            fail(error.what());
+        }
+        return !has_failed;
     }
+    /// The first reason is kept, and logged.
+    void fail(const std::string& reason);
 
-    const double sample_rate_hz;
-    const std::function<double()> device_seconds;
-    /// Starts the receive stream, or starts it anew. It may be empty.
+    double sample_rate_hz = 0;
+    std::function<double()> device_seconds;
+    /// Sets those two from the sink that a timer feeds, if they are not known before the start.
+    std::function<void(gr::block& timer)> find_sink;
+    /// How many devices send each burst.
+    std::size_t sinks = 1;
+    /// Its time does not wait for a slow host.
+    bool is_live = true;
+    /// Starts the receive stream, or starts it anew.
     std::function<void()> start_stream;
-    /// A receive stream that gives nothing for this long has died.
-    double stream_patience_seconds = 1;
     /// The device has reported a late burst or an underflow since the timer last looked.
     std::atomic<bool> has_fallen_behind = false;
     /// A burst sent before the device's own receiver runs would go unheard.
@@ -32,13 +45,24 @@ struct radio_state {
     std::atomic<double> last_end_seconds = INFINITY;
 
     std::atomic<std::uint64_t> bursts = 0;
+    std::atomic<bool> has_failed = false;
 
     std::mutex mutex;
+    std::string failure;
     std::deque<double> burst_starts_seconds; ///< the latest ones
 };
 
-/// Gives every burst a `tx_time`: a short gap after the burst before it if that can still be met,
-/// or else `lead_seconds` later. What lies between bursts is left out.
+/// Runs gr-uhd's sink or source in its place. What UHD throws inside a graph would hang its start,
+/// end one thread unnoticed or, from stop(), abort the process; here it ends the stream.
+class radio_guard : public gr::sync_block {
+public:
+    using sync_block::sync_block;
+    using sptr = std::shared_ptr<radio_guard>;
+    static sptr make(std::shared_ptr<radio_state> radio, std::shared_ptr<gr::sync_block> guarded);
+};
+
+/// Gives every burst a `tx_time` on every port: a short gap after the burst before it if that can
+/// still be met, or else `lead_seconds` later. What lies between bursts is left out.
 class burst_timer : public gr::block {
 public:
     using block::block;

@@ -3,7 +3,6 @@
 #include "blocks/radio/radio_blocks.h"
 #include "blocks/radio_time.h"
 #include "blocks/wall_clock.h"
-#include <gnuradio/buffer.h>
 
 #include <thread>
 
@@ -32,14 +31,11 @@ public:
 
     figures counts() override
     {
-        return { { "overflows", double(d_overflows) },
-                 { "stream_restarts", double(d_restarts) },
-                 { "has_died", double(d_has_died) } };
+        return { { "overflows", double(d_overflows) }, { "stream_restarts", double(d_restarts) } };
     }
 
     bool start() override
     {
-        forget_buffer_sizes(*detail()->input(0)->buffer()->link()); // gr-uhd's source
         d_heard_seconds.reset();
         d_fruitless_starts = 0;
         return true;
@@ -69,6 +65,8 @@ public:
             { std::uint64_t(noutput_items), fewest(ninput_items), d_limit - first });
         if (!count)
             return has_input_ended(*this) || !keep_stream_alive() ? WORK_DONE : 0;
+        if (!first)
+            add_item_tag(0, 0, pmt::mp("cdds_live"), pmt::from_bool(d_radio->is_live));
         d_heard_seconds = wall_seconds();
         d_fruitless_starts = 0;
         d_radio->awaits_receiver = false;
@@ -88,21 +86,19 @@ public:
 private:
     bool keep_stream_alive()
     {
-        if (d_heard_seconds &&
-            wall_seconds() < *d_heard_seconds + d_radio->stream_patience_seconds) {
+        // The patient virtual device stops its time for a slow host.
+        const double patience_seconds = d_radio->is_live ? 1 : 5;
+        if (d_heard_seconds && wall_seconds() < *d_heard_seconds + patience_seconds) {
             std::this_thread::sleep_for(poll_period);
             return true;
         }
         if (d_fruitless_starts++ == most_fruitless_starts) {
-            d_logger->error("the radio gives no samples, and starting it anew does not help");
-            d_has_died = true;
+            d_radio->fail("it gives no samples, and starting it anew does not help");
             return false;
         }
         d_restarts += d_heard_seconds.has_value();
-        if (d_radio->start_stream)
-            d_radio->start_stream();
         d_heard_seconds = wall_seconds();
-        return true;
+        return d_radio->attempt(d_radio->start_stream);
     }
 
     const std::shared_ptr<radio_state> d_radio;
@@ -114,7 +110,6 @@ private:
     unsigned d_fruitless_starts = 0;
     std::atomic<std::uint64_t> d_overflows = 0;
     std::atomic<std::uint64_t> d_restarts = 0;
-    std::atomic<bool> d_has_died = false;
 };
 
 } // namespace

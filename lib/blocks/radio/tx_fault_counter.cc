@@ -27,6 +27,7 @@ public:
             take(message);
         const std::lock_guard lock(d_radio->mutex);
         figures counts = d_counts;
+        counts["acknowledged"] = std::floor(counts["acknowledged"] / double(d_radio->sinks));
         // One message may stand for several bursts that were dropped together. None of those is
         // acknowledged, which shows once the last burst has left.
         if (counts["acknowledged"] > 0 && std::isfinite(d_radio->last_end_seconds.load()) &&
@@ -87,7 +88,7 @@ private:
             counted.erase(counted.begin());
     }
 
-    const pmt::pmt_t d_port = pmt::mp("events");
+    const pmt::pmt_t d_port = pmt::mp("async_msgs");
     const std::shared_ptr<radio_state> d_radio;
     std::map<std::string, std::set<double>> d_counted_bursts;
     figures d_counts{

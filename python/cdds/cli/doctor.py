@@ -12,7 +12,7 @@ from gnuradio import gr
 from .. import dsp
 from .._version import __version__
 from ..benchmark import ours
-from ..radio.device import uhd_version
+from ..radio.uhd_access import uhd_version
 from ..scenario.scenario import Scenario
 from . import describe, options, packet_options
 from .output import Report

@@ -2,10 +2,10 @@
 """USRPs, real or virtual. UHD is loaded, and the device opened, when a block is first made."""
 
 from .._loader import native as _native
-from .blocks import usrp_receiver, usrp_transmitter
+from .blocks import burst_timer, usrp_receiver, usrp_transmitter
 from .device import Radio
 from .setup import Setup
 
 sample_clock = _native.sample_clock
 
-__all__ = ["Radio", "Setup", "sample_clock", "usrp_receiver", "usrp_transmitter"]
+__all__ = ["Radio", "Setup", "burst_timer", "sample_clock", "usrp_receiver", "usrp_transmitter"]

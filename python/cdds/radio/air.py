@@ -2,18 +2,18 @@
 """A radio in the emulated air's place."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from gnuradio import gr
 
-from ..errors import SettingError
 from ..flowgraphs.air import Air, make_emulator
 from ..flowgraphs.wiring import connect_antennas
 from ..scenario.scenario import Scenario
 from .blocks import usrp_receiver, usrp_transmitter
-from .device import native_radio
 from .setup import radio_for
+from .uhd_access import native_radio
 
 #: gr-uhd naps for 0.1 s between its looks at the device's messages.
 LAST_EVENTS_SECONDS = 0.25
@@ -23,7 +23,12 @@ class RadioAir(Air):
     """A scenario's radio, with either direction or both. It is opened, or refused, at once."""
 
     def __init__(
-        self, arguments: str, scenario: Scenario, seed: int, sends: bool, listens: bool
+        self,
+        arguments: str | Sequence[str],
+        scenario: Scenario,
+        seed: int,
+        sends: bool,
+        listens: bool,
     ) -> None:
         self.emulator = (
             make_emulator(scenario, seed) if sends and scenario["radio.emulate"] else None
@@ -53,11 +58,16 @@ class RadioAir(Air):
         connect_antennas(graph, self.radio.rx_antennas, listener, sink)
         return listener
 
+    def check(self) -> None:
+        self.radio.check()
+
     def gps_reader(self) -> Callable[[], str] | None:
-        usrp = self._ends[-1]._usrp
-        if "gps_gprmc" not in usrp.get_mboard_sensor_names(0):
-            return None
-        return lambda: native_radio().read_sensor(usrp, "gps_gprmc")
+        """What it reads is an RMC sentence or, from a device that runs gpsd, its TPV report."""
+        for usrp in self.radio._usrps:
+            sensors = usrp.control.get_mboard_sensor_names(0)
+            for sensor in {"gps_gprmc", "gps_tpv"}.intersection(sensors):
+                return partial(native_radio().read_sensor, usrp.control, sensor)
+        return None
 
     def gains(self) -> dict[str, Any]:
         return {
@@ -73,10 +83,5 @@ class RadioAir(Air):
         time.sleep(LAST_EVENTS_SECONDS * bool(self.radio.tx_antennas))
         counts = {name: count for end in self._ends for name, count in end.counts().items()}
         counts.pop("bursts", None)
-        if any(getattr(end, "has_died", False) for end in self._ends):
-            raise SettingError(
-                "the radio stopped giving samples, and starting it anew did not help: check its "
-                "cable, or lower frame.symbol_rate_hz."
-            )
         counts["stream_restarts"] = sum(getattr(end, "restarts", 0) for end in self._ends)
         return {**counts, "radio": self.facts}

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A scenario on a device, which Companion holds in one variable."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,9 @@ from .device import Radio, setting_names
 DIRECTIONS = ("both", "send", "receive")
 
 
-def radio_for(arguments: str, scenario: Scenario, tx_antennas: int, rx_antennas: int) -> Radio:
+def radio_for(
+    arguments: str | Sequence[str], scenario: Scenario, tx_antennas: int, rx_antennas: int
+) -> Radio:
     settings = {name: scenario[f"radio.{name}"] for name in setting_names()}
     rate_hz = scenario.burst_frame.sample_rate_hz
     return Radio(arguments, rate_hz, tx_antennas, rx_antennas, **settings)
@@ -22,14 +24,15 @@ def radio_for(arguments: str, scenario: Scenario, tx_antennas: int, rx_antennas:
 class Setup(Scenario):
     """A `Scenario` that gives a `radio` too, beside its `frame` and its `channel`."""
 
-    _device, _directions = "type=virtual,model=b210", "both"
+    _device: str | Sequence[str] = "type=virtual,model=b210"
+    _directions = "both"
 
     @classmethod
     def load(
         cls,
         source: str | Path,
         overrides: Mapping[str, Any] | None = None,
-        device: str = _device,
+        device: str | Sequence[str] = _device,
         directions: str = _directions,
     ) -> "Setup":
         """`device` holds UHD's arguments, and `directions` is both, send or receive."""

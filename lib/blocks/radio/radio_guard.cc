@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/ports.h"
+#include "blocks/radio/radio_blocks.h"
+#include "blocks/wall_clock.h"
+
+namespace gr::cdds {
+namespace {
+
+class radio_guard_impl : public radio_guard {
+public:
+    radio_guard_impl(std::shared_ptr<radio_state> radio, std::shared_ptr<gr::sync_block> guarded)
+        : radio_guard("radio_guard", guarded->input_signature(), guarded->output_signature()),
+          d_radio(std::move(radio)),
+          d_guarded(std::move(guarded))
+    {
+        ask_for_roomy_buffers(*this);
+        message_port_register_out(d_port);
+    }
+
+    ~radio_guard_impl() override { pass_messages_to(pmt::PMT_NIL); }
+
+    bool start() override
+    {
+        d_guarded->set_detail(detail()); // through which it reads and writes its tags
+        if (input_signature()->max_streams())
+            pass_messages_to(message_subscribers(d_port));
+        d_stalled_seconds = INFINITY;
+        d_radio->attempt([&] { d_guarded->start(); });
+        return true;
+    }
+
+    bool stop() override
+    {
+        d_radio->attempt([&] { d_guarded->stop(); });
+        d_guarded->set_detail(nullptr);
+        return true;
+    }
+
+    int work(int items, gr_vector_const_void_star& in, gr_vector_void_star& out) override
+    {
+        int done = 0;
+        d_radio->attempt([&] {
+            done = d_guarded->work(items, in, out);
+            if (done)
+                d_stalled_seconds = INFINITY;
+            else if (!in.empty())
+                wait_for_room();
+        });
+        return d_radio->has_failed ? WORK_DONE : done;
+    }
+
+private:
+    /// The sink sends them from a thread of its own, also after the graph has ended.
+    void pass_messages_to(const pmt::pmt_t& subscribers)
+    {
+        for (; pmt::is_pair(d_subscribers); d_subscribers = pmt::cdr(d_subscribers))
+            d_guarded->message_port_unsub(d_port, pmt::car(d_subscribers));
+        d_subscribers = subscribers;
+        for (pmt::pmt_t rest = subscribers; pmt::is_pair(rest); rest = pmt::cdr(rest))
+            d_guarded->message_port_sub(d_port, pmt::car(rest));
+    }
+
+    /// UHD's send only times out when the device is gone, but a question to it throws.
+    void wait_for_room()
+    {
+        d_radio->device_seconds();
+        d_stalled_seconds = std::min(d_stalled_seconds, wall_seconds());
+        if (d_radio->is_live && wall_seconds() > d_stalled_seconds + patience_seconds)
+            throw std::runtime_error("it takes no more samples");
+    }
+
+    /// Longer than the longest lead.
+    static constexpr double patience_seconds = 2.5;
+
+    const pmt::pmt_t d_port = pmt::mp("async_msgs");
+    pmt::pmt_t d_subscribers = pmt::PMT_NIL;
+    const std::shared_ptr<radio_state> d_radio;
+    const std::shared_ptr<gr::sync_block> d_guarded;
+    double d_stalled_seconds =
+        INFINITY; ///< by the wall clock, since when the sink has taken nothing
+};
+
+} // namespace
+
+radio_guard::sptr radio_guard::make(std::shared_ptr<radio_state> radio,
+                                    std::shared_ptr<gr::sync_block> guarded)
+{
+    return make_block<radio_guard_impl>(std::move(radio), std::move(guarded));
+}
+
+void radio_state::fail(const std::string& reason)
+{
+    const std::lock_guard lock(mutex);
+    if (has_failed)
+        return;
+    failure = reason;
+    has_failed = true;
+    gr::logger("cdds_radio").error("the radio failed: {:s}", reason);
+}
+
+} // namespace gr::cdds
