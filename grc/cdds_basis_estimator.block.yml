@@ -1,6 +1,6 @@
 id: cdds_basis_estimator
 label: CDDS Basis Estimator
-category: '[CDDS]/Receive stages'
+category: '[CDDS]/Burst stages'
 flags: [python]
 
 parameters:
@@ -38,6 +38,8 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds.basis_estimator(${frame}, ${rx_antennas}, ${noise_power})
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}, ${rx_antennas}, ${noise_power}])"
 
 documentation: |-
   Estimates a channel off the grid from the embedded pilot, as taps that vary in time. After the

@@ -1,6 +1,6 @@
 id: cdds_bit_source
 label: CDDS Bit Source
-category: '[CDDS]/Testing'
+category: '[CDDS]/Measuring'
 flags: [python]
 
 parameters:
@@ -29,7 +29,14 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds.bit_source(${frame}, ${frames}, ${seed})
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}, ${frames}, ${seed}])"
 
-documentation: Pseudo-random bits, one in each byte. Two sources with one seed give the same bits.
+documentation: |-
+  The known pattern: pseudo-random bits, one in each byte, that depend on the seed alone. An Error
+  Counter with the same seed locks on to it.
+
+  With a CDDS Burst Frame it marks a burst at every frame.max_frames frames, so that the Preamble
+  Inserter and the Burst Shaper can send it over a radio.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: cdds_channel_emulator
 label: CDDS Channel Emulator
-category: '[CDDS]'
+category: '[CDDS]/Emulation'
 flags: [python]
 
 parameters:
@@ -14,8 +14,8 @@ parameters:
   default: '1'
 - id: sample_rate_hz
   label: Sample rate (Hz)
-  dtype: real
-  default: samp_rate
+  dtype: raw
+  default: None
   hide: part
 - id: profile
   label: Profile
@@ -58,7 +58,7 @@ parameters:
   label: Speed (km/h)
   dtype: real
   default: '100'
-  hide: ${ 'none' if profile != 'paths' or fading == 'jakes' else 'all' }
+  hide: ${ 'none' if profile != 'paths' or fading == 'jakes' else 'part' }
 - id: carrier_hz
   label: Carrier (Hz)
   dtype: real
@@ -70,8 +70,8 @@ parameters:
   default: '20'
 - id: signal_power
   label: Signal power
-  dtype: real
-  default: '1'
+  dtype: raw
+  default: None
   hide: part
 - id: redraw_samples
   label: Redraw (samples)
@@ -89,8 +89,8 @@ parameters:
   hide: part
 - id: grid_hz
   label: Doppler grid (Hz)
-  dtype: real
-  default: '0'
+  dtype: raw
+  default: None
   category: Details
   hide: part
 - id: rice_k_db
@@ -148,57 +148,64 @@ outputs:
 asserts:
 - ${ 1 <= tx_antennas <= 8 }
 - ${ 1 <= rx_antennas <= 4 }
-- ${ fading != 'jakes' or grid_hz == 0 }
+- ${ fading != 'jakes' or not grid_hz }
 
 templates:
-  imports: from gnuradio import cdds
+  imports: |-
+    from gnuradio import cdds
+    import gnuradio.cdds.flowgraphs.on_link
   make: |-
-    cdds${ '.numpy_blocks' if language == 'python' else '' }.channel_emulator(
-        cdds.Channel(
+    cdds.flowgraphs.on_link.emulator(
+        cdds${ '.numpy_blocks' if language == 'python' else '' }.channel_emulator,
+        ${snr_db}, ${seed}, ${signal_power}, ${reveal},
+        samp_rate=getattr(self, 'samp_rate', None),
     % if profile == 'paths':
-            paths=${paths},
+        paths=${paths},
     % else:
-            profile='${profile}',
+        profile='${profile}',
     % endif
-            fading='${fading}',
-            tx_antennas=${tx_antennas},
-            rx_antennas=${rx_antennas},
-            sample_rate_hz=${sample_rate_hz},
-            path_count=${path_count},
-            max_delay_samples=${max_delay_samples},
-            delay_spread_ns=${delay_spread_ns},
-            speed_kmh=${speed_kmh},
-            carrier_hz=${carrier_hz},
-            redraw_samples=${redraw_samples},
-            redraw_on_bursts=${redraw_on_bursts},
-            grid_hz=${grid_hz},
-            rice_k_db=${rice_k_db},
-            tx_correlation=${tx_correlation},
-            rx_correlation=${rx_correlation},
-            taps=${taps},
-        ),
-        ${snr_db}, ${seed}, ${signal_power}, ${reveal})
+        fading='${fading}',
+        tx_antennas=${tx_antennas},
+        rx_antennas=${rx_antennas},
+        sample_rate_hz=${sample_rate_hz},
+        path_count=${path_count},
+        max_delay_samples=${max_delay_samples},
+        delay_spread_ns=${delay_spread_ns},
+        speed_kmh=${speed_kmh},
+        carrier_hz=${carrier_hz},
+        redraw_samples=${redraw_samples},
+        redraw_on_bursts=${redraw_on_bursts},
+        grid_hz=${grid_hz},
+        rice_k_db=${rice_k_db},
+        tx_correlation=${tx_correlation},
+        rx_correlation=${rx_correlation},
+        taps=${taps},
+    )
   callbacks:
-  - set_snr_db(${snr_db})
-  - |-
-    % if profile != 'paths' or fading == 'jakes':
-    set_speed_kmh(${speed_kmh})
-    % endif
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_snr_db(${snr_db})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_speed_kmh(${speed_kmh})"
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${tx_antennas}, ${rx_antennas}, ${sample_rate_hz}, ${paths}, ${taps}, ${path_count}, ${max_delay_samples}, ${delay_spread_ns}, ${carrier_hz}, ${signal_power}, ${redraw_samples}, ${redraw_on_bursts}, ${grid_hz}, ${rice_k_db}, ${tx_correlation}, ${rx_correlation}, ${seed}, ${reveal}])"
 
 documentation: |-
   A doubly selective channel with noise, for any complex sample streams. Each pair of antennas has
   a mean power gain of 1. The noise at each receive antenna is Signal power over the SNR. SNR and
   speed can change while the graph runs.
 
-  Paths lists [doppler in Hz, delay in samples, optional power in dB]. Block fading gives each
-  path a Rayleigh gain and one Doppler shift, and draws anew every Redraw samples (0: never), or
-  for each CDDS burst. Jakes fades continuously. Rice K adds a line of sight to the first path.
+  Where Sample rate, Signal power or Doppler grid is None, it comes from the CDDS transmitter that
+  feeds the block, when the graph starts. Bursts bring their rate and their power. Frames with known
+  timing bring their grid, a power of 1 and the rate samp_rate, or 6.144 MHz while that is still
+  32000. Any other signal has the rate samp_rate, a power of 1 and no grid.
+
+  Paths lists [doppler in Hz, delay in samples, optional power in dB]. A change of speed scales
+  their Dopplers, so that the largest is that of the new speed. Block fading gives each path a
+  Rayleigh gain and one Doppler shift, and draws anew every Redraw samples (0: never), or for each
+  CDDS burst. Jakes fades continuously. Rice K adds a line of sight to the first path.
 
   A positive Doppler grid rounds a profile's Dopplers to its multiples and its delays to whole
   samples, as the paper does. If any delay is fractional, the whole output comes 4 samples late.
 
   Seed None gives each emulator its own channel and noise. Reveal tags each draw with the true
-  channel, for the perfect estimator.
+  channel; a Perfect Estimator switches it on by itself, except in the Python implementation.
 
   The Python implementation runs the plain numpy of cdds.reference: slow, and easy to change.
 

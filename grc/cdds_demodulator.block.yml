@@ -1,6 +1,6 @@
 id: cdds_demodulator
 label: CDDS Demodulator
-category: '[CDDS]/Receive stages'
+category: '[CDDS]/Waveform stages'
 flags: [python]
 
 parameters:
@@ -40,6 +40,8 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds${ '.numpy_blocks' if language == 'python' else '' }.demodulator(${frame}, ${antennas})
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}, ${antennas}])"
 
 documentation: |-
   Turns each frame of time samples, without its prefix, back into the symbol domain.

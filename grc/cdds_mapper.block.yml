@@ -1,6 +1,6 @@
 id: cdds_mapper
 label: CDDS Mapper
-category: '[CDDS]/Transmit stages'
+category: '[CDDS]/Waveform stages'
 flags: [python]
 
 parameters:
@@ -22,6 +22,8 @@ outputs:
 templates:
   imports: from gnuradio import cdds
   make: cdds.mapper(${frame})
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}])"
 
 documentation: |-
   Maps bits, one in each byte, to the frame's constellation: BPSK to 64-QAM, Gray-coded, with a

@@ -1,6 +1,6 @@
 id: cdds_modulator
 label: CDDS Modulator
-category: '[CDDS]/Transmit stages'
+category: '[CDDS]/Waveform stages'
 flags: [python]
 
 parameters:
@@ -40,6 +40,8 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds${ '.numpy_blocks' if language == 'python' else '' }.modulator(${frame}, ${antennas})
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}, ${antennas}])"
 
 documentation: |-
   Turns each frame of symbols into time samples, by the frame's waveform: AFDM, OTFS, OCDM or

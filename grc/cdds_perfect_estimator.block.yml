@@ -1,6 +1,6 @@
 id: cdds_perfect_estimator
-label: CDDS Perfect Estimator
-category: '[CDDS]/Receive stages'
+label: CDDS Perfect Estimator (known timing)
+category: '[CDDS]/Known timing'
 flags: [python]
 
 parameters:
@@ -38,10 +38,13 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds.perfect_estimator(${frame}, ${rx_antennas}, '${domain}')
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}, ${rx_antennas}])"
 
 documentation: |-
-  Gives the true channel, as a bound for real estimators. It reads the tags of an emulator that
-  has Reveal on, paths on the grid, and a redraw period of whole frames.
+  Gives the true channel, as a bound for real estimators. It reads the tags of the Channel Emulator
+  that feeds it, which must have paths on the grid and a redraw period of whole frames. Any other
+  channel ends the graph, with the reason in the log.
 
   One output item is one frame's estimate. For each receive antenna it holds the noise power, the
   power of the estimate's own error, and a gain for each delay and Doppler of frame.window,

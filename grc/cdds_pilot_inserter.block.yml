@@ -1,6 +1,6 @@
 id: cdds_pilot_inserter
 label: CDDS Pilot Inserter
-category: '[CDDS]/Transmit stages'
+category: '[CDDS]/Waveform stages'
 flags: [python]
 
 parameters:
@@ -23,6 +23,8 @@ outputs:
 templates:
   imports: from gnuradio import cdds
   make: cdds.pilot_inserter(${frame})
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}])"
 
 documentation: Places frame.data_symbols symbols around the pilot and its guard. One output item is one frame.
 

@@ -1,6 +1,6 @@
 id: cdds_precoder
 label: CDDS Precoder
-category: '[CDDS]/Transmit stages'
+category: '[CDDS]/Waveform stages'
 flags: [python]
 
 parameters:
@@ -21,6 +21,16 @@ parameters:
   options: ['True', 'False']
   option_labels: ['On', 'Off']
   hide: ${ 'none' if domain == 'modulation' else 'all' }
+- id: steps
+  label: Steps
+  dtype: raw
+  default: None
+  hide: part
+- id: antennas_on
+  label: Antennas on
+  dtype: raw
+  default: None
+  hide: part
 - id: language
   label: Implementation
   dtype: enum
@@ -47,13 +57,27 @@ outputs:
 
 templates:
   imports: from gnuradio import cdds
-  make: cdds${ '.numpy_blocks' if language == 'python' else '' }.precoder(${frame}, '${domain}', ${ phase_compensation if domain == 'modulation' else True })
+  make: |-
+    cdds${ '.numpy_blocks' if language == 'python' else '' }.precoder(${frame}, '${domain}', ${ phase_compensation if domain == 'modulation' else True })
+    % if steps != 'None':
+    self.${id}.set_steps(${steps})
+    % endif
+    % if antennas_on != 'None':
+    self.${id}.set_antennas_on(${antennas_on})
+    % endif
+  callbacks:
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_steps(${steps})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_antennas_on(${antennas_on})"
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}, ${phase_compensation}])"
 
 documentation: |-
   Cyclic delay-Doppler shift: gives each antenna the frame, shifted by its step, at a total power
   of 1. In the time domain it goes after the modulator; in the modulation domain, before it.
   Without phase compensation the shift is a bare permutation, which an ordinary receiver does not
   see as a path.
+
+  Steps (None: the frame's) and Antennas on (such as [True, False]) can change while the graph
+  runs. The antennas that are on share the whole power.
 
   The steps port takes [[doppler, delay], ...], alone or as the value of a pair, and applies it
   from the next frame. Steps outside the frame's room are refused and logged.

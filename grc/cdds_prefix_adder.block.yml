@@ -1,6 +1,6 @@
 id: cdds_prefix_adder
 label: CDDS Prefix Adder
-category: '[CDDS]/Transmit stages'
+category: '[CDDS]/Waveform stages'
 flags: [python]
 
 parameters:
@@ -32,6 +32,8 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds.prefix_adder(${frame}, ${antennas})
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}, ${antennas}])"
 
 documentation: |-
   Puts a prefix before each frame, chirp-periodic for AFDM and cyclic for OTFS, and gives a plain

@@ -1,6 +1,6 @@
 id: cdds_prefix_remover
-label: CDDS Prefix Remover
-category: '[CDDS]/Receive stages'
+label: CDDS Prefix Remover (known timing)
+category: '[CDDS]/Known timing'
 flags: [python]
 
 parameters:
@@ -32,9 +32,11 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds.prefix_remover(${frame}, ${antennas})
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}, ${antennas}])"
 
 documentation: |-
   Cuts a sample stream into frames and drops their prefixes. It does not synchronise: the stream
-  must start with the first sample of a prefix.
+  must start with the first sample of a prefix. For bursts, use a Synchroniser in its place.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: cdds_radio_faults
 label: CDDS Radio Faults
-category: '[CDDS]'
+category: '[CDDS]/Emulation'
 flags: [python]
 
 parameters:
@@ -10,14 +10,19 @@ parameters:
   default: '1'
 - id: sample_rate_hz
   label: Sample rate (Hz)
-  dtype: real
-  default: samp_rate
+  dtype: raw
+  default: None
   hide: part
 - id: clip_level
   label: 'Clip level (0: none)'
   dtype: real
   default: '0'
   hide: ${ 'none' if clip_level else 'part' }
+- id: saturation_level
+  label: 'Amplifier saturation (0: none)'
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if saturation_level else 'part' }
 - id: gains
   label: Gains
   dtype: raw
@@ -115,11 +120,14 @@ asserts:
 - ${ 1 <= antennas <= 8 }
 
 templates:
-  imports: from gnuradio import cdds
+  imports: |-
+    from gnuradio import cdds
+    import gnuradio.cdds.flowgraphs.on_link
   make: |-
-    cdds.radio_faults(
-        ${antennas}, ${sample_rate_hz},
+    cdds.flowgraphs.on_link.radio_faults(
+        ${antennas}, ${sample_rate_hz}, getattr(self, 'samp_rate', None),
         clip_level=${clip_level},
+        saturation_level=${saturation_level},
         gains=${gains},
         skew_samples=${skew_samples},
         clock_ppm=${clock_ppm},
@@ -137,10 +145,32 @@ templates:
         dc=${dc},
         seed=${seed},
     )
+  callbacks:
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_faults(**{'clip_level': ${clip_level}})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_faults(**{'saturation_level': ${saturation_level}})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_faults(**{'gains': ${gains}})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_faults(**{'skew_samples': ${skew_samples}})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_faults(**{'clock_ppm': ${clock_ppm}})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_faults(**{'carrier_offset_hz': ${carrier_offset_hz}})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_faults(**{'drift_hz_per_second': ${drift_hz_per_second}})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_faults(**{'linewidth_hz': ${linewidth_hz}})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_faults(**{'pulse_level': ${pulse_level}})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_faults(**{'pulse_us': ${pulse_us}})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_faults(**{'pulse_rate_hz': ${pulse_rate_hz}})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_faults(**{'neighbour_level': ${neighbour_level}})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_faults(**{'neighbour_offset_hz': ${neighbour_offset_hz}})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_faults(**{'neighbour_bandwidth_hz': ${neighbour_bandwidth_hz}})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_faults(**{'iq_gain_db': ${iq_gain_db}})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_faults(**{'iq_phase_degrees': ${iq_phase_degrees}})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_faults(**{'dc': ${dc}})"
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${antennas}, ${sample_rate_hz}, ${seed}])"
 
 documentation: |-
   What a radio does to any sample streams, in the order of the settings. Use one before the
-  channel emulator for the transmitter, and one after it for the receiver.
+  channel emulator for the transmitter, and one after it for the receiver. Every fault can change
+  while the graph runs. A Sample rate of None comes from the link, as the emulator's does.
+
+  The amplifier is smooth, and its output's magnitude nears the saturation.
 
   Gains (amplitudes) and skews are lists with an entry for each antenna. The antennas share one
   clock and one oscillator. A skew or a clock error delays the output by 5 samples, and a clock

@@ -1,6 +1,6 @@
 id: cdds_receiver
-label: CDDS Receiver
-category: '[CDDS]'
+label: CDDS Receiver (known timing)
+category: '[CDDS]/Known timing'
 flags: [python]
 
 parameters:
@@ -68,6 +68,9 @@ outputs:
   domain: stream
   dtype: float
   hide: ${ not soft_output }
+- id: view
+  domain: message
+  optional: true
 
 asserts:
 - ${ 1 <= rx_antennas <= 4 }
@@ -78,10 +81,18 @@ templates:
     cdds.receiver(
         ${frame}, ${rx_antennas}, '${estimator}', '${detector}', ${soft_output},
         threshold=${threshold}, max_iterations=${max_iterations}, damping=${damping}, domain='${domain}')
+  callbacks:
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_threshold(${threshold})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_max_iterations(${max_iterations})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_damping(${damping})"
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}, ${rx_antennas}, ${soft_output}])"
 
 documentation: |-
-  The paper's receiver in one block: a sample stream from each antenna to bits. It needs known
-  timing (the stream starts with a prefix) and paths on the grid. It removes the prefix,
-  demodulates, estimates the channel and detects.
+  The paper's receiver in one block: a sample stream from each antenna to bits. It removes the
+  prefix, demodulates, estimates the channel and detects. It needs known timing (the stream starts
+  with a prefix) and paths on the grid. Behind a radio, use a Synchroniser and the stages.
+
+  The threshold, the iterations and the damping can change while the graph runs. The view port is
+  for the dashboard.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: cdds_sample_clock
 label: CDDS Sample Clock
-category: '[CDDS]'
+category: '[CDDS]/Emulation'
 flags: [python, throttle]
 
 parameters:
@@ -33,6 +33,8 @@ templates:
     from gnuradio import cdds
     import gnuradio.cdds.radio
   make: cdds.radio.sample_clock(${antennas}, ${sample_rate_hz})
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${antennas}, ${sample_rate_hz}])"
 
 documentation: |-
   Stands in for a radio's clock in an emulated link: lets bursts through at the sample rate, by

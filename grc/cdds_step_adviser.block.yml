@@ -1,6 +1,6 @@
 id: cdds_step_adviser
-label: CDDS Step Adviser
-category: '[CDDS]/Receive stages'
+label: CDDS Step Adviser (known timing)
+category: '[CDDS]/Known timing'
 flags: [python]
 
 parameters:
@@ -34,6 +34,8 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds.step_adviser(${frame}, ${rx_antennas}, ${frames})
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}, ${rx_antennas}, ${frames}])"
 
 documentation: |-
   Steps that follow the channel. Connect the output of the threshold estimator to its input, and

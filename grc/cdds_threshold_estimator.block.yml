@@ -1,6 +1,6 @@
 id: cdds_threshold_estimator
 label: CDDS Threshold Estimator
-category: '[CDDS]/Receive stages'
+category: '[CDDS]/Waveform stages'
 flags: [python]
 
 parameters:
@@ -43,11 +43,14 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds${ '.numpy_blocks' if language == 'python' else '' }.threshold_estimator(${frame}, ${rx_antennas}, ${threshold})
+  callbacks:
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_threshold(${threshold})"
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}, ${rx_antennas}])"
 
 documentation: |-
   The paper's embedded-pilot estimator. It measures the noise in the pilot's window, and takes
-  each echo above Threshold noise amplitudes for a path. It needs whole-number delays and
-  Dopplers.
+  each echo above Threshold noise amplitudes for a path. The threshold can change while the graph
+  runs. It needs a frame with the impulse pilot, and is exact for whole-number delays and Dopplers.
 
   One output item is one frame's estimate. For each receive antenna it holds the noise power, the
   power of the estimate's own error, and a gain for each delay and Doppler of frame.window,

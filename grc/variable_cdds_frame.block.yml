@@ -1,6 +1,6 @@
 id: variable_cdds_frame
-label: CDDS Frame
-category: '[CDDS]'
+label: CDDS Frame (known timing)
+category: '[CDDS]/Known timing'
 flags: [show_id, python]
 
 parameters:
@@ -117,9 +117,13 @@ templates:
         doppler_bins=${doppler_bins if waveform == 'otfs' else None},
         phase_rotation=${phase_rotation if waveform == 'otfs' else False},
     )
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${size}, ${max_delay}, ${max_doppler}, ${steps}, ${tx_antennas}, ${pilot_boost_db}, ${step_room}, ${prefix}, ${noise_cells}, ${c1}, ${c2}, ${doppler_bins}, ${phase_rotation}])"
 
 documentation: |-
-  The frame that all CDDS blocks of a link share. Give it the ID "frame", which they expect. It
+  The paper's frame, for links with known timing; a radio needs a CDDS Burst Frame instead.
+
+  All CDDS blocks of a link share it. Give it the ID "frame", which they expect. It
   derives the chirp rates or the grid, the pilot's guard and the prefix, and turns red if they
   cannot work.
 

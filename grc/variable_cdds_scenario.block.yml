@@ -7,7 +7,7 @@ parameters:
 - id: source
   label: Preset or file
   dtype: file_open
-  default: two-path-ldpc
+  default: two-path
 - id: overrides
   label: Overrides
   dtype: raw
@@ -33,6 +33,8 @@ templates:
     import gnuradio.cdds.radio
   var_make: |-
     self.${id} = ${id} = cdds.radio.Setup.load(${source}, ${overrides}, ${device}, '${directions}')
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${source}, ${overrides}, ${device}])"
 
 documentation: |-
   A preset or a TOML file, as the commands read it, so that what was simulated is what goes on air.

@@ -18,6 +18,8 @@ struct link_facts {
     bool has_bursts = false;   ///< else the frames follow each other, at one sample a symbol
     double sample_rate_hz = 0; ///< only bursts have one
     double signal_power = 1;   ///< what an emulator's SNR refers to
+
+    std::size_t known_frame_size() const { return has_bursts ? 0 : frame.size; }
 };
 
 /// A burst has two samples a symbol, and its SNR counts the noise in the symbol-rate bandwidth.

@@ -17,7 +17,7 @@ from .flowgraphs.packet_station import packet_station
 from .flowgraphs.packet_transceiver import packet_receiver, packet_transmitter
 from .flowgraphs.stages import basis_estimator, burst_shaper, tap_detector
 from .flowgraphs.step_adviser import step_adviser
-from .flowgraphs.transceiver import receiver, transmitter
+from .flowgraphs.transceiver import receiver, threshold_estimator, transmitter
 from .frames.burst_frame import BurstFrame
 from .frames.frame import Frame
 from .scenario.scenario import Scenario
@@ -31,7 +31,6 @@ prefix_adder = _native.prefix_adder
 channel_emulator = _native.channel_emulator
 prefix_remover = _native.prefix_remover
 demodulator = _native.demodulator
-threshold_estimator = _native.threshold_estimator
 perfect_estimator = _native.perfect_estimator
 detector = _native.detector
 error_counter = _native.error_counter

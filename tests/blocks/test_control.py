@@ -109,3 +109,44 @@ def test_snr_and_speed_change_while_the_graph_runs(module):
     finally:
         graph.stop()
         graph.wait()
+
+
+@both
+def test_the_antennas_that_are_on_share_the_power(module, rng):
+    block, frames = module.precoder(FRAME), gaussian(rng, 2, 256)
+    with pytest.raises(ValueError, match="one for each of the 2 antennas"):
+        block.set_antennas_on([True])
+    block.set_antennas_on([False, True])
+    off, on = (np.reshape(sink.data(), (2, 256)) for sink in run_block(block, [frames], 2))
+    assert not off.any()
+    assert_single_precision(on, np.sqrt(2) * dsp.Precoder(FRAME).apply(frames)[:, 1])
+
+
+@both
+def test_the_threshold_changes(module, rng):
+    block, frames = module.threshold_estimator(FRAME), gaussian(rng, 2, 256)
+    with pytest.raises(ValueError, match="receiver.threshold = -1"):
+        block.set_threshold(-1)
+    block.set_threshold(1)
+    expected = dsp.ThresholdEstimator(FRAME, 1).estimate(frames)
+    assert_single_precision(np.array(run_block(block, [frames])[0].data()), expected.ravel())
+
+
+def test_the_perfect_estimator_follows_the_speed_of_a_channel_that_is_never_redrawn():
+    graph, counter = gr.top_block(), cdds.error_counter(FRAME)
+    channel = grid_channel(FRAME, paths=[(1, 1)], fading="phase", redraw_samples=0)
+    sender, emulator = cdds.transmitter(FRAME), cdds.channel_emulator(channel, 40, 1)
+    graph.connect(
+        cdds.bit_source(FRAME), sender, emulator, cdds.receiver(FRAME, 1, "perfect"), counter
+    )
+    graph.connect((sender, 1), (emulator, 1))
+    graph.start()
+    try:
+        wait_until(lambda: counter.counts().frames)
+        emulator.set_max_doppler_hz(0)
+        sent = emulator.nitems_written(0) // FRAME.samples
+        wait_until(lambda: counter.counts().frames > sent + 1000)
+    finally:
+        graph.stop()
+        graph.wait()
+    assert counter.counts().frame_errors <= 2  # the change may fall inside a frame

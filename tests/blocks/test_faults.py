@@ -62,3 +62,24 @@ def test_the_scheduler_changes_nothing_and_tags_keep_their_sample():
         cdds.radio_faults(1, 1e6, clock_ppm=200), [(N == 50_000) + 0j], tags=[tag(50_000)]
     )[0]
     assert tag_offsets(sink) == [np.argmax(np.abs(sink.data()))] == [50_015]
+
+
+def test_the_amplifier_follows_rapps_model_before_the_gain(rng):
+    samples = gaussian(rng, 5000)
+    expected = np.outer([1, 0.5], samples / (1 + (abs(samples) / 1.2) ** 4) ** 0.25)
+    assert (
+        abs(apply(samples, samples, saturation_level=1.2, gains=[1, 0.5]) - expected).max() < 1e-6
+    )
+
+
+def test_a_change_goes_on_from_the_present_phases():
+    block, half = cdds.radio_faults(1, 1e6, clock_ppm=100, drift_hz_per_second=1e5), len(N) // 2
+    first = run_block(block, [TONE[:half]])[0].data()
+    with pytest.raises(ValueError, match="clock_ppm = 300"):
+        block.set_faults(clock_ppm=300, carrier_offset_hz=5)
+    block.set_faults(clock_ppm=-50, drift_hz_per_second=0, carrier_offset_hz=1e3)
+    second = run_block(block, [TONE[half:]])[0].data()
+    n, at = np.arange(len(second)), len(first)
+    place = at / (1 + 100e-6) + n / (1 - 50e-6) - 5
+    cycles = 0.21 * place + 1e-7 * at * (at / 2 + n) + 1e-3 * n
+    assert np.abs(second - np.exp(2j * np.pi * cycles)).max() < 0.01

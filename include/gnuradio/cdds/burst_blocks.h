@@ -68,14 +68,6 @@ public:
     virtual figures counts() = 0;
 };
 
-/// What a radio's analogue parts do to sample streams.
-class radio_faults : public gr::block {
-public:
-    using block::block;
-    using sptr = std::shared_ptr<radio_faults>;
-    static sptr make(const fault_settings& settings, std::optional<std::uint64_t> seed = {});
-};
-
 /// Free-running sample streams to the frames of their bursts, with noise of power 1.
 class synchroniser : public gr::block {
 public:

@@ -53,6 +53,10 @@ struct channel_model {
     double tx_correlation = 0;       ///< of neighbours; it falls geometrically
     double rx_correlation = 0;
 
+    /// Of any draw, before it is rounded to the grid.
+    double longest_delay_samples() const;
+    double largest_doppler_hz() const;
+
     /// Returns itself, or throws std::invalid_argument.
     const channel_model& checked() const;
 };

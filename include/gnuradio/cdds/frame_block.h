@@ -11,6 +11,7 @@ namespace gr::cdds {
 /// between threads would cost more than the work. A tag comes out at the start of its frame.
 class frame_block : public gr::block {
 public:
+    bool start() override;
     void forecast(int noutput_items, gr_vector_int& required) override;
     int general_work(int noutput_items, gr_vector_int& ninput_items,
                      gr_vector_const_void_star& input_items,
@@ -33,12 +34,19 @@ protected:
     virtual int process(int frames, const gr_vector_const_void_star& in,
                         const gr_vector_void_star& out) = 0;
 
+    /// Why the blocks that feed this one cannot work with it. It is asked before the first frame.
+    virtual std::string wiring_fault() { return {}; }
+    /// Logs why the block cannot go on, and ends its streams after the frames handled so far.
+    void refuse(const std::string& reason);
+
 private:
     void forward_tags(int frames, std::size_t outputs);
 
     const int d_in_per_frame;
     const int d_out_per_frame;
     const tag_route d_route;
+    bool d_is_wiring_checked = false;
+    bool d_is_refused = false;
     std::vector<tag_t> d_tags;
 };
 

@@ -30,10 +30,13 @@ class threshold_estimator : public frame_block {
 public:
     using frame_block::frame_block;
     using sptr = std::shared_ptr<threshold_estimator>;
-    static sptr make(const frame_layout& frame, std::size_t rx_antennas = 1, float threshold = 3);
+    static sptr make(const frame_layout& frame, std::size_t rx_antennas, float threshold);
+
+    virtual void set_threshold(float threshold) = 0;
 };
 
-/// The same ports, but the estimate is the true channel, from a revealing emulator's tags.
+/// The same ports, but the estimate is the true channel, from the tags of the emulator
+/// that feeds it.
 class perfect_estimator : public frame_block {
 public:
     using frame_block::frame_block;

@@ -42,6 +42,8 @@ public:
     virtual std::vector<cell> steps() = 0;
     /// Acts from the next frame. Throws std::invalid_argument if a step leaves the guard.
     virtual void set_steps(const std::vector<cell>& steps) = 0;
+    /// From the next frame, those that are on share the whole power.
+    virtual void set_antennas_on(const std::vector<bool>& is_on) = 0;
     virtual std::uint64_t refused_messages() const = 0;
 };
 

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The block around a radio's faults.
+#include "blocks/link.h"
 #include "blocks/ports.h"
 #include "dsp/channel/faults.h"
 #include "dsp/random.h"
 
-#include <gnuradio/cdds/burst_blocks.h>
+#include <gnuradio/cdds/test_blocks.h>
 
 namespace gr::cdds {
 namespace {
@@ -20,6 +21,41 @@ public:
         ask_for_roomy_buffers(*this);
     }
 
+    fault_settings settings() override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        return d_faults.settings();
+    }
+
+    void set_settings(const fault_settings& settings) override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        d_faults.change(settings);
+    }
+
+    void follow_link(for_link<double> make_rate_hz) override
+    {
+        d_make_rate_hz = std::move(make_rate_hz);
+    }
+
+    bool start() override
+    {
+        try {
+            d_is_refused = false;
+            const link_facts link = link_before(*this).value_or(link_facts());
+            fault_settings fitted = settings();
+            if (d_make_rate_hz)
+                fitted.sample_rate_hz =
+                    d_make_rate_hz(link.sample_rate_hz, link.known_frame_size());
+            if (fitted.sample_rate_hz != settings().sample_rate_hz)
+                set_settings(fitted);
+        } catch (const std::exception& error) {
+            d_logger->error("cannot run on this link: {:s}", error.what());
+            d_is_refused = true;
+        }
+        return true;
+    }
+
     void forecast(int, gr_vector_int& required) override
     {
         std::fill(required.begin(), required.end(), d_may_hold_more ? 0 : 1);
@@ -28,6 +64,9 @@ public:
     int general_work(int noutput_items, gr_vector_int& ninput_items, gr_vector_const_void_star& in,
                      gr_vector_void_star& out) override
     {
+        if (d_is_refused)
+            return WORK_DONE;
+        const gr::thread::scoped_lock lock(d_setlock);
         const std::size_t available = fewest(ninput_items), room = std::size_t(noutput_items);
         std::size_t used = 0, made = 0;
         for (bool has_moved = true; has_moved && made < room;) {
@@ -51,6 +90,8 @@ public:
 
 private:
     dsp::faults d_faults;
+    for_link<double> d_make_rate_hz;
+    bool d_is_refused = false;
     bool d_may_hold_more = false;
     std::vector<tag_t> d_tags;
 };

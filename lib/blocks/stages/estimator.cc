@@ -17,11 +17,14 @@ public:
                    Estimator estimator)
         : Block(name, { sample_ports(dsp::checked_rx_antennas(rx_antennas), size) },
                 { sample_ports(1, rx_antennas * length) }, Block::tag_route::from_first),
+          d_estimator(std::move(estimator)),
           d_size(size),
-          d_length(length),
-          d_estimator(std::move(estimator))
+          d_length(length)
     {
     }
+
+protected:
+    Estimator d_estimator;
 
 private:
     int process(int frames, const gr_vector_const_void_star& in,
@@ -42,7 +45,27 @@ private:
 
     const std::size_t d_size;
     const std::size_t d_length;
-    Estimator d_estimator;
+};
+
+class threshold_estimator_impl
+    : public estimator_impl<threshold_estimator, dsp::threshold_estimator> {
+public:
+    threshold_estimator_impl(const frame_layout& frame, std::size_t rx_antennas, float threshold)
+        : estimator_impl("threshold_estimator", frame.size, rx_antennas,
+                         dsp::path_estimate::length(frame), { frame, threshold }),
+          d_frame(frame)
+    {
+    }
+
+    void set_threshold(float threshold) override
+    {
+        dsp::threshold_estimator changed(d_frame, threshold);
+        const gr::thread::scoped_lock lock(d_setlock);
+        d_estimator = std::move(changed);
+    }
+
+private:
+    const frame_layout d_frame;
 };
 
 } // namespace
@@ -50,9 +73,7 @@ private:
 threshold_estimator::sptr threshold_estimator::make(const frame_layout& frame,
                                                     std::size_t rx_antennas, float threshold)
 {
-    return make_block<estimator_impl<threshold_estimator, dsp::threshold_estimator>>(
-        "threshold_estimator", frame.size, rx_antennas, dsp::path_estimate::length(frame),
-        dsp::threshold_estimator(frame, threshold));
+    return make_block<threshold_estimator_impl>(frame, rx_antennas, threshold);
 }
 
 basis_estimator::sptr basis_estimator::make(const burst_layout& frame, const basis_design& design,

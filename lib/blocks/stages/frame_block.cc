@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include <numeric>
+#include <utility>
 
 namespace gr::cdds {
 namespace {
@@ -44,6 +45,18 @@ frame_block::frame_block(const std::string& name, side in, side out, tag_route r
                               roomy_buffer_items(out.item_bytes[port], out.items_per_frame));
 }
 
+bool frame_block::start()
+{
+    d_is_wiring_checked = d_is_refused = false;
+    return true;
+}
+
+void frame_block::refuse(const std::string& reason)
+{
+    d_logger->error("{:s}", reason);
+    d_is_refused = true;
+}
+
 void frame_block::forecast(int noutput_items, gr_vector_int& required)
 {
     const std::int64_t items =
@@ -55,6 +68,11 @@ int frame_block::general_work(int noutput_items, gr_vector_int& ninput_items,
                               gr_vector_const_void_star& input_items,
                               gr_vector_void_star& output_items)
 {
+    if (!std::exchange(d_is_wiring_checked, true))
+        if (const std::string reason = wiring_fault(); !reason.empty())
+            refuse(reason);
+    if (d_is_refused)
+        return WORK_DONE;
     const int available = *std::min_element(ninput_items.begin(), ninput_items.end());
     int frames = std::min(noutput_items / d_out_per_frame, available / d_in_per_frame);
     if (frames) {

@@ -1,15 +1,18 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The stages that add and remove the prefix.
+#include "blocks/link.h"
 #include "blocks/ports.h"
+#include "blocks/radio_time.h"
 #include "dsp/waveform/framing.h"
 
 #include <gnuradio/cdds/receive_blocks.h>
+#include <gnuradio/cdds/test_blocks.h>
 #include <gnuradio/cdds/transmit_blocks.h>
 
 namespace gr::cdds {
 namespace {
 
-class prefix_adder_impl : public prefix_adder {
+class prefix_adder_impl : public prefix_adder, public link_source {
 public:
     prefix_adder_impl(const frame_layout& frame, std::size_t antennas)
         : prefix_adder("prefix_adder", { sample_ports(antennas, frame.size) },
@@ -18,6 +21,8 @@ public:
           d_prefixer(frame)
     {
     }
+
+    link_facts link() const override { return { d_frame }; }
 
 private:
     int process(int frames, const gr_vector_const_void_star& in,
@@ -40,7 +45,61 @@ public:
     {
     }
 
+    bool start() override
+    {
+        if (d_streams.are_new(*this))
+            d_skip.reset();
+        return prefix_remover::start();
+    }
+
+    int general_work(int noutput_items, gr_vector_int& ninput_items, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) override
+    {
+        if (!d_skip) {
+            d_skip = latency_to_skip();
+            warn_of_radio();
+        }
+        const std::size_t skipped = std::min(*d_skip, fewest(ninput_items));
+        if (!skipped)
+            return prefix_remover::general_work(noutput_items, ninput_items, in, out);
+        *d_skip -= skipped;
+        consume_each(int(skipped));
+        return 0;
+    }
+
 private:
+    /// An emulator with fractional delays is late, which only a prefix with room to spare hides.
+    std::size_t latency_to_skip() const
+    {
+        auto* emulator = dynamic_cast<channel_emulator*>(feeder_of(*this));
+        const channel_model channel = emulator ? emulator->channel() : channel_model();
+        const double latest = channel.longest_delay_samples() + double(channel.latency_samples);
+        return latest > double(d_frame.prefix) ? channel.latency_samples : 0;
+    }
+
+    /// Timed commands can start both ends on one sample, so this is no refusal.
+    void warn_of_radio()
+    {
+        std::vector<tag_t> times;
+        get_tags_in_window(times, 0, 0, 1, radio_time::key());
+        if (!times.empty())
+            d_logger->error("these samples come from a radio, whose stream does not start with a "
+                            "prefix: use a Burst Frame, and a Synchroniser in this block's place.");
+    }
+
+    std::string wiring_fault() override
+    {
+        const auto link = link_before(*this);
+        if (link && link->has_bursts)
+            return "this block needs known timing, and is fed bursts: use a Synchroniser in its "
+                   "place, or a Packet Receiver.";
+        if (link && link->frame.samples() != d_frame.samples())
+            return fmt::format("the transmitter's frames have {:d} samples, and this block's {:d}: "
+                               "give both ends the same frame.",
+                               link->frame.samples(), d_frame.samples());
+        return {};
+    }
+
     int process(int frames, const gr_vector_const_void_star& in,
                 const gr_vector_void_star& out) override
     {
@@ -50,6 +109,8 @@ private:
     }
 
     const frame_layout d_frame;
+    std::optional<std::size_t> d_skip; ///< samples still to drop before the first prefix
+    stream_watch d_streams;
 };
 
 } // namespace

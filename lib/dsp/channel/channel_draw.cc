@@ -5,6 +5,23 @@
 
 namespace gr::cdds {
 
+double channel_model::longest_delay_samples() const
+{
+    double longest = 0;
+    for (const path_model& path : paths)
+        longest = std::max(longest, path.delay_samples + path.delay_range_samples);
+    return longest;
+}
+
+double channel_model::largest_doppler_hz() const
+{
+    double largest = 0;
+    for (const path_model& path : paths)
+        largest = std::max(largest, std::abs(path.doppler_offset_hz) +
+                                        max_doppler_hz * std::abs(path.arrival_cosine.value_or(1)));
+    return largest;
+}
+
 const channel_model& channel_model::checked() const
 {
     using dsp::in_range;

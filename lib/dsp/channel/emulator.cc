@@ -24,10 +24,8 @@ constexpr std::size_t lags_per_filter = 3;
 
 std::size_t history_samples(const channel_model& model)
 {
-    double longest = 0;
-    for (const path_model& path : model.paths)
-        longest = std::max(longest, path.delay_samples + path.delay_range_samples);
-    return round_up(std::size_t(longest) + model.latency_samples + delay_filter::max_taps, 16);
+    const auto longest = std::size_t(model.longest_delay_samples());
+    return round_up(longest + model.latency_samples + delay_filter::max_taps, 16);
 }
 
 double fastest_jakes_radians_per_sample(const channel_model& model, double max_doppler_hz)
@@ -61,7 +59,6 @@ emulator::emulator(const channel_model& model, double snr_db, double signal_powe
     : d_fading(best_fading_kernels()),
       d_paths(best_path_kernels()),
       d_draw(model, seed),
-      d_signal_power(in_range("signal_power", signal_power, 1e-20, 1e20)),
       d_max_doppler_hz(model.max_doppler_hz),
       d_filters(model.paths.size()),
       d_tones(model.paths.size() * span_floats),
@@ -75,6 +72,7 @@ emulator::emulator(const channel_model& model, double snr_db, double signal_powe
       d_lines(model.tx_antennas * delay_line::rows * d_row_floats)
 {
     set_snr_db(snr_db);
+    set_signal_power(signal_power);
     if (model.recorded)
         d_player.emplace(model, seed);
     for (std::size_t path = 0; path < model.paths.size(); ++path)
@@ -96,7 +94,12 @@ void emulator::redraw()
 
 void emulator::set_snr_db(double snr_db)
 {
-    d_noise_power = d_signal_power * std::pow(10, -in_range("snr_db", snr_db, -100, INFINITY) / 10);
+    d_noise_share = std::pow(10, -in_range("snr_db", snr_db, -100, INFINITY) / 10);
+}
+
+void emulator::set_signal_power(double power)
+{
+    d_signal_power = in_range("signal_power", power, 1e-20, 1e20);
 }
 
 void emulator::set_max_doppler_hz(double hz)
@@ -128,8 +131,8 @@ void emulator::process(const sample* const* in, sample* const* out, std::size_t 
 {
     if (d_player) {
         d_player->process(in, out, count);
-        for (std::size_t rx = 0; d_noise_power > 0 && rx < d_noise.size(); ++rx)
-            d_noise[rx].add_to(out[rx], count, float(d_noise_power));
+        for (std::size_t rx = 0; noise_power() > 0 && rx < d_noise.size(); ++rx)
+            d_noise[rx].add_to(out[rx], count, float(noise_power()));
         return;
     }
     for (std::size_t done = 0; done < count;) {
@@ -344,8 +347,8 @@ void emulator::run(const sample* const* in, sample* const* out, std::size_t done
     }
     for (std::size_t rx = 0; rx < receivers; ++rx) {
         d_paths.pull(&d_sums[rx * span_floats], part.begin, count, out[rx] + done);
-        if (d_noise_power > 0)
-            d_noise[rx].add_to(out[rx] + done, count, float(d_noise_power));
+        if (noise_power() > 0)
+            d_noise[rx].add_to(out[rx] + done, count, float(noise_power()));
     }
 }
 

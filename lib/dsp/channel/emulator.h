@@ -22,12 +22,14 @@ public:
     void redraw();
 
     void set_snr_db(double snr_db);
+    void set_signal_power(double power);
     /// Acts from the next draw or, if there is none, from the next span, without a jump.
     void set_max_doppler_hz(double hz);
     void set_speed_kmh(double kmh);
 
     const channel_model& model() const { return d_draw.model(); }
-    double noise_power() const { return d_noise_power; }
+    double noise_power() const { return d_signal_power * d_noise_share; }
+    bool is_speed_waiting() const { return d_speed_changed; }
     /// 0 if the next sample is the first of a draw.
     std::uint64_t samples_into_draw() const { return d_samples_into_draw + d_span_used; }
     /// The channel from the next sample until the next draw, without the latency.
@@ -53,8 +55,8 @@ private:
     const path_kernels d_paths;
     channel_draw d_draw;
     std::optional<tap_player> d_player;
-    const double d_signal_power;
-    double d_noise_power = 0;
+    double d_signal_power = 1;
+    double d_noise_share = 0; ///< of the signal's power
     double d_max_doppler_hz;
     bool d_speed_changed = false;
 

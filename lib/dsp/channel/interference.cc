@@ -7,14 +7,14 @@ namespace gr::cdds::dsp {
 
 interference::interference(const fault_settings& settings, std::uint64_t seed,
                            std::size_t most_samples)
-    : d_settings(settings.interference),
+    : d_settings(settings),
       d_rate_hz(settings.sample_rate_hz),
       d_random(seed, stream_use::pulses, {}),
       d_band(most_samples),
       d_phases(most_samples)
 {
     if (in_range("pulse_level", d_settings.pulse_level, 0, 1e9) > 0) {
-        in_range("faults.pulse_us", d_settings.pulse_seconds * 1e6, 0, 1e7);
+        in_range("faults.pulse_us", d_settings.pulse_us, 0, 1e7);
         in_range("faults.pulse_rate_hz", d_settings.pulse_rate_hz, 1e-3, d_rate_hz);
         draw_gap();
     }
@@ -66,7 +66,7 @@ void interference::add_pulses(sample* const* out, std::size_t count)
         d_pulse_left -= loud;
         done += step;
         if (!(d_until_pulse -= step)) {
-            d_pulse_left = std::uint64_t(std::ceil(d_settings.pulse_seconds * d_rate_hz));
+            d_pulse_left = std::uint64_t(std::ceil(d_settings.pulse_us * 1e-6 * d_rate_hz));
             draw_gap();
         }
     }

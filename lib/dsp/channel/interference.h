@@ -5,7 +5,7 @@
 #include "dsp/random.h"
 #include "dsp/simd/vector_kernels.h"
 
-#include <gnuradio/cdds/burst_layout.h>
+#include <gnuradio/cdds/fault_settings.h>
 
 namespace gr::cdds::dsp {
 
@@ -26,9 +26,9 @@ private:
     void add_neighbour(sample* const* out, std::size_t count);
     void draw_gap();
 
-    const interference_settings d_settings;
-    const double d_rate_hz;
-    const vector_kernels d_kernels = best_vector_kernels();
+    fault_settings d_settings;
+    double d_rate_hz;
+    vector_kernels d_kernels = best_vector_kernels();
     random_stream d_random;
     std::vector<antenna_state> d_antennas;
     std::uint64_t d_until_pulse = 0;

@@ -6,7 +6,9 @@
 #include "dsp/channel/faults.h"
 #include "dsp/random.h"
 
-#include <gnuradio/cdds/burst_blocks.h>
+#include <gnuradio/cdds/test_blocks.h>
+
+#include <pybind11/functional.h>
 
 namespace gr::cdds::bindings {
 namespace {
@@ -130,42 +132,71 @@ struct array_faults {
     }
 };
 
+struct fault_name {
+    const char* name;
+    double fault_settings::*number;
+};
+
+constexpr fault_name fault_names[] = {
+    { "clip_level", &fault_settings::clip_level },
+    { "saturation_level", &fault_settings::saturation_level },
+    { "gains", nullptr },
+    { "skew_samples", nullptr },
+    { "clock_ppm", &fault_settings::clock_ppm },
+    { "carrier_offset_hz", &fault_settings::carrier_offset_hz },
+    { "drift_hz_per_second", &fault_settings::drift_hz_per_second },
+    { "linewidth_hz", &fault_settings::linewidth_hz },
+    { "pulse_level", &fault_settings::pulse_level },
+    { "pulse_us", &fault_settings::pulse_us },
+    { "pulse_rate_hz", &fault_settings::pulse_rate_hz },
+    { "neighbour_level", &fault_settings::neighbour_level },
+    { "neighbour_offset_hz", &fault_settings::neighbour_offset_hz },
+    { "neighbour_bandwidth_hz", &fault_settings::neighbour_bandwidth_hz },
+    { "iq_gain_db", &fault_settings::iq_gain_db },
+    { "iq_phase_degrees", &fault_settings::iq_phase_degrees },
+    { "dc", nullptr },
+};
+
+fault_settings with_faults(fault_settings settings, const py::dict& faults)
+{
+    using list = std::optional<std::vector<double>>;
+    const std::size_t antennas = settings.gains.size();
+    for (const auto& [key, value] : faults) {
+        const std::string name = py::str(key);
+        const auto number = fault_names[dsp::index_named("fault", name, fault_names)].number;
+        try {
+            if (number)
+                settings.*number = value.cast<double>();
+            else if (name == "gains")
+                settings.gains = value.cast<list>().value_or(std::vector(antennas, 1.0));
+            else if (name == "skew_samples")
+                settings.skew_samples = value.cast<list>().value_or(std::vector(antennas, 0.0));
+            else
+                settings.dc = value.cast<sample>();
+        } catch (const py::cast_error&) {
+            throw py::type_error(name + " = " + std::string(py::repr(value)) + " is not " +
+                                 (number || name == "dc" ? "a number." : "a list of numbers."));
+        }
+    }
+    dsp::require(settings.gains.size() == antennas, "gains has ", settings.gains.size(),
+                 " entries: give one for each of the ", antennas, " antennas.");
+    return settings;
+}
+
 /// Gives the class the constructor that the block and the array form share.
 template <class Class, class Make>
 Class with_fault_arguments(Class&& bound, Make make)
 {
-    using list = std::optional<std::vector<double>>;
-    return bound.def(
-        py::init([make](std::size_t antennas, double sample_rate_hz, list gains, list skew_samples,
-                        double clip_level, double clock_ppm, double carrier_offset_hz,
-                        double linewidth_hz, double iq_gain_db, double iq_phase_degrees, sample dc,
-                        std::optional<std::uint64_t> seed, double pulse_level, double pulse_us,
-                        double pulse_rate_hz, double neighbour_level, double neighbour_offset_hz,
-                        double neighbour_bandwidth_hz, double drift_hz_per_second) {
-            dsp::require(antennas >= 1 && antennas <= max_tx_antennas &&
-                             (!gains || gains->size() == antennas),
-                         "give 1 to 8 antennas, and a gain for each or for none.");
-            return make({ sample_rate_hz,
-                          clip_level,
-                          gains.value_or(std::vector(antennas, 1.0)),
-                          skew_samples.value_or(std::vector(antennas, 0.0)),
-                          clock_ppm,
-                          carrier_offset_hz,
-                          drift_hz_per_second,
-                          linewidth_hz,
-                          { pulse_level, pulse_us * 1e-6, pulse_rate_hz, neighbour_level,
-                            neighbour_offset_hz, neighbour_bandwidth_hz },
-                          iq_gain_db,
-                          iq_phase_degrees,
-                          dc },
-                        seed ? *seed : dsp::fresh_seed());
-        }),
-        "antennas"_a, "sample_rate_hz"_a, py::kw_only(), "gains"_a = py::none(),
-        "skew_samples"_a = py::none(), "clip_level"_a = 0, "clock_ppm"_a = 0,
-        "carrier_offset_hz"_a = 0, "linewidth_hz"_a = 0, "iq_gain_db"_a = 0,
-        "iq_phase_degrees"_a = 0, "dc"_a = 0, "seed"_a = py::none(), "pulse_level"_a = 0,
-        "pulse_us"_a = 10, "pulse_rate_hz"_a = 100, "neighbour_level"_a = 0,
-        "neighbour_offset_hz"_a = 0, "neighbour_bandwidth_hz"_a = 1e6, "drift_hz_per_second"_a = 0);
+    return bound.def(py::init([make](std::size_t antennas, double sample_rate_hz,
+                                     std::optional<std::uint64_t> seed, const py::kwargs& faults) {
+                         fault_settings none;
+                         none.sample_rate_hz = sample_rate_hz;
+                         none.gains.assign(dsp::in_range("antennas", antennas, 1, max_tx_antennas),
+                                           1);
+                         none.skew_samples.assign(antennas, 0);
+                         return make(with_faults(none, faults), seed ? *seed : dsp::fresh_seed());
+                     }),
+                     "antennas"_a, "sample_rate_hz"_a, "seed"_a = py::none());
 }
 
 } // namespace
@@ -174,10 +205,21 @@ void bind_air(py::module_& module)
 {
     bind_emulator(module);
     constexpr const char* purpose =
-        "What a radio does to sample streams. `gains` (amplitudes) and `skew_samples` have an "
-        "entry for each antenna; a `clip_level` of 0 is no limit.";
+        "What a radio does to sample streams. The faults are the keywords clip_level, "
+        "saturation_level, gains, skew_samples, clock_ppm, carrier_offset_hz, drift_hz_per_second, "
+        "linewidth_hz, pulse_level, pulse_us, pulse_rate_hz, neighbour_level, neighbour_offset_hz, "
+        "neighbour_bandwidth_hz, iq_gain_db, iq_phase_degrees and dc. `gains` (amplitudes) and "
+        "`skew_samples` have an entry for each antenna; a level of 0 is none.";
     with_fault_arguments(block_class<radio_faults>(module, "radio_faults", purpose),
-                         &radio_faults::make);
+                         &radio_faults::make)
+        .def("follow_link", &radio_faults::follow_link, "make_rate_hz"_a,
+             "As the emulator's, for the sample rate.")
+        .def(
+            "set_faults",
+            [](radio_faults& self, const py::kwargs& faults) {
+                self.set_settings(with_faults(self.settings(), faults));
+            },
+            "Changes the faults that are named, at once.");
     with_fault_arguments(py::class_<array_faults>(module, "RadioFaults", purpose),
                          [](const fault_settings& settings, std::uint64_t seed) {
                              return array_faults{ settings.gains.size(), { settings, seed } };

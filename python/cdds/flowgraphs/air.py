@@ -81,3 +81,9 @@ class emulated_air(hierarchy):
         )
         self.emulator = air.emulator
         air.connect(self, self, self)
+
+    def set_snr_db(self, snr_db: float) -> None:
+        self.emulator.set_snr_db(snr_db)
+
+    def set_speed_kmh(self, speed_kmh: float) -> None:
+        self.emulator.set_speed_kmh(speed_kmh)

@@ -9,7 +9,6 @@ from gnuradio import blocks, gr
 from .._loader import native
 from ..scenario.ends import receiver_arguments
 from ..scenario.scenario import Scenario
-from .running import Timing
 from .step_adviser import step_adviser
 from .transceiver import receiver, transmitter
 from .wiring import connect_antennas, with_roomy_buffer
@@ -34,7 +33,6 @@ class FrameLink(gr.top_block):
             scenario["channel.snr_db"],
             seed,
             scenario.signal_power,
-            reveal=scenario["receiver.estimator"] == "perfect",
         )
         self.counter = native.error_counter(frame)
 
@@ -60,7 +58,7 @@ class FrameLink(gr.top_block):
             [with_roomy_buffer(blocks.skiphead(gr.sizeof_gr_complex, samples))] if samples else []
         )
 
-    def results(self, timing: Timing) -> dict[str, Any]:
+    def results(self, timing: Any) -> dict[str, Any]:
         counts = self.counter.counts()
         symbols = counts.frames * self.scenario.frame.samples
         # Errors come in bursts, so the frames are the independent trials, not the bits.

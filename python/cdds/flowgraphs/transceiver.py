@@ -9,8 +9,11 @@ from gnuradio import gr
 from .._loader import native
 from ..errors import SettingError, one_of
 from ..frames.frame import Frame
+from ..settings.table import SETTINGS
 from ..waveforms import AFDM
 from .wiring import connect_antennas, expose_input, expose_output, hierarchy, ports
+
+USUAL_THRESHOLD = SETTINGS["receiver.threshold"].default
 
 
 class transmitter(hierarchy):
@@ -39,29 +42,26 @@ class transmitter(hierarchy):
     def set_steps(self, steps: Sequence[Sequence[int]]) -> None:
         self.precoder.set_steps(steps)
 
+    def set_antennas_on(self, is_on: Sequence[bool]) -> None:
+        """From the next frame, those that are on share the whole power."""
+        self.precoder.set_antennas_on(list(is_on))
 
-def make_detection(
-    frame: Frame,
-    rx_antennas: int,
-    estimator: str,
-    detector: str,
-    threshold: float = 3,
-    domain: str = "time",
-    **detector_settings: Any,
-) -> tuple[Any, Any]:
-    given = {name: value for name, value in detector_settings.items() if value is not None}
-    detecting = native.detector(frame, rx_antennas, detector, **given)
-    if estimator == "perfect":
-        return native.perfect_estimator(frame, rx_antennas, domain), detecting
-    return native.threshold_estimator(frame, rx_antennas, threshold), detecting
+
+class threshold_estimator(native.threshold_estimator):
+    """Demodulated frames to the paths and the noise that the pilot shows."""
+
+    def __init__(
+        self, frame: Frame, rx_antennas: int = 1, threshold: float = USUAL_THRESHOLD
+    ) -> None:
+        super().__init__(frame, rx_antennas, threshold)
 
 
 class receiver(hierarchy):
     """A sample stream from each antenna, starting with a prefix, to bits.
 
-    With `soft_output` a second port carries ln P(1)/P(0). Further settings are `threshold`,
-    `max_iterations`, `damping`, `max_paths` and, for the perfect estimator, the transmitter's
-    `domain`.
+    With `soft_output` a second port carries ln P(1)/P(0). The perfect estimator needs the
+    transmitter's `domain`. Further settings are the detector's `max_iterations`, `damping` and
+    `max_paths`. The message port `view` carries what the dashboard draws.
     """
 
     def __init__(
@@ -71,6 +71,9 @@ class receiver(hierarchy):
         estimator: str = "threshold",
         detector: str = "mp",
         soft_output: bool = False,
+        *,
+        threshold: float = USUAL_THRESHOLD,
+        domain: str = "time",
         **settings: Any,
     ) -> None:
         estimator = one_of("receiver.estimator", estimator, ["threshold", "diagonal", "perfect"])
@@ -81,14 +84,19 @@ class receiver(hierarchy):
                     "use threshold."
                 )
             estimator = "threshold"  # its gains are the diagonals; see reference.diagonal_matrix
-        detection = make_detection(frame, rx_antennas, estimator, detector, **settings)
         outputs = 2 if soft_output else 1
         super().__init__(
             "cdds_receiver",
             ports(rx_antennas),
             gr.io_signature.makev(outputs, outputs, [1, gr.sizeof_float][:outputs]),
         )
-        self.estimator, self.detector = detection
+        given = {name: value for name, value in settings.items() if value is not None}
+        self.detector = native.detector(frame, rx_antennas, detector, **given)
+        self.estimator: Any = (
+            native.perfect_estimator(frame, rx_antennas, domain)
+            if estimator == "perfect"
+            else threshold_estimator(frame, rx_antennas, threshold)
+        )
         frames = native.prefix_remover(frame, rx_antennas)
         connect_antennas(self, rx_antennas, self, frames)
         symbols = native.demodulator(frame, rx_antennas)
@@ -96,6 +104,18 @@ class receiver(hierarchy):
         connect_antennas(self, rx_antennas, symbols, self.estimator)
         self.connect(self.estimator, (self.detector, rx_antennas))
         connect_antennas(self, outputs, self.detector, self)
+        expose_output(self, self.detector, "view")
+
+    def set_threshold(self, threshold: float) -> None:
+        if not isinstance(self.estimator, threshold_estimator):
+            raise SettingError("the perfect estimator has no threshold.")
+        self.estimator.set_threshold(threshold)
+
+    def set_max_iterations(self, max_iterations: int) -> None:
+        self.detector.set_max_iterations(max_iterations)
+
+    def set_damping(self, damping: float) -> None:
+        self.detector.set_damping(damping)
 
     def advise(self, adviser: gr.basic_block) -> None:
         """Feeds the estimates to a `step_adviser`, whose port `steps` becomes this block's."""

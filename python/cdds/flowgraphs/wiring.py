@@ -2,32 +2,19 @@
 """Helpers for joining blocks."""
 
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Any
 
 from gnuradio import gr
 
 from .._loader import native
+from ..numpy_blocks.kept_alive import KeptAlive
 
 
-class kept_alive(gr.sync_block):
-    """A Python block with no stream output, which lives as long as any flowgraph holds it.
-
-    GNU Radio does not keep Python blocks alive, and a user need not keep a reference.
-    """
-
-    _orphans: ClassVar[list["kept_alive"]] = []
+class kept_alive(KeptAlive, gr.sync_block):
+    """A Python block with no stream output, which lives as long as any flowgraph holds it."""
 
     def __init__(self, name: str, in_sig: list[Any] | None = None) -> None:
         super().__init__(name, in_sig, None)
-        for orphan in [each for each in self._orphans if not each._is_in_a_graph()]:
-            self._orphans.remove(orphan)
-
-    def __del__(self) -> None:
-        if self._is_in_a_graph():
-            self._orphans.append(self)  # Python calls this only once
-
-    def _is_in_a_graph(self) -> bool:
-        return "gateway" in vars(self) and native.is_in_a_graph(self.gateway)
 
 
 class hierarchy(gr.hier_block2):

@@ -2,6 +2,7 @@
 """The channel emulator as a numpy block."""
 
 import threading
+from collections.abc import Callable
 
 import numpy as np
 import pmt
@@ -11,12 +12,13 @@ from numpy.typing import NDArray
 from .. import reference
 from .._loader import native
 from ..channels.channel import Channel
+from .kept_alive import KeptAlive
 
 #: A graph can only stop between calls, and a Jakes channel is slow in numpy.
 SAMPLES_PER_CALL = 8192
 
 
-class channel_emulator(gr.sync_block):
+class channel_emulator(KeptAlive, gr.sync_block):
     """A fading channel with noise, from Nt sample streams to Nr."""
 
     def __init__(
@@ -24,7 +26,7 @@ class channel_emulator(gr.sync_block):
         channel: Channel,
         snr_db: float,
         seed: int | None = None,
-        signal_power: float = 1,
+        signal_power: float | None = None,
         reveal: bool = False,
     ) -> None:
         super().__init__(
@@ -32,15 +34,44 @@ class channel_emulator(gr.sync_block):
             [np.complex64] * channel.tx_antennas,
             [np.complex64] * channel.rx_antennas,
         )
-        self._emulator = reference.Emulator(channel, snr_db, seed, signal_power)
+        self._emulator = reference.Emulator(
+            channel, snr_db, seed, 1 if signal_power is None else signal_power
+        )
         self._channel, self._reveal = channel, reveal
+        self._snr_db, self._seed, self._signal_power = snr_db, seed, signal_power
+        self._max_doppler_hz: float | None = None
+        self._make_channel: Callable[[float, int], Channel] | None = None
+        self._link: tuple[float, int, float] | None = None
+        self._is_refused = False
         self._lock = threading.Lock()
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for port in range(channel.rx_antennas):
             self.set_min_output_buffer(port, native.roomy_buffer_items(gr.sizeof_gr_complex, 1))
 
+    def follow_link(self, make_channel: Callable[[float, int], Channel]) -> None:
+        self._make_channel = make_channel
+
+    def start(self) -> bool:
+        if (link := native.link_before(self.gateway)) == self._link:
+            return True
+        rate_hz, size, power = self._link = link
+        try:
+            if self._make_channel:
+                self._channel = self._make_channel(rate_hz, size)
+            self._emulator = reference.Emulator(
+                self._channel, self._snr_db, self._seed, self._signal_power or power
+            )
+            if self._max_doppler_hz is not None:
+                self._emulator.set_max_doppler_hz(self._max_doppler_hz)
+            self._is_refused = False
+        except ValueError as error:  # raised here, it would hang the graph's start
+            gr.logger(self.alias()).error(f"cannot run on this link: {error}")
+            self._is_refused = True
+        return True
+
     def set_snr_db(self, snr_db: float) -> None:
         self._emulator.set_snr_db(snr_db)
+        self._snr_db = snr_db
 
     def set_speed_kmh(self, speed_kmh: float) -> None:
         self.set_max_doppler_hz(self._channel.doppler_hz_at(speed_kmh))
@@ -48,8 +79,11 @@ class channel_emulator(gr.sync_block):
     def set_max_doppler_hz(self, max_doppler_hz: float) -> None:
         with self._lock:
             self._emulator.set_max_doppler_hz(max_doppler_hz)
+            self._max_doppler_hz = max_doppler_hz
 
     def work(self, input_items: list[NDArray], output_items: list[NDArray]) -> int:
+        if self._is_refused:
+            return -1  # WORK_DONE
         count = min(len(output_items[0]), SAMPLES_PER_CALL)
         if self._channel.redraw_on_bursts:
             for tag in self.get_tags_in_window(0, 0, count, pmt.intern("cdds_burst")):

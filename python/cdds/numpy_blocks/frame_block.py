@@ -10,6 +10,7 @@ from gnuradio.gr.gateway import py_io_signature
 from numpy.typing import NDArray
 
 from .._loader import native
+from .kept_alive import KeptAlive
 
 
 def vectors(count: int, length: int) -> list[Any]:
@@ -17,7 +18,7 @@ def vectors(count: int, length: int) -> list[Any]:
     return [(np.complex64, length)] * count
 
 
-class FrameBlock(gr.basic_block):
+class FrameBlock(KeptAlive, gr.basic_block):
     """Takes one item a frame on each input, and calls process() for a few frames at a time."""
 
     #: A graph can only stop between calls.

@@ -2,6 +2,7 @@
 """The stages of the frame chain as numpy blocks."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pmt
@@ -11,6 +12,7 @@ from .. import callbacks, dsp, reference
 from .._loader import native
 from ..errors import one_of
 from ..frames.frame import Frame
+from ..settings.table import SETTINGS, required
 from .frame_block import FrameBlock, vectors
 
 # Each block first makes its C++ twin's DSP, so that both refuse the same settings.
@@ -50,6 +52,7 @@ class precoder(FrameBlock):
         )
         self._frame, self._domain, self._phase_compensation = frame, domain, phase_compensation
         self._steps_in_use = self.steps()
+        self._factors = self._factors_in_use = [1.0] * frame.tx_antennas
         self._refused_messages = 0
         self.message_port_register_in(pmt.intern("steps"))
         self.set_msg_handler(pmt.intern("steps"), self._take_steps)
@@ -59,6 +62,11 @@ class precoder(FrameBlock):
 
     def set_steps(self, steps: Sequence[Sequence[int]]) -> None:
         self._twin.set_steps(steps)
+
+    def set_antennas_on(self, is_on: Sequence[bool]) -> None:
+        self._twin.set_antennas_on(list(is_on))
+        share = sum(map(bool, is_on)) / len(is_on)
+        self._factors = [share**-0.5 if each else 0.0 for each in is_on]
 
     def refused_messages(self) -> int:
         return self._refused_messages
@@ -73,19 +81,29 @@ class precoder(FrameBlock):
     def process(self, inputs: list[NDArray]) -> Sequence[NDArray]:
         if (steps := self.steps()) != self._steps_in_use:
             self._steps_in_use = steps
-            value = pmt.init_s32vector(2 * len(steps), np.ravel(steps).tolist())
-            for port in range(len(steps)):
-                self.add_item_tag(port, self.nitems_written(port), pmt.intern("cdds_steps"), value)
+            self._tag("cdds_steps", pmt.init_s32vector(2 * len(steps), np.ravel(steps).tolist()))
+        if (factors := self._factors) != self._factors_in_use:
+            self._factors_in_use = factors
+            self._tag("cdds_antennas", pmt.init_f32vector(len(factors), factors))
         shifted = reference.precode(
             self._frame, inputs[0], self._domain, self._phase_compensation, steps
         )
-        return list(shifted.swapaxes(0, 1))
+        return [factor * shifted[:, antenna] for antenna, factor in enumerate(factors)]
+
+    def _tag(self, key: str, value: pmt.pmt_base) -> None:
+        for port in range(self._frame.tx_antennas):
+            self.add_item_tag(port, self.nitems_written(port), pmt.intern(key), value)
 
 
 class threshold_estimator(FrameBlock):
     """Demodulated frames to the paths and the noise that the pilot shows."""
 
-    def __init__(self, frame: Frame, rx_antennas: int = 1, threshold: float = 3) -> None:
+    def __init__(
+        self,
+        frame: Frame,
+        rx_antennas: int = 1,
+        threshold: float = SETTINGS["receiver.threshold"].default,
+    ) -> None:
         dsp.ThresholdEstimator(frame, threshold)
         super().__init__(
             "numpy_threshold_estimator",
@@ -93,6 +111,9 @@ class threshold_estimator(FrameBlock):
             vectors(1, rx_antennas * frame.estimate_length),
         )
         self._frame, self._threshold = frame, threshold
+
+    def set_threshold(self, threshold: float) -> None:
+        self._threshold = required("receiver.threshold", threshold)
 
     def process(self, inputs: list[NDArray]) -> Sequence[NDArray]:
         return [reference.threshold_estimate(self._frame, np.stack(inputs, 1), self._threshold)]
@@ -120,7 +141,14 @@ class detector(FrameBlock):
             frame.data_bits,
             optional_outputs=1,
         )
-        self._frame, self._settings = frame, (kind, max_iterations, damping)
+        self._frame = frame
+        self._settings: list[Any] = [kind, max_iterations, damping]
+
+    def set_max_iterations(self, max_iterations: int) -> None:
+        self._settings[1] = required("receiver.max_iterations", max_iterations)
+
+    def set_damping(self, damping: float) -> None:
+        self._settings[2] = required("receiver.damping", damping)
 
     def process(self, inputs: list[NDArray]) -> Sequence[NDArray]:
         symbols = np.concatenate(inputs[:-1])
