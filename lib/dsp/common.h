@@ -3,9 +3,10 @@
 
 #include <gnuradio/cdds/frame_layout.h>
 
+#include <boost/align/aligned_allocator.hpp>
+
 #include <algorithm>
 #include <cmath>
-#include <new>
 #include <optional>
 #include <sstream>
 #include <stdexcept>
@@ -13,24 +14,9 @@
 
 namespace gr::cdds::dsp {
 
-/// Aligned for every SIMD target.
+/// Aligned for every SIMD target, which VOLK's allocator is only for its own.
 template <class T>
-struct simd_allocator {
-    using value_type = T;
-    bool operator==(const simd_allocator&) const { return true; }
-    bool operator!=(const simd_allocator&) const { return false; }
-    T* allocate(std::size_t count)
-    {
-        return static_cast<T*>(::operator new(count * sizeof(T), std::align_val_t(64)));
-    }
-    void deallocate(T* memory, std::size_t) noexcept
-    {
-        ::operator delete(memory, std::align_val_t(64));
-    }
-};
-
-template <class T>
-using aligned_vector = std::vector<T, simd_allocator<T>>;
+using aligned_vector = std::vector<T, boost::alignment::aligned_allocator<T, 64>>;
 
 constexpr double two_pi = 6.283185307179586476925;
 

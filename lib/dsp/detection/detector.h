@@ -10,9 +10,20 @@
 
 namespace gr::cdds::dsp {
 
+inline unsigned checked_iterations(unsigned most)
+{
+    return in_range("receiver.max_iterations", most, 1, 1000);
+}
+
+inline float checked_damping(float damping)
+{
+    return in_range("receiver.damping", damping, 0.01f, 1);
+}
+
 /// From demodulated frames and their channel estimate to the data bits.
 class detector {
 public:
+    explicit detector(const detector_settings& settings) : d_settings(settings) {}
     virtual ~detector() = default;
 
     /// Takes one frame for each receive antenna and writes ln P(1)/P(0) for each data bit.
@@ -20,14 +31,17 @@ public:
     virtual unsigned detect(const sample* const* symbols, const sample* estimates, bool soft,
                             float* llr) = 0;
 
-    /// The code that the frames that follow carry, if this detector spends less on a strong one.
-    virtual void expect_code(code_rate /*code*/) {}
+    void set_max_iterations(unsigned most) { d_settings.max_iterations = checked_iterations(most); }
+    void set_damping(float damping) { d_settings.damping = checked_damping(damping); }
     /// Lowers the settings' limit for the frames that follow, if this detector can.
     virtual void limit_iterations(unsigned /*most*/) {}
     /// Whether that limit, and not the settings', ended the last frame.
     virtual bool was_hurried() const { return false; }
     /// The last frame's symbols before their decisions, if this detector has such a thing.
-    virtual const sample* equalised() const { return nullptr; }
+    virtual const sample* equalised() { return nullptr; }
+
+protected:
+    detector_settings d_settings;
 };
 
 using detector_factory = std::unique_ptr<detector>(const frame_layout& frame,
@@ -39,9 +53,16 @@ detector_factory make_maximum_likelihood;
 inline void check_detector(std::size_t rx_antennas, const detector_settings& settings)
 {
     checked_rx_antennas(rx_antennas);
-    in_range("receiver.max_iterations", settings.max_iterations, 1, 1000);
-    in_range("receiver.damping", settings.damping, 0.01f, 1);
+    checked_iterations(settings.max_iterations);
+    checked_damping(settings.damping);
     in_range("receiver.max_paths", settings.max_paths, 1, 1024);
+}
+
+inline void check_tap_detector(std::size_t rx_antennas, const detector_settings& settings)
+{
+    require(settings.kind == detector_kind::ep || settings.kind == detector_kind::lmmse,
+            "receiver.detector must be ep or lmmse for the basis estimator's taps.");
+    check_detector(rx_antennas, settings);
 }
 
 /// A detector for the basis estimator's taps.

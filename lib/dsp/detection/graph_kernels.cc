@@ -111,7 +111,7 @@ struct tally {
 template <int Bits, detector_kind Rule>
 HWY_INLINE gaussian listen(const factor_graph& g, std::size_t v, float* inbox)
 {
-    // With two levels an axis's x² is constant, so plain message passing needs no precision.
+    // With two levels an axis's x² is constant, so plain messages need no precision.
     constexpr bool needs_precision = Bits > 2 || Rule == detector_kind::ep;
     const float* edge = g.edges + v * g.diagonals * edge_floats;
     const hop* const hops = g.hops + v * g.diagonals;
@@ -128,10 +128,9 @@ HWY_INLINE gaussian listen(const factor_graph& g, std::size_t v, float* inbox)
         store_split(Rule == detector_kind::ep ? cell.mean : scaled(seen, trust), inbox, lanes);
         if constexpr (Rule == detector_kind::ep)
             Store(power, df, inbox + 3 * lanes);
-        if constexpr (needs_precision) {
+        if constexpr (needs_precision)
             Store(precision, df, inbox + 2 * lanes);
-            belief.variance = belief.variance + precision;
-        }
+        belief.variance = belief.variance + precision;
     }
     return belief;
 }

@@ -11,7 +11,8 @@ namespace {
 class maximum_likelihood : public detector {
 public:
     maximum_likelihood(const frame_layout& frame, std::size_t rx_antennas)
-        : d_frame(frame),
+        : detector({}),
+          d_frame(frame),
           d_rx_antennas(rx_antennas),
           d_search(frame.bits_per_symbol, frame.data_indices.size()),
           d_estimate_length(path_estimate::length(frame)),

@@ -26,9 +26,9 @@ class message_passing : public detector {
 public:
     message_passing(const frame_layout& frame, std::size_t rx_antennas,
                     const detector_settings& settings)
-        : d_frame(frame),
+        : detector(settings),
+          d_frame(frame),
           d_rx_antennas(rx_antennas),
-          d_settings(settings),
           d_estimate_length(path_estimate::length(frame)),
           d_constellation(frame.bits_per_symbol),
           d_kernels(best_graph_kernels(settings.kind, frame.bits_per_symbol)),
@@ -66,6 +66,19 @@ public:
 
         d_constellation.demap(d_best_beliefs.data(), d_kernels.lanes, d_data_slots, llr);
         return iterations;
+    }
+
+    /// What the cells say of each symbol, without its constellation.
+    const sample* equalised() override
+    {
+        d_equalised.resize(d_frame.size);
+        for (std::size_t i = 0, lanes = d_kernels.lanes; i < d_data_slots.size(); ++i) {
+            const float* belief = &d_best_beliefs[d_data_slots[i]];
+            d_equalised[d_frame.data_indices[i]] =
+                sample(belief[0], belief[lanes]) *
+                (d_constellation.unit() / (belief[2 * lanes] + 1e-20f));
+        }
+        return d_equalised.data();
     }
 
 private:
@@ -197,7 +210,6 @@ private:
 
     const frame_layout d_frame;
     const std::size_t d_rx_antennas;
-    const detector_settings d_settings;
     const std::size_t d_estimate_length;
     const constellation d_constellation;
     const graph_kernels d_kernels;
@@ -221,6 +233,7 @@ private:
     aligned_vector<float> d_inbox;
     aligned_vector<float> d_beliefs;
     aligned_vector<float> d_best_beliefs;
+    std::vector<sample> d_equalised;
 };
 
 } // namespace

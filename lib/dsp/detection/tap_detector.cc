@@ -24,9 +24,8 @@ class tap_detector : public detector {
 public:
     tap_detector(const burst_layout& frame, std::size_t rx_antennas,
                  const detector_settings& settings)
-        : d_frame(frame),
-          d_settings(settings),
-          d_code(frame.code),
+        : detector(settings),
+          d_frame(frame),
           d_constellation(frame.bits_per_symbol),
           d_equaliser(frame, rx_antennas),
           d_refiner(frame, d_equaliser.space),
@@ -62,7 +61,7 @@ public:
             const float posterior = total / float(d_frame.data_indices.size());
             const float error_rate =
                 posterior / (float(d_constellation.axes()) * unit * unit * variance_per_error);
-            if (!(error_rate > facts_of(d_code).harmless_error_rate))
+            if (!(error_rate > facts_of(d_frame.code).harmless_error_rate))
                 break;
             if ((d_was_hurried = iteration >= d_iteration_limit))
                 break;
@@ -76,10 +75,9 @@ public:
         return iteration;
     }
 
-    void expect_code(code_rate code) override { d_code = code; }
     void limit_iterations(unsigned most) override { d_iteration_limit = most; }
     bool was_hurried() const override { return d_was_hurried; }
-    const sample* equalised() const override
+    const sample* equalised() override
     {
         return d_equaliser.live_antennas().empty() ? nullptr : d_beliefs.seen.data();
     }
@@ -114,8 +112,6 @@ private:
     }
 
     const burst_layout d_frame;
-    const detector_settings d_settings;
-    code_rate d_code;
     const constellation d_constellation;
     equaliser d_equaliser;
     tap_refiner d_refiner;
@@ -133,9 +129,7 @@ private:
 std::unique_ptr<detector> make_tap_detector(const burst_layout& frame, std::size_t rx_antennas,
                                             const detector_settings& settings)
 {
-    require(settings.kind == detector_kind::ep || settings.kind == detector_kind::lmmse,
-            "receiver.detector must be ep or lmmse for the basis estimator's taps.");
-    check_detector(rx_antennas, settings);
+    check_tap_detector(rx_antennas, settings);
     return std::make_unique<tap_detector>(frame.checked(), rx_antennas, settings);
 }
 

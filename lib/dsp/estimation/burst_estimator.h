@@ -25,7 +25,7 @@ public:
     /// estimator keeps it out.
     void look_at_pilot(std::size_t frame, std::size_t rx, const sample* samples,
                        const float* received, bool matters);
-    /// Blanking has hidden so much of the channel's power from every look at this frame.
+    /// Adds the noise that a frame's blanked samples cause, of this power, to every look at it.
     void doubt(std::size_t frame, std::size_t rx, float power);
     /// A better one, at what the last estimate leaves of a frame whose prior has changed.
     void look_again(std::size_t frame, std::size_t rx, const float* received,
@@ -34,9 +34,9 @@ public:
     void adopt(std::size_t frame, std::size_t rx, const sample* estimate);
     void smooth(std::size_t frames) { d_smoother.smooth(d_looks.data(), frames + 1); }
     /// The quick way to an estimate, from each frame's own look.
-    void shrink(std::size_t frames)
+    void shrink(std::size_t first, std::size_t end)
     {
-        for (std::size_t i = d_antennas; i < (frames + 1) * d_antennas; ++i)
+        for (std::size_t i = (first + 1) * d_antennas; i < (end + 1) * d_antennas; ++i)
             d_smoother.shrink(d_looks[i]);
     }
 

@@ -17,7 +17,7 @@ constexpr float rounding_floor = 1e-10f;
 } // namespace
 
 threshold_estimator::threshold_estimator(const frame_layout& frame, float threshold)
-    : d_threshold_squared(in_range("receiver.threshold", threshold, 0, 100) * threshold)
+    : d_threshold(checked_threshold(threshold))
 {
     const auto shape = make_waveform(frame);
     const std::complex<double> pilot = frame.pilot[frame.pilot_index];
@@ -61,7 +61,7 @@ void threshold_estimator::estimate(const sample* symbols, sample* estimate)
     float error = 0;
     for (std::size_t i = 0; i < d_echo_to_gain.size(); ++i) {
         const sample echo = symbols[d_cells[i]];
-        if (std::norm(echo) > d_threshold_squared * noise) {
+        if (std::norm(echo) > d_threshold * d_threshold * noise) {
             estimate[path_estimate::first_gain + i] = echo * d_echo_to_gain[i];
             error += noise * std::norm(d_echo_to_gain[i]);
         }

@@ -5,6 +5,11 @@
 
 namespace gr::cdds::dsp {
 
+inline float checked_threshold(float threshold)
+{
+    return in_range("receiver.threshold", threshold, 0, 100);
+}
+
 /// The paper's embedded-pilot estimator: each cell of the pilot's window that stands
 /// `threshold` noise amplitudes high is a path on the grid.
 ///
@@ -14,13 +19,14 @@ class threshold_estimator {
 public:
     threshold_estimator(const frame_layout& frame, float threshold);
 
+    void set_threshold(float threshold) { d_threshold = checked_threshold(threshold); }
     /// One antenna's demodulated frame to its path_estimate.
     void estimate(const sample* symbols, sample* estimate);
 
 private:
     float noise_power();
 
-    float d_threshold_squared;
+    float d_threshold;
     std::vector<std::size_t> d_cells;   ///< the window, then the cells that hold only noise
     std::vector<sample> d_echo_to_gain; ///< for each cell of the window
     std::vector<float> d_powers;

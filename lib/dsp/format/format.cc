@@ -30,6 +30,15 @@ const format_facts& format_of(const burst_layout& frame)
     return formats[facts_of(frame.code).format - 1];
 }
 
+std::vector<std::unique_ptr<burst_reader>> make_foreign_readers(const burst_layout& frame)
+{
+    std::vector<std::unique_ptr<burst_reader>> readers;
+    for (const format_facts& each : formats)
+        if (&each != &format_of(frame))
+            readers.push_back(each.make_reader(frame));
+    return readers;
+}
+
 std::size_t max_burst_frames(const burst_layout& frame)
 {
     const format_facts& format = format_of(frame);

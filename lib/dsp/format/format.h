@@ -9,6 +9,8 @@
 
 namespace gr::cdds::dsp {
 
+class soft_store;
+
 constexpr std::size_t checksum_bytes = 4;
 constexpr std::uint32_t stream_identities = 1 << 20;
 
@@ -39,7 +41,8 @@ struct received_packet : packet {
     bool is_intact = false;
     std::uint32_t checksum = 0; ///< tells a packet heard twice from another of its number
     std::size_t first_bit = 0;  ///< format 1: where the payload starts within the burst
-    unsigned iterations = 0;    ///< of the detector, or turbo rounds
+    bool ends_burst = false;    ///< format 1
+    unsigned iterations = 0;    ///< the rounds, or in the staged blocks the detector's iterations
 };
 
 /// What a burst held.
@@ -79,19 +82,57 @@ public:
     /// Sets `bits` to those of whole frames, one in each byte.
     virtual void write(burst_mode mode, const std::vector<packet>& packets,
                        std::vector<std::uint8_t>& bits) = 0;
+    /// The same for a burst that was heard, but only the bits that carry its packets.
+    virtual void rewrite(const burst_contents& heard, std::vector<std::uint8_t>& bits) = 0;
+
+    /// What rewrite() gives for all others.
+    static constexpr std::uint8_t no_bit = 2;
 };
 
-/// Takes the ratios ln P(1)/P(0) of a burst's bits as they come, in the frame's modulation.
+/// What the headers have told of a burst so far.
+struct burst_outline {
+    unsigned bits_per_symbol = 2;  ///< of the ratios that the reader wants now
+    std::optional<code_rate> code; ///< by the last good header
+    std::size_t frames = 0;        ///< that it wants in all
+    bool is_sure = false;          ///< a header has promised them
+    bool seeks_header = true;      ///< so it wants their ratios as they come
+    bool can_decode = false;
+};
+
+/// Takes the ratios ln P(1)/P(0) of a burst's bits. `llr` always starts at the burst's first bit.
+///
+/// After start(), a decoder calls read_headers() while frames arrive, then decode() and
+/// write_extrinsic() in rounds, and then finish(). The staged blocks call push() in their place.
 class burst_reader {
 public:
     virtual ~burst_reader() = default;
 
     virtual void start() = 0;
-    /// `iterations` is what the detector spent on these. Adds to `found` what they complete.
+    const burst_outline& outline() const { return d_outline; }
+    /// The ratios of the frames from `first` on are new. Returns false if a header was due in
+    /// them and has failed, so that better ones are worth trying.
+    virtual bool read_headers(const float* llr, std::size_t first, std::size_t frames) = 0;
+    /// Goes on with what has not passed its checksum. Of the outline's frames, `frames` have come
+    /// and the rest are zeros. Unless this round `is_last` it may stop early, since the next will
+    /// have better ratios. Returns whether nothing is left to decode.
+    virtual bool decode(const float* llr, std::size_t frames, unsigned round, bool is_last) = 0;
+    /// Writes what the code says of each bit, apart from the bit's own ratio, and leaves the bits
+    /// of no known word as they are. Returns false if this code's decoder gives no soft output.
+    virtual bool write_extrinsic(float* /*llr*/) { return false; }
+    /// Takes the next ratios, in the frame's modulation, and adds to `found` what they complete.
+    /// `iterations` is what the detector spent on them.
     virtual void push(const float* llr, std::size_t count, unsigned iterations,
                       burst_contents& found) = 0;
-    /// Adds what a burst that ends here leaves unfinished.
+    /// Adds all that push() has not, and counts what is unfinished.
     virtual void finish(burst_contents& found) = 0;
+
+    /// Where it keeps the words that fail, if its format can combine a packet's tries.
+    virtual void combine_in(std::shared_ptr<soft_store> /*soft_bits*/) {}
+    /// The version in the header of this format that starts in one frame's ratios, if one does.
+    virtual std::optional<unsigned> version_in(const float* llr, unsigned bits_per_symbol) = 0;
+
+protected:
+    burst_outline d_outline;
 };
 
 struct format_facts {
@@ -103,6 +144,8 @@ struct format_facts {
 
 /// The one place that names the formats.
 const format_facts& format_of(const burst_layout& frame);
+/// Readers of all but the frame's, which tell a foreign burst.
+std::vector<std::unique_ptr<burst_reader>> make_foreign_readers(const burst_layout& frame);
 
 /// The most frames that any burst has after its preamble.
 std::size_t max_burst_frames(const burst_layout& frame);

@@ -5,6 +5,8 @@
 #include "dsp/format/format.h"
 #include "dsp/format/header_search.h"
 
+#include <map>
+
 namespace gr::cdds::dsp::format_1 {
 
 constexpr unsigned version = 1;
@@ -32,50 +34,64 @@ public:
                        std::size_t count) const override;
     void write(burst_mode mode, const std::vector<packet>& packets,
                std::vector<std::uint8_t>& bits) override;
+    void rewrite(const burst_contents& heard, std::vector<std::uint8_t>& bits) override;
 
 private:
+    /// Writes the payload and its checksum from the burst's bit `first` on.
+    void write_body(const header& head, const packet& own, std::size_t first,
+                    std::vector<std::uint8_t>& bits);
+
     std::size_t d_frame_bits;
     convolutional_code d_code;
     std::array<std::uint8_t, convolutional_code::max_bytes> d_body{};
 };
 
+/// Each header leads to the next. After one that fails, the next is searched for.
 class reader : public burst_reader {
 public:
-    explicit reader(const burst_layout& frame);
+    explicit reader(const burst_layout& frame)
+        : d_bits_per_symbol(frame.bits_per_symbol),
+          d_frame_bits(frame.data_bits())
+    {
+    }
 
     void start() override;
+    bool read_headers(const float* llr, std::size_t first, std::size_t frames) override;
+    bool decode(const float* llr, std::size_t frames, unsigned round, bool is_last) override;
     void push(const float* llr, std::size_t count, unsigned iterations,
               burst_contents& found) override;
     void finish(burst_contents& found) override;
-
-    /// The header in a burst's first header_bits ratios. It leaves the reading where it is.
-    std::optional<header> first_header(const float* llr);
-    /// Until the end of the next header or packet; 0 once the burst is over.
-    std::size_t bits_wanted() const { return d_wanted - std::min(d_wanted, d_filled); }
-    /// A header has failed, and with it the way to the next one.
-    bool is_searching() const { return d_is_searching; }
+    std::optional<unsigned> version_in(const float* llr, unsigned bits_per_symbol) override;
 
 private:
-    /// Takes ratios up to the end of the next header or packet, and returns how many.
-    std::size_t push_some(const float* llr, std::size_t count, burst_contents& found);
-    void expect_header();
-    std::optional<header> decode_header(const float* llr);
-    bool read_header(const float* llr, burst_contents& found);
-    /// Returns how many of the ratios held lie beyond the header that it found.
-    std::size_t search_header(burst_contents& found);
-    void read_packet(burst_contents& found);
+    struct entry {
+        header head;
+        std::size_t end; ///< the bit after its packet
+        std::optional<received_packet> packet;
+    };
 
-    unsigned d_bits_per_symbol;
+    /// Takes the ratios of the bits [first, end), and looks for the headers that are missing.
+    /// Returns false if one that was due in them has failed.
+    bool follow_headers(const float* llr, std::size_t first, std::size_t end);
+    /// Enters the first one that lies within the bits [first, end).
+    void search_header(std::size_t first, std::size_t end);
+    bool read_header(std::size_t start);
+    std::optional<header> decode_header(const float* descrambled);
+    /// Decodes the packets that have come whole and not passed. Returns whether all have now.
+    bool read_packets(unsigned iterations);
+    /// Moves the packets that were read into `found`.
+    void hand_over(burst_contents& found);
+
+    const unsigned d_bits_per_symbol;
+    const std::size_t d_frame_bits;
     convolutional_code d_code;
-    std::vector<float> d_llr;
-    std::array<std::uint8_t, convolutional_code::max_bytes> d_bytes{};
-    std::optional<header> d_header;
     header_search d_search;
-    bool d_is_searching = false;
-    std::size_t d_wanted = 0; ///< 0 outside a burst
-    std::size_t d_filled = 0;
-    std::size_t d_position = 0;
-    unsigned d_iterations = 0; ///< the most of any frame of this packet
+    std::array<std::uint8_t, convolutional_code::max_bytes> d_bytes{};
+    std::vector<float> d_llr;               ///< the burst's so far, descrambled
+    std::map<std::size_t, entry> d_entries; ///< by the header's first bit
+    std::size_t d_due = 0;                  ///< where the first of those starts, if none is lost
+    std::optional<unsigned> d_foreign_format;
+    bool d_is_open = false;
 };
 
 } // namespace gr::cdds::dsp::format_1

@@ -33,6 +33,7 @@ public:
     }
     void write(burst_mode mode, const std::vector<packet>& packets,
                std::vector<std::uint8_t>& bits) override;
+    void rewrite(const burst_contents& heard, std::vector<std::uint8_t>& bits) override;
 
     std::optional<station_part> station; ///< for the bursts from now on
 
@@ -67,31 +68,19 @@ private:
     std::vector<float> d_llr;
 };
 
-/// As a burst_reader it decodes once, when the last frame is in. A turbo receiver calls
-/// find_header(), and then decode() and write_extrinsic() in rounds.
-///
-/// With `soft_bits`, it combines the tries of a station's packets.
 class reader : public burst_reader {
 public:
-    explicit reader(const burst_layout& frame, std::shared_ptr<soft_store> soft_bits = {});
+    explicit reader(const burst_layout& frame);
 
     void start() override;
+    bool read_headers(const float* llr, std::size_t first, std::size_t frames) override;
+    bool decode(const float* llr, std::size_t frames, unsigned round, bool is_last) override;
+    bool write_extrinsic(float* llr) override;
     void push(const float* llr, std::size_t count, unsigned iterations,
               burst_contents& found) override;
     void finish(burst_contents& found) override;
-
-    /// As header_reader::read(). Once it is settled, head() is set unless the burst is unreadable.
-    void find_header(const float* llr, std::size_t levels, std::size_t frames);
-    bool is_header_settled() const { return d_is_header_settled; }
-    const std::optional<header>& head() const { return d_header; }
-
-    /// Goes on with the words that have not passed, on all the burst's ratios. Unless this round
-    /// `is_last`, it stops early, since the next one will have better ratios. Returns whether
-    /// nothing is left to decode.
-    bool decode(const float* llr, unsigned round, bool is_last);
-    /// Writes what the code says of each bit, apart from its own ratio. It leaves the bits of no
-    /// known word as they are.
-    void write_extrinsic(float* llr);
+    void combine_in(std::shared_ptr<soft_store> soft_bits) override { d_soft_bits = soft_bits; }
+    std::optional<unsigned> version_in(const float* llr, unsigned bits_per_symbol) override;
 
 private:
     struct word_state {
@@ -104,6 +93,8 @@ private:
         std::optional<earlier_tries> earlier = {};
     };
 
+    /// As header_reader::read().
+    bool find_header(const float* llr, std::size_t levels, std::size_t frames);
     void start_words(std::size_t first);
     bool passes(const word& own, word_state& state);
     void read_list();
@@ -114,14 +105,13 @@ private:
     }
 
     const ldpc_kernels d_kernels = best_ldpc_kernels();
-    const std::shared_ptr<soft_store> d_soft_bits;
+    std::shared_ptr<soft_store> d_soft_bits;
     std::size_t d_data_symbols;
     unsigned d_bits_per_symbol;
     std::size_t d_max_frames;
     header_reader d_header_reader;
     layout d_layout;
     bool d_is_open = false;
-    bool d_is_header_settled = false;
     bool d_is_list_read = false;
     std::optional<header> d_header;
     std::optional<unsigned> d_foreign_format;

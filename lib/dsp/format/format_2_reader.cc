@@ -53,9 +53,8 @@ std::optional<header> header_reader::read(const float* llr, std::size_t levels, 
     return {};
 }
 
-reader::reader(const burst_layout& frame, std::shared_ptr<soft_store> soft_bits)
-    : d_soft_bits(std::move(soft_bits)),
-      d_data_symbols(frame.data_indices.size()),
+reader::reader(const burst_layout& frame)
+    : d_data_symbols(frame.data_indices.size()),
       d_bits_per_symbol(frame.bits_per_symbol),
       d_max_frames(max_burst_frames(frame)),
       d_header_reader(frame),
@@ -66,25 +65,41 @@ reader::reader(const burst_layout& frame, std::shared_ptr<soft_store> soft_bits)
 void reader::start()
 {
     d_is_open = true;
-    d_is_header_settled = d_is_list_read = false;
+    d_is_list_read = false;
+    d_outline = { 2, {}, 1 };
     d_header.reset();
     d_foreign_format.reset();
     d_station_record.reset();
     d_pushed.clear();
 }
 
-void reader::find_header(const float* llr, std::size_t levels, std::size_t frames)
+bool reader::read_headers(const float* llr, std::size_t, std::size_t frames)
+{
+    return find_header(llr, 2, frames);
+}
+
+bool reader::find_header(const float* llr, std::size_t levels, std::size_t frames)
 {
     const auto head = d_header_reader.read(llr, levels, frames);
-    d_is_header_settled = head || frames >= d_header_reader.max_frames();
+    d_outline.seeks_header = !head && frames < d_header_reader.max_frames();
+    d_outline.frames = d_outline.seeks_header ? frames + 1 : 0;
     if (head && head->version != version)
         d_foreign_format = head->version;
     if (!head || d_foreign_format || head->frames > d_max_frames || !d_layout.start(*head) ||
         !(head->has_list || d_layout.add_packets(burst_list::implied_by(*head).packets)))
-        return;
+        return head.has_value();
     d_header = head;
+    d_outline = { head->mode.bits_per_symbol, head->mode.code, head->frames, true, false, true };
     d_is_list_read = !head->has_list;
     start_words(0);
+    return true;
+}
+
+std::optional<unsigned> reader::version_in(const float* llr, unsigned bits_per_symbol)
+{
+    // The header rides on the signs, which are all that QPSK has.
+    const auto head = bits_per_symbol == 2 ? d_header_reader.read(llr, 2, 1) : std::nullopt;
+    return head ? std::optional(head->version) : std::nullopt;
 }
 
 void reader::start_words(std::size_t first)
@@ -128,7 +143,7 @@ void reader::read_list()
     start_words(list_words);
 }
 
-bool reader::decode(const float* llr, unsigned round, bool is_last)
+bool reader::decode(const float* llr, std::size_t frames, unsigned round, bool is_last)
 {
     bool has_all_passed = true;
     for (std::size_t i = 0; i < d_layout.words().size(); ++i) {
@@ -156,10 +171,10 @@ bool reader::decode(const float* llr, unsigned round, bool is_last)
     if (!has_all_passed || std::exchange(d_is_list_read, true))
         return has_all_passed;
     read_list();
-    return decode(llr, round, is_last);
+    return decode(llr, frames, round, is_last);
 }
 
-void reader::write_extrinsic(float* llr)
+bool reader::write_extrinsic(float* llr)
 {
     d_layout.write_header(llr, -certain, certain);
     for (std::size_t i = 0; i < d_layout.words().size(); ++i) {
@@ -187,6 +202,7 @@ void reader::write_extrinsic(float* llr)
                                       llr[at] = from[bit];
                                   });
     }
+    return true;
 }
 
 void reader::push(const float* llr, std::size_t count, unsigned, burst_contents& found)
@@ -198,9 +214,9 @@ void reader::push(const float* llr, std::size_t count, unsigned, burst_contents&
         if (d_pushed.size() % frame_bits)
             break;
         const std::size_t frames = d_pushed.size() / frame_bits;
-        if (!d_is_header_settled)
+        if (d_outline.seeks_header)
             find_header(d_pushed.data(), d_bits_per_symbol, frames);
-        if (d_is_header_settled && (!d_header || frames >= d_header->frames))
+        if (frames >= d_outline.frames)
             finish(found);
     }
 }
@@ -219,7 +235,7 @@ void reader::finish(burst_contents& found)
     found.stream = d_header->stream;
     if (!d_pushed.empty() && d_header->mode.bits_per_symbol == d_bits_per_symbol) {
         d_pushed.resize(d_header->frames * d_data_symbols * d_bits_per_symbol);
-        decode(d_pushed.data(), 1, true);
+        decode(d_pushed.data(), d_header->frames, 1, true);
     }
 
     const std::size_t earlier = found.packets.size();

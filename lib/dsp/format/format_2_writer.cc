@@ -68,4 +68,13 @@ void writer::write(burst_mode mode, const std::vector<packet>& packets,
     }
 }
 
+void writer::rewrite(const burst_contents& heard, std::vector<std::uint8_t>& bits)
+{
+    write(*heard.mode, { heard.packets.begin(), heard.packets.end() }, bits);
+    d_layout.write_header(bits.data(), no_bit, no_bit);
+    for (const word& own : d_layout.words())
+        if (own.packet == word::of_list)
+            d_layout.for_each_bit(own, [&](std::size_t, std::size_t at) { bits[at] = no_bit; });
+}
+
 } // namespace gr::cdds::dsp::format_2

@@ -2,75 +2,73 @@
 // What a worker of the burst receiver runs on a burst that was found.
 #pragma once
 
-#include "dsp/modem/burst_result.h"
-
-#include <gnuradio/cdds/detector_settings.h>
-
-#include <functional>
+#include "dsp/modem/frame_detector.h"
+#include "dsp/sync/frame_cleaner.h"
 
 namespace gr::cdds::dsp {
 
-class soft_store;
-
-/// A user's stages, for one frame at a time. `received` has each antenna's demodulated symbols,
-/// and `estimates` is [antenna][length].
-using own_estimator =
-    std::function<void(const found_burst& burst, std::size_t frame, const sample* const* received,
-                       sample* estimates, std::size_t length)>;
-using own_detector = std::function<void(const sample* const* received, const sample* estimates,
-                                        std::size_t length, float* llr, std::size_t bits)>;
-
-struct decoder_settings {
-    std::size_t rx_antennas = 1;
-    detector_settings detector = usual_tap_settings;
-    /// Of the basis estimator. Without one, format 1 takes the paper's, with this `threshold`.
-    std::optional<basis_design> design;
-    float threshold = 3;
-    own_estimator estimate;
-    own_detector detect;
-    std::shared_ptr<soft_store> soft_bits; ///< of packets that may be sent again
-};
-
-/// Turns one found burst after another into its result. It gets the frames while they arrive,
-/// and it alone can tell where the burst ends.
+/// Turns one found burst after another into its result, in any format and with any detector.
+///
+/// It gets the frames while they arrive, and detects as many as the reader needs to find its
+/// headers, which alone tell where the burst ends. Then it works in rounds of estimating, detecting
+/// and decoding, until every checksum holds.
 class burst_decoder {
 public:
     /// How far a live receiver has fallen behind.
     enum class load { easy, high, critical };
 
-    virtual ~burst_decoder() = default;
+    burst_decoder(const burst_layout& frame, const decoder_settings& settings);
 
-    /// `burst` lasts until close().
-    virtual void open(const found_burst& burst, load pressure, bool keeps_details) = 0;
+    /// `work` lasts until close().
+    void open(const attempt& work, const tuning& tuned, load pressure, bool keeps_details);
     /// How many more frames it can use at once; 0 when the burst is over.
-    virtual std::size_t frames_wanted() const = 0;
+    std::size_t frames_wanted() const;
     /// Whether a header promised them.
-    virtual bool is_sure() const = 0;
+    bool is_sure() const { return d_outline.is_sure; }
     /// Takes time samples from behind the matched filter, [antenna][frame][n], as scratch.
-    virtual void add_frames(sample* samples, std::size_t frames) = 0;
+    void add_frames(sample* samples, std::size_t frames);
     /// Decodes what it can, also if frames are missing.
-    virtual burst_result close() = 0;
+    burst_result close();
+
+private:
+    /// Whether a symbol carries one bit or less, so that rough methods do.
+    bool is_sturdy() const;
+    bool is_strong() const;
+    void find_headers(std::size_t first);
+    void find_foreign_format();
+    /// Writes the ratios of the frames from `first` on.
+    void detect(std::size_t first, bool may_be_rough, bool is_for_header);
+    bool decode_quickly();
+    void run_rounds();
+    bool have_decisions_settled() const;
+    void add_details(burst_details& details);
+    std::size_t frame_bits() const
+    {
+        return d_frame.data_indices.size() * d_outline.bits_per_symbol;
+    }
+
+    const burst_layout d_frame;
+    const std::size_t d_antennas;
+    const std::size_t d_max_frames;
+    const bool d_keeps_raw_decisions;
+    frame_cleaner d_cleaner;
+    const std::unique_ptr<frame_detector> d_detector;
+    const std::unique_ptr<burst_reader> d_reader;
+    const burst_outline& d_outline; ///< the reader's
+    const std::vector<std::unique_ptr<burst_reader>> d_foreign_readers;
+    std::vector<float> d_llr;
+    std::vector<float> d_priors;
+    std::vector<std::uint8_t> d_decisions; ///< of the last round that had no priors
+
+    const attempt* d_work = nullptr;
+    burst_result d_result;
+    frame_detector::abilities d_abilities;
+    unsigned d_rounds = 0;
+    float d_damping = 1;
+    std::size_t d_frames = 0;
+    std::size_t d_heard_frames = 0;     ///< up to the last that was not silent
+    std::size_t d_detected_frames = 0;  ///< whose ratios are in the outline's modulation
+    std::size_t d_estimated_frames = 0; ///< by the last full channel step
 };
-
-/// For format 1: each frame is estimated and detected alone, and its bits are read in turn.
-std::unique_ptr<burst_decoder> make_serial_decoder(const burst_layout& frame,
-                                                   const decoder_settings& settings);
-/// For format 2: rounds of estimation, equalisation and decoding over the whole burst.
-std::unique_ptr<burst_decoder> make_turbo_decoder(const burst_layout& frame,
-                                                  const decoder_settings& settings);
-
-/// Whether that one can run rounds with these settings, in either format.
-inline bool can_run_rounds(const decoder_settings& settings)
-{
-    return settings.design && !settings.detect && settings.detector.kind == detector_kind::ep &&
-           settings.detector.max_iterations > 1;
-}
-
-inline std::unique_ptr<burst_decoder> make_burst_decoder(const burst_layout& frame,
-                                                         const decoder_settings& settings)
-{
-    return (facts_of(frame.code).format == 1 ? make_serial_decoder : make_turbo_decoder)(frame,
-                                                                                         settings);
-}
 
 } // namespace gr::cdds::dsp

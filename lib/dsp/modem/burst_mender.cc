@@ -37,17 +37,17 @@ burst_mender::burst_mender(const burst_layout& frame, const decoder_settings& se
     : d_antennas(settings.rx_antennas),
       d_size(frame.size),
       d_frame_symbols(frame.samples()),
-      d_has_time(!settings.detector.is_live),
-      d_is_format_1(facts_of(frame.code).format == 1),
-      d_least_snr_for_rounds(
-          can_run_rounds(settings) ? std::pow(10, 1.2 + 0.25 * frame.bits_per_symbol) : INFINITY)
+      d_can_be_thorough(settings.design && !settings.detect &&
+                        settings.detector.kind == detector_kind::ep &&
+                        settings.detector.max_iterations > 1)
 {
 }
 
-void burst_mender::start(const found_burst& burst)
+void burst_mender::start(const found_burst& burst, bool is_live)
 {
     d_burst = &burst;
-    d_attempt = burst;
+    d_is_live = is_live;
+    d_attempt = { burst };
     d_planned.clear();
     d_attempts = d_frames_seen = 0;
 }
@@ -60,11 +60,11 @@ bool burst_mender::judge(burst_result&& result, std::size_t frames, bool may_ret
     else
         keep_better(std::move(result));
     if (d_attempts == 1 && !d_best.headers_good && d_burst->with_other_branch) {
-        d_attempt = *d_burst->with_other_branch;
+        d_attempt = { *d_burst->with_other_branch };
         return true;
     }
     if (d_attempts == 2 && d_best.headers_good &&
-        d_attempt.preamble.position != d_burst->preamble.position)
+        d_attempt.burst.preamble.position != d_burst->preamble.position)
         d_burst = d_burst->with_other_branch.get();
     if (d_best.is_whole() || d_best.foreign_format || !may_retry || d_attempts == most_attempts)
         return false;
@@ -83,8 +83,12 @@ void burst_mender::keep_better(burst_result&& other)
     const auto merit = [](const burst_result& each) {
         return std::tuple(each.intact_packets(), bool(each.headers_good), each.is_whole());
     };
-    if (merit(other) > merit(d_best))
+    if (merit(other) > merit(d_best)) {
         std::swap(d_best, other);
+        // To pick these by the checksums would be help from the code.
+        if (other.headers_good && !other.raw_decisions.empty())
+            d_best.raw_decisions = std::move(other.raw_decisions);
+    }
     for (received_packet& damaged : d_best.packets)
         for (const received_packet& each : other.packets)
             if (!damaged.is_intact && each.is_intact && each.sequence == damaged.sequence &&
@@ -94,9 +98,9 @@ void burst_mender::keep_better(burst_result&& other)
 
 void burst_mender::plan(std::size_t frames, const frame_reader& read)
 {
-    found_burst blanked = *d_burst, levelled = *d_burst;
+    attempt blanked{ *d_burst }, levelled{ *d_burst };
     bool has_pulses = false, has_steps = false, is_hit = false;
-    std::vector<found_burst> without_one;
+    std::vector<attempt> without_one;
     for (std::size_t rx = 0; rx < d_antennas; ++rx) {
         const preamble_fit::result& fit = d_burst->antennas[rx];
         const float expected = fit.signal_power + fit.noise_power;
@@ -120,31 +124,18 @@ void burst_mender::plan(std::size_t frames, const frame_reader& read)
         const bool is_suspect = pulses.size() + steps.size() ||
                                 (loudest > least_rise * expected && others.total_snr() > ample_snr);
         if (d_antennas > 1 && is_suspect)
-            without_one.push_back(std::move(others));
+            without_one.push_back({ std::move(others) });
     }
     d_planned.clear();
-    // Here the noise cannot have been the cause. Without any header it is another frame's burst.
-    const bool is_strong = d_burst->total_snr() > d_least_snr_for_rounds && d_best.headers_good;
-    if (is_strong && d_has_time && !is_hit && d_burst->total_snr() > least_thorough_snr)
+    // Without any header it is another frame's burst.
+    if (d_can_be_thorough && !d_is_live && d_best.headers_good && !is_hit &&
+        d_burst->total_snr() > least_thorough_snr)
         for (const auto& [samples, bins] : thorough_moves) {
-            found_burst& again = d_planned.emplace_back(*d_burst);
-            again.whole_frames = d_is_format_1 ? frames : 0;
-            again.is_thorough = true;
-            again.is_fit_stale = samples || bins != 0;
-            again.preamble.position += samples;
-            again.preamble.cycles_per_symbol += bins / double(d_size);
+            attempt& again = d_planned.emplace_back(attempt{ *d_burst });
+            again.how = samples || bins != 0 ? attempt::method::moved : attempt::method::thorough;
+            again.burst.preamble.position += samples;
+            again.burst.preamble.cycles_per_symbol += bins / double(d_size);
         }
-    if (is_strong && d_is_format_1) {
-        if (has_pulses) {
-            found_burst& both = d_planned.emplace_back(blanked);
-            both.whole_frames = frames;
-            // Its channel step follows a long gap as a fade, if that is not charged as noise.
-            for (auto& changes : both.repairs)
-                for (level_change& change : changes)
-                    change.gain = 1e-6f;
-        }
-        d_planned.emplace_back(*d_burst).whole_frames = frames;
-    }
     d_planned.insert(d_planned.end(), without_one.begin(), without_one.end());
     if (has_steps)
         d_planned.push_back(std::move(levelled));

@@ -8,10 +8,9 @@
 namespace gr::cdds::dsp {
 
 /// Gives a burst that has failed further attempts, if its level shows that it was disturbed:
-/// with its pulses blanked, without an antenna, or with the steps of its gain undone. A strong
-/// burst of format 1 also gets one as a whole, and one that may have been taken for Alamouti's
-/// other branch gets one as that. A burst that has hardly any noise gets thorough ones at last,
-/// unless the receiver is live: they take longer than its queue lasts.
+/// with its pulses blanked, without an antenna, or with the steps of its gain undone. One that may
+/// have been taken for Alamouti's other branch gets one as that. A burst that has hardly any noise
+/// gets thorough ones at last, unless the receiver is live: they take longer than its queue lasts.
 ///
 /// Fast fading can look like either, so nothing is touched until a checksum has failed. A clean
 /// burst costs nothing, and a wrong guess only time.
@@ -22,9 +21,8 @@ public:
 
     burst_mender(const burst_layout& frame, const decoder_settings& settings);
 
-    void start(const found_burst& burst);
-    /// The burst as this attempt takes it.
-    const found_burst& attempt() const { return d_attempt; }
+    void start(const found_burst& burst, bool is_live);
+    const attempt& current() const { return d_attempt; }
     /// Takes the result of an attempt that read so many frames. Returns whether there is another.
     bool judge(burst_result&& result, std::size_t frames, bool may_retry, const frame_reader& read);
     burst_result take_best() { return std::move(d_best); }
@@ -37,13 +35,12 @@ private:
     const std::size_t d_antennas;
     const std::size_t d_size;
     const std::size_t d_frame_symbols;
-    const bool d_has_time;
-    const bool d_is_format_1;
-    const double d_least_snr_for_rounds;
+    const bool d_can_be_thorough;
+    bool d_is_live = false;
     power_profile d_profile;
     const found_burst* d_burst = nullptr;
-    found_burst d_attempt;
-    std::vector<found_burst> d_planned; ///< the next is the last
+    attempt d_attempt;
+    std::vector<attempt> d_planned; ///< the next is the last
     burst_result d_best;
     std::size_t d_attempts = 0;
     std::size_t d_frames_seen = 0;

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/modem/burst_receiver.h"
 
+#include "dsp/detection/detector.h"
+#include "dsp/estimation/threshold_estimator.h"
+
 namespace gr::cdds::dsp {
 namespace {
 
@@ -9,14 +12,14 @@ constexpr std::size_t live_symbols = 1 << 20;
 /// Shares of the ring. Past the last, bursts that no worker has taken are dropped.
 constexpr double high_load = 0.3, critical_load = 0.55, full_load = 0.75;
 
-std::size_t ring_symbols(const burst_layout& frame, const detector_settings& settings)
+std::size_t ring_symbols(const burst_layout& frame, std::size_t workers, bool is_live)
 {
     const std::size_t burst = frame.burst_symbols(frame.max_frames + 4);
-    const std::size_t workers = in_range("receiver.workers", settings.workers, 1, 64);
+    in_range("receiver.workers", workers, 1, 64);
     // A burst that is found inside the longest one may have to wait for all of that.
     const std::size_t longest = frame.burst_symbols(max_burst_frames(frame) + 4);
     return std::max(std::max((2 * workers + 1) * burst, longest) + 8192,
-                    settings.is_live ? live_symbols : 0);
+                    is_live ? live_symbols : 0);
 }
 
 } // namespace
@@ -24,18 +27,21 @@ std::size_t ring_symbols(const burst_layout& frame, const detector_settings& set
 burst_receiver::burst_receiver(const burst_layout& frame, const decoder_settings& settings,
                                result_handler on_result)
     : d_frame(frame.checked()),
-      d_settings(settings),
+      d_known_payload(settings.known_payload),
       d_antennas(settings.rx_antennas),
-      d_is_live(settings.detector.is_live),
       d_batch_frames(std::min<std::size_t>(frame.max_frames, 8)),
       d_on_result(std::move(on_result)),
-      d_finder(frame, d_antennas),
-      d_ring(d_antennas, ring_symbols(frame, settings.detector)),
+      d_finder(make_finder(frame, d_antennas)),
+      d_ring(d_antennas, ring_symbols(frame, settings.detector.workers, settings.detector.is_live)),
       d_workers(settings.detector.workers),
-      d_search_counts(d_finder.counts())
+      d_tuning{ settings.detector.max_iterations, settings.detector.damping, settings.threshold },
+      d_is_live(settings.detector.is_live),
+      d_search_counts(d_finder->counts())
 {
     for (worker& each : d_workers) {
-        each.usual_decoder = make_burst_decoder(frame, settings);
+        each.decoder = std::make_unique<burst_decoder>(frame, settings);
+        if (d_known_payload)
+            each.writer = format_of(frame).make_writer(frame);
         each.mender.emplace(frame, settings);
         each.filter.emplace(frame);
         each.frames.resize(d_antennas * d_batch_frames * frame.size);
@@ -73,17 +79,51 @@ void burst_receiver::stop_workers()
 
 void burst_receiver::mark_gap()
 {
-    d_finder.mark_gap();
+    d_finder->mark_gap();
+    d_gap = std::min(d_gap, d_finder->input().end());
     limit_jobs();
 }
 
 void burst_receiver::finish()
 {
-    const std::size_t silence = d_finder.mark_end();
+    const std::size_t silence = d_finder->mark_end();
     limit_jobs();
     push(nullptr, silence);
     lock held(d_mutex);
     d_has_progressed.wait(held, [&] { return d_jobs.empty() && !d_is_delivering; });
+}
+
+void burst_receiver::set_live(bool is_live)
+{
+    lock held(d_mutex);
+    if (is_live == d_is_live)
+        return;
+    if (!d_jobs.empty()) {
+        held.unlock();
+        finish();
+        held.lock();
+    }
+    d_is_live = is_live;
+    d_ring = sample_ring(d_antennas, ring_symbols(d_frame, d_workers.size(), is_live));
+    d_stored_end = INT64_MIN;
+}
+
+void burst_receiver::set_threshold(float threshold)
+{
+    const lock held(d_mutex);
+    d_tuning.threshold = checked_threshold(threshold);
+}
+
+void burst_receiver::set_max_iterations(unsigned most)
+{
+    const lock held(d_mutex);
+    d_tuning.max_iterations = checked_iterations(most);
+}
+
+void burst_receiver::set_damping(float damping)
+{
+    const lock held(d_mutex);
+    d_tuning.damping = checked_damping(damping);
 }
 
 link_report burst_receiver::report(std::optional<std::uint64_t> packets_sent) const
@@ -98,14 +138,14 @@ void burst_receiver::push(const sample* const* in, std::size_t count)
         std::array<const sample*, max_rx_antennas> from{};
         for (std::size_t antenna = 0; in && antenna < d_antennas; ++antenna)
             from[antenna] = in[antenna] + done;
-        const std::int64_t searched_before = d_finder.position();
-        done += d_finder.push(in ? from.data() : nullptr, count - done);
-        while (d_finder.can_search())
-            if (auto found = d_finder.search())
+        const std::int64_t searched_before = d_finder->position();
+        done += d_finder->push(in ? from.data() : nullptr, count - done);
+        while (d_finder->can_search())
+            if (auto found = d_finder->search())
                 add_job(std::move(*found));
 
         lock held(d_mutex);
-        d_search_counts = d_finder.counts();
+        d_search_counts = d_finder->counts();
         store(searched_before, held);
         wake_workers(false);
         for (bool has_moved = !d_has_threads; std::exchange(has_moved, false);)
@@ -127,9 +167,11 @@ void burst_receiver::add_job(found_burst&& burst)
             other.strong_found_at = burst.found_at;
     }
     auto& added = d_jobs.emplace_back(std::make_shared<job>());
-    added->limit = d_finder.limit_of(burst);
+    added->limit = d_finder->limit_of(burst);
+    if ((added->follows_gap = burst.found_at > d_gap && added->limit == INT64_MAX))
+        d_gap = INT64_MAX;
     added->burst = std::move(burst);
-    d_search_counts = d_finder.counts();
+    d_search_counts = d_finder->counts();
     wake_workers(true);
 }
 
@@ -137,7 +179,7 @@ void burst_receiver::limit_jobs()
 {
     const lock held(d_mutex);
     for (const auto& each : d_jobs)
-        each->limit = std::min(each->limit, d_finder.limit_of(each->burst));
+        each->limit = std::min(each->limit, d_finder->limit_of(each->burst));
     wake_workers(true);
 }
 
@@ -156,7 +198,7 @@ std::int64_t burst_receiver::oldest_needed() const
 /// Copies what the finder has searched into the ring, if a burst needs it.
 void burst_receiver::store(std::int64_t searched_before, lock& held)
 {
-    const std::int64_t end = d_finder.position();
+    const std::int64_t end = d_finder->position();
     if (d_is_live)
         drop_stale_jobs();
     d_has_progressed.wait(held, [&] { return oldest_needed() >= end - d_ring.capacity(); });
@@ -165,7 +207,7 @@ void burst_receiver::store(std::int64_t searched_before, lock& held)
         std::max(d_stored_end, searched_before - 6 * std::int64_t(d_frame.samples()));
     if (oldest_needed() < end) {
         held.unlock();
-        d_ring.write(d_finder.input(), first, end);
+        d_ring.write(d_finder->input(), first, end);
         held.lock();
         d_stored_end = end;
     }
@@ -173,11 +215,12 @@ void burst_receiver::store(std::int64_t searched_before, lock& held)
 
 void burst_receiver::drop_stale_jobs()
 {
-    const auto stale = d_finder.position() - std::int64_t(full_load * double(d_ring.capacity()));
+    const auto stale = d_finder->position() - std::int64_t(full_load * double(d_ring.capacity()));
     while (d_taken < d_jobs.size() && d_jobs[d_taken]->burst.preamble.position < stale) {
         const job& dropped = *d_jobs[d_taken];
         burst_result result;
         result.is_dropped = true;
+        result.follows_gap = dropped.follows_gap;
         // Only its header knows its length, but the next preamble bounds it.
         const auto room = std::size_t(dropped.next_found_at - dropped.burst.found_at);
         result.frames =
@@ -210,8 +253,9 @@ bool burst_receiver::take_job(worker& own, lock& held)
     own.pressure = burst_decoder::load((backlog > high_load) + (backlog > critical_load));
     own.keeps_details = d_detailed_bursts > 0;
     d_detailed_bursts -= own.keeps_details;
+    own.tuned = d_tuning;
+    own.mender->start(burst, d_is_live);
     held.unlock();
-    own.mender->start(burst);
     begin_attempt(own);
     held.lock();
     return true;
@@ -223,7 +267,7 @@ bool burst_receiver::advance(worker& own, lock& held)
         return take_job(own, held);
     job& work = *own.current;
     const auto end_of = [&](std::size_t frames) {
-        return own.mender->attempt().frame_position(d_frame, own.frames_read + frames - 1) +
+        return own.mender->current().burst.frame_position(d_frame, own.frames_read + frames - 1) +
                2 * std::int64_t(d_frame.size);
     };
     // A frame is stored only after the search has passed it, so by then these limits are final.
@@ -234,6 +278,9 @@ bool burst_receiver::advance(worker& own, lock& held)
         --frames;
 
     if (!frames) {
+        // A search that no header backs runs into the end of any stream.
+        work.is_cut_off |= own.decoder->frames_wanted() && end_of(1) > work.limit &&
+                           (own.decoder->is_sure() || !own.frames_read);
         end_attempt(own, held);
         return true;
     }
@@ -255,19 +302,15 @@ bool burst_receiver::advance(worker& own, lock& held)
 void burst_receiver::read_frame(worker& own, std::size_t antenna, std::size_t frame,
                                 sample* out) const
 {
-    const found_burst& burst = own.mender->attempt();
+    const found_burst& burst = own.mender->current().burst;
     own.filter->apply([&](auto... piece) { d_ring.read(antenna, piece...); },
                       burst.frame_position(d_frame, frame), burst.preamble.cycles_per_symbol, out);
 }
 
 void burst_receiver::begin_attempt(worker& own) const
 {
-    const found_burst& burst = own.mender->attempt();
-    if (burst.whole_frames && !own.whole_decoder)
-        own.whole_decoder = make_turbo_decoder(d_frame, d_settings);
-    own.decoder = (burst.whole_frames ? own.whole_decoder : own.usual_decoder).get();
     own.frames_read = 0;
-    own.decoder->open(burst, own.pressure, own.keeps_details);
+    own.decoder->open(own.mender->current(), own.tuned, own.pressure, own.keeps_details);
 }
 
 void burst_receiver::end_attempt(worker& own, lock& held)
@@ -285,6 +328,13 @@ void burst_receiver::end_attempt(worker& own, lock& held)
     }
     job& work = *own.current;
     burst_result result = own.mender->take_best();
+    if (d_known_payload) {
+        const raw_count raw = count_raw(*own.writer, result, d_known_payload);
+        result.raw_bits = raw.bits;
+        result.raw_bit_errors = raw.errors;
+    }
+    result.follows_gap = work.follows_gap;
+    result.is_cut_off = work.is_cut_off && !result.is_whole();
     result.measurements = work.burst.measurements;
     for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
         result.noise_powers.push_back(work.burst.antennas[antenna].noise_power);

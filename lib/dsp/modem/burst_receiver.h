@@ -42,9 +42,16 @@ public:
     /// Samples are missing before the next one pushed, so no burst goes on past here.
     void mark_gap();
     /// As burst_finder::expect().
-    void expect(std::int64_t sample, double offset_hz) { d_finder.expect(sample, offset_hz); }
+    void expect(std::int64_t sample, double offset_hz) { d_finder->expect(sample, offset_hz); }
     /// Ends the stream, and returns when all its results are out. Another stream may follow.
     void finish();
+
+    /// A change ends the burst that is arriving, as finish() does.
+    void set_live(bool is_live);
+    /// Any thread may call these three. They act from the next burst.
+    void set_threshold(float threshold);
+    void set_max_iterations(unsigned most);
+    void set_damping(float damping);
 
     /// For how many of the next bursts the results hold their details.
     void keep_details(std::uint64_t bursts) { d_detailed_bursts = bursts; }
@@ -59,18 +66,20 @@ private:
         std::int64_t limit;                       ///< a gap, or the stream's end
         std::int64_t next_found_at = INT64_MAX;   ///< when a later preamble was found
         std::int64_t strong_found_at = INT64_MAX; ///< and one that is surely no false alarm
+        bool follows_gap = false;
+        bool is_cut_off = false;
         bool needs_samples = true;
         std::optional<burst_result> result;
     };
     struct worker {
-        std::unique_ptr<burst_decoder> usual_decoder;
-        std::unique_ptr<burst_decoder> whole_decoder; ///< made when it is first wanted
-        burst_decoder* decoder = nullptr;             ///< of this attempt
+        std::unique_ptr<burst_decoder> decoder;
+        std::unique_ptr<burst_writer> writer; ///< for the count of raw errors
         std::optional<burst_mender> mender;
         std::optional<carrier_filter> filter;
         aligned_vector<sample> frames;
         std::shared_ptr<job> current;
         std::size_t frames_read = 0; ///< in this attempt at it
+        tuning tuned{};
         burst_decoder::load pressure{};
         bool keeps_details = false;
         std::int64_t awaited = INT64_MAX; ///< the position that it sleeps for
@@ -94,12 +103,11 @@ private:
     void deliver(lock& held);
 
     const burst_layout d_frame;
-    const decoder_settings d_settings;
+    const payload_source d_known_payload;
     const std::size_t d_antennas;
-    const bool d_is_live;
     const std::size_t d_batch_frames;
     const result_handler d_on_result;
-    burst_finder d_finder;
+    const std::unique_ptr<burst_finder> d_finder;
     sample_ring d_ring;
     std::vector<worker> d_workers;
     std::atomic<std::uint64_t> d_detailed_bursts = 0;
@@ -109,6 +117,9 @@ private:
     std::deque<std::shared_ptr<job>> d_jobs; ///< in the order of the air, until they are delivered
     std::size_t d_taken = 0;                 ///< the first so many
     std::int64_t d_stored_end = INT64_MIN;
+    tuning d_tuning;
+    bool d_is_live;
+    std::int64_t d_gap = INT64_MAX; ///< the first position after one that no burst has followed yet
     bool d_has_threads = false;
     bool d_is_stopping = false;
     bool d_is_delivering = false;

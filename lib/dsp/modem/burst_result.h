@@ -11,8 +11,9 @@ namespace gr::cdds::dsp {
 struct burst_details {
     std::vector<sample> received;  ///< [frame][antenna][cell], demodulated
     std::vector<sample> estimates; ///< [frame][antenna][as docs/blocks.md lays one out]
-    std::vector<sample> symbols;   ///< [frame][data symbol], equalised; empty from the paper's MP
-    std::vector<float> llr;        ///< [frame][data bit], from the detector
+    std::vector<sample>
+        symbols;            ///< [frame][data symbol], before decisions, if the detector has such
+    std::vector<float> llr; ///< [frame][data bit], from the detector
 };
 
 struct burst_result : burst_contents {
@@ -24,6 +25,13 @@ struct burst_result : burst_contents {
     std::size_t iterations = 0;     ///< of the detector, summed over the frames
     std::size_t frames_hurried = 0; ///< that would have had more, but for overload
     bool is_dropped = false;        ///< by overload, before anything was decoded
+    bool is_cut_off = false;        ///< by a gap in the samples, or by their end
+    bool follows_gap = false;       ///< there was one since the burst before
+    /// The detector's decisions, [frame][data bit], before the code has helped it. Only a receiver
+    /// with known payloads keeps them, and counts them if those were sent.
+    std::vector<std::uint8_t> raw_decisions;
+    std::size_t raw_bits = 0;
+    std::size_t raw_bit_errors = 0;
     std::optional<burst_details> details;
 };
 

@@ -4,7 +4,7 @@
 namespace gr::cdds::dsp {
 
 float frame_cleaner::clean(const found_burst& burst, std::size_t antenna, std::size_t frame,
-                           sample* symbols)
+                           sample* symbols, const std::vector<level_change>& repairs)
 {
     const preamble_fit::result& fit = burst.antennas[antenna];
     const std::size_t start = (frame + 1) * d_frame_symbols;
@@ -13,7 +13,7 @@ float frame_cleaner::clean(const found_burst& burst, std::size_t antenna, std::s
     d_mixer.apply(symbols, fit.dc, burst.scale(antenna), step * double(start), step, d_size,
                   symbols);
     std::size_t blanked = 0;
-    for (const level_change& change : burst.repairs[antenna])
+    for (const level_change& change : repairs)
         for (std::size_t n = std::max(change.first, start);
              n < std::min(change.end, start + d_size); ++n) {
             symbols[n - start] *= change.gain;

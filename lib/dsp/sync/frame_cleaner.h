@@ -5,7 +5,7 @@
 
 namespace gr::cdds::dsp {
 
-/// Takes DC, IQ imbalance, the carrier offset and a tone out of a frame, makes the burst's repairs,
+/// Takes DC, IQ imbalance, the carrier offset and a tone out of a frame, makes repairs,
 /// and gives the noise the power 1.
 class frame_cleaner {
 public:
@@ -17,8 +17,10 @@ public:
     {
     }
 
-    /// `frame` counts from the first after the preamble. Returns the share that was blanked.
-    float clean(const found_burst& burst, std::size_t antenna, std::size_t frame, sample* symbols);
+    /// `frame` counts from the first after the preamble, and `repairs` in symbols from the
+    /// preamble's first. Returns the share that was blanked.
+    float clean(const found_burst& burst, std::size_t antenna, std::size_t frame, sample* symbols,
+                const std::vector<level_change>& repairs = {});
     /// The power of what clean() would leave of the first `count` symbols.
     float power(const found_burst& burst, std::size_t antenna, const sample* in, std::size_t count);
 

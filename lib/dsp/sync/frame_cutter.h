@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsp/sync/frame_cleaner.h"
+#include "dsp/sync/preamble_finder.h"
 
 namespace gr::cdds::dsp {
 
@@ -22,7 +23,7 @@ public:
     bool starts_burst() const { return d_frames == 1; }
     const burst_measurements& burst() const { return d_burst->measurements; }
 
-    burst_finder finder;
+    preamble_finder finder;
 
 private:
     enum class verdict { wait, frame, end };

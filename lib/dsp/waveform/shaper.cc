@@ -8,14 +8,15 @@ namespace {
 
 constexpr float full_scale = 0.99f;
 
+float checked_level(float level) { return in_range("level", level, 1e-6f, 0.5); }
+
 } // namespace
 
 shaper::shaper(const burst_layout& frame, float level)
     : d_kernels(best_vector_kernels()),
       d_phases(2 * batch)
 {
-    const double gain =
-        in_range("level", level, 1e-6f, 0.5) * std::sqrt(2 / frame.checked().mean_power);
+    const double gain = checked_level(level) * std::sqrt(2 / frame.checked().mean_power);
     const std::size_t length = (frame.pulse.size() + 1) / 2;
     for (std::size_t phase = 0; phase < 2; ++phase)
         for (std::size_t k = length; k-- > 0;)
@@ -44,9 +45,12 @@ void shaper::process(const sample* symbols, std::size_t count, sample* samples)
 
 antenna_shapers::antenna_shapers(const burst_layout& frame, float level)
     : d_shapers(frame.steps.size(), shaper(frame, level)),
-      d_antennas_on((1u << frame.steps.size()) - 1)
+      d_antennas_on((1u << frame.steps.size()) - 1),
+      d_first_level(level)
 {
 }
+
+void antenna_shapers::set_level(float level) { d_gain = checked_level(level) / d_first_level; }
 
 void antenna_shapers::set_antennas_on(const std::vector<bool>& is_on)
 {
@@ -61,9 +65,9 @@ void antenna_shapers::set_antennas_on(const std::vector<bool>& is_on)
 void antenna_shapers::start_burst()
 {
     const std::bitset<max_tx_antennas> is_on(d_antennas_on);
+    const float gain = d_gain * std::sqrt(float(size()) / float(is_on.count()));
     for (std::size_t antenna = 0; antenna < size(); ++antenna)
-        d_shapers[antenna].set_gain(is_on[antenna] ? std::sqrt(float(size()) / float(is_on.count()))
-                                                   : 0);
+        d_shapers[antenna].set_gain(is_on[antenna] ? gain : 0);
 }
 
 } // namespace gr::cdds::dsp

@@ -36,7 +36,8 @@ class antenna_shapers {
 public:
     antenna_shapers(const burst_layout& frame, float level);
 
-    /// Any thread may call it. It acts from the next start_burst().
+    /// Any thread may call these two. They act from the next start_burst().
+    void set_level(float level);
     void set_antennas_on(const std::vector<bool>& is_on);
     /// Shares the whole power among the antennas that are on.
     void start_burst();
@@ -47,6 +48,8 @@ public:
 private:
     std::vector<shaper> d_shapers;
     std::atomic<unsigned> d_antennas_on; ///< a bit each
+    const float d_first_level;           ///< which the shapers were made for
+    std::atomic<float> d_gain = 1;
 };
 
 } // namespace gr::cdds::dsp

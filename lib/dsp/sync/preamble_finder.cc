@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "dsp/sync/burst_finder.h"
+#include "dsp/sync/preamble_finder.h"
 
 namespace gr::cdds::dsp {
 namespace {
@@ -21,7 +21,12 @@ constexpr double least_fit_gain = 1.25;
 
 } // namespace
 
-burst_finder::burst_finder(const burst_layout& frame, std::size_t antennas)
+std::unique_ptr<burst_finder> make_finder(const burst_layout& frame, std::size_t antennas)
+{
+    return std::make_unique<preamble_finder>(frame, antennas);
+}
+
+preamble_finder::preamble_finder(const burst_layout& frame, std::size_t antennas)
     : d_frame(frame.checked()),
       d_frame_samples(2 * std::int64_t(frame.samples())),
       d_lead_samples(std::int64_t(2 * frame.prefix + frame.pulse.size() / 2)),
@@ -36,13 +41,13 @@ burst_finder::burst_finder(const burst_layout& frame, std::size_t antennas)
     d_counts.antennas = antennas;
 }
 
-void burst_finder::mark_gap()
+void preamble_finder::mark_gap()
 {
     d_limit = d_input.end() + std::int64_t(d_frame.pulse.size());
     ++d_counts.gaps;
 }
 
-std::size_t burst_finder::mark_end()
+std::size_t preamble_finder::mark_end()
 {
     d_limit = d_input.end();
     // The next stream meets the gate as the first did, and so gives the same results.
@@ -52,14 +57,14 @@ std::size_t burst_finder::mark_end()
     return std::size_t(d_origins[1] - d_limit);
 }
 
-search_counts burst_finder::counts() const
+search_counts preamble_finder::counts() const
 {
     search_counts counts = d_counts;
     counts.input = d_input.statistics();
     return counts;
 }
 
-std::optional<found_burst> burst_finder::search()
+std::optional<found_burst> preamble_finder::search()
 {
     const auto candidate = d_gate.step(d_input);
     if (d_expected)
@@ -67,7 +72,7 @@ std::optional<found_burst> burst_finder::search()
     return candidate ? examine(*candidate) : std::nullopt;
 }
 
-void burst_finder::expect(std::int64_t sample, double carrier_offset_hz)
+void preamble_finder::expect(std::int64_t sample, double carrier_offset_hz)
 {
     const alignment at{ sample + d_origins[1] + d_lead_samples,
                         carrier_offset_hz / d_frame.symbol_rate_hz +
@@ -80,7 +85,7 @@ void burst_finder::expect(std::int64_t sample, double carrier_offset_hz)
     d_expected->push_back(at);
 }
 
-std::optional<found_burst> burst_finder::take_expected()
+std::optional<found_burst> preamble_finder::take_expected()
 {
     if (d_expected->empty() || position() < d_expected->front().position + d_frame_samples)
         return {};
@@ -93,7 +98,7 @@ std::optional<found_burst> burst_finder::take_expected()
     return found;
 }
 
-void burst_finder::measure(found_burst& burst) const
+void preamble_finder::measure(found_burst& burst) const
 {
     const double cycles_per_symbol =
         burst.preamble.cycles_per_symbol - d_frame.doppler_centre / double(d_frame.size);
@@ -105,7 +110,7 @@ void burst_finder::measure(found_burst& burst) const
     };
 }
 
-void burst_finder::count(const found_burst& burst)
+void preamble_finder::count(const found_burst& burst)
 {
     d_last_position = burst.preamble.position;
     d_last_snr_db = burst.measurements.snr_db;
@@ -115,7 +120,7 @@ void burst_finder::count(const found_burst& burst)
     d_counts.carrier_offset_sum_hz += burst.measurements.carrier_offset_hz;
 }
 
-std::optional<found_burst> burst_finder::examine(preamble_gate::candidate candidate)
+std::optional<found_burst> preamble_finder::examine(preamble_gate::candidate candidate)
 {
     const std::int64_t since_last = candidate.position - d_last_position;
     const bool may_be_data = since_last <= std::int64_t(d_frame.max_frames + 1) * d_frame_samples;
@@ -158,14 +163,14 @@ std::optional<found_burst> burst_finder::examine(preamble_gate::candidate candid
     return found;
 }
 
-void burst_finder::read_frame(std::size_t antenna, alignment at, sample* out)
+void preamble_finder::read_frame(std::size_t antenna, alignment at, sample* out)
 {
     d_filter.apply([&](std::int64_t position, std::size_t count,
                        sample* to) { std::copy_n(d_input.kept_at(antenna, position), count, to); },
                    at.position, at.cycles_per_symbol, out);
 }
 
-bool burst_finder::fit(found_burst& burst)
+bool preamble_finder::fit(found_burst& burst)
 {
     bool is_preamble = false;
     for (std::size_t rx = 0; rx < d_input.antennas(); ++rx) {
@@ -176,8 +181,8 @@ bool burst_finder::fit(found_burst& burst)
     return is_preamble;
 }
 
-void burst_finder::seek_better_fit(found_burst& burst, alignment step, int most_steps,
-                                   float harmless_share)
+void preamble_finder::seek_better_fit(found_burst& burst, alignment step, int most_steps,
+                                      float harmless_share)
 {
     const alignment start = burst.preamble;
     for (const int sign : { 1, -1 })
@@ -193,7 +198,7 @@ void burst_finder::seek_better_fit(found_burst& burst, alignment step, int most_
         }
 }
 
-void burst_finder::centre(found_burst& burst)
+void preamble_finder::centre(found_burst& burst)
 {
     const auto delay = d_centring.in_delay(burst.antennas.data(), d_input.antennas());
     const double cycles = d_centring.in_doppler(burst.antennas.data(), d_input.antennas());
@@ -207,7 +212,7 @@ void burst_finder::centre(found_burst& burst)
         burst = std::move(moved);
 }
 
-void burst_finder::diagnose(preamble_gate::candidate candidate)
+void preamble_finder::diagnose(preamble_gate::candidate candidate)
 {
     if (candidate.likeness < strong_likeness || d_misfits++ % diagnosis_period != 1)
         return;
@@ -218,7 +223,7 @@ void burst_finder::diagnose(preamble_gate::candidate candidate)
         d_counts.far_offset_hz = *cause.cycles_per_symbol * d_frame.symbol_rate_hz;
 }
 
-bool burst_finder::is_distorted(const found_burst& burst, float harmless_share) const
+bool preamble_finder::is_distorted(const found_burst& burst, float harmless_share) const
 {
     const sample* quiet =
         d_input.symbols_at(0, burst.preamble.position -

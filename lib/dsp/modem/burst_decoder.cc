@@ -1,0 +1,232 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/modem/burst_decoder.h"
+
+#include <climits>
+
+namespace gr::cdds::dsp {
+namespace {
+
+/// By burst_decoder::load.
+constexpr unsigned affordable_rounds[] = { UINT_MAX, 3, 1 };
+constexpr unsigned thorough_round_factor = 3;
+/// Above this, a first round that fails was not held back by the noise.
+constexpr double least_quick_snr_db = 8;
+/// A tiny frame's header runs through dozens, and the ratios of all but the last few stay.
+constexpr std::size_t header_frames = 4;
+
+} // namespace
+
+burst_decoder::burst_decoder(const burst_layout& frame, const decoder_settings& settings)
+    : d_frame(frame),
+      d_antennas(settings.rx_antennas),
+      d_max_frames(max_burst_frames(frame)),
+      d_keeps_raw_decisions(settings.known_payload),
+      d_cleaner(frame),
+      d_detector((settings.design ? make_turbo_detector : make_grid_detector)(frame, settings)),
+      d_reader(format_of(frame).make_reader(frame)),
+      d_outline(d_reader->outline()),
+      d_foreign_readers(make_foreign_readers(frame))
+{
+    d_reader->combine_in(settings.soft_bits);
+}
+
+void burst_decoder::open(const attempt& work, const tuning& tuned, load pressure,
+                         bool keeps_details)
+{
+    d_work = &work;
+    d_abilities = d_detector->open(work, tuned);
+    d_rounds = work.is_thorough()
+                   ? thorough_round_factor * d_abilities.rounds
+                   : std::min(d_abilities.rounds, affordable_rounds[std::size_t(pressure)]);
+    d_damping = tuned.damping;
+    d_result = {};
+    if (keeps_details)
+        d_result.details.emplace();
+    d_frames = d_heard_frames = d_detected_frames = d_estimated_frames = 0;
+    d_llr.clear();
+    d_reader->start();
+}
+
+std::size_t burst_decoder::frames_wanted() const
+{
+    const std::size_t all = d_result.foreign_format ? 0 : std::min(d_outline.frames, d_max_frames);
+    return all - std::min(all, d_frames);
+}
+
+bool burst_decoder::is_sturdy() const
+{
+    // Before a header is read only that matters, and none has a rate above 1/2.
+    const code_facts& code = facts_of(d_outline.code.value_or(code_rate::half));
+    return d_outline.bits_per_symbol * code.plain_bits <= code.coded_bits;
+}
+
+bool burst_decoder::is_strong() const
+{
+    return d_work->burst.measurements.snr_db >= least_quick_snr_db;
+}
+
+void burst_decoder::add_frames(sample* samples, std::size_t frames)
+{
+    const std::size_t first = d_frames, size = d_frame.size;
+    // A reader that has lost its way through the burst asks for frames until the level ends it.
+    const bool is_lost = first && d_outline.can_decode && !d_outline.is_sure;
+    for (std::size_t frame = 0; frame < frames; ++frame) {
+        std::array<clean_frame, max_rx_antennas> antennas{};
+        bool is_silent = is_lost;
+        for (std::size_t rx = 0; rx < d_antennas; ++rx) {
+            sample* own = samples + (rx * frames + frame) * size;
+            is_silent = is_silent &&
+                        d_cleaner.power(d_work->burst, rx, own, size) < frame_cleaner::silent_frame;
+            antennas[rx] = { own, d_cleaner.clean(d_work->burst, rx, d_frames, own,
+                                                  d_work->repairs[rx]) };
+            if (!(energy(own, size) < 1e18f)) // its square must stay finite
+                std::fill_n(own, size, sample());
+        }
+        d_detector->add_frame(d_frames++, antennas.data(), d_outline.code && is_sturdy());
+        d_heard_frames = is_silent ? d_heard_frames : d_frames;
+    }
+    if (d_outline.seeks_header)
+        find_headers(first);
+    if (!first && !d_outline.code && d_outline.seeks_header)
+        find_foreign_format();
+}
+
+void burst_decoder::find_headers(std::size_t first)
+{
+    const unsigned bits_per_symbol = d_outline.bits_per_symbol;
+    const auto read_from = [&](std::size_t frame) {
+        detect(frame, is_sturdy(), true);
+        const bool is_read = d_reader->read_headers(d_llr.data(), frame, d_frames);
+        d_detected_frames = d_outline.bits_per_symbol == bits_per_symbol ? d_frames : 0;
+        return is_read;
+    };
+    // A failure of the quick way costs only time.
+    if (d_abilities.has_quick_way && (is_strong() || (first && d_outline.can_decode))) {
+        d_detector->estimate_quickly(first, d_frames);
+        if (read_from(first))
+            return;
+    }
+    d_detector->estimate(d_estimated_frames = d_frames);
+    read_from(std::min(first, d_frames - std::min(d_frames, header_frames)));
+}
+
+void burst_decoder::find_foreign_format()
+{
+    const sample* seen = d_detector->symbols(0);
+    if (!seen)
+        return;
+    // The formats' usual pilots differ, which scales the symbols.
+    std::vector<sample> symbols;
+    std::vector<std::uint32_t> slots;
+    for (const std::uint32_t m : d_frame.data_indices) {
+        slots.push_back(std::uint32_t(2 * symbols.size()));
+        symbols.push_back(seen[m]);
+    }
+    const float level = std::sqrt(energy(symbols.data(), symbols.size()) / float(symbols.size()));
+    d_priors.resize(6 * symbols.size());
+    for (const modulation_facts& each : modulations) {
+        const constellation points(each.bits_per_symbol);
+        std::vector<sample> matches = symbols;
+        for (sample& value : matches)
+            value /= points.unit() * level + 1e-20f;
+        points.demap(reinterpret_cast<const float*>(matches.data()), slots, 1, d_priors.data());
+        for (const auto& reader : d_foreign_readers)
+            if (const auto version = reader->version_in(d_priors.data(), each.bits_per_symbol))
+                d_result.foreign_format = version;
+    }
+}
+
+void burst_decoder::detect(std::size_t first, bool may_be_rough, bool is_for_header)
+{
+    const constellation points(d_outline.bits_per_symbol);
+    // What a header has promised may be missing, and its ratios are zeros.
+    d_llr.resize(std::max(d_frames, d_outline.frames) * frame_bits());
+    for (std::size_t frame = first; frame < d_frames; ++frame) {
+        const unsigned iterations = d_detector->detect(
+            frame, { points, may_be_rough, is_for_header }, &d_llr[frame * frame_bits()]);
+        d_result.iterations += is_for_header ? 0 : iterations;
+    }
+    std::fill(d_llr.begin() + std::ptrdiff_t(d_frames * frame_bits()), d_llr.end(), 0.f);
+}
+
+burst_result burst_decoder::close()
+{
+    if (!d_frames || d_result.foreign_format)
+        return std::move(d_result);
+    if (d_outline.can_decode) {
+        d_frames = std::min(d_heard_frames, d_outline.frames);
+        if (!decode_quickly())
+            run_rounds();
+        d_result.frames = d_frames;
+        if (d_keeps_raw_decisions)
+            d_result.raw_decisions = d_decisions;
+        if (d_result.details)
+            add_details(*d_result.details);
+    }
+    d_reader->finish(d_result);
+    return std::move(d_result);
+}
+
+/// Goes on as the headers were read, for a strong burst that nobody looks into.
+bool burst_decoder::decode_quickly()
+{
+    if (!d_abilities.has_quick_way || !is_strong() || d_work->is_thorough() || d_result.details ||
+        d_keeps_raw_decisions || d_estimated_frames || d_frames != d_outline.frames ||
+        !(is_sturdy() || d_detected_frames > 1))
+        return false;
+    d_detector->estimate_quickly(d_detected_frames, d_frames);
+    detect(d_detected_frames, is_sturdy(), false);
+    const bool is_done = d_reader->decode(d_llr.data(), d_frames, 1, false);
+    d_result.iterations = is_done ? d_frames : 0;
+    return is_done;
+}
+
+void burst_decoder::run_rounds()
+{
+    const constellation points(d_outline.bits_per_symbol);
+    bool has_priors = false;
+    for (unsigned round = 1;; ++round) {
+        if (round > 1 || d_frames != d_estimated_frames)
+            d_detector->estimate(d_frames);
+        const bool is_counted = d_keeps_raw_decisions && !has_priors;
+        detect(0, is_sturdy() && !is_counted && (round == 1 || !is_strong()), false);
+        const bool is_done = d_reader->decode(d_llr.data(), d_frames, round, round == d_rounds);
+        // A header that has come to light may end the burst sooner.
+        d_frames = std::min(d_frames, d_outline.frames);
+        const bool is_stuck = !has_priors && round > 1 && have_decisions_settled();
+        if (!has_priors && (is_counted || !is_done)) {
+            d_decisions.resize(d_frames * frame_bits());
+            harden(d_llr.data(), d_decisions.size(), d_decisions.data());
+        }
+        if (is_done || is_stuck)
+            return;
+        if (round == d_rounds)
+            break;
+        d_priors.assign(d_llr.size(), 0);
+        has_priors = d_reader->write_extrinsic(d_priors.data());
+        for (std::size_t frame = 0; frame < d_frames; ++frame)
+            d_detector->feed_back(frame, points, &d_priors[frame * frame_bits()],
+                                  round > 1 ? d_damping : 1);
+    }
+    d_result.frames_hurried = d_rounds < d_abilities.rounds ? d_frames : 0;
+}
+
+bool burst_decoder::have_decisions_settled() const
+{
+    return !d_work->is_thorough() &&
+           std::equal(d_llr.data(), d_llr.data() + d_frames * frame_bits(), d_decisions.begin(),
+                      [](float ratio, bool bit) { return (ratio > 0) == bit; });
+}
+
+void burst_decoder::add_details(burst_details& details)
+{
+    for (std::size_t frame = 0; frame < d_frames; ++frame) {
+        d_detector->describe(frame, details);
+        if (const sample* seen = d_detector->symbols(frame))
+            for (const std::uint32_t m : d_frame.data_indices)
+                details.symbols.push_back(seen[m]);
+    }
+    details.llr.assign(d_llr.data(), d_llr.data() + d_frames * frame_bits());
+}
+
+} // namespace gr::cdds::dsp
