@@ -33,10 +33,6 @@ public:
 
     void set_max_iterations(unsigned most) { d_settings.max_iterations = checked_iterations(most); }
     void set_damping(float damping) { d_settings.damping = checked_damping(damping); }
-    /// Lowers the settings' limit for the frames that follow, if this detector can.
-    virtual void limit_iterations(unsigned /*most*/) {}
-    /// Whether that limit, and not the settings', ended the last frame.
-    virtual bool was_hurried() const { return false; }
     /// The last frame's symbols before their decisions, if this detector has such a thing.
     virtual const sample* equalised() { return nullptr; }
 

@@ -5,8 +5,6 @@
 #include "dsp/estimation/basis_estimator.h"
 #include "dsp/estimation/tap_refiner.h"
 
-#include <climits>
-
 namespace gr::cdds::dsp {
 namespace {
 
@@ -40,7 +38,6 @@ public:
     unsigned detect(const sample* const* symbols, const sample* estimates, bool,
                     float* llr) override
     {
-        d_was_hurried = false;
         for (std::size_t rx = 0; rx < d_received.size(); ++rx)
             load(rx, symbols[rx], estimates + rx * tap_estimate_length(d_frame));
         if (!d_equaliser.use_antennas()) {
@@ -63,8 +60,6 @@ public:
                 posterior / (float(d_constellation.axes()) * unit * unit * variance_per_error);
             if (!(error_rate > facts_of(d_frame.code).harmless_error_rate))
                 break;
-            if ((d_was_hurried = iteration >= d_iteration_limit))
-                break;
             if (iteration > 1 || error_rate > hard_error_rate)
                 refine_channel(posterior);
             d_equaliser.divide_posterior(d_beliefs, d_constellation, d_means.data(), posterior,
@@ -75,8 +70,6 @@ public:
         return iteration;
     }
 
-    void limit_iterations(unsigned most) override { d_iteration_limit = most; }
-    bool was_hurried() const override { return d_was_hurried; }
     const sample* equalised() override
     {
         return d_equaliser.live_antennas().empty() ? nullptr : d_beliefs.seen.data();
@@ -120,8 +113,6 @@ private:
     aligned_vector<sample> d_decided; ///< the same, with the pilot
     branch_strips d_decided_strips;
     std::vector<strip> d_received;
-    unsigned d_iteration_limit = UINT_MAX;
-    bool d_was_hurried = false;
 };
 
 } // namespace

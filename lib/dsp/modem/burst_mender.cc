@@ -136,6 +136,12 @@ void burst_mender::plan(std::size_t frames, const frame_reader& read)
             again.burst.preamble.position += samples;
             again.burst.preamble.cycles_per_symbol += bins / double(d_size);
         }
+    if (is_hit && d_best.headers_good) {
+        // The channel step follows a long gap as a fade, if that is not charged as noise.
+        for (auto& changes : d_planned.emplace_back(blanked).repairs)
+            for (level_change& change : changes)
+                change.gain = 1e-6f;
+    }
     d_planned.insert(d_planned.end(), without_one.begin(), without_one.end());
     if (has_steps)
         d_planned.push_back(std::move(levelled));
