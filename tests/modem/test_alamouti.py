@@ -6,8 +6,8 @@ import pytest
 from burst_support import noise, payloads
 from gnuradio import cdds
 from gnuradio.cdds import dsp
-from gnuradio.cdds.simulation.links import make_link
 from gnuradio.cdds.simulation.study import Study
+from gnuradio.cdds.simulation.systems import make_link
 from support import gaussian
 
 ALAMOUTI = {"diversity.scheme": "alamouti-cdds"}

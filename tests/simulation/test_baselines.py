@@ -11,9 +11,9 @@ from gnuradio.cdds._loader import native
 from gnuradio.cdds.flowgraphs import running
 from gnuradio.cdds.flowgraphs.frame_link import FrameLink
 from gnuradio.cdds.simulation.bound import matched_filter_bound
-from gnuradio.cdds.simulation.links import make_link
-from gnuradio.cdds.simulation.links.shifts import DenseLink, ShiftLink
 from gnuradio.cdds.simulation.study import Study
+from gnuradio.cdds.simulation.systems import make_link
+from gnuradio.cdds.simulation.systems.shifts import DenseLink, ShiftLink
 from support import gaussian, grid_channel, simulate
 
 
@@ -56,9 +56,9 @@ def test_the_matrix_detector_checks_its_indices():
 def test_the_dense_matrix_decides_as_the_paths_do():
     settings = {"channel.profile": "random", "channel.max_delay": 1, "channel.max_doppler": 1}
     study = Study.load("paper-small", {**settings, "channel.rx_antennas": 2, "channel.snr_db": 0})
-    sparse = ShiftLink(study).run(2000, seed=1)
+    sparse = ShiftLink(study, 400).run(2000, seed=1)
     assert sparse.bits.errors > 500
-    assert DenseLink(study).run(2000, seed=1) == sparse
+    assert DenseLink(study, 400).run(2000, seed=1) == sparse
 
 
 def test_a_sweep_measures_what_the_flowgraph_does():
@@ -233,7 +233,6 @@ def test_flowgraphs_refuse_what_only_a_sweep_runs(base, settings):
         ("two-path", {"diversity.scheme": "alamouti"}, "needs frame.timing = known"),
         ("paper", {"frame.pulse": "ideal"}, "needs frame.waveform = otfs"),
         ("paper", {"frame.waveform": "otfs", "receiver.estimator": "diagonal"}, "= afdm"),
-        ("paper", {"diversity.follow_channel": True}, "gr-cdds link"),
         ("paper", {"frame.subcarriers": 64}, "for coded OFDM"),
         ("paper", {"receiver.assume_static": True}, "needs diversity.scheme = alamouti"),
         ("paper", {"diversity.scheme": "alamouti", "receiver.detector": "ml"}, "at most 24"),

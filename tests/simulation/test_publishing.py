@@ -7,13 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from gnuradio.cdds import dsp, plotting
+from gnuradio.cdds import dsp
 from gnuradio.cdds.cli import main
 from gnuradio.cdds.simulation.batch import run_batch
 from gnuradio.cdds.simulation.counts import Counts, Tally
 from gnuradio.cdds.simulation.experiment import load_experiment
-from gnuradio.cdds.simulation.pairing import Pairing
-from gnuradio.cdds.simulation.plot import draw
+from gnuradio.cdds.simulation.results import summary
 from gnuradio.cdds.simulation.sweep import Sweep
 from gnuradio.cdds.simulation.tables import as_latex
 
@@ -50,9 +49,9 @@ def test_paired_intervals_cover_the_true_gain_and_are_narrower_than_lone_ones(rn
     for _ in range(200):
         fades = rng.gamma(2, 0.5, 4000)
         for point, snr in zip(sweep.points, snrs, strict=True):
-            point.counts = counts_of(rng.binomial(1000, np.exp(-snr * fades) / 2))
-        pairing, last = Pairing(sweep), sweep.points[3]
-        (gain,), difference = pairing.gains(), pairing.difference(last)
+            point.take_all(counts_of(rng.binomial(1000, np.exp(-snr * fades) / 2)), 4000)
+        results, last = summary(sweep), sweep.points[3]
+        (gain,), difference = results["gains"], results["points"][3]
         low, high = difference["difference_low"], difference["difference_high"]
         is_known = gain["gain_db"] is not None
         covered[0] += is_known and gain["gain_db_low"] < -np.diff(crossings) < gain["gain_db_high"]
@@ -174,8 +173,7 @@ def test_a_file_sets_the_axes_and_is_plain_text_unless_it_asks(tmp_path):
         "legend = 'none'\n"
     )
     sweep = counted(load_experiment(scenario, {"frame.modulation": "qpsk"}))
-    with plotting.lettering(is_for_print=False, font_points=None):
-        (axes,) = draw(sweep).axes
+    (axes,) = summary(sweep).plot().axes
     assert (axes.get_xlim(), axes.get_ylim()) == ((-1, 9), (1e-3, 1))
     assert (axes.get_xlabel(), axes.get_legend()) == (r"\$x\$", None)
     assert axes.lines[0].get_xdata() == pytest.approx([-3.01, 0.99], abs=0.01)

@@ -7,9 +7,9 @@ import os
 
 import pytest
 from gnuradio.cdds.simulation.bound import matched_filter_bound
-from gnuradio.cdds.simulation.links import make_link
 from gnuradio.cdds.simulation.plan import rank_of
 from gnuradio.cdds.simulation.study import Study
+from gnuradio.cdds.simulation.systems import make_link
 from support import ROOT
 
 REFERENCE = json.loads((ROOT / "tests/simulation/reference.json").read_text())

@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.cdds.cli import main
-from gnuradio.cdds.cli.reproduce import FIGURE_FOLDER, FIGURES, OVERHEAD_FIGURE
 from gnuradio.cdds.simulation.counts import Counts, Tally
 from gnuradio.cdds.simulation.experiment import load_experiment, read_values
+from gnuradio.cdds.simulation.paper_figures import FIGURE_FOLDER, FIGURES, OVERHEAD_FIGURE
 from gnuradio.cdds.simulation.sweep import Sweep
 from support import COMMAND, cli, cli_json
 
@@ -149,7 +149,7 @@ def test_files_keep_their_origin_and_users_text_stays_text(tmp_path, capfd):
     }
     saved = (tmp_path / "out/sweep.json").read_bytes()
     stored = json.loads(saved)
-    assert (stored["sweep_version"], stored["seed"]) == (1, 7)
+    assert (stored["sweep_version"], stored["seed"]) == (2, 7)
     assert stored["points"][1]["settings"]["frame.waveform"] == "otfs"
     rows = list(csv.DictReader((tmp_path / "out/sweep.csv").read_text().splitlines()))
     assert [row["curve"] for row in rows[::2]] == [f"'{label}, snr_db = {db}" for db in (-3, 60)]
@@ -184,6 +184,7 @@ def test_files_keep_their_origin_and_users_text_stays_text(tmp_path, capfd):
         (["--compare", "channel.snr_db=1,2"], "both varied and compared"),
         (["--compare", "diversity.tx_antennas=1,9"], "use 1 to 8"),
         (["--metric", "packet_error_rate"], "needs frame.timing = bursts"),
+        (["--set", "diversity.follow_channel=true"], "gr-cdds link"),
         (["--out", __file__], "is a file"),
     ],
 )

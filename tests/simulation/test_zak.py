@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from gnuradio import cdds
 from gnuradio.cdds import dsp
-from gnuradio.cdds.simulation.links import make_link
 from gnuradio.cdds.simulation.study import Study
+from gnuradio.cdds.simulation.systems import make_link
 from support import cli_json, gaussian
 
 ZAK = {"frame.waveform": "zak-otfs", "diversity.tx_antennas": 1, "channel.snr_db": np.inf}

@@ -4,13 +4,11 @@
 import argparse
 import contextlib
 import time
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .. import interrupts
 from ..errors import SettingError, whole
-from ..folders import own_folder, write_all
+from ..folders import own_folder
 from . import describe, field_notes, options, packet_options, rx, sweep
 from .output import Report, warn
 
@@ -64,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def make_campaign(arguments: argparse.Namespace) -> "Campaign":
     from ..simulation.campaign import Campaign
-    from ..simulation.experiment import GAIN_KEY
+    from ..simulation.experiment import GAIN_KEY, read_experiment
 
     rx.check_raw_file_arguments(arguments)
     has_radio, has_inputs = arguments.radio is not None, bool(arguments.inputs)
@@ -80,7 +78,12 @@ def make_campaign(arguments: argparse.Namespace) -> "Campaign":
     if is_emulated and arguments.record:
         raise SettingError("--record needs --radio or --in: on the emulator, use `link --record`.")
 
-    experiment = replace(sweep.read_experiment(arguments), metric="packet_error_rate")
+    experiment = read_experiment(
+        options.source(arguments),
+        options.overrides(arguments),
+        plot=sweep.plot_keys(arguments),
+        **{name: vars(arguments)[name] for name in sweep.FLAGS} | {"metric": "packet_error_rate"},
+    )
     if any(curve.values for curve in experiment.curves):
         raise SettingError(
             "sweep.curves.values gives a curve its own axis, and a campaign alternates all curves "
@@ -111,12 +114,10 @@ def results_of(campaign: "Campaign") -> dict[str, Any]:
 
 
 def save(campaign: "Campaign", results: dict[str, Any], folder: Path) -> None:
-    from ..simulation.plot import pictures
-    from ..simulation.results import write_results
+    from ..simulation.results import Results
 
-    with interrupts.held_back():
-        write_results(folder / "measure.json", campaign, results)
-    write_all(pictures(campaign, folder / "measure"))
+    Results(results).save(folder / "measure.json")
+    warn(Results(results).draw(folder / "measure"))
 
 
 def run(arguments: argparse.Namespace) -> Report:
@@ -140,7 +141,7 @@ def run(arguments: argparse.Namespace) -> Report:
     with own_folder(folder):
         heard = campaign_ends.listen(arguments, campaign)
         results = {**results_of(campaign), **heard, "wall_seconds": time.perf_counter() - start}
-        rows = [*sweep.table(campaign, results), *describe.pace_rows(results)]
+        rows = [*sweep.table(results), *describe.pace_rows(results)]
         if folder and results["points"]:
             with contextlib.suppress(KeyboardInterrupt):  # the counts are safe by then
                 save(campaign, results, folder)

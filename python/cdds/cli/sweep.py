@@ -3,27 +3,30 @@
 
 import argparse
 import contextlib
-import time
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._loader import native
-from ..errors import SettingError, one_of, whole
-from ..folders import write_all
+from ..errors import SettingError
 from ..frames.burst_plan import USUAL_PACKET_BYTES
 from ..settings.toml import read_value
 from . import options
 from .output import EXIT_FELL_SHORT, Report, progress_line, warn
 
-if TYPE_CHECKING:  # the other commands need not wait for these
-    from ..simulation.experiment import Experiment
-    from ..simulation.results import ResultFiles, ShardFiles
-    from ..simulation.sweep import Sweep
-    from ..simulation.workers import Workers
+if TYPE_CHECKING:  # the other commands need not wait for the simulator
+    from ..simulation.running import Runner
 
-BAR_WIDTH = 24
+#: The flags that stand for arguments of read_experiment.
+FLAGS = (
+    "vary",
+    "snr_db",
+    "compare",
+    "min_errors",
+    "max_frames",
+    "packet_bytes",
+    "metric",
+    "gain_at",
+)
 
 
 def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,12 +35,8 @@ def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_figure_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--gain-at",
-        type=float,
-        metavar="RATE",
-        help="the error rate at which each curve's gain over the first is read, as 1e-2",
-    )
+    about = "the error rate at which each curve's gain over the first is read, as 1e-2"
+    parser.add_argument("--gain-at", type=float, metavar="RATE", help=about)
     parser.add_argument(
         "--plot",
         action="append",
@@ -50,11 +49,7 @@ def add_figure_arguments(parser: argparse.ArgumentParser) -> None:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--snr-db", metavar="LIST", help="as 8,12 or 0:2:20 (default: around the scenario's)")
-    add(
-        "--vary",
-        metavar="KEY=LIST",
-        help="another setting to sweep, as channel.speed_kmh=0:100:500",
-    )
+    add("--vary", metavar="KEY=LIST", help="another axis, as channel.speed_kmh=0:100:500")
     add(
         "--compare",
         action="append",
@@ -72,16 +67,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_worker_arguments(parser)
 
 
-def key_and_values(flag: str, text: str) -> tuple[str, list[Any]]:
-    from ..simulation.experiment import read_values, setting_named
-
-    name, equals, values = text.partition("=")
-    if not equals:
-        raise SettingError(f"{flag} {text} has no values: write KEY=LIST, as in {text}=1,2.")
-    key = setting_named(name)
-    return key, read_values(f"{flag} {key}", key, values)
-
-
 def plot_keys(arguments: argparse.Namespace) -> dict[str, Any]:
     keys = {}
     for text in arguments.plot:
@@ -94,88 +79,13 @@ def plot_keys(arguments: argparse.Namespace) -> dict[str, Any]:
     return keys
 
 
-def read_experiment(arguments: argparse.Namespace) -> "Experiment":
-    from ..simulation import experiment as reading
-
-    given = options.overrides(arguments)
-    experiment = reading.load_experiment(options.source(arguments), given)
-    if arguments.vary is not None:
-        experiment = experiment.varying(*key_and_values("--vary", arguments.vary))
-    if arguments.snr_db is not None:
-        snrs = reading.read_values("--snr-db", reading.SNR_KEY, arguments.snr_db)
-        if experiment.key == reading.SNR_KEY and arguments.vary is None:
-            experiment = experiment.varying(reading.SNR_KEY, snrs)
-        else:
-            experiment = experiment.comparing(reading.SNR_KEY, snrs)
-    for text in arguments.compare:
-        experiment = experiment.comparing(*key_and_values("--compare", text))
-    limits = {"min_errors": 1e15, "max_frames": 1e15, "packet_bytes": native.MAX_PACKET_BYTES}
-    changes: dict[str, Any] = {
-        name: whole(f"--{name.replace('_', '-')}", getattr(arguments, name), 1, most)
-        for name, most in limits.items()
-        if getattr(arguments, name) is not None
-    }
-    if arguments.metric is not None:
-        changes["metric"] = one_of("--metric", arguments.metric, reading.METRICS)
-    if arguments.gain_at is not None:
-        changes["gain_at"] = reading.read_error_rate("--gain-at", arguments.gain_at)
-    plot = experiment.plot.changed("--plot ", plot_keys(arguments))
-    return replace(experiment, plot=plot, **changes)
-
-
 @contextlib.contextmanager
-def open_workers(arguments: argparse.Namespace) -> Iterator["Workers"]:
-    from ..simulation.workers import cluster_workers, local_cores, local_workers
+def open_runner(arguments: argparse.Namespace) -> Iterator["Runner"]:
+    from ..simulation.running import Runner
+    from ..simulation.workers import open_workers
 
-    count = None if arguments.workers is None else whole("--workers", arguments.workers, 1, 1024)
-    with (
-        local_workers(count or local_cores())
-        if arguments.scheduler is None
-        else cluster_workers(arguments.scheduler, count)
-    ) as workers:
-        yield workers
-
-
-def carry_out(
-    sweep: "Sweep",
-    workers: "Workers",
-    files: "ResultFiles | None",
-    shards: "ShardFiles | None" = None,
-) -> str | None:
-    """Runs it, saves it and draws it. Returns why it stopped early, if it did."""
-    from ..simulation.plot import pictures
-    from ..simulation.sweep import WorkerError
-
-    start, save = time.monotonic(), files.save if files else lambda: None
-    resumed = sweep.progress
-    warn(files.remark if files else "")
-
-    def show_progress(count: int) -> None:
-        bar = "#" * int(BAR_WIDTH * sweep.progress)
-        done = sum(point.is_done for point in sweep.points)
-        seconds, gained = time.monotonic() - start, sweep.progress - resumed
-        left = f", about {seconds / gained * (1 - sweep.progress):.0f} s left" if gained else ""
-        crew = f"{count} worker(s)" if count else "waiting for a worker"
-        show(
-            f"[{bar:-<{BAR_WIDTH}}] {done} of {len(sweep.points)} points, "
-            f"{seconds:.0f} s{left}, {crew}"
-        )
-
-    try:
-        with progress_line() as show:
-            on_batch = files.save_now_and_then if files else save
-            sweep.run(workers, on_batch, show_progress, shards.add if shards else None)
-        save()
-        if files:
-            write_all(pictures(sweep, files.path))
-    except KeyboardInterrupt:
-        save()
-        return "Ctrl-C"
-    except WorkerError as error:
-        save()
-        warn(f"the workers failed ({error}); the results so far follow.")
-        return "the workers' failure"
-    return None
+    with open_workers(arguments.workers, arguments.scheduler) as workers, progress_line() as show:
+        yield Runner(workers, show, warn)
 
 
 def with_interval(point: dict[str, Any], name: str) -> str:
@@ -212,20 +122,18 @@ def gain_rows(gains: list[dict[str, Any]]) -> list[tuple[str, ...]]:
     return rows
 
 
-def table(sweep: "Sweep", results: dict[str, Any]) -> list[tuple[str, ...]]:
+def table(results: dict[str, Any]) -> list[tuple[str, ...]]:
     from ..simulation.experiment import as_text
     from ..simulation.plot import axis_name
 
     points = results["points"]
     is_paired = any(point["difference"] is not None for point in points)
-    paired = (
-        "BER" if sweep.error_metric == "ber" else sweep.error_metric.replace("_", " ").capitalize()
-    )
+    paired = results["paired_metric"].replace("_", " ").capitalize().replace("Ber", "BER")
     has_bits = all(point["ber"] is not None for point in points)
     unit = "packet" if any(point["packets"] for point in points) else "frame"
     rows: list[tuple[str, ...]] = [
         (
-            axis_name(sweep),
+            axis_name(results),
             *["BER (95 %)", "Bit errors"] * has_bits,
             f"{unit.title()} error rate (95 %)",
             f"{unit.title()}s lost",
@@ -253,33 +161,26 @@ def table(sweep: "Sweep", results: dict[str, Any]) -> list[tuple[str, ...]]:
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    from ..simulation.plot import check_figure
-    from ..simulation.results import summary, sweep_files
+    from ..simulation.experiment import read_experiment
     from ..simulation.sweep import Sweep
 
-    sweep = Sweep(read_experiment(arguments), options.seed(arguments))
-    experiment = sweep.experiment
-    for key in sorted({experiment.key, *options.overrides(arguments)}):
+    given, flags = options.overrides(arguments), {name: vars(arguments)[name] for name in FLAGS}
+    experiment = read_experiment(
+        options.source(arguments), given, plot=plot_keys(arguments), **flags
+    )
+    sweep, out = Sweep(experiment, options.seed(arguments)), arguments.out
+    for key in sorted({experiment.key, *given}):
         if all(key in point.study.idle_keys for point in sweep.points):
             warn(f"{key} has no effect on this channel.")
-    if arguments.out:
-        check_figure(sweep)
-    start = time.perf_counter()
-    with (
-        open_workers(arguments) as workers,
-        sweep_files(sweep, arguments.out, arguments.export) as (files, shards),
-    ):
-        stopped_by = carry_out(sweep, workers, files, shards)
-
-    results = summary(sweep)
-    results.update(interrupted=stopped_by == "Ctrl-C", wall_seconds=time.perf_counter() - start)
-    rows = table(sweep, results)
-    if shards:
+    with open_runner(arguments) as runner:
+        results = runner.run(sweep, out, arguments.export)
+    rows = table(results)
+    if arguments.export:
         count = sum(len(point.shards) for point in sweep.points)
         rows.append((f"Exported {count} shard(s) to {arguments.export}",))
-    if stopped_by:
-        resumes = " The same command resumes." * bool(files and not shards)
-        rows.append((f"Stopped by {stopped_by}.{resumes}",))
-    elif files:
-        rows.append((f"Saved as {files.path.with_suffix('')}.json, .csv, .png and .pdf",))
-    return Report(results, rows, 0 if stopped_by in (None, "Ctrl-C") else EXIT_FELL_SHORT)
+    if runner.stopped_by:
+        resumes = " The same command resumes." * bool(out and not arguments.export)
+        rows.append((f"Stopped early.{resumes}",))
+    elif out and not results["failure"]:
+        rows.append((f"Saved as {out / 'sweep'}.json, .csv, .png and .pdf",))
+    return Report(results, rows, EXIT_FELL_SHORT * bool(results["failure"]))

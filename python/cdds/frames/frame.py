@@ -2,8 +2,8 @@
 """The frame: one object that derives every size, shared by both ends of a link."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
-from typing import Any, ClassVar
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -45,8 +45,6 @@ class Frame(Frozen):
     """
 
     has_window = False
-    #: The planner makes frames itself, so scenario.py sets this.
-    plan_steps: ClassVar[Callable[[dict[str, Any]], Sequence[Sequence[int]]]]
 
     def __init__(
         self,
@@ -110,8 +108,10 @@ class Frame(Frozen):
         self.max_delay: float = required("frame.max_delay", given["max_delay"])
         self.max_doppler: float = required("frame.max_doppler", given["max_doppler"])
         self.phase_rotation: bool = checked("frame.phase_rotation", given["phase_rotation"])
-        is_auto = isinstance(given["steps"], str) and given["steps"].lower() == AUTO
-        steps = Frame.plan_steps(given) if is_auto else given["steps"]
+        if isinstance(steps := given["steps"], str) and steps.lower() == AUTO:
+            from ..scenario.scenario import planned_steps  # the planner makes frames itself
+
+            steps = planned_steps(given)
         self.steps = checked_steps("diversity.steps", steps)
         if given["tx_antennas"] not in (None, len(self.steps)):
             raise SettingError(

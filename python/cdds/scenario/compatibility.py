@@ -2,7 +2,7 @@
 """Settings that are each valid, and make no sense together."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 from ..errors import SettingError
 from ..settings.own_stage import OwnStage
@@ -41,25 +41,36 @@ BURST_NEEDS: list[Need] = [
     ("receiver.estimator", ("perfect",), "receiver.detector", ("ep", "lmmse")),
     ("receiver.estimator", ("perfect",), "diversity.phase_compensation", (True,)),
 ]
+#: A key, its values, the timing with which no flowgraph runs them, and what one would run.
+SWEEP_ONLY: list[tuple[str, Values, str | None, str]] = [
+    ("receiver.estimator", ("perfect",), "bursts", "frame.timing = known"),
+    ("receiver.synchroniser", ("perfect",), "bursts", "frame.timing = known"),
+    ("diversity.scheme", ALAMOUTI_SCHEMES, None, "cdds, cdd, dodd or alamouti-cdds"),
+    ("frame.pulse", ("ideal",), None, "frame.pulse = rectangular"),
+    ("frame.waveform", (ZAK_OTFS,), None, "frame.waveform = otfs"),
+    ("frame.waveform", (OFDM,), "bursts", "frame.waveform = afdm or otfs"),
+]
 SWEEP_HINT = "only `gr-cdds sweep` runs it"
+
+
+class Settings(Protocol):
+    """A flat table, or a scenario."""
+
+    def __getitem__(self, key: str, /) -> Any: ...
 
 
 def as_toml(value: Any) -> str:
     return str(value).lower()
 
 
-def is_on_grid(settings: Mapping[str, Any]) -> bool:
+def is_on_grid(settings: Settings) -> bool:
     if paths := settings["channel.paths"]:
         whole = all(doppler % 1 == 0 == delay % 1 for doppler, delay, _ in paths)
         return whole and settings["channel.fading"] != "jakes"
     return settings["channel.profile"] == "awgn" or settings["channel.on_grid"]
 
 
-def is_coded_ofdm(settings: Mapping[str, Any]) -> bool:
-    return settings["frame.waveform"] == OFDM and settings["frame.timing"] == "bursts"
-
-
-def check_needs(settings: Mapping[str, Any], needs: Sequence[Need]) -> None:
+def check_needs(settings: Settings, needs: Sequence[Need]) -> None:
     for key, values, other, allowed in needs:
         if settings[key] in values and settings[other] not in allowed:
             choices = " or ".join(map(as_toml, allowed))
@@ -69,7 +80,7 @@ def check_needs(settings: Mapping[str, Any], needs: Sequence[Need]) -> None:
             )
 
 
-def check_combination(settings: Mapping[str, Any]) -> None:
+def check_combination(settings: Settings) -> None:
     """What holds for flowgraphs and for simulations alike."""
     check_needs(settings, NEEDS)
     if settings["frame.timing"] == "bursts":
@@ -106,24 +117,20 @@ def check_combination(settings: Mapping[str, Any]) -> None:
             )
 
 
-def check_own_stages(settings: Mapping[str, Any], stages: Mapping[str, OwnStage]) -> None:
+def check_own_stages(settings: Settings, stages: Mapping[str, OwnStage]) -> None:
     for name, stage in stages.items():
-        given = f"{'diversity' if name == 'precoder' else 'receiver'}.{name} = {stage}"
-        is_baseline = is_coded_ofdm(settings) or settings["frame.waveform"] == ZAK_OTFS
-        if is_baseline or settings["diversity.scheme"] in ALAMOUTI_SCHEMES:
-            raise SettingError(f"{given} does not go with a baseline, which has its own stages.")
         if name == "precoder" and (
             settings["diversity.scheme"] not in SHIFT_SCHEMES
             or settings["diversity.follow_channel"]
         ):
             raise SettingError(
-                f"{given} takes the place of fixed shifts: it needs diversity.scheme = cdds, "
-                "cdd or dodd, and diversity.follow_channel = false."
+                f"diversity.precoder = {stage} takes the place of fixed shifts: it needs "
+                "diversity.scheme = cdds, cdd or dodd, and diversity.follow_channel = false."
             )
         stage.function  # noqa: B018 (a wrong name is refused before anything runs)
 
 
-def check_flowgraph(settings: Mapping[str, Any], own_stages: Mapping[str, OwnStage]) -> None:
+def check_flowgraph(settings: Settings, own_stages: Mapping[str, OwnStage]) -> None:
     """Refuses the systems that exist only as simulations."""
     has_bursts = settings["frame.timing"] == "bursts"
     if own_stages and not has_bursts:
@@ -131,31 +138,13 @@ def check_flowgraph(settings: Mapping[str, Any], own_stages: Mapping[str, OwnSta
             f"{', '.join(own_stages.values())} stands in frames with known timing, and "
             f"{SWEEP_HINT} there: use a preset such as two-path here."
         )
-    for key in ("receiver.estimator", "receiver.synchroniser"):
-        if settings[key] == "perfect" and has_bursts:
+    for key, values, timing, instead in SWEEP_ONLY:
+        if settings[key] in values and timing in (None, settings["frame.timing"]):
+            beside = f" with frame.timing = {timing}" if timing else ""
             raise SettingError(
-                f"{key} = perfect tells a receiver of bursts what it cannot know, and "
-                f"{SWEEP_HINT}: here it needs frame.timing = known."
+                f"{key} = {settings[key]}{beside} is a baseline, and {SWEEP_HINT}: here it needs "
+                f"{instead}."
             )
-    if settings["diversity.scheme"] in ALAMOUTI_SCHEMES:
-        raise SettingError(
-            f"diversity.scheme = {settings['diversity.scheme']} is a baseline, and {SWEEP_HINT}: "
-            "use cdds, cdd, dodd or alamouti-cdds here."
-        )
-    if settings["frame.pulse"] == "ideal":
-        raise SettingError(
-            f"frame.pulse = ideal is a model that no signal realises, and {SWEEP_HINT}: "
-            "use rectangular here."
-        )
-    if settings["frame.waveform"] == ZAK_OTFS:
-        raise SettingError(
-            f"frame.waveform = {ZAK_OTFS} is a baseline, and {SWEEP_HINT}: use otfs here."
-        )
-    if is_coded_ofdm(settings):
-        raise SettingError(
-            "frame.timing = bursts with frame.waveform = ofdm is a baseline, and "
-            f"{SWEEP_HINT}: here it needs frame.waveform = afdm or otfs."
-        )
     check_combination(settings)
     check_needs(
         settings, [("receiver.estimator", ("perfect",), "diversity.phase_compensation", (True,))]
@@ -163,7 +152,7 @@ def check_flowgraph(settings: Mapping[str, Any], own_stages: Mapping[str, OwnSta
     check_perfect_on_grid(settings)
 
 
-def check_perfect_on_grid(settings: Mapping[str, Any]) -> None:
+def check_perfect_on_grid(settings: Settings) -> None:
     if settings["receiver.estimator"] == "perfect" and not is_on_grid(settings):
         raise SettingError(
             "receiver.estimator = perfect describes paths on the grid: use whole numbers in "

@@ -1,39 +1,40 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A whole link, derived from its settings and checked before anything runs."""
 
-import inspect
+import copy
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from ..channels.channel import Channel
 from ..errors import SettingError, number
 from ..frames.burst_frame import USUAL_PILOT_SHARES, BurstFrame
-from ..frames.frame import Frame, rounded_up
-from ..frames.zak_frame import ZakFrame
+from ..frames.frame import rounded_up
 from ..planning.overhead import Steps
 from ..planning.step_planner import StepPlanner
 from ..settings.lists import MAX_SIZE, checked_paths
 from ..settings.own_stage import STAGE_KEYS, OwnStage
 from ..settings.path_table import PathTable
-from ..settings.stacking import read_scenario, stacked
+from ..settings.stacking import input_files, read_scenario, stacked
 from ..settings.table import ALAMOUTI_CDDS, CODE_FORMATS, PROFILE_TABLES, SETTINGS
 from ..settings.versions import SCENARIO_VERSION, burst_code
-from ..waveforms import WAVEFORMS, ZAK_OTFS
-from .compatibility import check_flowgraph, check_own_stages, is_on_grid
+from ..waveforms import WAVEFORMS
+from .compatibility import check_own_stages, is_on_grid
+from .system import System
 
 #: EPA-DR's spacing factor, which keeps most of a fractional Doppler's spill with its own delay.
 DIAGONAL_MARGIN_BINS = 4
-#: At a high SNR a pilot of fixed SNR would sink below the data, and its error would dominate.
-LEAST_PILOT_BOOST_DB = 10
 
 AnyScenario = TypeVar("AnyScenario", bound="Scenario")
 
 
 class Scenario:
     """A link's settings (docs/settings.md), with the frame and the channel that they give."""
+
+    #: The first that takes the settings is its `system`.
+    systems: ClassVar[tuple[type[System], ...]] = (System,)
 
     def __init__(self, settings: Mapping[str, Any] | None = None, name: str = "custom") -> None:
         self.name = name
@@ -51,20 +52,24 @@ class Scenario:
         if isinstance(table := self["channel.paths"], PathTable):
             rows = table.on_grid(self["frame.symbol_rate_hz"], self["frame.size"])
             self._settings["channel.paths"] = checked_paths(rows, MAX_SIZE)
-        self._waveform = WAVEFORMS[self["frame.waveform"]]
         self._derive_choices()
+        self.system = system = next(each for each in self.systems if each.takes(self._settings))
+        self._settings.update(system.choices(self._settings, self._given))
+        system.check(self._settings, self.own_stages)
         check_own_stages(self._settings, self.own_stages)
-        self._check()
 
-        self.has_bursts: bool = self["frame.timing"] == "bursts"
+        is_timed = self["frame.timing"] == "known"
+        self.has_bursts: bool = system.sends_packets and not is_timed
         self.symbol_rate_hz: float = self["frame.symbol_rate_hz"]
-        self.samples_per_symbol = 2 if self.has_bursts else 1
+        self.samples_per_symbol = 1 if is_timed else 2
         self.sample_rate_hz = self.samples_per_symbol * self.symbol_rate_hz
         self.bin_hz: float = self.symbol_rate_hz / self["frame.size"]
         channel = self._channel()
+        reach = self._range(channel)
+        make_frame = partial(system.make_frame, self._settings, channel, reach)
         try:
-            self.planner = self._planner(channel)
-            self.frame = self._frame(channel, self._steps())
+            self.planner = StepPlanner(self._settings, channel, reach, make_frame)
+            self.frame = make_frame(system.steps(self._settings, self.planner))
         except SettingError as error:
             in_hertz = self["channel.speed_kmh"] or self["channel.max_doppler_hz"]
             if in_hertz and "Use frame.size" in str(error):
@@ -72,8 +77,8 @@ class Scenario:
                 raise SettingError(f"{error} {remark}") from None
             raise
         if channel.fading != "jakes":
-            period = 0 if self.has_bursts else self.frame.samples
-            channel = channel.replace(redraw_on_bursts=self.has_bursts, redraw_samples=period)
+            period = self.frame.samples if is_timed else 0
+            channel = channel.replace(redraw_on_bursts=not is_timed, redraw_samples=period)
         self.channel = channel
 
     @classmethod
@@ -87,6 +92,12 @@ class Scenario:
         """A copy with some settings changed, and everything that was `auto` derived again."""
         return type(self)(stacked(self._given, overrides), self.name)
 
+    def with_independent_bursts(self, burst_symbols: int) -> "Scenario":
+        """A copy whose channel is drawn anew for each burst, even if it fades continuously."""
+        other = copy.copy(self)
+        other.channel = self.channel.replace(redraw_on_bursts=True)
+        return other
+
     def __getitem__(self, key: str) -> Any:
         return self._settings[key]
 
@@ -98,6 +109,11 @@ class Scenario:
             **{key: self[key] for key in ("channel.paths", "frame.pilot_share")},
         }
         return MappingProxyType({key: value for key, value in given.items() if value is not None})
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that it was read from."""
+        return input_files(self.name, self._given)
 
     @property
     def listening_key(self) -> str:
@@ -140,9 +156,6 @@ class Scenario:
             idle |= {"max_doppler", "max_doppler_hz", "speed_kmh", "carrier_hz"}
         return {f"channel.{name}" for name in idle}
 
-    def _check(self) -> None:
-        check_flowgraph(self._settings, self.own_stages)
-
     def _derive_choices(self) -> None:
         def derive(key: str, value: Any) -> None:
             if self._settings[key] is None:
@@ -160,7 +173,9 @@ class Scenario:
         derive("receiver.estimator", "basis" if bursts else "threshold")
         taps = self["receiver.estimator"] in ("basis", "perfect" if bursts else "basis")
         derive("receiver.detector", "ep" if taps else "mp")
-        derive("frame.pilot", self._waveform.burst_pilots[0] if taps else "impulse")
+        derive(
+            "frame.pilot", WAVEFORMS[self["frame.waveform"]].burst_pilots[0] if taps else "impulse"
+        )
         derive("frame.pilot_share", USUAL_PILOT_SHARES[CODE_FORMATS[self["frame.code"]]])
         spills = self["receiver.estimator"] == "diagonal" and not is_on_grid(self._settings)
         derive("frame.doppler_margin", DIAGONAL_MARGIN_BINS if spills else 0)
@@ -206,32 +221,12 @@ class Scenario:
             taps=self["channel.taps"],
         )
 
-    def _steps(self) -> Steps:
-        steps = self["diversity.steps"]
-        if not steps:
-            return self.planner.for_all_antennas(self.planner.choice.steps)
-        if isinstance(steps, dict):
-            steps = steps[self._waveform.transform]
-        antennas = self["diversity.tx_antennas"]
-        if len(steps) < antennas:
-            raise SettingError(
-                f"diversity.steps = {steps} has {len(steps)} steps for diversity.tx_antennas = "
-                f"{antennas}: give one for each antenna, or auto."
-            )
-        used = tuple((doppler, delay) for doppler, delay in steps[:antennas])
-        for scheme, axis, form in [("cdd", 0, "[0, delay]"), ("dodd", 1, "[doppler, 0]")]:
-            if self["diversity.scheme"] == scheme and any(step[axis] for step in used):
-                raise SettingError(
-                    f"diversity.steps = {steps[:antennas]} does not go with diversity.scheme = "
-                    f"{scheme}, whose steps are {form}: use such steps, auto, or cdds."
-                )
-        return used
-
     def _covering(self, key: str, needed: float) -> float:
         """The frame's range, which is the channel's unless it is set."""
         if self[key] is None:
             return needed
-        if (self[key] if self.has_bursts else rounded_up(self[key])) < needed - 1e-9:
+        is_timed = self["frame.timing"] == "known"
+        if (rounded_up(self[key]) if is_timed else self[key]) < needed - 1e-9:
             raise SettingError(
                 f"{key} = {self[key]:g} does not cover the channel, which reaches {needed:.3g}: "
                 f"use at least {rounded_up(needed)} or auto, or make the channel smaller."
@@ -244,34 +239,6 @@ class Scenario:
         delay = self._covering("frame.max_delay", delay)
         doppler = self._covering("frame.max_doppler", channel.largest_doppler_hz / self.bin_hz)
         return doppler + self["frame.doppler_margin"], delay
-
-    def _planner(self, channel: Channel) -> StepPlanner:
-        return StepPlanner(
-            self._settings, channel, self._range(channel), partial(self._frame, channel)
-        )
-
-    def _frame(self, channel: Channel, steps: Steps) -> Frame:
-        max_doppler, max_delay = self._range(channel)
-        # A frame takes the settings of its arguments' names, but not another waveform's own.
-        names = set(inspect.signature(BurstFrame if self.has_bursts else Frame).parameters)
-        for other in WAVEFORMS.values():
-            names -= set(other.own_settings) - set(self._waveform.own_settings)
-        arguments = {name: self[f"frame.{name}"] for name in names if f"frame.{name}" in SETTINGS}
-        arguments.update(max_delay=max_delay, max_doppler=max_doppler, steps=steps)
-        if self.has_bursts:
-            kind: Any = ZakFrame.for_channel if self._waveform.name == ZAK_OTFS else BurstFrame
-            return kind(**arguments, alamouti=self["diversity.scheme"] == ALAMOUTI_CDDS)
-
-        pilot_snr_db = self["frame.pilot_snr_db"]
-        boost_db = max(
-            pilot_snr_db - self["channel.snr_db"], min(LEAST_PILOT_BOOST_DB, pilot_snr_db)
-        )
-        frame = Frame(**arguments, pilot_boost_db=boost_db)
-        # The noise is measured where no path lies, so at least half the cells must be free.
-        paths = min(frame.tx_antennas * len(channel.path_models), frame.window_cells)
-        if frame.pilot == "impulse" and 2 * paths > frame.window_cells + len(frame.noise_indices):
-            return frame.replace(noise_cells=2 * paths - frame.window_cells)
-        return frame
 
 
 def planned_steps(arguments: dict[str, Any]) -> Steps:
@@ -286,6 +253,3 @@ def planned_steps(arguments: dict[str, Any]) -> Steps:
     if arguments["pilot"] == "none":
         settings["receiver.estimator"] = "perfect"
     return Scenario(settings).frame.steps
-
-
-Frame.plan_steps = planned_steps

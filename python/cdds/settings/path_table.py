@@ -40,6 +40,7 @@ class PathTable:
     rows: tuple[tuple[float, float, float], ...]
     doppler_unit_hz: float | None
     delay_unit_seconds: float | None
+    path: Path
 
     def on_grid(self, symbol_rate_hz: float, size: int) -> list[list[float]]:
         bins = 1 if self.doppler_unit_hz is None else self.doppler_unit_hz * size / symbol_rate_hz
@@ -218,4 +219,5 @@ def read_path_table(path: Path) -> PathTable:
         tuple(zip(values["doppler"], values["delay"], values["power"], strict=True)),
         read["doppler"][2] if "doppler" in read else None,
         read["delay"][2],
+        path,
     )

@@ -2,6 +2,7 @@
 """How presets, scenario files and overrides stack."""
 
 import math
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from ..errors import SettingError, nearest, one_of
 from .lists import names_table
 from .own_stage import refuse_code
+from .path_table import PathTable
 from .table import SETTINGS, checked
 from .toml import read_file, tomllib
 from .versions import scenario_version
@@ -98,3 +100,11 @@ def read_scenario(source: str | Path) -> dict[str, Any]:
         table["channel.taps"] = str(Path(source).parent / table["channel.taps"])
     base = read_scenario(one_of("base", table.pop("base"), PRESETS)) if "base" in table else {}
     return stacked(base, table)
+
+
+def input_files(name: str, settings: Mapping[str, Any]) -> list[Path]:
+    """The scenario file of this name, the path table and the taps file, as far as there are any."""
+    table = settings.get("channel.paths")
+    names = [name * (name not in PRESETS), settings.get("channel.taps") or ""]
+    names.append(table.path if isinstance(table, PathTable) else "")
+    return [Path(each) for each in names if os.path.isfile(each)]

@@ -397,8 +397,16 @@ SETTINGS = {
         quantity(-200, 200, DECIBELS), 10.0, "The transmit gain, within the device's range."
     ),
     "radio.rx_gain_db": Setting(quantity(-200, 200, DECIBELS), 20.0, "The receive gain."),
-    "radio.tx_port": Setting(TEXT, "TX/RX", "The transmit connector."),
-    "radio.rx_port": Setting(TEXT, "RX2", "The receive connector."),
+    "radio.tx_port": Setting(
+        TEXT,
+        "TX/RX",
+        "The transmit connector. The default stands for the device's usual one, whatever its name.",
+    ),
+    "radio.rx_port": Setting(
+        TEXT,
+        "RX2",
+        "The receive connector. The default stands for the device's usual one, whatever its name.",
+    ),
     "radio.clock_source": Setting(
         word(["internal", "external", "gpsdo"]),
         AUTO,

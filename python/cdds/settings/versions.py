@@ -6,9 +6,10 @@ from typing import Any
 
 from ..errors import SettingError
 from .kinds import unquoted
-from .table import BURST_CODE
+from .table import BURST_CODE, SETTINGS
 
 SCENARIO_VERSION = 2
+SWEEP_VERSION = 2
 #: What `diversity.steps = auto` stood for before steps were planned.
 UNPLANNED_STEPS = [[0, 0], [1, 0], [-1, 0], [0, 1], [1, 1], [-1, 1], [0, 2], [1, 2]]
 
@@ -44,3 +45,46 @@ def earlier_readings(settings: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         yield code
     if not settings.get("diversity.steps"):
         yield {**code, "diversity.steps": UNPLANNED_STEPS[: settings["diversity.tx_antennas"]]}
+
+
+def sweep_results(stored: dict[str, Any]) -> dict[str, Any]:
+    """A sweep's or a campaign's results, with the fields that today's have.
+
+    Version 1 did not say how its figure was drawn, and at first had no Eb/N0 and no outage bound.
+    """
+    if (version := stored["sweep_version"]) == SWEEP_VERSION:
+        return stored
+    if version != 1:
+        raise SettingError(f"sweep_version = {version} needs a newer gr-cdds.")
+    points = []
+    for point in stored["points"]:
+        usual = "total" if point["packets"] else "data"
+        reference = point.get("all_settings", point["settings"]).get("channel.snr_reference", usual)
+        points.append({"eb_n0_db": None, "outage_bound": None, "snr_reference": reference, **point})
+    are_coded = all(
+        point["packets"] and point["settings"].get("frame.code") != "none" for point in points
+    )
+    metric = stored.get("paired_metric", "packet_error_rate" if are_coded else "ber")
+    labels = dict.fromkeys(point["curve"] for point in points)
+    return {
+        **stored,
+        "curves": [{"label": label, "colour": None, "line": "solid"} for label in labels],
+        "metric": metric,
+        "paired_metric": metric,
+        "gain_at": next((gain["rate"] for gain in stored.get("gains", [])), None),
+        "shows_bound": True,
+        "style": {},
+        "points": points,
+    }
+
+
+def as_asked(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Stored settings without what their release filled in, so that the same command gives the
+    same in every release."""
+    return {
+        key: value
+        for key, value in settings.items()
+        if key in SETTINGS
+        and unquoted(value) != SETTINGS[key].default
+        and not (key == "frame.pilot_share" and value in (0.1, 0.2))
+    }

@@ -2,6 +2,7 @@
 """Error rates by Monte Carlo, for this module's links and for their baselines."""
 
 from .export import read_shard
+from .results import Results
 from .running import run_sweep
 
-__all__ = ["read_shard", "run_sweep"]
+__all__ = ["Results", "read_shard", "run_sweep"]

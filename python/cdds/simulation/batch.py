@@ -14,11 +14,9 @@ from .._version import __version__
 from ..errors import SettingError
 from ..settings.own_stage import OwnStage
 from .counts import Counts
-from .export import Frames, as_shard
-from .links import make_link
-from .links.bursts import BurstLink
-from .links.shifts import ShiftLink
+from .export import as_shard
 from .study import Study
+from .systems import make_link
 
 
 @dataclass(frozen=True)
@@ -68,10 +66,7 @@ def run_batch(batch: Batch) -> Outcome:
     study = copy.copy(study_of(batch.settings_json))
     study.own_stages = {name: OwnStage.of(stage) for name, stage in batch.own_stages.items()}
     link = make_link(study, batch.packet_bytes)
-    if not batch.exports:
-        return Outcome(link.run(batch.trials, int(seed) >> 1))
-    assert isinstance(link, BurstLink | ShiftLink)
-    frames: list[Frames] = []
-    link.exported = frames
+    link.exported = [] if batch.exports else None
     counts = link.run(batch.trials, int(seed) >> 1)
-    return Outcome(counts, as_shard(study, frames, counts.frames.sent) if frames else None)
+    shard = as_shard(study, link.exported, counts.frames.sent) if link.exported else None
+    return Outcome(counts, shard)

@@ -2,7 +2,7 @@
 """What a simulation counts, and the rates and intervals that follow."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,15 @@ from numpy.typing import NDArray
 
 #: Trial n belongs to group n mod this, at every point. Paired intervals come from the groups.
 GROUPS = 32
+#: What each error rate counts.
+UNITS = {"ber": "bit", "frame_error_rate": "frame", "packet_error_rate": "packet"}
 
 
 def student_quantile(degrees_of_freedom: float) -> float:
-    """Of a 95 % interval, approximately."""
-    return 1.96 + 2.4 / degrees_of_freedom + 3 / degrees_of_freedom**2
+    """Of a 95 % interval."""
+    from scipy import special  # slow to load, and workers do not need it
+
+    return float(special.stdtrit(degrees_of_freedom, 0.975))
 
 
 @dataclass(frozen=True)
@@ -78,16 +82,38 @@ class Counts:
         def whole(value: Any) -> Any:
             if isinstance(value, dict):
                 return Tally(**{key: whole(each) for key, each in value.items()})
-            return tuple(map(int, value)) if isinstance(value, list) else int(value)
+            return tuple(map(int, value)) if isinstance(value, list | tuple) else int(value)
 
-        return cls() + cls(**{key: whole(value) for key, value in values.items()})
+        counts = cls() + cls(**{key: whole(value) for key, value in values.items()})
+        if min(counts.trials, counts.symbols, counts.bits.sent, counts.frames.sent) < 1:
+            raise ValueError("a point has no counts")
+        return counts
 
     def tally_of(self, metric: str) -> Tally:
+        return getattr(self, f"{UNITS[metric]}s")
+
+    def fields(self, symbol_rate_hz: float) -> dict[str, Any]:
+        """All of a point's results that follow from its counts."""
+        row: dict[str, Any] = {}
+        for metric, unit in UNITS.items():
+            tally = self.tally_of(metric)
+            rates = (tally.rate, *self.interval(tally)) if tally.sent else (None,) * 3
+            row |= {f"{unit}s": tally.sent, f"{unit}_errors": tally.errors}
+            row |= zip((metric, f"{metric}_low", f"{metric}_high"), rates, strict=True)
+        stages = {
+            "lost_at_preamble": self.lost_at_preamble,
+            "lost_at_header": self.lost_at_header,
+            "lost_at_checksum": self.packets.errors - self.lost_at_preamble - self.lost_at_header,
+        }
         return {
-            "ber": self.bits,
-            "frame_error_rate": self.frames,
-            "packet_error_rate": self.packets,
-        }[metric]
+            **row,
+            "ber_standard_error": self.standard_error(self.bits),
+            "goodput_bits_per_second": self.good_bits * symbol_rate_hz / self.symbols,
+            "trials": self.trials,
+            "failed_trials": self.failed_trials,
+            **{name: lost if self.packets.sent else None for name, lost in stages.items()},
+            "counts": asdict(self),
+        }
 
     def standard_error(self, tally: Tally) -> float:
         scatter = tally.squared_errors - tally.errors**2 / self.trials
@@ -101,7 +127,7 @@ class Counts:
         """
         rate, variance = tally.rate, self.standard_error(tally) ** 2
         units = min(rate * (1 - rate) / variance, tally.sent) if variance else self.trials
-        carriers = tally.errors**2 / tally.squared_errors if tally.errors else math.inf
+        carriers = tally.errors**2 / tally.squared_errors if tally.errors else 1e9
         z_squared = student_quantile(carriers) ** 2 / units
         middle = (rate + z_squared / 2) / (1 + z_squared)
         half = math.sqrt(z_squared * (rate * (1 - rate) + z_squared / 4)) / (1 + z_squared)

@@ -14,7 +14,7 @@ from ..errors import SettingError, flag, nearest, number, one_of, whole
 from ..frames.burst_plan import USUAL_PACKET_BYTES
 from ..settings.kinds import unquoted
 from ..settings.own_stage import STAGE_KEYS, refuse_code
-from ..settings.stacking import flattened, read_scenario, read_table, stacked
+from ..settings.stacking import flattened, input_files, read_scenario, read_table, stacked
 from ..settings.table import SETTINGS
 from ..settings.toml import read_value
 from .plot_style import PlotStyle
@@ -57,11 +57,21 @@ class Experiment:
     plot: PlotStyle = field(default_factory=PlotStyle)
 
     def changed(self, prefix: str, table: Mapping[str, Any]) -> "Experiment":
-        """`prefix` says where the user wrote the keys."""
-        checked_table(prefix.rstrip(".") or "sweep", table, list(CHECKS))
-        changes = {key: CHECKS[key](prefix + key, table[key]) for key in table}
-        changes["plot"] = self.plot.changed(f"{prefix}plot.", changes.get("plot", {}))
+        """`prefix` says where the user wrote the keys, as -- does for flags. None is no change."""
+        checked_table(prefix.strip(".-") or "sweep", table, list(CHECKS))
+        changes = {
+            key: CHECKS[key](prefix + (key.replace("_", "-") if prefix == "--" else key), value)
+            for key, value in table.items()
+            if value is not None
+        }
+        where = "--plot " if prefix == "--" else f"{prefix}plot."
+        changes["plot"] = self.plot.changed(where, changes.get("plot", {}))
         return replace(self, **changes)
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that any point is read from."""
+        return list({path for *_, own in self.points() for path in input_files(self.name, own)})
 
     def varying(self, key: str, values: Sequence[Any]) -> "Experiment":
         """Every curve over these values, also one that had its own."""
@@ -117,6 +127,14 @@ def setting_named(name: str) -> str:
     return key
 
 
+def key_and_values(flag: str, text: str) -> tuple[str, list[Any]]:
+    name, equals, values = text.partition("=")
+    if not equals:
+        raise SettingError(f"{flag} {text} has no values: write KEY=LIST, as in {text}=1,2.")
+    key = setting_named(name)
+    return key, read_values(f"{flag} {key}", key, values)
+
+
 def read_values(name: str, key: str, given: Any) -> list[Any]:
     """From a list, or from text such as `8,12`, `0:2:20` (first, step, last) or `afdm,otfs`."""
     values = given
@@ -163,10 +181,6 @@ def checked_table(name: str, table: Any, keys: Sequence[str]) -> dict[str, Any]:
     return table
 
 
-def read_error_rate(name: str, rate: Any) -> float:
-    return number(name, unquoted(rate), 1e-12, 0.99)
-
-
 def read_curve(table: Any, varied_key: str) -> Curve:
     groups = sorted({key.split(".")[0] for key in SETTINGS})
     own_keys = ["label", "colour", "line", "values"]
@@ -191,7 +205,7 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "min_errors": lambda name, count: whole(name, count, 1, 1e15),
     "max_frames": lambda name, count: whole(name, count, 1, 1e15),
     "packet_bytes": lambda name, count: whole(name, count, 1, native.MAX_PACKET_BYTES),
-    "gain_at": read_error_rate,
+    "gain_at": lambda name, rate: number(name, unquoted(rate), 1e-12, 0.99),
     "plot": lambda name, keys: checked_table(name, keys, list(vars(PlotStyle()))),
 }
 
@@ -219,3 +233,25 @@ def load_experiment(source: str | Path, overrides: Mapping[str, Any]) -> Experim
         for value in [*values, *curve.values]:
             refuse_code({key: value}, source)
     return replace(experiment, key=key, values=values, curves=curves)
+
+
+def read_experiment(
+    scenario: str | Path,
+    overrides: Mapping[str, Any],
+    *,
+    vary: str | None = None,
+    snr_db: str | None = None,
+    compare: Sequence[str] = (),
+    **table: Any,
+) -> Experiment:
+    """With the flags of these names on top of the file's. `table` has keys of its [sweep]."""
+    experiment = load_experiment(scenario, overrides)
+    if vary is not None:
+        experiment = experiment.varying(*key_and_values("--vary", vary))
+    if snr_db is not None:
+        snrs = read_values("--snr-db", SNR_KEY, snr_db)
+        is_axis = experiment.key == SNR_KEY and vary is None
+        experiment = (experiment.varying if is_axis else experiment.comparing)(SNR_KEY, snrs)
+    for text in compare:
+        experiment = experiment.comparing(*key_and_values("--compare", text))
+    return experiment.changed("--", table)

@@ -8,32 +8,28 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._version import __version__
 from ..errors import SettingError
-from ..scenario import compatibility
+from ..scenario.compatibility import is_on_grid
 from ..settings.own_stage import without_code
 from ..settings.stacking import flattened, for_json
 from ..settings.table import SHIFT_SCHEMES
 from .study import Study
+from .systems.simulated import Frames, Simulated
 
 EXPORT_VERSION = 1
-#: For some frames of a batch: arrays whose first axis is the frame.
-Frames = dict[str, NDArray]
 
 
 def check_export(study: Study) -> None:
-    is_baseline = study.is_coded_ofdm or study.is_zak or study["frame.pulse"] == "ideal"
-    if is_baseline or study["diversity.scheme"] not in SHIFT_SCHEMES:
+    assert issubclass(study.system, Simulated)
+    if study.system.is_baseline or study["diversity.scheme"] not in SHIFT_SCHEMES:
         raise SettingError(
             "--export does not go with a baseline or with Alamouti's code, whose frames differ: "
             "use afdm or otfs with the rectangular pulse, and cdds, cdd or dodd."
         )
-    names = ("paths", "fading", "profile", "on_grid")
-    is_on_grid = compatibility.is_on_grid({f"channel.{n}": study[f"channel.{n}"] for n in names})
     is_sparse = study["diversity.phase_compensation"] and (
-        study.has_bursts or ("precoder" not in study.own_stages and is_on_grid)
+        study.has_bursts or ("precoder" not in study.own_stages and is_on_grid(study))
     )
     if not is_sparse:
         raise SettingError(

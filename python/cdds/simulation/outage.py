@@ -114,12 +114,7 @@ def needed_snrs(settings_json: str, packet_bytes: int) -> tuple[NDArray, NDArray
 
 def outage_bound(study: Study, settings: dict, packet_bytes: int, snr_share: float) -> float | None:
     """For coded bursts. `snr_share` is a data symbol's SNR over the one that is stated."""
-    if (
-        not study.has_bursts
-        or study.is_coded_ofdm
-        or study["frame.code"] == "none"
-        or study["channel.taps"]
-    ):
+    if study["frame.code"] == "none" or study["channel.taps"]:
         return None
     snr = snr_share * study.frame.mean_power * 10 ** (min(study["channel.snr_db"], 300) / 10)
     needed, energies, gaussians = needed_snrs(

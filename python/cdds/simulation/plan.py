@@ -4,20 +4,29 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import SettingError
-from ..frames.burst_plan import USUAL_PACKET_BYTES, BurstPlan
+from ..frames.burst_plan import USUAL_PACKET_BYTES
 from ..frames.frame import Frame, rounded_up
 from ..planning.overhead import Steps, pilot_overhead, reach, shifted
 from ..planning.overlap import fade_margin_db
+from ..radio import models
 from ..reference.rank import check_size, diversity_order, path_matrices
-from .links.alamouti import AlamoutiLink
-from .links.zak import ZakLink
+from ..settings.table import ALAMOUTI_SCHEMES
 from .study import Study
+from .systems import make_link
+from .systems.simulated import DATA
 
 PLAN_VERSION = 1
-DATA, GUARD, PILOT = range(3)
+FLAT_WARNING = (
+    "A strong line of sight makes this channel nearly flat, and equal copies cancel on it: CDDS "
+    "gains little, and costs about 4 dB unless an ldpc code of rate 1/2 or less bridges the gaps. "
+    "They do not cancel with diversity.scheme = alamouti-cdds, or 6 dB less on each later antenna."
+)
+
+
+def has_steps(study: Study) -> bool:
+    return study["diversity.scheme"] not in ALAMOUTI_SCHEMES
 
 
 def table_overhead(study: Study, steps: Steps) -> int:
@@ -25,44 +34,15 @@ def table_overhead(study: Study, steps: Steps) -> int:
     frame = study.frame
     doppler, delay = rounded_up(frame.max_doppler), rounded_up(frame.max_delay)
     paths = study.planner.known_paths or [(-doppler, delay), (doppler, delay)]
-    if study.is_alamouti:
+    if not has_steps(study):
         return pilot_overhead(frame.waveform, *reach(paths), pilots=2)
     return pilot_overhead(frame.waveform, *reach(shifted(paths, steps)), study.planner.branches)
-
-
-def layout(study: Study) -> NDArray:
-    """DATA, GUARD or PILOT for each symbol of the first antenna; a second pilot counts too."""
-    frame = study.frame
-    data, pilots = frame.data_indices, frame.pilot_symbols
-    if study.is_alamouti:
-        halves = AlamoutiLink(study).layout
-        data, pilots = np.union1d(halves.first, halves.second), abs(halves.pilots).sum(axis=0)
-    elif study.planner.branches > 1:
-        pilots = abs(pilots) + abs(study.burst_frame.second_pilot)
-    kinds = np.where(pilots != 0, PILOT, GUARD)
-    kinds[data] = DATA
-    return kinds
-
-
-def prefix_symbols(study: Study) -> int:
-    """Zak-OTFS has none, but its window starts so much before the frame."""
-    return (ZakLink(study).symbols - study.frame.size) // 2 if study.is_zak else study.frame.prefix
-
-
-def payload_bits_per_second(study: Study, data_symbols: int) -> float:
-    frame = study.frame
-    if not study.has_bursts:
-        symbols = ZakLink(study).symbols if study.is_zak else frame.samples
-        return data_symbols * frame.bits_per_symbol * study.symbol_rate_hz / symbols
-    bursts = BurstPlan(study.burst_frame, USUAL_PACKET_BYTES)
-    symbols = study.burst_frame.burst_symbols(bursts.frames)
-    return 8 * USUAL_PACKET_BYTES * bursts.packets * study.symbol_rate_hz / symbols
 
 
 def judged(study: Study, all_steps: Steps, frame: Frame) -> dict[str, Any]:
     planner, copies = study.planner, study.planner.branches
     steps = all_steps[::copies]
-    if study.is_alamouti:  # each antenna's paths stay its own
+    if not has_steps(study):  # each antenna's paths stay its own
         steps, copies = ((0, 0),), 2
     if planner.known_paths:
         powers = planner.cell_powers(steps, frame)
@@ -73,7 +53,7 @@ def judged(study: Study, all_steps: Steps, frame: Frame) -> dict[str, Any]:
         paths, diversity = len(steps) * len(planner.path_laws), overlap.diversity(steps)
         alone = overlap.diversity([(0, 0)])
     return {
-        "steps": None if study.is_alamouti else all_steps,
+        "steps": all_steps if has_steps(study) else None,
         "equivalent_paths": copies * paths,
         "table_overhead": table_overhead(study, steps),
         "guard_symbols": frame.size - frame.data_symbols,
@@ -85,7 +65,7 @@ def judged(study: Study, all_steps: Steps, frame: Frame) -> dict[str, Any]:
 
 def rank_of(study: Study) -> dict[str, Any]:
     paths = [(k, l) for k, l, _ in study["channel.paths"] or []]
-    is_plain = study["frame.modulation"] == "bpsk" and not (study.has_bursts or study.is_alamouti)
+    is_plain = study["frame.modulation"] == "bpsk" and has_steps(study) and not study.has_bursts
     if not (paths and is_plain and all(l % 1 == 0 for _, l in paths)):
         raise SettingError(
             "--rank needs channel.paths with whole delays, BPSK, known timing and a scheme of "
@@ -99,14 +79,20 @@ def rank_of(study: Study) -> dict[str, Any]:
     return {"rank": rank, "patterns_at_rank": patterns}
 
 
-def make_plan(study: Study) -> dict[str, Any]:
-    if study.is_coded_ofdm:
-        raise SettingError(
-            "plan has no steps to choose for coded OFDM: use frame.waveform = afdm or otfs. "
-            "`gr-cdds sweep` shows the subcarriers that it takes."
-        )
-    frame, planner = study.frame, study.planner
-    data_symbols = int(np.sum(layout(study) == DATA))
+def is_nearly_flat(study: Study) -> bool:
+    """Whether the antennas' copies arrive steady and equal, and so cancel at some instants."""
+    steady = [each for each in study.channel.path_models if each.law in ("line_of_sight", "fixed")]
+    power = sum(
+        each.power for each in steady if abs(each.delay_samples - steady[0].delay_samples) < 0.5
+    )
+    is_shifted = study.frame.tx_antennas > 1 and "alamouti" not in study["diversity.scheme"]
+    return is_shifted and power > 0.75 and study["faults.antenna_imbalance_db"] < 3
+
+
+def make_plan(study: Study, rank: bool = False) -> dict[str, Any]:
+    """The fields that docs/research.md lists."""
+    frame, planner, link = study.frame, study.planner, make_link(study, USUAL_PACKET_BYTES)
+    data_symbols = int(np.sum(link.symbol_kinds() == DATA))
     plan = {
         "plan_version": PLAN_VERSION,
         **judged(study, frame.steps, frame),
@@ -115,17 +101,22 @@ def make_plan(study: Study) -> dict[str, Any]:
         "paths": planner.known_paths,
         "max_delay": frame.max_delay,
         "max_doppler": frame.max_doppler,
-        "prefix": prefix_symbols(study),
+        "prefix": link.budget.prefix_symbols,
         "c1": None if frame.doppler_bins else frame.c1,
         "c2": None if frame.doppler_bins else frame.c2,
         "doppler_bins": frame.doppler_bins or None,
-        "payload_bits_per_second": payload_bits_per_second(study, data_symbols),
+        "payload_bits_per_second": link.budget.payload_bits_per_second,
         "symbol_rate_hz": study.symbol_rate_hz,
         "sample_rate_hz": study.sample_rate_hz,
         "auto": None,
         "options": [],
+        "usrp": models.needs(
+            2 * study.symbol_rate_hz, frame.tx_antennas, study.channel.rx_antennas
+        ),
+        **(rank_of(study) if rank else {}),
+        "warnings": [FLAT_WARNING] * is_nearly_flat(study),
     }
-    if study.is_alamouti:
+    if not has_steps(study):
         return plan
     choice = planner.choice
     if chosen := planner.frame(choice.steps):

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..frames.burst_plan import USUAL_PACKET_BYTES
 from ..plotting import COLOURS, MARKERS, new_figure, plain
-from .plan import layout
+from .plan import has_steps
 from .study import Study
+from .systems import make_link
 
 MAX_TEXT_COLUMNS = 32
 MAX_TEXT_ROWS = 24
@@ -16,7 +18,11 @@ LAYOUT_LETTERS = 64
 
 
 def steps_of(study: Study) -> list[tuple[int, int]]:
-    return [(0, 0)] * 2 if study.is_alamouti else list(study.frame.steps)
+    return list(study.frame.steps) if has_steps(study) else [(0, 0)] * 2
+
+
+def steps_text(steps: Any) -> str:
+    return " ".join(f"[{doppler}, {delay}]" for doppler, delay in steps or []) or "none"
 
 
 def paths_as_text(study: Study) -> list[str]:
@@ -39,7 +45,9 @@ def paths_as_text(study: Study) -> list[str]:
 
 def layout_as_text(study: Study) -> str:
     """A letter for each run of symbols: P if it holds a pilot, else d for data or . for guard."""
-    runs = np.array_split(layout(study), min(study.frame.size, LAYOUT_LETTERS))
+    runs = np.array_split(
+        make_link(study, USUAL_PACKET_BYTES).symbol_kinds(), min(study.frame.size, LAYOUT_LETTERS)
+    )
     return "".join("P" if run.max() == 2 else "d."[round(run.mean())] for run in runs)
 
 
@@ -87,7 +95,7 @@ def draw_layout(axes: Any, study: Study) -> None:
     from matplotlib.patches import Patch
 
     frame, shades = study.frame, {"data": COLOURS[5], "guard": "0.85", "pilot": COLOURS[1]}
-    kinds = layout(study).reshape(frame.torus.rows, -1)
+    kinds = make_link(study, USUAL_PACKET_BYTES).symbol_kinds().reshape(frame.torus.rows, -1)
     colours = ListedColormap(list(shades.values()))
     axes.imshow(
         kinds, cmap=colours, vmax=2, vmin=0, aspect="auto", origin="lower", interpolation="none"

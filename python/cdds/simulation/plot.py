@@ -2,7 +2,7 @@
 """A sweep's curves, with their intervals and bounds."""
 
 import math
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ import numpy as np
 from .. import plotting
 from ..errors import SettingError
 from ..plotting import COLOURS, MARKERS, plain
-from .experiment import SNR_KEY, Experiment, as_text
+from .experiment import SNR_KEY, as_text
+from .plot_style import PlotStyle
 from .sweep import Sweep
 
 AXIS_NAMES = {
@@ -43,20 +44,18 @@ SNR_NAMES = {
 }
 
 
-def axis_name(sweep: Sweep, x_axis: str = "snr") -> str:
-    key = sweep.experiment.key
-    if key != SNR_KEY:
+def axis_name(results: Mapping[str, Any], x_axis: str = "snr") -> str:
+    if (key := results["varied"]) != SNR_KEY:
         return AXIS_NAMES.get(key, key)
-    references = {point.study["channel.snr_reference"] for point in sweep.points}
+    references = {point["snr_reference"] for point in results["points"]}
     return SNR_NAMES[x_axis][references.pop() if len(references) == 1 else None]
 
 
-def users_texts(experiment: Experiment) -> dict[str, Any]:
+def users_texts(results: Mapping[str, Any], style: PlotStyle) -> dict[str, Any]:
     """As matplotlib must get them. In print, the caption takes the title's place."""
-    style = experiment.plot
     written = plotting.with_mathematics if style.math else plain
-    title = experiment.title * (not style.is_for_print) if style.title is None else style.title
-    labels = style.labels or [curve.label or "measured" for curve in experiment.curves]
+    title = results["title"] * (not style.is_for_print) if style.title is None else style.title
+    labels = style.labels or [curve["label"] or "measured" for curve in results["curves"]]
     given = {"title": title, "xlabel": style.x_label, "ylabel": style.y_label}
     return {
         "labels": list(map(written, labels)),
@@ -66,39 +65,38 @@ def users_texts(experiment: Experiment) -> dict[str, Any]:
 
 def check_figure(sweep: Sweep) -> None:
     """Refuses now what could not be drawn once the sweep has run."""
+    eb_n0s_db = [point.budget.eb_n0_db for point in sweep.points]
+    check_style(sweep.heading, sweep.experiment.plot, eb_n0s_db)
+
+
+def check_style(results: Mapping[str, Any], style: PlotStyle, eb_n0s_db: Sequence[Any]) -> None:
     plotting.check_matplotlib()
-    experiment, style = sweep.experiment, sweep.experiment.plot
-    if style.labels and len(style.labels) != len(experiment.curves):
+    if style.labels and len(style.labels) != len(results["curves"]):
         raise SettingError(
             f"the plot's labels name {len(style.labels)} curves, and the sweep has "
-            f"{len(experiment.curves)}: give one for each."
+            f"{len(results['curves'])}: give one for each."
         )
-    if style.x_axis == "eb-n0" and not (
-        experiment.key == SNR_KEY and all(math.isfinite(point.value) for point in sweep.points)
-    ):
+    if style.x_axis == "eb-n0" and not (results["varied"] == SNR_KEY and are_numbers(eb_n0s_db)):
         raise SettingError(
-            f"the plot's x_axis = eb-n0 needs a sweep over finite values of {SNR_KEY}: use snr."
+            f"the plot's x_axis = eb-n0 needs a sweep over finite values of {SNR_KEY}, whose "
+            "points have eb_n0_db: use snr."
         )
-    if style.y_limits and style.y_limits[0] <= 0 and sweep.metric == sweep.error_metric:
+    if style.y_limits and style.y_limits[0] <= 0 and results["metric"] == results["paired_metric"]:
         raise SettingError(
-            f"the plot's y_limits start at {style.y_limits[0]:g}, and the axis of {sweep.metric} "
-            "is logarithmic: start above 0, as in [1e-4, 1]."
+            f"the plot's y_limits start at {style.y_limits[0]:g}, and the axis of "
+            f"{results['metric']} is logarithmic: start above 0, as in [1e-4, 1]."
         )
-    users_texts(experiment)
+    users_texts(results, style)
 
 
-def pictures(sweep: Sweep, stem: Path) -> dict[Path, bytes]:
-    style = sweep.experiment.plot
-    with plotting.lettering(style.is_for_print, style.font_points):
-        return plotting.rendered(draw(sweep), stem)
+def are_numbers(values: Sequence[Any]) -> bool:
+    return all(type(value) in (int, float) and math.isfinite(value) for value in values)
 
 
-def place_values(sweep: Sweep, axes: Any) -> dict[str, float]:
+def place_values(values: list[Any], style: PlotStyle, axes: Any) -> dict[str, float]:
     """Where each value of the varied setting stands on the axis."""
-    values = list({as_text(point.value): point.value for point in sweep.points}.items())
-    is_numeric = all(type(value) in (int, float) and math.isfinite(value) for _, value in values)
-    places = {text: value if is_numeric else n for n, (text, value) in enumerate(values)}
-    style = sweep.experiment.plot
+    named, is_numeric = {as_text(value): value for value in values}, are_numbers(values)
+    places = {text: value if is_numeric else n for n, (text, value) in enumerate(named.items())}
     if not is_numeric:
         axes.set_xticks(list(places.values()), [plain(text) for text in places])
     elif len(places) <= MAX_TICKS and style.x_axis == "snr" and not style.x_limits:
@@ -106,34 +104,36 @@ def place_values(sweep: Sweep, axes: Any) -> dict[str, float]:
     return places
 
 
-def draw(sweep: Sweep) -> Any:
-    experiment, metric, style = sweep.experiment, sweep.metric, sweep.experiment.plot
+def draw(results: Mapping[str, Any], style: PlotStyle) -> Any:
+    """Call it, and render the figure, within plotting.lettering()."""
+    points, metric = results["points"], results["metric"]
+    check_style(results, style, [point["eb_n0_db"] for point in points])
     figure = plotting.new_figure(*style.size)
-    axes, texts = figure.subplots(), users_texts(experiment)
-    places, pen = place_values(sweep, axes), 0.75 if style.is_for_print else 1
+    axes, texts = figure.subplots(), users_texts(results, style)
+    places = place_values([point["value"] for point in points], style, axes)
+    pen = 0.75 if style.is_for_print else 1
 
     def place(row: dict[str, Any]) -> float:
         return row["eb_n0_db"] if style.x_axis == "eb-n0" else places[as_text(row["value"])]
 
-    is_rate, has_no_errors = metric == sweep.error_metric, False
+    is_rate, has_no_errors = metric == results["paired_metric"], False
     bounds: dict[tuple, Any] = {}  # each with its curve's colour, or grey if curves share it
     for index, (curve, label) in enumerate(
-        zip(experiment.curves, texts.pop("labels"), strict=True)
+        zip(results["curves"], texts.pop("labels"), strict=True)
     ):
-        rows = [point.results() for point in sweep.points if point.curve is curve and point.batches]
-        rows.sort(key=place)
+        rows = sorted((point for point in points if point["curve"] == curve["label"]), key=place)
         x = np.array(list(map(place, rows)))
         y, low, high = (
             np.array([row.get(metric + end) for row in rows], float)
             for end in ("", "_low", "_high")
         )
-        shade = index if curve.colour is None else curve.colour
+        shade = index if curve["colour"] is None else curve["colour"]
         colour, is_zero = COLOURS[shade % len(COLOURS)], is_rate & (y == 0)
         axes.plot(
             x,
             np.where(is_zero, np.nan, y),
             color=colour,
-            linestyle=curve.line,
+            linestyle=curve["line"],
             linewidth=1.3 * pen,
             marker=MARKERS[index % len(MARKERS)],
             markersize=4.5 * pen,
@@ -144,13 +144,13 @@ def draw(sweep: Sweep) -> Any:
         axes.vlines(x[~is_zero], low[~is_zero], high[~is_zero], color=colour, linewidth=0.8 * pen)
         axes.plot(x[is_zero], high[is_zero], "1", color=colour, markersize=8 * pen)
         has_no_errors |= bool(is_zero.any())
-        if metric in BOUNDS and experiment.shows_bound:
+        if metric in BOUNDS and results["shows_bound"]:
             bound = np.array([row[BOUNDS[metric][0]] for row in rows], float)
             if np.any(bound > 0):
                 line = (tuple(x), tuple(bound))
                 bounds[line] = "0.3" if line in bounds else colour
 
-    axes.set(**{"xlabel": axis_name(sweep, style.x_axis), "ylabel": AXIS_NAMES[metric], **texts})
+    axes.set(**{"xlabel": axis_name(results, style.x_axis), "ylabel": AXIS_NAMES[metric], **texts})
     axes.set_yscale("log" if is_rate else "linear")
     bottom, top = axes.get_ylim()  # bounds and intervals may fall far below every measurement
     measured = [y for line in axes.lines for y in line.get_ydata() if y > 0]

@@ -35,6 +35,10 @@ class PlotStyle:
     def is_for_print(self) -> bool:
         return self.size != SIZES["screen"]
 
+    def as_table(self) -> dict[str, Any]:
+        """The keys from which `changed` makes it again."""
+        return {key: value for key, value in vars(self).items() if value not in (None, ())}
+
     def changed(self, prefix: str, table: Mapping[str, Any]) -> "PlotStyle":
         """`prefix` says where the user wrote the keys."""
         changes = {}

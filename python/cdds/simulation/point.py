@@ -3,20 +3,20 @@
 
 import json
 from dataclasses import asdict
+from functools import cached_property
 from typing import Any
 
 from .. import dsp
+from ..errors import SettingError
 from ..settings.own_stage import without_code
 from ..settings.stacking import for_json
 from .batch import Batch
 from .bound import matched_filter_bound
-from .budget import Budget, budget_of
 from .counts import Counts
 from .experiment import Curve, Experiment
-from .links import make_link
-from .links.ofdm import OfdmLink
 from .outage import outage_bound
 from .study import Study
+from .systems import make_link
 
 #: Batches double from the first size to the last, in symbols. Changing these changes the counts.
 FIRST_BATCH_SYMBOLS = 1 << 16
@@ -35,13 +35,18 @@ class Point:
         self.curve, self.value = curve, value
         self._experiment, self._seed = experiment, seed
         self.study = study = Study(settings, experiment.name)
+        if study["diversity.follow_channel"]:
+            raise SettingError(
+                "diversity.follow_channel = true ties each frame to those before it, and a sweep "
+                "needs independent ones: run it with `gr-cdds link`."
+            )
         link = make_link(study, experiment.packet_bytes)
-        self.assumes = link.assumes
-        self._ofdm_grid = link.grid if isinstance(link, OfdmLink) else None
+        self.assumes, self.budget = link.assumes, link.budget
+        self._steps = study.frame.steps if link.has_steps else None
         # Both bounds are those of the steps.
-        self._has_bounds = "precoder" not in study.own_stages
-        self._bound = matched_filter_bound(study, link.data_snr_share) if self._has_bounds else None
-        self._data_snr_share = link.data_snr_share
+        has_bounds, self._snr_share = "precoder" not in study.own_stages, link.data_snr_share
+        self._bound = matched_filter_bound(study, self._snr_share) if has_bounds else None
+        self._has_outage_bound = has_bounds and link.has_outage_bound and experiment.shows_bound
         self.settings = json.loads(json.dumps(for_json(study.settings)))
         self._trial_symbols = study.frame.size * (FRAMES_PER_BURST if study.has_bursts else 1)
         max_frames = experiment.max_frames or USUAL_MAX_SYMBOLS // study.frame.size
@@ -100,53 +105,27 @@ class Point:
         """Takes the next batch in order."""
         self.counts, self.batches = self.counts + counts, self.batches + 1  # both, even on Ctrl-C
 
-    @property
-    def budget(self) -> Budget:
-        return budget_of(self.study, self._ofdm_grid, self.counts)
-
-    def _outage_bound(self) -> float | None:
-        experiment = self._experiment
-        if not (experiment.shows_bound and self._has_bounds):
+    @cached_property
+    def outage_bound(self) -> float | None:
+        if not self._has_outage_bound:
             return None
-        return outage_bound(
-            self.study, without_code(self.settings), experiment.packet_bytes, self._data_snr_share
-        )
+        settings, packet_bytes = without_code(self.settings), self._experiment.packet_bytes
+        return outage_bound(self.study, settings, packet_bytes, self._snr_share)
 
     def results(self) -> dict[str, Any]:
-        counts = self.counts
-        row = {
+        return {
             "curve": self.curve.label,
             "value": self.value,
             "snr_db": self.study["channel.snr_db"],
-        }
-        for unit, rate, tally in [
-            ("bit", "ber", counts.bits),
-            ("frame", "frame_error_rate", counts.frames),
-            ("packet", "packet_error_rate", counts.packets),
-        ]:
-            low, high = counts.interval(tally) if tally.sent else (None, None)
-            row[f"{unit}s"], row[f"{unit}_errors"] = tally.sent, tally.errors
-            row[rate] = tally.rate if tally.sent else None
-            row[f"{rate}_low"], row[f"{rate}_high"] = low, high
-        lost_early = counts.lost_at_preamble + counts.lost_at_header
-        stages = {
-            "lost_at_preamble": counts.lost_at_preamble,
-            "lost_at_header": counts.lost_at_header,
-            "lost_at_checksum": counts.packets.errors - lost_early,
-        }
-        return {
-            **row,
-            "ber_standard_error": counts.standard_error(counts.bits),
-            "goodput_bits_per_second": counts.good_bits
-            * self.study.symbol_rate_hz
-            / counts.symbols,
-            "matched_filter_bound": self._bound,
-            "trials": counts.trials,
-            "failed_trials": counts.failed_trials,
+            "snr_reference": self.study["channel.snr_reference"],
+            **self.counts.fields(self.study.symbol_rate_hz),
             "complete": self.is_done,
-            "steps": None if self.study.is_alamouti else self.study.frame.steps,
+            "steps": self._steps,
             "assumes": self.assumes,
-            "outage_bound": self._outage_bound(),
-            **{name: lost if counts.packets.sent else None for name, lost in stages.items()},
+            "matched_filter_bound": self._bound,
+            "outage_bound": self.outage_bound,
             **asdict(self.budget),
+            "settings": self.settings,
+            "batches": self.batches,
+            **({"shards": self.shards} if self.shards else {}),
         }

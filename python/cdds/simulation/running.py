@@ -1,18 +1,90 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A sweep from Python."""
+"""Runs a sweep to its end, for the command and for Python."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+import logging
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..errors import whole
-from ..folders import write_all
 from .experiment import Curve, load_experiment, read_values, setting_named
-from .plot import check_figure, pictures
-from .results import summary, sweep_files
-from .sweep import Sweep
-from .workers import local_cores, thread_workers
+from .plot import check_figure
+from .results import Results, summary
+from .sweep import Sweep, WorkerError
+from .sweep_folder import ResultFiles, ShardFiles, sweep_files
+from .workers import Workers, local_cores, thread_workers
+
+BAR_WIDTH = 24
+
+
+@dataclass
+class Runner:
+    workers: Workers
+    show: Callable[[str], None] = lambda _: None  #: gets a line of progress, often
+    warn: Callable[[str], None] = logging.getLogger(__name__).warning
+    #: What ended a sweep early.
+    stopped_by: BaseException | None = None
+
+    def run(self, sweep: Sweep, out: Path | None, export: Path | None) -> Results:
+        if out:
+            check_figure(sweep)
+        with sweep_files(sweep, out, export) as (files, shards):
+            return self.carry_out(sweep, files, shards)
+
+    def carry_out(
+        self, sweep: Sweep, files: ResultFiles | None, shards: ShardFiles | None = None
+    ) -> Results:
+        """Counts, saves and draws. `failure` in the results says why that fell short, if it did."""
+        start, failure = time.perf_counter(), ""
+        warnings = [files.remark] if files and files.remark else []
+        for warning in warnings:
+            self.warn(warning)
+        if files and files.closed:
+            results = files.closed
+            if not sweep.is_done:
+                failure = "it holds less than was asked for: give --out another folder for more"
+        else:
+            failure, results = self._count(sweep, files, shards), summary(sweep)
+        try:
+            if files and not self.stopped_by:
+                failure = results.draw(files.path) or failure
+        except KeyboardInterrupt as interrupt:
+            self.stopped_by = interrupt
+        results.update(
+            complete=sweep.is_done,
+            interrupted=isinstance(self.stopped_by, KeyboardInterrupt),
+            failure=failure or None,
+            warnings=warnings,
+            wall_seconds=time.perf_counter() - start,
+        )
+        if failure:
+            self.warn(f"{failure}.")
+        return results
+
+    def _count(self, sweep: Sweep, files: ResultFiles | None, shards: ShardFiles | None) -> str:
+        start, resumed = time.monotonic(), sweep.progress
+
+        def show_progress(workers: int) -> None:
+            share, seconds = sweep.progress, time.monotonic() - start
+            bar, done = "#" * int(BAR_WIDTH * share), sum(each.is_done for each in sweep.points)
+            text = f"[{bar:-<{BAR_WIDTH}}] {done} of {len(sweep.points)} points, {seconds:.0f} s"
+            if share > resumed:
+                text += f", about {seconds / (share - resumed) * (1 - share):.0f} s left"
+            self.show(f"{text}, {f'{workers} worker(s)' if workers else 'waiting for a worker'}")
+
+        try:
+            on_batch = files.save_now_and_then if files else lambda: None
+            sweep.run(self.workers, on_batch, show_progress, shards.add if shards else None)
+        except (KeyboardInterrupt, WorkerError) as error:
+            self.stopped_by = error
+        finally:
+            self.show("")
+            if files:
+                files.save()
+        is_failure = isinstance(self.stopped_by, WorkerError)
+        return f"the workers failed ({self.stopped_by})" * is_failure
 
 
 def run_sweep(
@@ -27,7 +99,7 @@ def run_sweep(
     out: str | Path | None = None,
     export: str | Path | None = None,
     **table: Any,
-) -> dict[str, Any]:
+) -> Results:
     """What `gr-cdds sweep --json` prints. A stage may be any callable, which threads share.
 
     Args:
@@ -47,16 +119,9 @@ def run_sweep(
         experiment = experiment.varying(key, read_values("values", key, given))
     sweep = Sweep(experiment.changed("", table), whole("seed", seed, 0, 2**63 - 1))
     count = local_cores() if workers is None else whole("workers", workers, 1, 1024)
-    if out:
-        check_figure(sweep)
-    folders = [Path(each) if each else None for each in (out, export)]
-    with thread_workers(count) as threads, sweep_files(sweep, *folders) as (files, shards):
-        on_batch = files.save_now_and_then if files else lambda: None
-        try:
-            sweep.run(threads, on_batch, lambda _: None, shards.add if shards else None)
-        finally:
-            if files:
-                files.save()
-        if files:
-            write_all(pictures(sweep, files.path))
-    return summary(sweep)
+    with thread_workers(count) as threads:
+        runner = Runner(threads)
+        results = runner.run(sweep, *(Path(each) if each else None for each in (out, export)))
+    if runner.stopped_by:
+        raise runner.stopped_by
+    return results

@@ -10,8 +10,12 @@ import queue
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from .. import dsp
+from .._version import __version__
 from ..errors import SettingError
+from ..settings.versions import SWEEP_VERSION
 from .batch import Outcome
+from .counts import UNITS
 from .experiment import LEVEL_KEYS, Experiment
 from .point import Point
 from .workers import Workers
@@ -42,9 +46,29 @@ class Sweep:
             )
         are_coded = all(point.study["frame.code"] != "none" for point in self.points)
         usual = "packet_error_rate" if are_coded else "ber"
-        #: What is drawn, and the error rate by which curves are compared.
-        self.metric = experiment.metric or usual
-        self.error_metric = usual if self.metric == "goodput_bits_per_second" else self.metric
+        metric = experiment.metric or usual
+        #: What the counts depend on, besides each point's settings.
+        self.provenance = {
+            "sweep_version": SWEEP_VERSION,
+            "gr_cdds_version": __version__,
+            "seed": seed,
+            "simd_target": dsp.simd_target(),
+            "packet_bytes": experiment.packet_bytes,
+        }
+        #: How its results are shown. `metric` is drawn, and `paired_metric` compares the curves.
+        self.heading: dict[str, Any] = {
+            "title": experiment.title,
+            "varied": experiment.key,
+            "curves": [
+                {"label": each.label, "colour": each.colour, "line": each.line}
+                for each in experiment.curves
+            ],
+            "metric": metric,
+            "paired_metric": metric if metric in UNITS else usual,
+            "gain_at": experiment.gain_at,
+            "shows_bound": experiment.shows_bound,
+            "style": experiment.plot.as_table(),
+        }
 
     @property
     def progress(self) -> float:

@@ -10,13 +10,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 from .. import interrupts
-from ..errors import SettingError
+from ..errors import SettingError, whole
 from .batch import Batch, run_batch
 
 CONNECT_TIMEOUT_SECONDS = 5
@@ -117,3 +117,11 @@ def cluster_workers(address: str, most: int | None) -> Iterator[Workers]:
         )
     finally:
         client.close()
+
+
+def open_workers(count: int | None, scheduler: str | None) -> AbstractContextManager[Workers]:
+    """As the flags --workers and --scheduler ask."""
+    count = None if count is None else whole("--workers", count, 1, 1024)
+    if scheduler is None:
+        return local_workers(count or local_cores())
+    return cluster_workers(scheduler, count)

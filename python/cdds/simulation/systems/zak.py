@@ -4,6 +4,7 @@ filter, and the receiver folds it back. It reads the channel off the pilot's ech
 """
 
 import math
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,28 +12,52 @@ from numpy.typing import NDArray
 from ... import dsp
 from ...frames.zak_frame import ZakFrame
 from ...reference.waveform import e
+from ...scenario.compatibility import Need, Settings
+from ...scenario.scenario import Scenario
+from ...settings.table import SHIFT_SCHEMES
+from ...waveforms import ZAK_OTFS
 from ..counts import Counts, count_frames
-from ..study import Study
 from .known_timing import LEAST_NOISE_POWER
+from .simulated import Simulated
 
 USUAL_ROLL_OFF = 0.25
 
 
-class ZakLink:
-    assumes = "known timing, no radio faults, a model-free estimate; a new channel for each frame"
-    frames_per_trial = 1
+class ZakLink(Simulated):
+    """It has the guard and the pulses of a burst's frame, but no burst around it."""
 
-    def __init__(self, study: Study) -> None:
-        assert isinstance(study.frame, ZakFrame)
-        self._study, self.frame = study, study.frame
+    assumes = "known timing, no radio faults, a model-free estimate; a new channel for each frame"
+    burst_frame, sends_packets = ZakFrame.for_channel, False
+    frame: ZakFrame
+    needs: ClassVar[list[Need]] = [
+        ("frame.waveform", (ZAK_OTFS,), "frame.code", ("none",)),
+        ("frame.waveform", (ZAK_OTFS,), "frame.pulse", ("rectangular",)),
+        ("frame.waveform", (ZAK_OTFS,), "diversity.scheme", SHIFT_SCHEMES),
+        ("frame.waveform", (ZAK_OTFS,), "diversity.domain", ("time",)),
+        ("frame.waveform", (ZAK_OTFS,), "receiver.estimator", ("basis",)),
+    ]
+
+    @classmethod
+    def takes(cls, settings: Settings) -> bool:
+        return settings["frame.waveform"] == ZAK_OTFS
+
+    @classmethod
+    def choices(cls, settings: Settings, given: Settings) -> dict[str, Any]:
+        """It runs on the channel of any preset, with a receiver of its own."""
+        chosen = {"frame.timing": "bursts", "frame.code": given["frame.code"] or "none"}
+        if settings["receiver.estimator"] == "threshold":
+            chosen |= {"receiver.estimator": "basis", "receiver.detector": "ep"}
+        return chosen
+
+    def __init__(self, study: Scenario, packet_bytes: int) -> None:
+        super().__init__(study, packet_bytes)
         frame, size = self.frame, study.frame.size
         self._modem, self._precoder = dsp.Modem(frame), dsp.Precoder(frame)
-        given = {name: study[f"receiver.{name}"] for name in ("max_iterations", "damping")}
         self._detector = dsp.TapDetector(
             frame,
             study["channel.rx_antennas"],
             study["receiver.detector"],
-            **{name: value for name, value in given.items() if value is not None},
+            **self.detector_settings,
         )
 
         # A root-raised cosine: its squares add up to 1 under the fold, so the noise stays white.
@@ -43,15 +68,16 @@ class ZakLink:
         self._window = np.cos(np.pi / 2 * np.clip(outside / max(2 * excess, 1e-9) + 0.5, 0, 1))
         self.symbols = len(self._times)
 
-        is_total = study["channel.snr_reference"] == "total"
-        self._signal_power = frame.mean_power * size / self.symbols if is_total else 1.0
-        self.data_snr_share = 1 / self._signal_power
-        noise_power = self._signal_power * 10 ** (-study["channel.snr_db"] / 10)
-        self._noise_power = max(noise_power, LEAST_NOISE_POWER)
+        self.set_power(frame.mean_power * size / self.symbols)
+        self._noise_power = max(self.noise_power, LEAST_NOISE_POWER)
+        # The window takes the place of a prefix and a suffix.
+        self.set_budget(
+            frame.data_bits, self.symbols, 1, frame.data_symbols, (excess, size, excess)
+        )
 
     def air(self, seed: int) -> dsp.Emulator:
-        channel = self._study.channel.replace(redraw_on_bursts=True)
-        return dsp.Emulator(channel, self._study["channel.snr_db"], seed, self._signal_power)
+        channel = self.study.channel.replace(redraw_on_bursts=True)
+        return dsp.Emulator(channel, self.study["channel.snr_db"], seed, self.signal_power)
 
     def carry(self, symbols: NDArray, air: dsp.Emulator) -> NDArray:
         """One frame, over the channel as it is drawn, to each receive antenna's folded samples."""
@@ -60,7 +86,7 @@ class ZakLink:
         spaced = np.zeros((frame.tx_antennas, 2 * (self.symbols + frame.taps)), np.complex64)
         spaced[:, : 2 * self.symbols : 2] = shifted[:, self._times % frame.size] * self._window
         heard = air.process([np.convolve(each, pulse) for each in spaced])
-        first = len(pulse) - 1 + self._study.channel.latency_samples - 2 * frame.early_symbols
+        first = len(pulse) - 1 + self.study.channel.latency_samples - 2 * frame.early_symbols
         folded = np.zeros((len(heard), frame.size), np.complex64)
         for own, each in zip(folded, heard, strict=True):
             matched = np.convolve(each, pulse)[first::2][: self.symbols]

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The link for real signals: the modem and the air of `gr-cdds link`, on arrays."""
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +11,11 @@ from ..._loader import native
 from ...frames.burst_plan import BurstPlan
 from ...link.tally import wrong_bits
 from ...scenario import ends
+from ...scenario.compatibility import Settings
+from ...scenario.scenario import Scenario
 from ..counts import Counts, count_packets, frames_carrying
-from ..export import Frames
-from ..study import Study
 from .burst_frames import BurstFrames
+from .simulated import Simulated, kinds_of
 from .truth import TrueChannel, true_places
 from .word_codes import CHECKSUM_BYTES
 
@@ -24,16 +24,18 @@ HEADER_BYTES = 9
 SYMBOLS_AT_A_TIME = 1 << 14
 
 
-class BurstLink:
-    #: If it is a list, run() adds the frames that were received.
-    exported: list[Frames] | None = None
+class BurstLink(Simulated):
+    is_baseline, has_outage_bound = False, True
 
-    def __init__(self, study: Study, packet_bytes: int) -> None:
+    @classmethod
+    def takes(cls, settings: Settings) -> bool:
+        return settings["frame.timing"] == "bursts"
+
+    def __init__(self, study: Scenario, packet_bytes: int) -> None:
+        frame = study.burst_frame
+        self.plan = plan = BurstPlan(frame, packet_bytes)
         # Fading that ran on from burst to burst would tie the trials together.
-        self._study = copy.copy(study)
-        self._study.channel = study.channel.replace(redraw_on_bursts=True)
-        self._packet_bytes, frame = packet_bytes, study.burst_frame
-        self.plan = BurstPlan(frame, packet_bytes)
+        super().__init__(study.with_independent_bursts(plan.symbols), packet_bytes)
         told = {"synchroniser": "timing and carrier", "estimator": "channel"}
         known = ", and the ".join(
             told[name] for name in told if study[f"receiver.{name}"] == "perfect"
@@ -41,12 +43,18 @@ class BurstLink:
         self.assumes = "a real signal{}; a new channel for each burst".format(
             f" whose receiver is given the {known}" if known else " that the receiver must find"
         )
-        self.frames_per_trial = self.plan.frames
-        is_total = study["channel.snr_reference"] == "total"
-        self.data_snr_share = 1 / frame.mean_power if is_total else 1.0
+        self.frames_per_trial = plan.frames
+        self.set_power(frame.mean_power)
+        bits = 8 * packet_bytes * plan.packets
+        self.set_budget(bits, plan.symbols, plan.frames, frame.data_symbols, preambles=1)
+
+    def symbol_kinds(self) -> NDArray:
+        frame = self.study.burst_frame
+        second = abs(frame.second_pilot) if frame.branches > 1 else 0
+        return kinds_of(frame.data_indices, abs(frame.pilot_symbols) + second)
 
     def run(self, trials: int, seed: int) -> Counts:
-        study, plan, length = self._study, self.plan, self._packet_bytes
+        study, plan, length = self.study, self.plan, self.packet_bytes
         frame, sent = study.burst_frame, trials * plan.packets
         transmitter = dsp.BurstTransmitter(**ends.transmitter_arguments(study))
         air = dsp.Air(study, seed)
@@ -104,9 +112,9 @@ class BurstLink:
         )
 
     def _carried(self) -> NDArray:
-        frame, plan = self._study.burst_frame, self.plan
+        frame, plan = self.study.burst_frame, self.plan
         if frame.format == 2:  # each word is spread over the burst
             return np.ones((plan.packets, plan.frames), bool)
-        words = [("conv-1/2", HEADER_BYTES), (frame.code, self._packet_bytes + CHECKSUM_BYTES)]
+        words = [("conv-1/2", HEADER_BYTES), (frame.code, self.packet_bytes + CHECKSUM_BYTES)]
         bits = sum(native.ConvolutionalCode(*word).word_bits for word in words)
         return frames_carrying(plan.packets, bits / frame.data_bits, plan.frames)

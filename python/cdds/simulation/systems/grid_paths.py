@@ -6,10 +6,27 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from ...errors import SettingError
 from ...frames.frame import Frame
 from ...reference.estimation import window_cells
 from ...reference.waveform import ideal_path_response, path_response
+from ...scenario.compatibility import Need, Settings, check_needs, is_on_grid
+from ...waveforms import GRID_WAVEFORMS
 from .known_timing import LEAST_NOISE_POWER
+
+IDEAL_PULSE_NEEDS: list[Need] = [
+    ("frame.pulse", ("ideal",), "frame.waveform", GRID_WAVEFORMS),
+    ("frame.pulse", ("ideal",), "frame.timing", ("known",)),
+]
+
+
+def check_ideal_pulse(settings: Settings) -> None:
+    check_needs(settings, IDEAL_PULSE_NEEDS)
+    if settings["frame.pulse"] == "ideal" and not is_on_grid(settings):
+        raise SettingError(
+            "frame.pulse = ideal models paths on the grid: use whole numbers in channel.paths, "
+            "or channel.on_grid = true with fading = block."
+        )
 
 
 class GridPaths:

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from ... import dsp
 from ..._loader import native
-from ...errors import SettingError
+from ...scenario.scenario import Scenario
 from ..counts import Counts, count_frames
-from ..study import Study
+from .simulated import Simulated
 
 #: At a time, so that the arrays stay in the cache.
 SYMBOLS_PER_CHUNK = 1 << 15
@@ -18,39 +18,32 @@ SYMBOLS_PER_CHUNK = 1 << 15
 LEAST_NOISE_POWER = 1e-5
 
 
-class KnownTimingLink:
+class KnownTimingLink(Simulated):
     assumes = "known timing; a new channel for each frame"
-    frames_per_trial = 1
-    takes_own_stages = False
 
-    def __init__(self, study: Study, bits_per_frame: int, mean_power: float) -> None:
-        if study.own_stages and not self.takes_own_stages:
-            raise SettingError(
-                f"{', '.join(study.own_stages.values())} does not go with a baseline that has its "
-                "own stages: use frame.pulse = rectangular, and receiver.estimator = threshold."
-            )
-        self.study, self.frame = study, study.frame
+    def __init__(self, study: Scenario, packet_bytes: int) -> None:
+        super().__init__(study, packet_bytes)
         self.modem = dsp.Modem(self.frame)
-        self._bits_per_frame = bits_per_frame
         self.is_perfect = study["receiver.estimator"] == "perfect"
         if not self.is_perfect:
             self._estimator = dsp.ThresholdEstimator(self.frame, study["receiver.threshold"])
-        self._signal_power = mean_power if study["channel.snr_reference"] == "total" else 1.0
-        self.data_snr_share = 1 / self._signal_power
-        self.noise_power = self._signal_power * 10 ** (-study["channel.snr_db"] / 10)
         # The emulator's latency is room for a fractional delay; silence after a frame covers it.
         self._period = self.frame.samples + study.channel.latency_samples
         frames_held = 1 if study["channel.redraw_in_pair"] else self.frames_per_trial
         self._channel = study.channel.replace(redraw_samples=frames_held * self._period)
-        given = {name: study[f"receiver.{name}"] for name in ("max_iterations", "damping")}
-        self.detector_settings = {name: value for name, value in given.items() if value is not None}
+        self.set_frames(self.frame.data_symbols, self.frame.mean_power)
+
+    def set_frames(self, data_symbols: int, mean_power: float) -> None:
+        self._bits_per_frame = data_symbols * self.frame.bits_per_symbol
+        self.set_power(mean_power)
+        self.set_budget(self._bits_per_frame, self.frame.samples, 1, data_symbols)
 
     def carry(self, bits: NDArray, air: Any) -> NDArray:
         """Sends [frame, bit] through the emulator `air`, and returns the bits detected."""
         raise NotImplementedError
 
     def run(self, trials: int, seed: int) -> Counts:
-        air = dsp.Emulator(self._channel, self.study["channel.snr_db"], seed, self._signal_power)
+        air = dsp.Emulator(self._channel, self.study["channel.snr_db"], seed, self.signal_power)
         rng, counts = np.random.default_rng(seed), Counts()
         chunk = max(SYMBOLS_PER_CHUNK // self.frame.size, 1)
         for done in range(0, trials, chunk):

@@ -7,17 +7,24 @@ frame. The two halves are orthogonal only with ideal pulses, so they are detecte
 """
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import SettingError
+from ...frames.frame import rounded_up
+from ...planning.overhead import Steps
+from ...planning.step_planner import StepPlanner
 from ...reference.detection import map_bits
 from ...reference.waveform import e
-from ..study import Study
-from .grid_paths import GridPaths, strongest, whitening
+from ...scenario.compatibility import Need, Settings, check_perfect_on_grid
+from ...scenario.scenario import Scenario
+from ...settings.table import ALAMOUTI_SCHEMES
+from ...waveforms import PATH_WAVEFORMS
+from .grid_paths import GridPaths, check_ideal_pulse, strongest, whitening
 from .known_timing import KnownTimingLink
+from .simulated import kinds_of
 
 
 class AlamoutiLayout:
@@ -26,7 +33,7 @@ class AlamoutiLayout:
     The study's frame has that delay as its step, so its estimate holds both antennas' paths.
     """
 
-    def __init__(self, study: Study, paths: GridPaths) -> None:
+    def __init__(self, study: Scenario, paths: GridPaths) -> None:
         frame, torus = study.frame, study.frame.torus
         self.frames = 2 if study["diversity.scheme"] == "alamouti" else 1
         #: The gains of one antenna in an estimate.
@@ -90,13 +97,37 @@ class AlamoutiLayout:
 
 
 class AlamoutiLink(KnownTimingLink):
-    def __init__(self, study: Study) -> None:
+    needs: ClassVar[list[Need]] = [
+        ("diversity.scheme", ALAMOUTI_SCHEMES, "diversity.tx_antennas", (2,)),
+        ("diversity.scheme", ALAMOUTI_SCHEMES, "frame.timing", ("known",)),
+        ("diversity.scheme", ALAMOUTI_SCHEMES, "frame.waveform", PATH_WAVEFORMS),
+        ("diversity.scheme", ALAMOUTI_SCHEMES, "diversity.phase_compensation", (True,)),
+        ("diversity.scheme", ALAMOUTI_SCHEMES, "frame.step_room", ([0, 0],)),
+    ]
+
+    @classmethod
+    def takes(cls, settings: Settings) -> bool:
+        return settings["diversity.scheme"] in ALAMOUTI_SCHEMES
+
+    @classmethod
+    def check_together(cls, settings: Settings) -> None:
+        check_ideal_pulse(settings)
+        super().check_together(settings)
+        check_perfect_on_grid(settings)
+
+    @classmethod
+    def steps(cls, settings: Settings, planner: StepPlanner) -> Steps:
+        """This one only places the second antenna's pilot, beyond the first one's echoes."""
+        return (0, 0), (0, rounded_up(planner.max_delay) + 1)
+
+    def __init__(self, study: Scenario, packet_bytes: int) -> None:
         frame = study.frame
         self._paths = GridPaths(frame, study["frame.pulse"])
         self.layout = layout = AlamoutiLayout(study, self._paths)
         self.frames_per_trial = layout.frames
+        super().__init__(study, packet_bytes)
         energy = layout.data_symbols + float(np.sum(abs(frame.pilot_symbols) ** 2))
-        super().__init__(study, layout.data_symbols * frame.bits_per_symbol, energy / frame.size)
+        self.set_frames(layout.data_symbols, energy / frame.size)
         self.check_matrix_detector(len(layout.first), 2)
         self._turns = 1 if self.is_perfect else self._paths.rectangular_over_own(frame.window_cells)
         self.assumes = (
@@ -110,6 +141,10 @@ class AlamoutiLink(KnownTimingLink):
             * study["receiver.assume_static"]
             + "; bi-orthogonal pulses" * self._paths.is_ideal
         )
+
+    def symbol_kinds(self) -> NDArray:
+        halves = self.layout
+        return kinds_of(np.union1d(halves.first, halves.second), abs(halves.pilots).sum(axis=0))
 
     def carry(self, bits: NDArray, air: Any) -> NDArray:
         frame, layout = self.frame, self.layout

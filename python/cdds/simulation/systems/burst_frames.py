@@ -10,13 +10,13 @@ from ... import dsp
 from ...frames.burst_plan import BurstPlan
 from ...frames.stage_runner import Probe
 from ...reference.detection import constellation
-from ..export import Frames
-from ..study import Study
+from ...scenario.scenario import Scenario
+from .simulated import Frames
 from .truth import TrueChannel, true_places
 
 
 class BurstFrames:
-    def __init__(self, study: Study, plan: BurstPlan, payloads: list[bytes]) -> None:
+    def __init__(self, study: Scenario, plan: BurstPlan, payloads: list[bytes]) -> None:
         self._frame, self._frames = study.burst_frame, plan.frames
         self._modem = dsp.Modem(self._frame)
         self._bits = self._sent_bits(payloads, plan.packets)

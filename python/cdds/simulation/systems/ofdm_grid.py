@@ -7,9 +7,9 @@ import numpy as np
 
 from ...errors import SettingError
 from ...frames.burst_frame import MAX_FRAMES, USUAL_PILOT_SHARES
-from ...settings.table import CODE_FORMATS
-from ..numerology import PILOT_OVERSAMPLING, delay_span, prefix_symbols, subcarrier_count
-from ..study import Study
+from ...scenario.scenario import Scenario
+from ...settings.table import ALAMOUTI_SCHEMES, CODE_FORMATS
+from .ofdm_numerology import PILOT_OVERSAMPLING, delay_span, prefix_symbols, subcarrier_count
 
 MAX_PILOT_SPACING = 4
 #: About this much of the range of delays holds paths that matter.
@@ -20,15 +20,15 @@ LEAST_PILOT_SHARE = 0.05
 class OfdmGrid:
     """A burst as [row, subcarrier], from the lowest frequency. Time is in symbols."""
 
-    def __init__(self, study: Study, packet_bits: int) -> None:
-        frame = study.frame
-        self.prefix = prefix_symbols(study)
+    def __init__(self, study: Scenario, packet_bits: int) -> None:
+        frame, planner = study.frame, study.planner
+        self.prefix = prefix_symbols(study, planner)
         self.doppler = frame.max_doppler / frame.size  #: in cycles a symbol
         self.step_dopplers, self.step_delays = np.array(frame.steps).T / [[frame.size], [1]]
-        self.delay_span = delay_span(study, self.step_delays.max())
+        self.delay_span = delay_span(planner, self.step_delays.max())
         #: A space-frequency code must know each antenna; shifts look like one.
-        self.ports = 2 if study.is_alamouti else 1
-        self.subcarriers = subcarrier_count(study, self.step_delays.max())
+        self.ports = 2 if study["diversity.scheme"] in ALAMOUTI_SCHEMES else 1
+        self.subcarriers = subcarrier_count(study, planner, self.step_delays.max())
         self.row_symbols = self.subcarriers + self.prefix
 
         cycles_per_row = (2 * self.doppler + np.ptp(self.step_dopplers)) * self.row_symbols

@@ -10,16 +10,16 @@ from ... import dsp
 from ...errors import SettingError
 from ...frames.stage_runner import StageRunner
 from ...reference.waveform import e
+from ...scenario.compatibility import Settings, check_perfect_on_grid, is_on_grid
+from ...scenario.scenario import Scenario
 from ...settings.own_stage import STAGE_KEYS
-from ..export import Frames
-from ..study import Study
-from .grid_paths import GridPaths, strongest, whitening
+from .grid_paths import GridPaths, check_ideal_pulse, strongest, whitening
 from .known_timing import KnownTimingLink
 
 
 class PrecodedLink(KnownTimingLink):
-    def __init__(self, study: Study) -> None:
-        super().__init__(study, study.frame.data_bits, study.frame.mean_power)
+    def __init__(self, study: Scenario, packet_bytes: int) -> None:
+        super().__init__(study, packet_bytes)
         self.domain = study["diversity.domain"]
         self._precoder = dsp.Precoder(
             self.frame, self.domain, study["diversity.phase_compensation"]
@@ -37,12 +37,10 @@ class PrecodedLink(KnownTimingLink):
 class ShiftLink(PrecodedLink):
     """The stages of the flowgraph's link, one after another. Each may be a user's own."""
 
-    takes_own_stages = True
-    #: If it is a list, run() adds the frames.
-    exported: list[Frames] | None = None
+    is_baseline = False
 
-    def __init__(self, study: Study) -> None:
-        super().__init__(study)
+    def __init__(self, study: Scenario, packet_bytes: int) -> None:
+        super().__init__(study, packet_bytes)
         self._own = {
             name: StageRunner(key, study.own_stages[name], self.frame)
             for key in STAGE_KEYS
@@ -105,8 +103,27 @@ class DenseLink(PrecodedLink):
     It works on the time samples: demodulating is unitary, and would change no decision.
     """
 
-    def __init__(self, study: Study) -> None:
-        super().__init__(study)
+    @classmethod
+    def takes(cls, settings: Settings) -> bool:
+        is_sparse = is_on_grid(settings) and settings["diversity.phase_compensation"]
+        return settings["receiver.estimator"] == "perfect" and not is_sparse
+
+    @classmethod
+    def check_together(cls, settings: Settings) -> None:
+        super().check_together(settings)
+        paths = settings["channel.paths"] or [(0, 0.5, 0)]
+        has_whole_delays = all(delay % 1 == 0 for _, delay, _ in paths)
+        is_small = settings["receiver.detector"] == "ml"
+        if not (is_small and has_whole_delays and settings["channel.fading"] != "jakes"):
+            check_perfect_on_grid(settings)
+        if not is_small:
+            raise SettingError(
+                "receiver.estimator = perfect with diversity.phase_compensation = false needs "
+                "receiver.detector = ml, and so a small frame: use the threshold estimator."
+            )
+
+    def __init__(self, study: Scenario, packet_bytes: int) -> None:
+        super().__init__(study, packet_bytes)
         frame = self.frame
         self.check_matrix_detector(frame.data_symbols, 1)
         units = np.zeros((frame.data_symbols, frame.size))
@@ -142,8 +159,17 @@ class IdealPulseLink(PrecodedLink):
 
     assumes = KnownTimingLink.assumes + "; bi-orthogonal pulses, which no signal realises"
 
-    def __init__(self, study: Study) -> None:
-        super().__init__(study)
+    @classmethod
+    def takes(cls, settings: Settings) -> bool:
+        return settings["frame.pulse"] == "ideal"
+
+    @classmethod
+    def check_together(cls, settings: Settings) -> None:
+        check_ideal_pulse(settings)
+        super().check_together(settings)
+
+    def __init__(self, study: Scenario, packet_bytes: int) -> None:
+        super().__init__(study, packet_bytes)
         self.check_matrix_detector(self.frame.data_symbols, 1)
         self._paths = GridPaths(self.frame, "ideal")
         self._turns = self._paths.rectangular_over_own(self.frame.window_cells)

@@ -5,8 +5,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...reference.waveform import e
-from ..numerology import DELAY_MARGIN
 from .ofdm_grid import OfdmGrid
+from .ofdm_numerology import DELAY_MARGIN
 
 #: Modes with less than this share of the strongest one's power hold noise alone.
 EMPTY_MODE = 1e-3

@@ -10,8 +10,8 @@ from ... import dsp
 from ...channels.channel import FILTER_PRECURSORS
 from ...frames.stage_runner import Probe, Stage, StageRunner
 from ...scenario import ends
+from ...scenario.scenario import Scenario
 from ...settings.table import SETTINGS
-from ..study import Study
 
 #: The faults that a channel can stand for. The others stay disturbances.
 LINEAR_FAULTS = (
@@ -25,7 +25,7 @@ LINEAR_FAULTS = (
 FOLLOWED_OFFSET = 0.02
 
 
-def true_places(study: Study, bursts: int, burst_symbols: int) -> list[tuple[int, float]]:
+def true_places(study: Scenario, bursts: int, burst_symbols: int) -> list[tuple[int, float]]:
     """The `sample` and the `carrier_offset_hz` of bursts that follow each other."""
     frame, faults = study.burst_frame, ends.listener_fault_arguments(study, 0)
     has_skew = study["faults.antenna_skew_ns"] > 0 and frame.tx_antennas > 1
@@ -44,7 +44,7 @@ class TrueChannel(Stage):
     Call carry() before the receiver gets the same bursts.
     """
 
-    def __init__(self, study: Study, seed: int, packets: list[bytes]) -> None:
+    def __init__(self, study: Scenario, seed: int, packets: list[bytes]) -> None:
         """`packets` are those of one burst."""
         self._burst_frame = frame = study.burst_frame
         disturbances = {
@@ -69,7 +69,7 @@ class TrueChannel(Stage):
         sender = dsp.BurstTransmitter(frame, level=study["frame.level"], precoder=probe)
         (self._probe,) = sender.bursts(packets)
 
-    def _precoded(self, study: Study, samples: NDArray) -> NDArray:
+    def _precoded(self, study: Scenario, samples: NDArray) -> NDArray:
         frame = self._burst_frame
         if own := study.own_stages.get("precoder"):
             shape = (frame.tx_antennas, frame.size)

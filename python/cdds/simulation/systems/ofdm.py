@@ -3,19 +3,28 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ... import dsp
+from ...channels.channel import Channel
+from ...errors import SettingError
 from ...frames.frame import Frame
+from ...planning.overhead import Steps
+from ...planning.step_planner import COMPACT_STEPS, StepPlanner
 from ...reference.detection import constellation, map_bits, moments, ratios, scores
 from ...reference.waveform import e
+from ...scenario.compatibility import Need, Settings
+from ...scenario.scenario import Scenario
+from ...settings.table import SHIFT_SCHEMES
 from ...waveforms import OFDM
 from ..counts import Counts, count_packets, frames_carrying
-from ..study import Study
 from .ofdm_estimator import OfdmEstimator
 from .ofdm_grid import OfdmGrid
+from .ofdm_numerology import delay_step
+from .simulated import Simulated
 from .word_codes import CHECKSUM_BYTES, word_code
 
 #: The emulator runs at twice the symbol rate, and the subcarriers fill half of that.
@@ -23,9 +32,58 @@ OVERSAMPLING = 2
 REFINEMENTS = 2
 
 
-class OfdmLink:
-    def __init__(self, study: Study, packet_bytes: int) -> None:
-        self._study, self._packet_bytes = study, packet_bytes
+class OfdmLink(Simulated):
+    needs: ClassVar[list[Need]] = [
+        ("frame.waveform", (OFDM,), "receiver.estimator", ("basis", "perfect")),
+        ("frame.waveform", (OFDM,), "receiver.detector", ("lmmse",)),
+        ("frame.waveform", (OFDM,), "diversity.scheme", (*SHIFT_SCHEMES, "sf-alamouti")),
+        ("frame.waveform", (OFDM,), "diversity.phase_compensation", (True,)),
+        ("frame.waveform", (OFDM,), "channel.redraw_in_pair", (False,)),
+        ("frame.waveform", (OFDM,), "frame.pilot", ("impulse",)),
+        ("frame.waveform", (OFDM,), "frame.pulse", ("rectangular",)),
+        ("frame.waveform", (OFDM,), "receiver.assume_static", (False,)),
+        ("diversity.scheme", ("sf-alamouti",), "diversity.tx_antennas", (2,)),
+    ]
+
+    @classmethod
+    def takes(cls, settings: Settings) -> bool:
+        return settings["frame.waveform"] == OFDM and settings["frame.timing"] == "bursts"
+
+    @classmethod
+    def choices(cls, settings: Settings, given: Settings) -> dict[str, Any]:
+        return {} if given["receiver.detector"] else {"receiver.detector": "lmmse"}
+
+    @classmethod
+    def check_together(cls, settings: Settings) -> None:
+        """The usual rules are those of frames that it does not have."""
+
+    @classmethod
+    def steps(cls, settings: Settings, planner: StepPlanner) -> Steps:
+        antennas, scheme = settings["diversity.tx_antennas"], settings["diversity.scheme"]
+        if settings["diversity.steps"]:
+            return super().steps(settings, planner)
+        if scheme == "dodd":
+            return COMPACT_STEPS["dodd"][:antennas]
+        step = 0 if scheme == "sf-alamouti" else delay_step(settings, planner)
+        return tuple((0, step * antenna) for antenna in range(antennas))
+
+    @classmethod
+    def make_frame(
+        cls, settings: Settings, channel: Channel, reach: tuple[float, float], steps: Steps
+    ) -> Frame:
+        """Only the range and the steps; the grid follows from them."""
+        own = {name: settings[f"frame.{name}"] for name in ("size", "modulation", "prefix")}
+        return Frame(
+            waveform=OFDM,
+            max_doppler=reach[0],
+            max_delay=reach[1],
+            steps=steps,
+            pilot="none",
+            **own,
+        )
+
+    def __init__(self, study: Scenario, packet_bytes: int) -> None:
+        super().__init__(study, packet_bytes)
         self._code = word_code(
             study["frame.code"], packet_bytes + CHECKSUM_BYTES, study.frame.bits_per_symbol
         )
@@ -62,15 +120,21 @@ class OfdmLink:
             * math.sqrt(data * share / (1 - share) / (len(grid.pilot_rows) * len(columns)))
             for columns in grid.pilot_columns
         ]
-        is_total = study["channel.snr_reference"] == "total"
-        self._signal_power = data / (1 - share) / (grid.rows * grid.subcarriers) if is_total else 1
-        self.data_snr_share = 1 / self._signal_power
+        self.set_power(data / (1 - share) / (grid.rows * grid.subcarriers))
+        bits, shape = 8 * packet_bytes * grid.packets, (grid.prefix, grid.subcarriers, 0)
+        self.set_budget(bits, self._burst_symbols, grid.rows, data / grid.rows, shape)
+
+    def symbol_kinds(self) -> NDArray:
+        raise SettingError(
+            "plan has no steps to choose for coded OFDM: use frame.waveform = afdm or otfs. "
+            "`gr-cdds sweep` shows the subcarriers that it takes."
+        )
 
     def run(self, trials: int, seed: int) -> Counts:
-        study, grid, length = self._study, self.grid, self._packet_bytes
+        study, grid, length = self.study, self.grid, self.packet_bytes
         period = OVERSAMPLING * self._burst_symbols + study.channel.latency_samples
         channel = study.channel.replace(redraw_samples=period, redraw_on_bursts=False)
-        air = dsp.Emulator(channel, study["channel.snr_db"], seed, self._signal_power)
+        air = dsp.Emulator(channel, study["channel.snr_db"], seed, self.signal_power)
         estimators = [OfdmEstimator(grid, columns) for columns in grid.pilot_columns]
         rng = np.random.default_rng(seed)
         wrong = np.zeros((trials, grid.packets, length + CHECKSUM_BYTES), np.uint8)
@@ -94,7 +158,7 @@ class OfdmLink:
         )
 
     def _transmit(self, words: NDArray) -> NDArray:
-        grid, frame = self.grid, self._study.frame
+        grid, frame = self.grid, self.study.frame
         bits = np.zeros((grid.packets, len(self._order) * frame.bits_per_symbol), np.uint8)
         bits[:, : self._code.word_bits] = self._code.encode(words)
         cells = self._place(map_bits(frame, bits)[:, self._order].ravel(), self._pilots)
@@ -103,7 +167,7 @@ class OfdmLink:
         )
         spectrum[..., self._bins] = cells * self._shifts
         samples = self._modem.add_prefix(self._modem.modulate(spectrum)).reshape(len(spectrum), -1)
-        return np.pad(samples, [(0, 0), (0, self._study.channel.latency_samples)])
+        return np.pad(samples, [(0, 0), (0, self.study.channel.latency_samples)])
 
     def _place(self, data: NDArray, pilots: Sequence[NDArray] = ()) -> NDArray:
         """[port, row, subcarrier]"""
@@ -123,9 +187,7 @@ class OfdmLink:
     def _cells_of(self, samples: NDArray) -> NDArray:
         """Half a symbol early, since a fractional delay also has precursors."""
         grid = self.grid
-        rows = samples[:, self._study.channel.latency_samples :].reshape(
-            len(samples), grid.rows, -1
-        )
+        rows = samples[:, self.study.channel.latency_samples :].reshape(len(samples), grid.rows, -1)
         spectrum = self._modem.demodulate(rows[..., OVERSAMPLING * grid.prefix - 1 : -1])
         return spectrum[..., self._bins] * e(self._frequencies / OVERSAMPLING)
 
@@ -157,7 +219,7 @@ class OfdmLink:
 
     def _true_channel(self, rays: NDArray) -> tuple[NDArray, NDArray]:
         """Each subcarrier's own gain; what leaks between them still acts as noise."""
-        grid, channel = self.grid, self._study.channel
+        grid, channel = self.grid, self.study.channel
         dopplers = OVERSAMPLING * rays["doppler_cycles_per_sample"]
         middles = (np.arange(grid.rows) + 1) * grid.row_symbols - grid.subcarriers / 2
         middles += channel.latency_samples / OVERSAMPLING - 0.75
@@ -169,7 +231,7 @@ class OfdmLink:
             between = (rays["rx"] == rx) & (rays["tx"] == tx)
             gains[rx, tx] = in_time[:, between] @ in_frequency[between] * self._shifts[tx]
         leakage = np.sum(abs(rays["gain"]) ** 2 * (1 - own**2)) / np.prod(gains.shape[:2])
-        noise = self._signal_power * 10 ** (-self._study["channel.snr_db"] / 10) + leakage + 1e-5
+        noise = self.noise_power + leakage + 1e-5
         if grid.ports == 1:
             gains = gains.sum(axis=1, keepdims=True)
         return gains, np.full(len(gains), noise)
