@@ -90,3 +90,11 @@ def test_the_blocks_do_what_the_arrays_do(rng):
 def test_a_shape_that_the_standard_lacks_is_refused(arguments, words):
     with pytest.raises(ValueError, match=words):
         dsp.LdpcCode(*arguments)
+
+
+@pytest.mark.parametrize("size", [4, 127, np.inf])
+@pytest.mark.parametrize(("coded_bits", "wrong_share"), [(16000, 0.1), (6400, 0.02), (4000, 0.003)])
+def test_bits_that_are_sure_and_wrong_are_mended(size, coded_bits, wrong_share, rng):
+    code, plain = dsp.LdpcCode(3200, coded_bits), rng.integers(2, size=(20, 3200))
+    flips = np.where(rng.random((20, coded_bits)) < wrong_share, -1, 1)
+    assert np.array_equal(code.decode((2.0 * code.encode(plain) - 1) * flips * size), plain)

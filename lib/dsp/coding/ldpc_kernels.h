@@ -8,8 +8,9 @@ namespace gr::cdds::dsp {
 /// ln P(0)/P(1), in steps of 1/32. The limits keep every sum within 16 bits.
 using ldpc_level = std::int16_t;
 constexpr float ldpc_levels_per_ratio = 32;
-constexpr int ldpc_max_input = 1000;
-constexpr int ldpc_max_message = 640;
+/// A message must be able to outvote an input, or a bit that is sure and wrong stays so.
+constexpr int ldpc_max_input = 400;
+constexpr int ldpc_max_message = 1000;
 constexpr int ldpc_certain = 8000;
 
 /// The beliefs of one column, as the last row that used it left them: value i belongs to bit
