@@ -123,12 +123,7 @@ class RxSettings(EndSettings):
         detector = None if own_detector else checked("receiver.detector", self.detector)
         if frame.branches > 1 and estimator != "basis":
             raise SettingError("alamouti-cdds needs receiver.estimator = basis.")
-        if frame.format == 2 and estimator != "basis":
-            raise SettingError(
-                f"receiver.estimator = {estimator} does not go with frame.code = {frame.code}: "
-                "it needs receiver.estimator = basis."
-            )
-        method = "turbo" if frame.format == 2 else estimator
+        method = "turbo" if frame.format == 2 and estimator == "basis" else estimator
         max_iterations, damping = effort(method, self.max_iterations, self.damping)
         vars(self).update(
             rx_antennas=checked("channel.rx_antennas", self.rx_antennas),

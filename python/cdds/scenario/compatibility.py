@@ -14,11 +14,9 @@ Values = tuple[Any, ...]
 Need = tuple[str, Values, str, Values]
 
 CODES = tuple(code for code in CODE_FORMATS if code != "none")
-LDPC_CODES = tuple(code for code in CODES if CODE_FORMATS[code] == 2)
 TAP_ESTIMATORS = ("basis", "perfect")
 NEEDS: list[Need] = [
     ("frame.code", CODES, "frame.timing", ("bursts",)),
-    ("frame.code", LDPC_CODES, "receiver.estimator", TAP_ESTIMATORS),
     ("receiver.estimator", ("basis",), "frame.timing", ("bursts",)),
     ("receiver.estimator", ("diagonal",), "frame.timing", ("known",)),
     ("receiver.synchroniser", ("preamble",), "frame.timing", ("bursts",)),

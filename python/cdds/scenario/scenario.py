@@ -165,8 +165,6 @@ class Scenario:
         is_bare = self["frame.code"] in (None, "none") and not self["receiver.synchroniser"]
         derive("frame.timing", "known" if is_papers and is_bare else "bursts")
         bursts = self["frame.timing"] == "bursts"
-        if bursts and self["receiver.estimator"] == "threshold":  # it takes no LDPC code
-            derive("frame.code", "conv-1/2")
         derive("frame.code", burst_code(self["version"]) if bursts else "none")
         derive("channel.snr_reference", "total" if bursts else "data")
         derive("channel.on_grid", not bursts and self["channel.fading"] != "jakes")
