@@ -40,10 +40,10 @@ templates:
   imports: from gnuradio import cdds
   make: |-
     cdds.emulated_air(${scenario}, ${seed})
-    % if snr_db != 'None':
+    % if snr_db() is not None:
     self.${id}.set_snr_db(${snr_db})
     % endif
-    % if speed_kmh != 'None':
+    % if speed_kmh() is not None:
     self.${id}.set_speed_kmh(${speed_kmh})
     % endif
   callbacks:

@@ -59,10 +59,10 @@ templates:
   imports: from gnuradio import cdds
   make: |-
     cdds${ '.numpy_blocks' if language == 'python' else '' }.precoder(${frame}, '${domain}', ${ phase_compensation if domain == 'modulation' else True })
-    % if steps != 'None':
+    % if steps() is not None:
     self.${id}.set_steps(${steps})
     % endif
-    % if antennas_on != 'None':
+    % if antennas_on() is not None:
     self.${id}.set_antennas_on(${antennas_on})
     % endif
   callbacks:

@@ -50,10 +50,10 @@ templates:
   imports: from gnuradio import cdds
   make: |-
     cdds.transmitter(${frame}, '${domain}', ${ phase_compensation if domain == 'modulation' else True })
-    % if steps != 'None':
+    % if steps() is not None:
     self.${id}.set_steps(${steps})
     % endif
-    % if antennas_on != 'None':
+    % if antennas_on() is not None:
     self.${id}.set_antennas_on(${antennas_on})
     % endif
   callbacks:

@@ -5,6 +5,7 @@ Companion runs a callback in the setter of each variable that it mentions. An ex
 would abort a graph with a window, so a callback reports to GNU Radio's log instead.
 """
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -18,7 +19,13 @@ def logged(block_id: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        gr.logger(block_id).error(f"refused a change, and runs on as it was: {error}")
+        gr.logger(block_id).error(f"refused a change, and runs on as it was: {_reason(error)}")
+
+
+def _reason(error: Exception) -> str:
+    """In one line, also where pybind11 lists a compiled setter's signature."""
+    listing = r"(\w+)\(\): incompatible.*?\(self: [\w.]+, (.*?)\) ->.*Invoked with: <.*?>, ([^\n]*).*"
+    return re.sub(listing, r"\1(\2) cannot take \3.", str(error), flags=re.DOTALL)
 
 
 def fixed(block_id: str, setter_locals: Mapping[str, Any], parameters: Callable[[], Any]) -> None:
