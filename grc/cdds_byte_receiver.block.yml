@@ -1,6 +1,6 @@
 id: cdds_byte_receiver
 label: CDDS Byte Receiver
-category: '[CDDS]'
+category: '[CDDS]/Packet link'
 flags: [python]
 
 parameters:
@@ -20,8 +20,8 @@ parameters:
 - id: live
   label: Live
   dtype: raw
-  default: 'False'
-  hide: ${ 'none' if live else 'part' }
+  default: None
+  hide: ${ 'part' if live is None else 'none' }
 
 inputs:
 - label: rx
@@ -47,10 +47,15 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds.byte_receiver(${frame}, ${rx_antennas}, workers=${workers}, live=${live})
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}, ${rx_antennas}, ${workers}, ${live}])"
 
 documentation: |-
   A free-running sample stream from each antenna to the bytes of its intact packets. It needs a
   CDDS Burst Frame, and ends with its input.
+
+  The bytes come once, in order, and from one sender until that ends its file or is silent for a
+  second.
 
   Nothing is sent again on a one-way link: a lost packet leaves a gap in the bytes, which the
   report counts. Workers, Live, view and report are as in the CDDS Packet Receiver.

@@ -1,6 +1,6 @@
 id: cdds_detector
 label: CDDS Detector
-category: '[CDDS]/Receive stages'
+category: '[CDDS]/Waveform stages'
 flags: [python]
 
 parameters:
@@ -55,6 +55,10 @@ outputs:
   domain: stream
   dtype: float
   optional: true
+- id: view
+  domain: message
+  optional: true
+  hide: ${ language == 'python' }
 
 asserts:
 - ${ 1 <= rx_antennas <= 4 }
@@ -63,10 +67,14 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds${ '.numpy_blocks' if language == 'python' else '' }.detector(${frame}, ${rx_antennas}, '${kind}', ${max_iterations}, ${damping})
+  callbacks:
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_max_iterations(${max_iterations})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_damping(${damping})"
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}, ${rx_antennas}])"
 
 documentation: |-
   Detects the data bits from each antenna's demodulated frame and their channel estimate. The llr
-  port gives ln P(1)/P(0) for each bit.
+  port gives ln P(1)/P(0) for each bit, and the view port feeds the CDDS Dashboard.
 
   Message passing is the paper's detector. Expectation propagation is faster and makes fewer
   errors. Both return their most confident iteration. Damping is the weight of a new message.

@@ -41,6 +41,8 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds.ldpc_decoder(${plain_bits}, ${coded_bits}, ${graph}, ${redundancy_version}, ${max_iterations})
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${plain_bits}, ${coded_bits}, ${graph}, ${redundancy_version}, ${max_iterations}])"
 
 documentation: |-
   The ratios ln P(1)/P(0) of code words to their plain bits, one in each byte. failed_words()

@@ -37,6 +37,8 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds.ldpc_encoder(${plain_bits}, ${coded_bits}, ${graph}, ${redundancy_version})
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${plain_bits}, ${coded_bits}, ${graph}, ${redundancy_version}])"
 
 documentation: |-
   Words of plain bits to code words, one bit in each byte.

@@ -1,6 +1,6 @@
 id: cdds_packet_encoder
 label: CDDS Packet Encoder
-category: '[CDDS]/Transmit stages'
+category: '[CDDS]/Burst stages'
 flags: [python]
 
 parameters:
@@ -25,6 +25,8 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds.packet_encoder(${frame})
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}])"
 
 documentation: |-
   Packs the waiting PDUs into the bits of one burst: header, checksum, code, interleaving and

@@ -1,6 +1,6 @@
 id: cdds_packet_receiver
 label: CDDS Packet Receiver
-category: '[CDDS]'
+category: '[CDDS]/Packet link'
 flags: [python]
 
 parameters:
@@ -21,11 +21,21 @@ parameters:
 - id: detector
   label: Detector
   dtype: enum
-  default: ep
-  options: [ep, lmmse, mp]
-  option_labels: [Expectation propagation, LMMSE, Message passing]
+  default: auto
+  options: [auto, ep, lmmse, mp]
+  option_labels: [The estimator's usual one, Expectation propagation, LMMSE, Message passing]
+- id: threshold
+  label: Threshold
+  dtype: real
+  default: '3'
+  hide: ${ 'none' if estimator == 'threshold' else 'all' }
 - id: max_iterations
   label: Max iterations
+  dtype: raw
+  default: None
+  hide: part
+- id: damping
+  label: Damping
   dtype: raw
   default: None
   hide: part
@@ -37,8 +47,15 @@ parameters:
 - id: live
   label: Live
   dtype: raw
+  default: None
+  hide: ${ 'part' if live is None else 'none' }
+- id: pattern
+  label: Known pattern
+  dtype: bool
   default: 'False'
-  hide: ${ 'none' if live else 'part' }
+  options: ['True', 'False']
+  option_labels: ['On', 'Off']
+  hide: ${ 'none' if pattern else 'part' }
 
 inputs:
 - label: rx
@@ -64,25 +81,34 @@ asserts:
 - ${ hasattr(frame, 'preamble') }
 - ${ 1 <= rx_antennas <= 4 }
 - ${ (estimator, detector) not in [('basis', 'mp'), ('threshold', 'lmmse')] }
+- ${ estimator == 'basis' or frame.pilot == 'impulse' }
 
 templates:
   imports: from gnuradio import cdds
-  make: cdds.packet_receiver(${frame}, ${rx_antennas}, '${estimator}', '${detector}', workers=${workers}, live=${live}, max_iterations=${max_iterations})
+  make: cdds.packet_receiver(${frame}, ${rx_antennas}, '${estimator}', '${detector}', workers=${workers}, live=${live}, threshold=${threshold}, max_iterations=${max_iterations}, damping=${damping}, pattern=${pattern})
+  callbacks:
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_threshold(${threshold})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_max_iterations(${max_iterations})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_damping(${damping})"
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}, ${rx_antennas}, ${workers}, ${live}, ${pattern}])"
 
 documentation: |-
   A free-running sample stream from each antenna, at twice the symbol rate and any level, to
   checked PDUs. It needs a CDDS Burst Frame.
 
   Each PDU's metadata holds snr_db, carrier_offset_hz, sample, iterations, sequence and
-  end_of_file; with an LDPC code also stream, modulation and code. Packets that fail their checksum
-  go to the damaged port only. The report port says four times a second how far the signal gets,
-  with a hint if no packets come.
+  end_of_file; with an LDPC code also stream, modulation and code; and behind a radio rx_time.
+  Packets that fail their checksum go to the damaged port only. The report port says four times a
+  second how far the signal gets; with Known pattern it also has raw_ber. Drops, gaps and a hint
+  on why packets are lost go to the log. The view port feeds the CDDS Dashboard.
 
-  Workers are the threads that decode bursts; None is one for each core. Set Live behind a
-  radio: a receiver that falls behind then spends fewer iterations, and next drops whole bursts and
-  counts them, rather than hold up its source. The view port feeds the CDDS Dashboard.
+  Workers are the threads that decode bursts; None is one for each core. A Live receiver that falls
+  behind spends fewer iterations, and next drops whole bursts and counts them, rather than hold up
+  its source. With None, it is live behind a radio.
 
-  The basis estimator goes with expectation propagation or LMMSE. The paper's threshold estimator
-  goes with expectation propagation or message passing, and has an error floor on real channels.
+  The basis estimator goes with expectation propagation, its usual detector, or LMMSE. The paper's
+  threshold estimator goes with message passing, its usual one, or expectation propagation, and
+  needs a frame with the pilot 'impulse'. Threshold, Max iterations and Damping can change while
+  the graph runs.
 
 file_format: 1

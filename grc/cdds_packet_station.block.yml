@@ -1,6 +1,6 @@
 id: cdds_packet_station
 label: CDDS Station
-category: '[CDDS]'
+category: '[CDDS]/Packet link'
 flags: [python]
 
 parameters:
@@ -39,8 +39,8 @@ parameters:
 - id: live
   label: Live
   dtype: raw
-  default: 'False'
-  hide: ${ 'none' if live else 'part' }
+  default: None
+  hide: ${ 'part' if live is None else 'none' }
 
 inputs:
 - label: rx
@@ -75,6 +75,8 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds.packet_station(${frame}, ${rx_antennas}, ${link_id}, ${max_wait_ms}, ${adapts_rate}, level=${level}, workers=${workers}, live=${live})
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}, ${rx_antennas}, ${link_id}, ${max_wait_ms}, ${adapts_rate}, ${level}, ${workers}, ${live}])"
 
 documentation: |-
   One end of a two-way link. PDUs of 1 to 2048 bytes on the packets port come out of the other

@@ -1,6 +1,6 @@
 id: cdds_preamble_inserter
 label: CDDS Preamble Inserter
-category: '[CDDS]/Transmit stages'
+category: '[CDDS]/Burst stages'
 flags: [python]
 
 parameters:
@@ -27,6 +27,8 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds.preamble_inserter(${frame})
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}])"
 
 documentation: |-
   Puts the preamble, as one more frame of symbols, before each burst. It goes after the pilot

@@ -1,6 +1,6 @@
 id: cdds_synchroniser
 label: CDDS Synchroniser
-category: '[CDDS]/Receive stages'
+category: '[CDDS]/Burst stages'
 flags: [python]
 
 parameters:
@@ -36,6 +36,8 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds.synchroniser(${frame}, ${rx_antennas})
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}, ${rx_antennas}])"
 
 documentation: |-
   Finds bursts in free-running sample streams and gives their frames: matched-filtered, without

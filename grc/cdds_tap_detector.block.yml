@@ -1,6 +1,6 @@
 id: cdds_tap_detector
 label: CDDS Tap Detector
-category: '[CDDS]/Receive stages'
+category: '[CDDS]/Burst stages'
 flags: [python]
 
 parameters:
@@ -59,6 +59,10 @@ asserts:
 templates:
   imports: from gnuradio import cdds
   make: cdds.tap_detector(${frame}, ${rx_antennas}, '${kind}', ${max_iterations}, ${damping})
+  callbacks:
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_max_iterations(${max_iterations})"
+  - "with cdds.callbacks.logged('${id}'): self.${id}.set_damping(${damping})"
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${frame}, ${rx_antennas}])"
 
 documentation: |-
   Detects the data bits from each antenna's demodulated frame and the basis estimator's taps. The

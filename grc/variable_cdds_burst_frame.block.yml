@@ -1,6 +1,6 @@
 id: variable_cdds_burst_frame
 label: CDDS Burst Frame
-category: '[CDDS]'
+category: '[CDDS]/Packet link'
 flags: [show_id, python]
 
 parameters:
@@ -145,6 +145,8 @@ templates:
         doppler_bins=${doppler_bins if waveform == 'otfs' else None},
         phase_rotation=${phase_rotation if waveform == 'otfs' else False},
     )
+  callbacks:
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${size}, ${max_delay}, ${max_doppler}, ${steps}, ${tx_antennas}, ${symbol_rate_hz}, ${max_offset_hz}, ${pilot}, ${pilot_share}, ${step_room}, ${prefix}, ${max_packets}, ${alamouti}, ${c1}, ${c2}, ${doppler_bins}, ${phase_rotation}])"
 
 documentation: |-
   The frame of a real signal: paths off the grid, and timing and carrier unknown. Give it the ID

@@ -11,6 +11,22 @@ namespace {
 constexpr std::size_t values_per_ray = 6;
 constexpr const char* steps_form = "steps must be [[doppler, delay], ...], in whole numbers.";
 
+struct tag_keys {
+    pmt::pmt_t steps = pmt::mp("cdds_steps");
+    pmt::pmt_t channel = pmt::mp("cdds_channel");
+    pmt::pmt_t burst = pmt::mp("cdds_burst");
+    pmt::pmt_t preamble = pmt::mp("cdds_preamble");
+    pmt::pmt_t iterations = pmt::mp("cdds_iterations");
+    pmt::pmt_t gap = pmt::mp("cdds_gap");
+    pmt::pmt_t live = pmt::mp("cdds_live");
+};
+
+const tag_keys& keys()
+{
+    static const tag_keys all;
+    return all;
+}
+
 void collect_numbers(const pmt::pmt_t& value, int depth, std::vector<double>& numbers)
 {
     dsp::require(depth <= 2 && numbers.size() <= 2 * max_tx_antennas, steps_form);
@@ -38,41 +54,13 @@ void collect_numbers(const pmt::pmt_t& value, int depth, std::vector<double>& nu
 
 } // namespace
 
-const pmt::pmt_t& steps_tag()
-{
-    static const pmt::pmt_t key = pmt::mp("cdds_steps");
-    return key;
-}
-
-const pmt::pmt_t& channel_tag()
-{
-    static const pmt::pmt_t key = pmt::mp("cdds_channel");
-    return key;
-}
-
-const pmt::pmt_t& burst_tag()
-{
-    static const pmt::pmt_t key = pmt::mp("cdds_burst");
-    return key;
-}
-
-const pmt::pmt_t& preamble_tag()
-{
-    static const pmt::pmt_t key = pmt::mp("cdds_preamble");
-    return key;
-}
-
-const pmt::pmt_t& iterations_tag()
-{
-    static const pmt::pmt_t key = pmt::mp("cdds_iterations");
-    return key;
-}
-
-const pmt::pmt_t& gap_tag()
-{
-    static const pmt::pmt_t key = pmt::mp("cdds_gap");
-    return key;
-}
+const pmt::pmt_t& steps_tag() { return keys().steps; }
+const pmt::pmt_t& channel_tag() { return keys().channel; }
+const pmt::pmt_t& burst_tag() { return keys().burst; }
+const pmt::pmt_t& preamble_tag() { return keys().preamble; }
+const pmt::pmt_t& iterations_tag() { return keys().iterations; }
+const pmt::pmt_t& gap_tag() { return keys().gap; }
+const pmt::pmt_t& live_tag() { return keys().live; }
 
 long burst_length(const tag_t& tag)
 {
@@ -134,17 +122,20 @@ std::map<std::string, double> figures_of(const dsp::report_fields& fields)
     return values;
 }
 
-pmt::pmt_t measurements_to_pmt(const dsp::burst_measurements& burst)
+pmt::pmt_t measurements_to_pmt(const dsp::burst_measurements& burst, const pmt::pmt_t& rx_time)
 {
-    return pmt::dict_add(figures_to_pmt({ { "snr_db", burst.snr_db },
-                                          { "carrier_offset_hz", burst.carrier_offset_hz } }),
-                         pmt::mp("sample"), pmt::from_long(burst.sample));
+    const pmt::pmt_t measured =
+        pmt::dict_add(figures_to_pmt({ { "snr_db", burst.snr_db },
+                                       { "carrier_offset_hz", burst.carrier_offset_hz } }),
+                      pmt::mp("sample"), pmt::from_long(burst.sample));
+    return rx_time ? pmt::dict_add(measured, pmt::mp("rx_time"), rx_time) : measured;
 }
 
-pmt::pmt_t view_to_pmt(const pmt::pmt_t& symbols, const pmt::pmt_t& estimate)
+pmt::pmt_t view_to_pmt(const pmt::pmt_t& symbols, const pmt::pmt_t& estimate,
+                       const pmt::pmt_t& burst)
 {
-    return pmt::dict_add(pmt::dict_add(pmt::make_dict(), pmt::mp("symbols"), symbols),
-                         pmt::mp("estimate"), estimate);
+    return pmt::dict_add(pmt::dict_add(burst, pmt::mp("symbols"), symbols), pmt::mp("estimate"),
+                         estimate);
 }
 
 void publish_packets(gr::basic_block& block, const pmt::pmt_t& burst,

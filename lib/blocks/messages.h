@@ -24,6 +24,7 @@ const pmt::pmt_t& burst_tag();
 const pmt::pmt_t& preamble_tag();
 const pmt::pmt_t& iterations_tag();
 const pmt::pmt_t& gap_tag();
+const pmt::pmt_t& live_tag();
 
 /// The length that a burst's tag announces, or 0 for any other tag.
 long burst_length(const tag_t& tag);
@@ -38,8 +39,10 @@ pmt::pmt_t figures_to_pmt(const std::map<std::string, double>& values);
 pmt::pmt_t fields_to_pmt(const dsp::report_fields& fields);
 /// The fields that are numbers, with NaN for an unknown one.
 std::map<std::string, double> figures_of(const dsp::report_fields& fields);
-pmt::pmt_t measurements_to_pmt(const dsp::burst_measurements& burst);
-pmt::pmt_t view_to_pmt(const pmt::pmt_t& symbols, const pmt::pmt_t& estimate);
+/// `rx_time` may be null.
+pmt::pmt_t measurements_to_pmt(const dsp::burst_measurements& burst, const pmt::pmt_t& rx_time);
+pmt::pmt_t view_to_pmt(const pmt::pmt_t& symbols, const pmt::pmt_t& estimate,
+                       const pmt::pmt_t& burst = pmt::make_dict());
 /// Sends each packet, with the `burst`'s dictionary, to the port `packets` or `damaged`.
 void publish_packets(gr::basic_block& block, const pmt::pmt_t& burst,
                      const dsp::burst_contents& contents);

@@ -8,6 +8,8 @@
 #include <gnuradio/cdds/frame_block.h>
 
 #include <array>
+#include <numeric>
+#include <optional>
 
 namespace gr::cdds {
 
@@ -41,6 +43,15 @@ inline bool has_input_ended(gr::block& block, std::size_t items = 0)
             return true;
     }
     return false;
+}
+
+/// Why these bytes are no bits, if they are none.
+inline std::optional<std::string> fault_in_bits(const std::uint8_t* bytes, std::size_t count)
+{
+    if (std::accumulate(bytes, bytes + count, std::uint8_t(0), std::bit_or<std::uint8_t>()) < 2)
+        return {};
+    return "its input holds " + std::to_string(*std::max_element(bytes, bytes + count)) +
+           ", which is no bit: give one 0 or 1 in each byte, as Unpack K Bits does.";
 }
 
 inline std::size_t fewest(const gr_vector_int& items)

@@ -15,7 +15,7 @@ from .flowgraphs.air import emulated_air
 from .flowgraphs.byte_streams import byte_receiver, byte_transmitter
 from .flowgraphs.packet_station import packet_station
 from .flowgraphs.packet_transceiver import packet_receiver, packet_transmitter
-from .flowgraphs.stages import basis_estimator, burst_shaper, tap_detector
+from .flowgraphs.stages import basis_estimator, burst_shaper, detector, tap_detector
 from .flowgraphs.step_adviser import step_adviser
 from .flowgraphs.transceiver import receiver, threshold_estimator, transmitter
 from .frames.burst_frame import BurstFrame
@@ -32,7 +32,6 @@ channel_emulator = _native.channel_emulator
 prefix_remover = _native.prefix_remover
 demodulator = _native.demodulator
 perfect_estimator = _native.perfect_estimator
-detector = _native.detector
 error_counter = _native.error_counter
 packet_encoder = _native.packet_encoder
 preamble_inserter = _native.preamble_inserter

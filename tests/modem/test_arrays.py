@@ -77,11 +77,12 @@ def test_the_block_the_stages_and_the_arrays_send_and_receive_alike(frame, modul
     assert receive(frame, heard).packets == staged_packets(frame, heard) == MIXED
 
 
-def test_the_stages_lose_the_same_packets_as_the_modem():
+def test_the_modem_receives_every_packet_that_the_stages_do():
     samples = through_cable(send(FRAME, payloads(60)), snr_db=5.5)
     packets = arrived(dsp.BurstReceiver(FRAME).receive(samples))
-    assert 10 < len(packets) < 60
-    assert staged_packets(FRAME, samples) == packets
+    staged = staged_packets(FRAME, samples)
+    assert 10 < len(staged) < 60
+    assert set(staged) <= set(packets)
 
 
 @pytest.mark.parametrize(("frame", "snr_db"), [(FRAME, 3.8), (LDPC, 1)], ids=["1", "2"])

@@ -53,6 +53,8 @@ public:
     using sptr = std::shared_ptr<burst_shaper>;
     static sptr make(const burst_layout& frame, float level);
 
+    /// From the next burst.
+    virtual void set_level(float level) = 0;
     /// From the next burst, those that are on share the whole power.
     virtual void set_antennas_on(const std::vector<bool>& is_on) = 0;
 };

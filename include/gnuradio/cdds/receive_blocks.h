@@ -54,18 +54,18 @@ public:
     static sptr make(const frame_layout& frame, std::size_t rx_antennas = 1,
                      const detector_settings& settings = {});
 
+    virtual void set_max_iterations(unsigned most) = 0;
+    virtual void set_damping(float damping) = 0;
     virtual double mean_iterations() const = 0;
 };
 
 /// The same ports, for the basis estimator's taps.
-class tap_detector : public frame_block {
+class tap_detector : public detector {
 public:
-    using frame_block::frame_block;
+    using detector::detector;
     using sptr = std::shared_ptr<tap_detector>;
-    static sptr make(const burst_layout& frame, std::size_t rx_antennas = 1,
-                     const detector_settings& settings = usual_tap_settings);
-
-    virtual double mean_iterations() const = 0;
+    static sptr make(const burst_layout& frame, std::size_t rx_antennas,
+                     const detector_settings& settings);
 };
 
 } // namespace gr::cdds

@@ -3,7 +3,8 @@
 #include "blocks/messages.h"
 #include "blocks/packet/packet_blocks.h"
 #include "blocks/ports.h"
-#include "blocks/radio_time.h"
+#include "blocks/packet/link_log.h"
+#include "blocks/packet/time_stamps.h"
 #include "blocks/wall_clock.h"
 #include "dsp/modem/burst_receiver.h"
 
@@ -13,17 +14,18 @@ namespace {
 /// A graph can only stop between calls.
 constexpr std::size_t most_samples_a_call = 1 << 16;
 constexpr std::size_t most_kept_results = 256;
-constexpr std::size_t most_stamps = 1024;
 
 class burst_listener_impl : public burst_listener {
 public:
     burst_listener_impl(const burst_layout& frame, const dsp::decoder_settings& settings,
-                        stage_failure::sptr failure)
+                        bool learns_live, stage_failure::sptr failure)
         : burst_listener("packet_receiver", streams(settings.rx_antennas),
                          io_signature::make(0, 0, 0)),
           d_sample_rate_hz(2 * frame.symbol_rate_hz),
           d_failure(std::move(failure)),
-          d_time(d_sample_rate_hz),
+          d_is_live(settings.detector.is_live),
+          d_learns_live(learns_live),
+          d_stamps(d_sample_rate_hz),
           d_receiver(frame, settings, [this](auto&& result) { publish(std::move(result)); })
     {
         set_tag_propagation_policy(TPP_DONT);
@@ -52,18 +54,26 @@ public:
         return std::exchange(d_kept, {});
     }
 
+    void set_threshold(float threshold) override { d_receiver.set_threshold(threshold); }
+    void set_max_iterations(unsigned most) override { d_receiver.set_max_iterations(most); }
+    void set_damping(float damping) override { d_receiver.set_damping(damping); }
+    bool is_live() const override { return d_is_live; }
     bool has_ended() const override { return d_has_ended; }
 
     bool start() override
     {
         d_has_ended = false;
         // What the old buffers held is gone, so the burst that was arriving ends here.
-        if (d_streams.are_new(*this) && std::exchange(d_held, 0))
-            d_receiver.finish();
-        change([&] {
-            d_stamps.clear();
-            d_is_running = true;
-        });
+        if (d_streams.are_new(*this)) {
+            if (std::exchange(d_held, 0))
+                d_receiver.finish();
+            change([&] { d_stamps.clear(); });
+            d_pushed = 0;
+            d_log.restart();
+            learn_live(is_behind_radio(*this));
+        }
+        d_is_refused = refuses_its_feed(*this, *d_logger);
+        change([&] { d_is_running = true; });
         // This is the block's own thread, whose cores the workers inherit.
         if (const std::vector<int> cores = processor_affinity(); !cores.empty())
             gr::thread::thread_bind_to_processor(cores);
@@ -86,13 +96,14 @@ public:
     int general_work(int, gr_vector_int& ninput_items, gr_vector_const_void_star& in,
                      gr_vector_void_star&) override
     {
-        if (d_failure->is_logged_to(*d_logger)) {
+        if (d_is_refused || d_failure->is_logged_to(*d_logger)) {
             d_has_ended = true;
             return WORK_DONE;
         }
         if (has_input_ended(*this, d_held)) {
             d_receiver.finish();
-            d_failure->is_logged_to(*d_logger);
+            if (!d_failure->is_logged_to(*d_logger))
+                d_log.update(*d_logger, d_receiver.report(), true);
             d_has_ended = true;
             publish_report();
             consume_each(int(std::exchange(d_held, 0)));
@@ -106,19 +117,29 @@ public:
         const std::size_t count = std::min(fewest(ninput_items), most_samples_a_call);
         std::size_t done = d_held;
         get_tags_in_window(d_tags, 0, done, count);
+        const auto push_until = [&](std::size_t end) {
+            d_receiver.push(from_sample(in, done).data(), end - done);
+            d_pushed += end - std::exchange(done, end);
+        };
         for (const tag_t& tag : d_tags) {
-            if (tag.key == radio_time::key() ? stamp(tag) : tag.key == gap_tag()) {
-                const std::size_t place = tag.offset - nitems_read(0);
-                d_receiver.push(from_sample(in, done).data(), place - done);
+            const std::size_t place = tag.offset - nitems_read(0);
+            bool is_gap = tag.key == gap_tag();
+            if (tag.key == radio_time::key())
+                change([&] { is_gap = d_stamps.note(tag, d_pushed + place - done); });
+            if (tag.key == live_tag() && !d_pushed)
+                learn_live(tag.value == pmt::PMT_T);
+            if (is_gap) {
+                push_until(place);
                 d_receiver.mark_gap();
-                done = place;
             }
         }
-        d_receiver.push(from_sample(in, done).data(), count - done);
+        push_until(count);
         d_held = 1;
         consume_each(int(count - d_held));
-        if ((d_unreported_samples += double(count)) >= d_sample_rate_hz * report_period_seconds)
+        if ((d_unreported_samples += double(count)) >= d_sample_rate_hz * report_period_seconds) {
+            d_log.update(*d_logger, d_receiver.report(), false);
             publish_report();
+        }
         return 0;
     }
 
@@ -131,16 +152,10 @@ private:
         d_has_changed.notify_all();
     }
 
-    /// Returns whether samples are missing before it.
-    bool stamp(const tag_t& tag)
+    void learn_live(bool is_live)
     {
-        const bool is_gap = d_time.is_gap(tag);
-        change([&] {
-            d_stamps.emplace(std::int64_t(tag.offset), d_time.seconds_at(tag.offset));
-            if (d_stamps.size() > most_stamps)
-                d_stamps.erase(d_stamps.begin());
-        });
-        return is_gap;
+        if (d_learns_live && d_is_live.exchange(is_live) != is_live)
+            d_receiver.set_live(is_live);
     }
 
     void publish_report()
@@ -153,25 +168,26 @@ private:
     /// On a worker's thread, since the block's own may be waiting for samples.
     void publish(dsp::burst_result&& result)
     {
-        publish_packets(*this, measurements_to_pmt(result.measurements), result);
+        std::unique_lock lock(d_mutex);
+        const auto time = d_stamps.at(result.measurements.sample);
+        lock.unlock();
+        if (time)
+            result.device_seconds = double(time->seconds) + time->fraction;
+        const pmt::pmt_t burst =
+            measurements_to_pmt(result.measurements, time ? time->to_pmt() : nullptr);
+        publish_packets(*this, burst, result);
         if (const auto& details = result.details; details && !details->symbols.empty()) {
             const auto of_first_frame = [&](const std::vector<sample>& values) {
                 return pmt::init_c32vector(values.size() / result.frames, values.data());
             };
-            message_port_pub(pmt::mp("view"), view_to_pmt(of_first_frame(details->symbols),
-                                                          of_first_frame(details->estimates)));
+            message_port_pub(pmt::mp("view"),
+                             view_to_pmt(of_first_frame(details->symbols),
+                                         of_first_frame(details->estimates), burst));
         }
-        std::unique_lock lock(d_mutex);
+        lock.lock();
         d_has_changed.wait(lock, [&] {
             return d_kept.size() < most_kept_results || !d_keeps_results || !d_is_running;
         });
-        if (auto stamp = d_stamps.upper_bound(result.measurements.sample);
-            stamp != d_stamps.begin()) {
-            --stamp;
-            result.device_seconds =
-                stamp->second +
-                double(result.measurements.sample - stamp->first) / d_sample_rate_hz;
-        }
         if (d_keeps_results)
             d_kept.push_back(std::move(result));
         d_has_changed.notify_all();
@@ -179,6 +195,11 @@ private:
 
     const double d_sample_rate_hz;
     const stage_failure::sptr d_failure;
+    std::atomic<bool> d_is_live;
+    const bool d_learns_live;
+    bool d_is_refused = false;
+    std::uint64_t d_pushed = 0; ///< as a result's `sample` counts them
+    link_log d_log;
     double d_unreported_samples = 0;
     double d_next_view_seconds = 0;
     /// The last sample is read, but left in its buffer. Without one, GNU Radio would end a sink
@@ -186,11 +207,10 @@ private:
     std::size_t d_held = 0;
     std::atomic<bool> d_has_ended = false;
     stream_watch d_streams;
-    radio_time d_time;
     std::vector<tag_t> d_tags;
 
-    std::mutex d_mutex;                      ///< guards the five below
-    std::map<std::int64_t, double> d_stamps; ///< the radio's time, by sample
+    std::mutex d_mutex; ///< guards the five below
+    time_stamps d_stamps;
     std::condition_variable d_has_changed;
     std::vector<dsp::burst_result> d_kept;
     bool d_keeps_results = false;
@@ -202,11 +222,12 @@ private:
 } // namespace
 
 burst_listener::sptr burst_listener::make(const burst_layout& frame,
-                                          const dsp::decoder_settings& settings,
+                                          const dsp::decoder_settings& settings, bool learns_live,
                                           stage_failure::sptr failure)
 {
     dsp::checked_rx_antennas(settings.rx_antennas);
-    return make_block<burst_listener_impl>(frame.checked(), settings, std::move(failure));
+    return make_block<burst_listener_impl>(frame.checked(), settings, learns_live,
+                                           std::move(failure));
 }
 
 } // namespace gr::cdds

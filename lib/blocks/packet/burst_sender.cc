@@ -41,6 +41,12 @@ public:
 
     std::uint64_t refused_messages() const override { return d_refused_messages; }
 
+    void set_level(float level) override
+    {
+        d_transmitter.antennas.set_level(level);
+        d_level = level;
+    }
+
     void set_antennas_on(const std::vector<bool>& is_on) override
     {
         d_transmitter.antennas.set_antennas_on(is_on);

@@ -60,6 +60,7 @@ public:
     virtual std::vector<cell> steps() = 0;
     virtual void set_steps(const std::vector<cell>& steps) = 0;
     virtual std::uint64_t refused_messages() const = 0;
+    virtual void set_level(float level) = 0;
     virtual void set_antennas_on(const std::vector<bool>& is_on) = 0;
 
 protected:
@@ -71,10 +72,17 @@ class burst_listener : public gr::block {
 public:
     using block::block;
     using sptr = std::shared_ptr<burst_listener>;
+    /// One that `learns_live` is live behind a radio, or as a tag `cdds_live` says.
     static sptr make(const burst_layout& frame, const dsp::decoder_settings& settings,
-                     stage_failure::sptr failure);
+                     bool learns_live, stage_failure::sptr failure);
 
     virtual dsp::link_report report(std::optional<std::uint64_t> packets_sent) const = 0;
+
+    virtual bool is_live() const = 0;
+    /// These act from the next burst.
+    virtual void set_threshold(float threshold) = 0;
+    virtual void set_max_iterations(unsigned most) = 0;
+    virtual void set_damping(float damping) = 0;
 
     /// While this is on, each result waits for take_results(). Unlike messages, these push back:
     /// a slow reader holds up the decoders.

@@ -3,6 +3,7 @@
 
 #include "blocks/messages.h"
 #include "blocks/wall_clock.h"
+#include "dsp/modem/raw_errors.h"
 
 #include <thread>
 
@@ -63,7 +64,7 @@ bool packet_source::send(const std::string& payload, bool end_of_file, bool more
         d_discards)
         return false;
     add({ payload.begin(), payload.end() }, end_of_file, d_mode);
-    d_expects_more = more;
+    d_expects_more = more && d_max_wait_seconds == INFINITY; // else it could wait until dropped
     lock.unlock();
     wake();
     return true;
@@ -73,13 +74,44 @@ void packet_source::add(std::vector<std::uint8_t> payload, bool ends_file, dsp::
                         bool is_dropped)
 {
     const double now = wall_seconds();
-    d_queue.drop_before(now - d_max_wait_seconds);
+    d_busy_since_seconds = d_busy_since_seconds.value_or(now);
+    drop_stale(now);
     d_queue.add(std::move(payload), ends_file, mode, is_dropped, now);
 }
 
-void packet_source::set_max_wait_ms(double milliseconds)
+void packet_source::drop_stale(double now)
 {
+    const bool is_overloaded = now - d_busy_since_seconds.value_or(now) >= d_burst_wait_seconds;
+    if (is_overloaded)
+        d_queue.drop_before(now - d_max_wait_seconds);
+}
+
+void packet_source::set_max_wait_ms(double milliseconds, double burst_ms)
+{
+    const std::lock_guard lock(d_mutex);
     d_max_wait_seconds = dsp::in_range("max_wait_ms", milliseconds, 0.1, INFINITY) / 1e3;
+    d_burst_wait_seconds = burst_ms / 1e3;
+}
+
+void packet_source::send_pattern(std::size_t packet_bytes, std::uint64_t packets)
+{
+    {
+        const std::lock_guard lock(d_mutex);
+        d_pattern_bytes = dsp::in_range("a packet's length", packet_bytes, 1, max_packet_bytes);
+        d_pattern_left = packets ? packets : UINT64_MAX;
+    }
+    wake();
+}
+
+void packet_source::add_pattern()
+{
+    const std::lock_guard lock(d_mutex);
+    while (d_pattern_left && !d_is_finishing && d_queue.bursts() < 1) {
+        const bool is_last = !--d_pattern_left;
+        add(dsp::pattern_payload(d_queue.next_sequence(), d_pattern_bytes), is_last, d_mode);
+        if (is_last)
+            d_is_finishing = true;
+    }
 }
 
 dsp::burst_mode packet_source::changed(dsp::burst_mode mode,
@@ -148,6 +180,7 @@ int packet_source::general_work(int noutput_items, gr_vector_int&, gr_vector_con
     if (d_written == d_items) {
         if (has_failed())
             return WORK_DONE;
+        add_pattern();
         wait_for_air();
         // The scheduler can deliver "done" ahead of the last PDUs.
         const bool is_finishing = d_is_finishing || finished();
@@ -199,7 +232,9 @@ bool packet_source::take_burst(bool is_finishing)
     const std::lock_guard lock(d_mutex);
     if (d_discards)
         d_queue.discard();
-    d_queue.drop_before(wall_seconds() - d_max_wait_seconds);
+    if (d_queue.is_empty())
+        d_busy_since_seconds.reset();
+    drop_stale(wall_seconds());
     const bool has_taken = d_queue.take(d_burst, d_expects_more && !is_finishing);
     if (d_queue.bursts() < d_send_limit_bursts * 7 / 8)
         d_has_room.notify_all();

@@ -22,8 +22,11 @@ public:
     figures counts() override;
 
     /// From now on, a packet that has waited this long is dropped and counted. Infinity is no
-    /// limit.
-    void set_max_wait_ms(double milliseconds);
+    /// limit. If the link has been idle within `burst_ms`, that is the limit instead, so that only
+    /// lasting overload drops anything.
+    void set_max_wait_ms(double milliseconds, double burst_ms);
+    /// Whenever nothing else waits, it sends the known pattern: so many packets, or 0 for ever.
+    void send_pattern(std::size_t packet_bytes, std::uint64_t packets);
     /// Whether it has stopped for good, and not for a lock() of the graph.
     bool has_ended() const { return d_has_ended; }
 
@@ -52,6 +55,8 @@ private:
                             const std::optional<std::string>& code) const;
     void add(std::vector<std::uint8_t> payload, bool ends_file, dsp::burst_mode mode,
              bool is_dropped = false);
+    void add_pattern();
+    void drop_stale(double now);
     bool take_burst(bool is_finishing);
     void wait_for_air();
     void note_on_air(std::size_t frames);
@@ -79,6 +84,10 @@ private:
     dsp::burst_mode d_mode;
     bool d_expects_more = false;
     bool d_discards = false;
+    double d_burst_wait_seconds = 0;
+    std::optional<double> d_busy_since_seconds; ///< unless the air is free and nothing waits
+    std::size_t d_pattern_bytes = 0;
+    std::uint64_t d_pattern_left = 0;
     std::uint64_t d_refused = 0;
 };
 

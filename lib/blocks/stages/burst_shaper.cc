@@ -26,6 +26,12 @@ public:
 
     link_facts link() const override { return burst_link(d_frame, d_level); }
 
+    void set_level(float level) override
+    {
+        d_shapers.set_level(level);
+        d_level = level;
+    }
+
     void set_antennas_on(const std::vector<bool>& is_on) override
     {
         d_shapers.set_antennas_on(is_on);
@@ -79,11 +85,13 @@ private:
     {
         const auto burst = next_burst(*this, d_tags, used, available);
         const std::size_t start = burst ? burst->first : available;
-        if (start > used)
-            d_logger->error("dropped {:d} symbols that belong to no burst", start - used);
+        if (start > used && !std::exchange(d_is_dropping, true))
+            d_logger->error("drops symbols that belong to no burst: a Packet Encoder or a Bit "
+                            "Source with this Burst Frame must tag each, as cdds_burst.");
         used = start;
         if (!burst)
             return false;
+        d_is_dropping = false;
         d_shapers.start_burst();
         d_lead = d_frame.lead_symbols;
         d_body = burst->second * d_frame.samples();
@@ -109,6 +117,7 @@ private:
     std::atomic<float> d_level;
     dsp::antenna_shapers d_shapers;
     stream_watch d_streams;
+    bool d_is_dropping = false;
     std::size_t d_lead = 0; ///< symbols left of each part of the burst
     std::size_t d_body = 0;
     std::size_t d_tail = 0;

@@ -40,6 +40,18 @@ public:
         this->message_port_register_out(d_view_port);
     }
 
+    void set_max_iterations(unsigned most) override
+    {
+        const gr::thread::scoped_lock lock(this->d_setlock);
+        d_detector->set_max_iterations(most);
+    }
+
+    void set_damping(float damping) override
+    {
+        const gr::thread::scoped_lock lock(this->d_setlock);
+        d_detector->set_damping(damping);
+    }
+
     double mean_iterations() const override
     {
         return double(d_iterations) / double(std::max<std::uint64_t>(d_frames, 1));

@@ -21,9 +21,14 @@ private:
     int process(int words, const gr_vector_const_void_star& in,
                 const gr_vector_void_star& out) override
     {
-        for (int word = 0; word < words; ++word)
-            d_code.encode(frame_at<std::uint8_t>(in[0], word, d_code.shape.plain_bits),
-                          frame_at<std::uint8_t>(out[0], word, d_code.shape.coded_bits));
+        for (int word = 0; word < words; ++word) {
+            const auto* bits = frame_at<std::uint8_t>(in[0], word, d_code.shape.plain_bits);
+            if (const auto fault = fault_in_bits(bits, d_code.shape.plain_bits)) {
+                refuse(*fault);
+                return word;
+            }
+            d_code.encode(bits, frame_at<std::uint8_t>(out[0], word, d_code.shape.coded_bits));
+        }
         return words;
     }
 

@@ -3,6 +3,7 @@
 #include "blocks/link.h"
 #include "blocks/messages.h"
 #include "blocks/ports.h"
+#include "blocks/wall_clock.h"
 #include "dsp/format/format_1.h"
 
 #include <gnuradio/cdds/burst_blocks.h>
@@ -24,8 +25,8 @@ public:
           d_reader(frame ? reader_for(frame->checked())
                          : std::make_unique<dsp::format_1::reader>(burst_layout()))
     {
-        message_port_register_out(pmt::mp("packets"));
-        message_port_register_out(pmt::mp("damaged"));
+        for (const char* port : { "packets", "damaged", "report" })
+            message_port_register_out(pmt::mp(port));
     }
 
     figures counts() override
@@ -48,6 +49,7 @@ public:
         // A graph that is stopped or locked has lost nothing.
         if (detail() && detail()->input(0)->done())
             end_burst();
+        publish_report();
         return true;
     }
 
@@ -75,6 +77,11 @@ public:
         }
         d_reader->push(llr + used, std::size_t(ninput_items[0]) - used, d_iterations, d_found);
         publish();
+        if (wall_seconds() > d_next_report_seconds)
+            publish_report();
+        if (pmt::is_null(d_burst) && !std::exchange(d_has_warned, true))
+            d_logger->error("its soft bits have no tag cdds_preamble, so it finds no packet: put a "
+                            "Synchroniser before the Demodulator.");
         consume_each(ninput_items[0]);
         return 0;
     }
@@ -84,6 +91,13 @@ private:
     {
         d_reader->finish(d_found);
         publish();
+    }
+
+    void publish_report()
+    {
+        d_next_report_seconds = wall_seconds() + report_period_seconds;
+        if (is_heard(*this, "report"))
+            message_port_pub(pmt::mp("report"), fields_to_pmt(dsp::fields_of(d_ledger.counts())));
     }
 
     void publish()
@@ -100,6 +114,8 @@ private:
     std::vector<tag_t> d_tags;
     pmt::pmt_t d_burst = pmt::make_dict();
     unsigned d_iterations = 0;
+    bool d_has_warned = false;
+    double d_next_report_seconds = 0;
 };
 
 } // namespace

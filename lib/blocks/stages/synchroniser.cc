@@ -2,7 +2,8 @@
 // The stage that finds bursts in samples and cuts their frames out.
 #include "blocks/messages.h"
 #include "blocks/ports.h"
-#include "blocks/radio_time.h"
+#include "blocks/packet/link_log.h"
+#include "blocks/packet/time_stamps.h"
 #include "dsp/sync/frame_cutter.h"
 
 #include <gnuradio/cdds/burst_blocks.h>
@@ -19,7 +20,7 @@ public:
           d_frame(frame),
           d_antennas(rx_antennas),
           d_cutter(frame, rx_antennas),
-          d_time(2 * frame.symbol_rate_hz)
+          d_stamps(2 * frame.symbol_rate_hz)
     {
         set_tag_propagation_policy(TPP_DONT);
         ask_for_roomy_buffers(*this);
@@ -41,7 +42,11 @@ public:
                     ++d_dropped_frames;
             d_flush_left.reset();
             d_waiting_tags.clear();
+            d_stamps.clear();
+            d_pushed = 0;
+            d_log.restart();
         }
+        d_is_refused = refuses_its_feed(*this, *d_logger);
         return true;
     }
 
@@ -62,6 +67,8 @@ public:
     int general_work(int noutput_items, gr_vector_int& ninput_items, gr_vector_const_void_star& in,
                      gr_vector_void_star& out) override
     {
+        if (d_is_refused)
+            return WORK_DONE;
         const bool has_ended = has_input_ended(*this);
         const gr::thread::scoped_lock lock(d_setlock);
         if (has_ended && !d_flush_left)
@@ -87,26 +94,30 @@ public:
         if (is_done ||
             samples >= d_reported_samples + 2 * d_frame.symbol_rate_hz * report_period_seconds) {
             d_reported_samples = samples;
+            if (!d_last_burst) // the later stages' hints are not this block's to give
+                d_log.update(*d_logger, { d_finder.counts(), {} }, is_done);
             message_port_pub(d_report_port, figures_to_pmt(current_counts()));
         }
         return is_done ? WORK_DONE : made;
     }
 
 private:
-    /// Stops short of the next new `rx_time`, so that the gap is marked where it lies.
+    /// Stops short of the next tag that may tell of a gap, so that this is marked where it lies.
     std::size_t push(const gr_vector_const_void_star& in, std::size_t used, std::size_t available)
     {
         const std::uint64_t first = nitems_read(0) + used;
         std::size_t count = std::min<std::size_t>(available - used, 4096);
         get_tags_in_range(d_tags, 0, first, first + count);
         for (const tag_t& tag : d_tags)
-            if (tag.key == radio_time::key() && tag.offset > first)
+            if ((tag.key == radio_time::key() || tag.key == gap_tag()) && tag.offset > first)
                 count = std::min<std::size_t>(count, tag.offset - first);
         for (const tag_t& tag : d_tags)
-            if (tag.key == radio_time::key() && tag.offset == first && d_time.is_gap(tag))
+            if (tag.offset == first && (tag.key == radio_time::key() ? d_stamps.note(tag, d_pushed)
+                                                                     : tag.key == gap_tag()))
                 d_finder.mark_gap();
 
         count = d_finder.push(from_sample(in, used).data(), count);
+        d_pushed += count;
         for (const tag_t& tag : d_tags)
             if (tag.offset < first + count)
                 d_waiting_tags.push_back(tag);
@@ -122,7 +133,10 @@ private:
         const auto frame_samples = 2 * std::int64_t(d_frame.samples());
         std::int64_t start = d_frame_end;
         if (d_cutter.starts_burst()) {
-            add_item_tag(0, item, preamble_tag(), measurements_to_pmt(burst));
+            const auto time = d_stamps.at(burst.sample);
+            add_item_tag(0, item, preamble_tag(),
+                         measurements_to_pmt(burst, time ? time->to_pmt() : nullptr));
+            d_last_burst = burst;
             start = burst.sample - 2 * std::int64_t(d_frame.lead_symbols + d_frame.prefix) -
                     std::int64_t(d_frame.pulse.size());
             d_frame_end = burst.sample + frame_samples;
@@ -143,6 +157,9 @@ private:
         counts.insert({ { "energy", search.input.energy / double(d_antennas) },
                         { "frames", double(d_frames) },
                         { "frames_dropped", double(d_dropped_frames) } });
+        if (d_last_burst)
+            counts.insert({ { "last_snr_db", d_last_burst->snr_db },
+                            { "last_carrier_offset_hz", d_last_burst->carrier_offset_hz } });
         return counts;
     }
 
@@ -157,8 +174,12 @@ private:
 
     std::vector<tag_t> d_tags;
     std::deque<tag_t> d_waiting_tags;
+    std::optional<dsp::burst_measurements> d_last_burst;
     std::int64_t d_frame_end = 0;
-    radio_time d_time;
+    time_stamps d_stamps;
+    link_log d_log;
+    bool d_is_refused = false;
+    std::uint64_t d_pushed = 0; ///< as a burst's `sample` counts them
     std::uint64_t d_dropped_frames = 0;
 
     std::uint64_t d_frames = 0;

@@ -43,6 +43,7 @@ public:
     /// that could hold no further packet.
     bool take(burst& next, bool waits_for_more);
 
+    std::uint32_t next_sequence() const { return d_sequence; }
     bool is_empty() const { return d_waiting.empty(); }
     /// About how many of the longest usual bursts the waiting packets fill.
     double bursts() const { return double(d_symbols) / double(d_burst_symbols); }

@@ -15,7 +15,7 @@ from gnuradio import blocks, gr
 from .. import dsp
 from .._loader import native
 from ..channels.channel import Channel
-from ..flowgraphs import running
+from ..flowgraphs import running, stages
 from ..flowgraphs.air import EmulatedAir
 from ..flowgraphs.frame_link import FrameLink
 from ..flowgraphs.packet_link import PacketLink, make_receiver, make_transmitter
@@ -70,7 +70,7 @@ def measure_detector(kind: str, seed: int) -> Measurement:
     estimates = dsp.ThresholdEstimator(frame).estimate(symbols)
 
     frames = distinct_frames * repeats
-    graph, detector = gr.top_block(), native.detector(frame, 1, kind)
+    graph, detector = gr.top_block(), stages.detector(frame, 1, kind)
     graph.connect(*looping_source(symbols, frames), (detector, 0))
     graph.connect(*looping_source(estimates, frames), (detector, 1))
     graph.connect(detector, blocks.null_sink(1))

@@ -29,6 +29,23 @@ inline shape leading_axes(const char* name, const py::array& values, const shape
     return axes;
 }
 
+/// Refuses other values than 0 and 1, which a cast would turn into bits unseen.
+inline array<std::uint8_t> checked_bits(const py::object& given)
+{
+    const auto check = [](const auto& values) {
+        const auto* const first = values.data();
+        std::for_each(first, first + values.size(), [](double value) {
+            if (value != 0 && value != 1)
+                dsp::require(false, "bits holds ", value, ", which is no bit: give 0 or 1.");
+        });
+    };
+    if (py::isinstance<py::array_t<std::uint8_t>>(given))
+        check(array<std::uint8_t>(given));
+    else
+        check(array<double>(given));
+    return given;
+}
+
 inline std::size_t element_count(const shape& axes)
 {
     std::size_t count = 1;

@@ -78,21 +78,6 @@ void bind_receive_blocks(py::module_& module)
                      return perfect_estimator::make(frame, rx_antennas, domain_named(domain));
                  }),
              "frame"_a, "rx_antennas"_a = 1, "domain"_a = "time");
-
-    const detector_settings usual;
-    block_class<detector>(
-        module, "detector",
-        "Demodulated frames and their estimate to bits and log-likelihood ratios.")
-        .def(
-            py::init([](const frame_layout& frame, std::size_t rx_antennas, const std::string& kind,
-                        unsigned max_iterations, float damping, std::size_t max_paths) {
-                return detector::make(frame, rx_antennas,
-                                      detector_named(kind, max_iterations, damping, max_paths));
-            }),
-            "frame"_a, "rx_antennas"_a = 1, "kind"_a = "mp",
-            "max_iterations"_a = usual.max_iterations, "damping"_a = usual.damping,
-            "max_paths"_a = usual.max_paths)
-        .def("mean_iterations", &detector::mean_iterations);
 }
 
 /// A BurstFrame's pattern goes in bursts of its most frames.

@@ -35,8 +35,8 @@ void bind_burst_blocks(py::module_& module)
         .def(py::init(&preamble_inserter::make), "frame"_a);
     block_class<burst_shaper>(module, "burst_shaper", "Bursts of symbols to shaped samples.")
         .def(py::init(&burst_shaper::make), "frame"_a, "level"_a)
-        .def("set_antennas_on", &burst_shaper::set_antennas_on, "is_on"_a,
-             "From the next burst, those that are on share the whole power.");
+        .def("set_level", &burst_shaper::set_level)
+        .def("set_antennas_on", &burst_shaper::set_antennas_on);
     block_class<sample_probe>(module, "sample_probe")
         .def(py::init(&sample_probe::make), "length"_a, "period"_a)
         .def("samples", [](sample_probe& self) {
@@ -56,13 +56,23 @@ void bind_burst_blocks(py::module_& module)
                          float noise_power) {
             return basis_estimator::make(frame, read_design(design), rx_antennas, noise_power);
         }));
-    block_class<tap_detector>(module, "tap_detector")
+    block_class<detector>(module, "detector")
+        .def(
+            py::init([](const frame_layout& frame, std::size_t rx_antennas, const std::string& kind,
+                        unsigned max_iterations, float damping, std::size_t max_paths) {
+                return detector::make(frame, rx_antennas,
+                                      detector_named(kind, max_iterations, damping, max_paths));
+            }))
+        .def("set_max_iterations", &detector::set_max_iterations, unlocked())
+        .def("set_damping", &detector::set_damping, unlocked())
+        .def("mean_iterations", &detector::mean_iterations);
+    py::class_<tap_detector, detector, gr::block, gr::basic_block, tap_detector::sptr>(
+        module, "tap_detector")
         .def(py::init([](const burst_layout& frame, std::size_t rx_antennas,
                          const std::string& kind, unsigned max_iterations, float damping) {
             return tap_detector::make(frame, rx_antennas,
                                       detector_named(kind, max_iterations, damping, 1));
-        }))
-        .def("mean_iterations", &tap_detector::mean_iterations);
+        }));
     block_class<packet_decoder>(module, "packet_decoder",
                                 "The log-likelihood ratios of bursts to checked PDUs.")
         .def(py::init(&packet_decoder::make), "frame"_a = py::none())

@@ -34,10 +34,10 @@ void bind_frame_modem(py::module_& module)
              "frame"_a)
         .def(
             "map",
-            [](modem& self, const array<std::uint8_t>& bits) {
+            [](modem& self, const py::object& bits) {
                 const std::size_t count = self.frame.data_indices.size();
                 return self.map<sample>(
-                    "bits", bits, { self.frame.data_bits() }, { count },
+                    "bits", checked_bits(bits), { self.frame.data_bits() }, { count },
                     [&](auto in, auto out) { self.dsp.constellation.map(in, count, out); });
             },
             "bits"_a, "(..., data_bits) to (..., data_symbols)")

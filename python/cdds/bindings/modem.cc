@@ -26,6 +26,23 @@ sender_settings read_sender(py::handle source, const stage_failure::sptr& failur
              precoder_from(source.attr("own_precoder"), frame, failure) };
 }
 
+/// From a list, or a dictionary by the packets' numbers.
+dsp::payload_source payloads_from(const py::object& given)
+{
+    const auto known = std::make_shared<std::map<std::uint32_t, std::vector<std::uint8_t>>>();
+    const py::dict by_number = py::isinstance<py::dict>(given)
+                                   ? given
+                                   : py::module_::import("builtins").attr("enumerate")(given);
+    for (const auto& [number, payload] : by_number) {
+        const std::string bytes = payload.cast<std::string>();
+        (*known)[number.cast<std::uint32_t>()].assign(bytes.begin(), bytes.end());
+    }
+    return [known](std::uint32_t sequence, std::size_t) {
+        const auto found = known->find(sequence);
+        return found == known->end() ? std::vector<std::uint8_t>() : found->second;
+    };
+}
+
 /// From Python's RxSettings.
 dsp::decoder_settings read_decoder(const burst_layout& frame, py::handle source, bool combines,
                                    const stage_failure::sptr& failure = {})
@@ -36,7 +53,7 @@ dsp::decoder_settings read_decoder(const burst_layout& frame, py::handle source,
         source.attr("detector").cast<std::string>(), source.attr("max_iterations").cast<unsigned>(),
         source.attr("damping").cast<float>(), source.attr("max_paths").cast<std::size_t>());
     settings.detector.workers = source.attr("workers").cast<std::size_t>();
-    settings.detector.is_live = source.attr("live").cast<bool>();
+    settings.detector.is_live = source.attr("live").cast<std::optional<bool>>().value_or(false);
     settings.threshold = source.attr("threshold").cast<float>();
     if (!source.attr("design").is_none())
         settings.design = read_design(source.attr("design"));
@@ -44,6 +61,10 @@ dsp::decoder_settings read_decoder(const burst_layout& frame, py::handle source,
         estimator_from(source.attr("own_estimator"), frame, settings.rx_antennas, failure);
     settings.detect =
         detector_from(source.attr("own_detector"), frame, settings.rx_antennas, failure);
+    if (source.attr("pattern").cast<bool>())
+        settings.known_payload = dsp::pattern_payload;
+    if (const py::object payloads = source.attr("payloads"); !payloads.is_none())
+        settings.known_payload = payloads_from(payloads);
     if (combines)
         settings.soft_bits = std::make_shared<dsp::soft_store>();
     return settings;
@@ -111,6 +132,10 @@ void bind_results(py::module_& module)
                                               : py::none();
                                })
         .def_readonly("is_dropped", &result::is_dropped)
+        .def_readonly("is_cut_off", &result::is_cut_off)
+        .def_readonly("follows_gap", &result::follows_gap)
+        .def_readonly("raw_bits", &result::raw_bits)
+        .def_readonly("raw_bit_errors", &result::raw_bit_errors)
         .def_readonly("frames", &result::frames)
         .def_readonly("noise_power", &result::noise_powers)
         .def_readonly("signal_power", &result::signal_powers)
@@ -330,20 +355,24 @@ void bind_ends(py::module_& module)
         .def("steps", &burst_sender::steps, unlocked())
         .def("set_steps", &burst_sender::set_steps, "steps"_a, unlocked())
         .def("refused_messages", &burst_sender::refused_messages)
-        .def(
-            "set_max_wait_ms",
-            [](burst_sender& self, double milliseconds) { self.set_max_wait_ms(milliseconds); },
-            "milliseconds"_a)
+        .def("set_max_wait_ms", &burst_sender::set_max_wait_ms, unlocked())
+        .def("send_pattern", &burst_sender::send_pattern, unlocked())
+        .def("set_level", &burst_sender::set_level)
         .def("set_antennas_on", &burst_sender::set_antennas_on, "is_on"_a);
 
     block_class<burst_listener>(module, "burst_listener")
         .def(py::init([](py::handle settings, bool combines) {
                  const burst_layout frame = frame_of(settings);
                  const auto failure = std::make_shared<stage_failure>();
-                 return burst_listener::make(
-                     frame, read_decoder(frame, settings, combines, failure), failure);
+                 return burst_listener::make(frame,
+                                             read_decoder(frame, settings, combines, failure),
+                                             settings.attr("live").is_none(), failure);
              }),
              "settings"_a, "combines"_a = false)
+        .def("is_live", &burst_listener::is_live)
+        .def("set_threshold", &burst_listener::set_threshold, unlocked())
+        .def("set_max_iterations", &burst_listener::set_max_iterations, unlocked())
+        .def("set_damping", &burst_listener::set_damping, unlocked())
         .def("has_ended", &burst_listener::has_ended)
         .def("report", &report_of<burst_listener>, "packets_sent"_a = py::none())
         .def("keep_results", &burst_listener::keep_results, "is_on"_a, unlocked())
@@ -369,6 +398,21 @@ void bind_modem(py::module_& module)
     module.attr("CODE_FORMATS") = formats;
     module.attr("MAX_PACKET_BYTES") = max_packet_bytes;
     module.attr("STREAM_IDENTITIES") = dsp::stream_identities;
+    module.def(
+        "pattern",
+        [](std::uint32_t sequence, std::size_t length) {
+            return bytes_of(dsp::pattern_payload(sequence, length));
+        },
+        "sequence"_a, "length"_a, "The payload of the known pattern's packet of this number.");
+    module.def(
+        "count_raw",
+        [](const burst_layout& frame, const dsp::burst_result& result, const py::object& payloads) {
+            const auto writer = dsp::format_of(frame).make_writer(frame);
+            const dsp::raw_count count = dsp::count_raw(*writer, result, payloads_from(payloads));
+            return std::pair(count.bits, count.errors);
+        },
+        "frame"_a, "result"_a, "payloads"_a,
+        "A result's raw bits and their errors, if it held these payloads.");
     module.def("burst_frames", [](const burst_layout& frame, std::size_t bytes) {
         // For each count of such packets that one burst takes, its frames.
         const auto writer = dsp::format_of(frame).make_writer(frame);

@@ -1,22 +1,28 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Both ends of a link for real signals, each as one block around the burst modem."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from gnuradio import gr
 
 from .._loader import native
-from ..errors import number
+from ..errors import number, whole
 from ..frames.burst_frame import BurstFrame
-from ..modem.settings import RxSettings, TxSettings
+from ..frames.burst_plan import USUAL_PACKET_BYTES
+from ..modem.settings import BURST_WAIT_MS, LIVE_WAIT_MS, RxSettings, TxSettings
 from ..scenario import ends
 from ..scenario.scenario import Scenario
+from ..settings.table import AUTO, checked, required
 from .wiring import connect_antennas, expose_input, expose_output, hierarchy, ports
 
 
 class sending_end(hierarchy):
-    """What the transmitters of packets and of bytes share. Changes act from the next burst."""
+    """What the transmitters of packets and of bytes share.
+
+    A change acts from the next burst, and None changes nothing.
+    """
 
     def __init__(
         self, name: str, inputs: gr.io_signature, settings: TxSettings, stream: int | None
@@ -36,12 +42,17 @@ class sending_end(hierarchy):
         self.check()
         return {name: int(count) for name, count in self.encoder.counts().items()}
 
-    def set_steps(self, steps: Sequence[Sequence[int]]) -> None:
-        self.encoder.set_steps(steps)
+    def set_steps(self, steps: Sequence[Sequence[int]] | None) -> None:
+        if steps is not None:
+            self.encoder.set_steps(steps)
 
-    def set_antennas_on(self, is_on: Sequence[bool]) -> None:
+    def set_level(self, level: float) -> None:
+        self.encoder.set_level(checked("frame.level", level))
+
+    def set_antennas_on(self, is_on: Sequence[bool] | None) -> None:
         """Those that are on share the whole power."""
-        self.encoder.set_antennas_on([bool(each) for each in is_on])
+        if is_on is not None:
+            self.encoder.set_antennas_on([bool(each) for each in is_on])
 
     def set_mode(self, modulation: str | None = None, code: str | None = None) -> None:
         """For the packets that are queued from now on. What is None stays as it is."""
@@ -57,6 +68,7 @@ class packet_transmitter(sending_end):
         stream: the identity that packets with an ldpc code carry; without one, each file draws
             its own.
         max_wait_ms: for live traffic: a packet that has waited this long is dropped and counted.
+            With "auto" that is 50 ms, once the link has been busy for a second.
         ordered, named: `domain`, `phase_compensation`, `level` and `precoder`, as in `TxSettings`.
     """
 
@@ -65,20 +77,34 @@ class packet_transmitter(sending_end):
         frame: BurstFrame,
         *ordered: Any,
         stream: int | None = None,
-        max_wait_ms: float | None = None,
+        max_wait_ms: float | str | None = None,
         **named: Any,
     ) -> None:
         settings = TxSettings(frame, *ordered, **named)
         super().__init__("cdds_packet_transmitter", ports(0), settings, stream)
-        if max_wait_ms is not None:
-            self.encoder.set_max_wait_ms(number("max_wait_ms", max_wait_ms))
+        self.set_max_wait_ms(max_wait_ms)
         expose_input(self, self.encoder, "packets")
 
     @classmethod
     def of(
-        cls, scenario: Scenario, stream: int | None = None, max_wait_ms: float | None = None
+        cls, scenario: Scenario, stream: int | None = None, max_wait_ms: float | str | None = None
     ) -> "packet_transmitter":
         return cls(**ends.transmitter_arguments(scenario), stream=stream, max_wait_ms=max_wait_ms)
+
+    def set_max_wait_ms(self, max_wait_ms: float | str | None) -> None:
+        """None is no limit."""
+        if max_wait_ms == AUTO:
+            self.encoder.set_max_wait_ms(LIVE_WAIT_MS, BURST_WAIT_MS)
+        else:
+            limit = math.inf if max_wait_ms is None else number("max_wait_ms", max_wait_ms)
+            self.encoder.set_max_wait_ms(limit, 0)
+
+    def send_pattern(self, packet_bytes: int = USUAL_PACKET_BYTES, packets: int = 0) -> None:
+        """Sends so many packets of the known pattern and finishes, or for 0 never ends."""
+        self.encoder.send_pattern(
+            whole("packet_bytes", packet_bytes, 1, native.MAX_PACKET_BYTES),
+            whole("packets", packets, 0, 2**53),
+        )
 
     def send(
         self,
@@ -105,7 +131,10 @@ class packet_transmitter(sending_end):
 
 
 class receiving_end(hierarchy):
-    """What the receivers of packets and of bytes share."""
+    """What the receivers of packets and of bytes share.
+
+    A change acts from the next burst, and None changes nothing.
+    """
 
     def __init__(self, name: str, outputs: gr.io_signature, settings: RxSettings) -> None:
         super().__init__(name, ports(settings.rx_antennas), outputs)
@@ -117,6 +146,21 @@ class receiving_end(hierarchy):
     def check(self) -> None:
         """Raises the failure of its own estimator or detector, which also ends this block."""
         self.settings.check()
+
+    @property
+    def is_live(self) -> bool:
+        return self.decoder.is_live()
+
+    def set_threshold(self, threshold: float) -> None:
+        self.decoder.set_threshold(checked("receiver.threshold", threshold))
+
+    def set_max_iterations(self, max_iterations: int | None) -> None:
+        if max_iterations is not None:
+            self.decoder.set_max_iterations(required("receiver.max_iterations", max_iterations))
+
+    def set_damping(self, damping: float | None) -> None:
+        if damping is not None:
+            self.decoder.set_damping(required("receiver.damping", damping))
 
     def report(self, packets_sent: int | None = None) -> dict[str, Any]:
         """The link report so far. With `packets_sent`, all that has not arrived is missing."""
@@ -132,7 +176,7 @@ class packet_receiver(receiving_end):
 
     Args:
         ordered, named: `rx_antennas`, `estimator`, `detector`, `workers`, `live`, `threshold`,
-            `max_iterations`, `damping` and `max_paths`, as in `RxSettings`.
+            `max_iterations`, `damping`, `max_paths`, `pattern` and `payloads`, as in `RxSettings`.
     """
 
     def __init__(self, frame: BurstFrame, *ordered: Any, **named: Any) -> None:
@@ -142,7 +186,11 @@ class packet_receiver(receiving_end):
 
     @classmethod
     def of(
-        cls, scenario: Scenario, rx_antennas: int | None = None, live: bool = False
+        cls,
+        scenario: Scenario,
+        rx_antennas: int | None = None,
+        live: bool | None = None,
+        **changes: Any,
     ) -> "packet_receiver":
         """By default it has the antennas of the scenario's channel."""
         return cls(
@@ -150,5 +198,5 @@ class packet_receiver(receiving_end):
             rx_antennas or scenario.channel.rx_antennas,
             workers=scenario["receiver.workers"],
             live=live,
-            **ends.receiver_arguments(scenario),
+            **ends.receiver_arguments(scenario) | changes,
         )

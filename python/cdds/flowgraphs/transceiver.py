@@ -11,6 +11,7 @@ from ..errors import SettingError, one_of
 from ..frames.frame import Frame
 from ..settings.table import SETTINGS
 from ..waveforms import AFDM
+from . import stages
 from .wiring import connect_antennas, expose_input, expose_output, hierarchy, ports
 
 USUAL_THRESHOLD = SETTINGS["receiver.threshold"].default
@@ -91,7 +92,7 @@ class receiver(hierarchy):
             gr.io_signature.makev(outputs, outputs, [1, gr.sizeof_float][:outputs]),
         )
         given = {name: value for name, value in settings.items() if value is not None}
-        self.detector = native.detector(frame, rx_antennas, detector, **given)
+        self.detector = stages.detector(frame, rx_antennas, detector, **given)
         self.estimator: Any = (
             native.perfect_estimator(frame, rx_antennas, domain)
             if estimator == "perfect"

@@ -6,7 +6,7 @@ that end's own stages, so a failure of one is seen by no other end.
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +20,8 @@ from ..settings.table import SETTINGS, checked
 USUAL_EFFORT = {"turbo": (8, 1.0), "basis": (6, 0.8), "threshold": (30, 0.7)}
 USUAL_DETECTORS = {"basis": "ep", "threshold": "mp"}
 MOST_USUAL_WORKERS = 8
+#: How long a live packet may wait in lasting overload, and how long after the link was idle.
+LIVE_WAIT_MS, BURST_WAIT_MS = 50, 1000
 
 
 def or_usual(key: str, value: Any) -> Any:
@@ -93,21 +95,25 @@ class RxSettings(EndSettings):
         detector: ep or lmmse for basis, mp or ep for threshold, or a function of your own.
         workers: the threads that decode bursts; by default one for each core, up to 8.
         live: it never holds up its source. When it falls behind it spends fewer iterations, and
-            then drops bursts.
+            then drops bursts. With None, a block is live behind a radio.
         threshold: the threshold estimator's, in noise amplitudes.
         max_iterations, damping: of the turbo rounds or the detector.
         max_paths: the paths on the grid that are detected at each antenna.
+        pattern: the known pattern is sent, so the report counts `raw_ber`.
+        payloads: the same for other known packets, in the order of their numbers.
     """
 
     rx_antennas: int = SETTINGS["channel.rx_antennas"].default
     estimator: str | Callable | None = None
     detector: str | Callable | None = None
     workers: int | None = None
-    live: bool = False
+    live: bool | None = None
     threshold: float = SETTINGS["receiver.threshold"].default
     max_iterations: int | None = None
     damping: float | None = None
     max_paths: int = SETTINGS["receiver.max_paths"].default
+    pattern: bool = False
+    payloads: Sequence[bytes] | None = field(default=None, repr=False)
     own_estimator: Stage | None = field(init=False, repr=False)
     own_detector: Stage | None = field(init=False, repr=False)
     design: Any = field(init=False, repr=False)  #: of the basis estimator
@@ -131,7 +137,8 @@ class RxSettings(EndSettings):
             detector=detector or USUAL_DETECTORS[estimator],
             workers=checked("receiver.workers", self.workers)
             or min(usable_cores(), MOST_USUAL_WORKERS),
-            live=flag("live", self.live),
+            live=None if self.live is None else flag("live", self.live),
+            pattern=flag("pattern", self.pattern),
             threshold=or_usual("receiver.threshold", self.threshold),
             max_iterations=max_iterations,
             damping=damping,
