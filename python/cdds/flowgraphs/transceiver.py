@@ -9,12 +9,10 @@ from gnuradio import gr
 from .._loader import native
 from ..errors import SettingError, one_of
 from ..frames.frame import Frame
-from ..settings.table import SETTINGS
+from ..modem.settings import USUAL_DETECTORS, RxSettings, TxSettings
 from ..waveforms import AFDM
 from . import stages
 from .wiring import connect_antennas, expose_input, expose_output, hierarchy, ports
-
-USUAL_THRESHOLD = SETTINGS["receiver.threshold"].default
 
 
 class transmitter(hierarchy):
@@ -23,7 +21,12 @@ class transmitter(hierarchy):
     The message port `steps` takes new steps.
     """
 
-    def __init__(self, frame: Frame, domain: str = "time", phase_compensation: bool = True) -> None:
+    def __init__(
+        self,
+        frame: Frame,
+        domain: str = TxSettings.domain,
+        phase_compensation: bool = TxSettings.phase_compensation,
+    ) -> None:
         super().__init__("cdds_transmitter", ports(1, 1), ports(frame.tx_antennas))
         symbols = native.pilot_inserter(frame)
         self.connect(self, native.mapper(frame), symbols)
@@ -52,7 +55,7 @@ class threshold_estimator(native.threshold_estimator):
     """Demodulated frames to the paths and the noise that the pilot shows."""
 
     def __init__(
-        self, frame: Frame, rx_antennas: int = 1, threshold: float = USUAL_THRESHOLD
+        self, frame: Frame, rx_antennas: int = 1, threshold: float = RxSettings.threshold
     ) -> None:
         super().__init__(frame, rx_antennas, threshold)
 
@@ -70,11 +73,11 @@ class receiver(hierarchy):
         frame: Frame,
         rx_antennas: int = 1,
         estimator: str = "threshold",
-        detector: str = "mp",
+        detector: str = USUAL_DETECTORS["threshold"],
         soft_output: bool = False,
         *,
-        threshold: float = USUAL_THRESHOLD,
-        domain: str = "time",
+        threshold: float = RxSettings.threshold,
+        domain: str = TxSettings.domain,
         **settings: Any,
     ) -> None:
         estimator = one_of("receiver.estimator", estimator, ["threshold", "diagonal", "perfect"])

@@ -12,7 +12,8 @@ from .. import callbacks, dsp, reference
 from .._loader import native
 from ..errors import one_of
 from ..frames.frame import Frame
-from ..settings.table import SETTINGS, required
+from ..modem.settings import USUAL_DETECTORS, RxSettings, TxSettings, effort
+from ..settings.table import required
 from .frame_block import FrameBlock, vectors
 
 # Each block first makes its C++ twin's DSP, so that both refuse the same settings.
@@ -45,7 +46,12 @@ class demodulator(FrameBlock):
 class precoder(FrameBlock):
     """CDDS: one frame to a shifted frame for each antenna."""
 
-    def __init__(self, frame: Frame, domain: str = "time", phase_compensation: bool = True) -> None:
+    def __init__(
+        self,
+        frame: Frame,
+        domain: str = TxSettings.domain,
+        phase_compensation: bool = TxSettings.phase_compensation,
+    ) -> None:
         self._twin = native.precoder(frame, domain, phase_compensation)
         super().__init__(
             "numpy_precoder", vectors(1, frame.size), vectors(frame.tx_antennas, frame.size)
@@ -102,7 +108,7 @@ class threshold_estimator(FrameBlock):
         self,
         frame: Frame,
         rx_antennas: int = 1,
-        threshold: float = SETTINGS["receiver.threshold"].default,
+        threshold: float = RxSettings.threshold,
     ) -> None:
         dsp.ThresholdEstimator(frame, threshold)
         super().__init__(
@@ -128,11 +134,12 @@ class detector(FrameBlock):
         self,
         frame: Frame,
         rx_antennas: int = 1,
-        kind: str = "mp",
-        max_iterations: int = 30,
-        damping: float = 0.7,
+        kind: str = USUAL_DETECTORS["threshold"],
+        max_iterations: int | None = None,
+        damping: float | None = None,
     ) -> None:
         kind = one_of("the Python detector's kind", kind, ["mp", "ep"])
+        max_iterations, damping = effort("threshold", max_iterations, damping)
         dsp.Detector(frame, rx_antennas, kind, max_iterations, damping)
         super().__init__(
             "numpy_detector",
