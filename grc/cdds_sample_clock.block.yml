@@ -39,7 +39,8 @@ templates:
 documentation: |-
   Stands in for a radio's clock in an emulated link: lets bursts through at the sample rate, by
   the wall clock, and fills the time between them with silence. Unlike a throttle, it so keeps the
-  channel and the receiver running while nothing is sent.
+  channel and the receiver running while nothing is sent. Frames with known timing get no
+  silence.
 
   counts() gives the seconds of silence, and those by which a slow flowgraph fell behind the
   clock.

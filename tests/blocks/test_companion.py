@@ -8,7 +8,7 @@ import sys
 import pytest
 import yaml
 from gnuradio import cdds
-from support import ROOT, grcc
+from support import ROOT, grcc, run_apart
 
 DEFINITIONS = {path.name: yaml.safe_load(path.read_text()) for path in ROOT.glob("grc/*.block.yml")}
 EXAMPLE = ROOT / "examples/paper_chain.grc"
@@ -111,3 +111,42 @@ def test_the_packet_example_delivers(as_two_blocks, tmp_path):
         sending["code"] = sending["code"].replace("self.encoder", "self.shaper")
         parameters(graph, "report")["code"] = "print(self.synchroniser.report())"
     assert "'packets_received': 400" in compile_and_run(graph, tmp_path)[0]
+
+
+SLIDING = """
+import time
+from paper_sliders import Qt, paper_sliders
+
+def counts_at(frames):
+    while (counts := graph.counter.counts()).frames < frames:
+        time.sleep(0.01)
+    return counts
+
+def print_rate():
+    first = counts_at(graph.transmitter.precoder.nitems_written(0))  # these were on their way
+    last = counts_at(first.frames + 1000)
+    print("rate", (last.bit_errors - first.bit_errors) / (last.bits - first.bits))
+
+application = Qt.QApplication([])
+graph = paper_sliders()
+graph.start()
+graph.set_snr_db(16)
+graph.set_snr_db(-1000)
+graph.set_iterations(10)
+print_rate()
+graph.set_is_second_on(False)
+print_rate()
+graph.stop()
+graph.wait()
+"""
+
+
+def test_sliders_act_and_a_bad_value_is_only_logged(tmp_path, monkeypatch):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    grcc(ROOT / "examples/paper_sliders.grc", tmp_path)
+    output = run_apart([sys.executable, "-c", SLIDING], tmp_path)
+    two_antennas, one = map(float, re.findall(r"rate (\S+)", output))
+    assert 2 * two_antennas < one < 0.01
+    assert re.findall("refused.*: (.*) is out of range", output) == ["snr_db = -1000"]
+    assert output.count("refused") == 1

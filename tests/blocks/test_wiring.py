@@ -6,7 +6,7 @@ import gc
 import numpy as np
 import pytest
 from gnuradio import blocks, cdds, gr
-from gnuradio.cdds import numpy_blocks
+from gnuradio.cdds import numpy_blocks, radio
 from gnuradio.cdds.flowgraphs import on_link
 from gnuradio.cdds.flowgraphs.wiring import connect_antennas
 from support import grid_channel
@@ -87,6 +87,29 @@ def test_a_fractional_delay_does_not_make_the_receiver_late():
     counts = link(dropped(paths=[(0, 0), (0, 1.5, -20)], fading="none"), ONE)
     assert counts.frames == 39  # the last one's end stays in the emulator
     assert counts.bit_errors == 0
+
+
+def test_nor_do_a_skew_a_throttle_or_a_sample_clock():
+    graph, counter = gr.top_block(), cdds.error_counter(ONE)
+    graph.connect(
+        cdds.bit_source(ONE, 10),
+        blocks.throttle(1, 1e5),
+        cdds.transmitter(ONE),
+        radio.sample_clock(1, 1e6),
+        cdds.radio_faults(1, 1e6, skew_samples=[1]),
+        dropped(paths=[(0, 0), (0, 0.5, -20)], fading="none"),
+        blocks.throttle(8, 1e7),
+        cdds.receiver(ONE),
+        counter,
+    )
+    graph.run()
+    assert (counter.counts().frames, counter.counts().bit_errors) == (9, 0)
+
+
+def test_what_is_given_is_kept_and_a_wrong_rate_is_named(capfd):
+    emulator = cdds.channel_emulator(cdds.Channel(max_doppler_hz=1), -30, 1, signal_power=1)
+    assert np.var(samples_of(emulator)) == pytest.approx(1000, rel=0.1)
+    assert "give it their rate" in "".join(capfd.readouterr())
 
 
 @pytest.mark.parametrize("is_on", [[True, True], [False, True]])

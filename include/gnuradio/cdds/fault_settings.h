@@ -28,6 +28,9 @@ struct fault_settings {
     double iq_gain_db = 0;
     double iq_phase_degrees = 0;
     sample dc = 0;
+
+    /// The delay of the filter that a skew or a clock error needs.
+    std::size_t latency_samples() const;
 };
 
 } // namespace gr::cdds

@@ -145,6 +145,12 @@ private:
         d_frame_samples = link.known_frame_size() ? link.frame.samples() : 0;
         if (d_frame_samples)
             check_range(link.frame);
+        if (const channel_model& model = d_emulator->model();
+            link.has_bursts && model.largest_doppler_hz() > 0 &&
+            std::abs(model.sample_rate_hz / link.sample_rate_hz - 1) > 0.01)
+            d_logger->warn("the channel is for {:g} samples a second and the bursts have {:g}, so "
+                           "its Doppler shifts are off by that ratio: give it their rate.",
+                           model.sample_rate_hz, link.sample_rate_hz);
     }
 
     /// An error floor may be what is studied, so this is no refusal.

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/link.h"
 #include "blocks/messages.h"
 #include "blocks/ports.h"
 #include "blocks/wall_clock.h"
@@ -38,6 +39,8 @@ public:
         d_lacks_tags = !d_streams.are_new(*this);
         if (!d_lacks_tags)
             d_left = 0;
+        if (link_before(*this).value_or(link_facts()).known_frame_size())
+            d_left = SIZE_MAX; // frames with known timing are one endless burst
         return true;
     }
 

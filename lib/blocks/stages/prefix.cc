@@ -68,13 +68,26 @@ public:
     }
 
 private:
-    /// An emulator with fractional delays is late, which only a prefix with room to spare hides.
+    /// Fractional delays make an emulator and radio faults late, which only a prefix with room to
+    /// spare hides. Any other block before this one may have made up for what came before it.
     std::size_t latency_to_skip() const
     {
-        auto* emulator = dynamic_cast<channel_emulator*>(feeder_of(*this));
-        const channel_model channel = emulator ? emulator->channel() : channel_model();
-        const double latest = channel.longest_delay_samples() + double(channel.latency_samples);
-        return latest > double(d_frame.prefix) ? channel.latency_samples : 0;
+        std::size_t latency = 0;
+        double longest_delay = 0;
+        for (gr::block* each = feeder_of(*this); each; each = feeder_of(*each)) {
+            if (auto* emulator = dynamic_cast<channel_emulator*>(each)) {
+                latency += emulator->channel().latency_samples;
+                longest_delay += emulator->channel().longest_delay_samples();
+            } else if (auto* faults = dynamic_cast<radio_faults*>(each)) {
+                latency += faults->settings().latency_samples();
+                if (faults->settings().clock_ppm != 0)
+                    d_logger->error("a clock error moves the frames, and this block needs known "
+                                    "timing: use a Burst Frame, and a Synchroniser in its place.");
+            } else if (each->name() != "throttle") {
+                break;
+            }
+        }
+        return longest_delay + double(latency) > double(d_frame.prefix) ? latency : 0;
     }
 
     /// Timed commands can start both ends on one sample, so this is no refusal.

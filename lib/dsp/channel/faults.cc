@@ -4,6 +4,13 @@
 #include <algorithm>
 #include <utility>
 
+std::size_t gr::cdds::fault_settings::latency_samples() const
+{
+    const bool has_skew =
+        std::any_of(skew_samples.begin(), skew_samples.end(), [](double skew) { return skew > 0; });
+    return has_skew || clock_ppm != 0 ? dsp::delay_filter::precursors + 1 : 0;
+}
+
 namespace gr::cdds::dsp {
 namespace {
 
@@ -67,8 +74,8 @@ void faults::change(const fault_settings& settings)
     d_lag_per_sample = 1 - 1 / (1 + 1e-6 * settings.clock_ppm);
     d_settings = settings;
 
-    if (!d_latency && (most_skew > 0 || settings.clock_ppm != 0)) {
-        d_latency = delay_filter::precursors + 1;
+    if (!d_latency && settings.latency_samples()) {
+        d_latency = settings.latency_samples();
         for (std::size_t phase = 0; phase < filter_phases; ++phase) {
             const delay_filter filter(delay_filter::precursors +
                                       (double(phase) + 0.5) / filter_phases);
