@@ -9,7 +9,7 @@ from gnuradio import blocks, cdds, gr
 from gnuradio.cdds import numpy_blocks, radio
 from gnuradio.cdds.flowgraphs import on_link
 from gnuradio.cdds.flowgraphs.wiring import connect_antennas
-from support import grid_channel
+from support import grid_channel, run_block
 
 FRAME = cdds.Frame(size=256, max_delay=2, max_doppler=1, steps=[(0, 0), (1, 1)])
 ONE = FRAME.replace(steps=[(0, 0)])
@@ -150,6 +150,10 @@ def known_timing_behind_bursts():
         (lambda: perfect(numpy_blocks), "no true channel"),
         (lambda: misplaced_precoder("time"), "goes after the modulator"),
         (lambda: misplaced_precoder("modulation"), "goes before the modulator"),
+        (
+            lambda: len(run_block(cdds.mapper(ONE), [np.uint8([0, 65])])[0].data()),
+            "65, which is no",
+        ),
         (known_timing_behind_bursts, "use a Synchroniser"),
         (lambda: link(dropped(), ONE, receiver=cdds.receiver(cdds.Frame())).frames, "same frame"),
         (lambda: len(samples_of(dropped(paths=[(2e6, 0)]))), "cannot run on this link"),

@@ -13,6 +13,7 @@ public:
     explicit mapper_impl(const frame_layout& frame)
         : mapper("mapper", { { 1 }, frame.bits_per_symbol }, { sample_ports(1) },
                  tag_route::per_port),
+          d_bits_per_symbol(frame.bits_per_symbol),
           d_constellation(frame.bits_per_symbol)
     {
     }
@@ -21,11 +22,16 @@ private:
     int process(int symbols, const gr_vector_const_void_star& in,
                 const gr_vector_void_star& out) override
     {
-        d_constellation.map(static_cast<const std::uint8_t*>(in[0]), std::size_t(symbols),
-                            static_cast<sample*>(out[0]));
+        const auto* bits = static_cast<const std::uint8_t*>(in[0]);
+        if (const auto fault = fault_in_bits(bits, std::size_t(symbols) * d_bits_per_symbol)) {
+            refuse(*fault);
+            return 0;
+        }
+        d_constellation.map(bits, std::size_t(symbols), static_cast<sample*>(out[0]));
         return symbols;
     }
 
+    const std::size_t d_bits_per_symbol;
     const dsp::constellation d_constellation;
 };
 
