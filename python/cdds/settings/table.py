@@ -294,6 +294,12 @@ SETTINGS = {
         math.inf,
         "Each transmit antenna clips this far above its mean power.",
     ),
+    "faults.backoff_db": Setting(
+        quantity(-20, 100, DECIBELS),
+        None,
+        "Each transmit antenna has a [smooth amplifier](emulator.md#the-amplifier), whose "
+        "saturation lies this far above its mean power.",
+    ),
     "faults.antenna_imbalance_db": Setting(
         quantity(0, 100, DECIBELS),
         0.0,
