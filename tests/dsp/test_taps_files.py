@@ -6,9 +6,11 @@ import pytest
 from burst_support import run_link
 from gnuradio import cdds
 from gnuradio.cdds import dsp
+from gnuradio.cdds.channels import taps_file
 from gnuradio.cdds.channels.orbit import doppler_share
+from gnuradio.cdds.simulation import run_sweep
 from scipy import io
-from support import cli_json
+from support import cli_json, gaussian
 
 RATE_HZ, SIZE = 1e6, 4000
 
@@ -94,7 +96,10 @@ def test_a_file_that_is_off_half_of_the_time_loses_half_of_the_packets(tmp_path)
         ({"rate_hz": -5}, "rate_hz = -5"),
         ({"delays_s": [0, 1e-7]}, "delays_s has the shape"),
         ({"delays_s": [0, 100, 200]}, "in seconds"),
-        ({"delays_s": [0, -1e-7, 0]}, "from 0"),
+        ({"delays_s": [0, np.nan, 0]}, "finite delays_s"),
+        ({"gains": np.ones((200, 2, 3, 1))}, "its axes must be"),
+        ({"gains": np.ones((1, 2, 5, 3))}, "The axes of gains are"),
+        ({"gains": np.ones((1, 2, 3, 1)) * 1j ** np.arange(40)}, "rate_hz = 1000 is too low"),
         ({"gains": np.ones((1, 1, 3, 5))}, "diversity.tx_antennas = 2"),
         ({"gains": np.ones((1, 1, 2, 3, 5))}, "gains has the shape"),
         ({"gains": np.full((1, 2, 3, 5), np.nan)}, "finite"),
@@ -106,6 +111,51 @@ def test_a_file_that_does_not_fit_is_refused_with_the_cause(changes, words, tmp_
     path = saved(tmp_path, **{name: each for name, each in arrays.items() if each is not None})
     with pytest.raises(cdds.SettingError, match=words):
         cdds.Scenario.load("two-path", {"channel.taps": path})
+
+
+def channel_of(folder, **arrays):
+    return cdds.Channel(taps=saved(folder, **arrays), sample_rate_hz=RATE_HZ)
+
+
+def test_a_delay_may_be_negative_and_a_long_file_is_the_same_in_parts(tmp_path, monkeypatch):
+    gains = np.exp(0.1j * np.arange(50) * np.array([[1], [-2]]))[None, None]
+    clean = channel_of(tmp_path, gains=gains, delays_s=[0, 2.5e-6], rate_hz=1e3).recorded
+    monkeypatch.setattr(taps_file, "NUMBERS_AT_A_TIME", 14)
+    early = channel_of(tmp_path, gains=gains, delays_s=[-1e-6, 1.5e-6], rate_hz=1e3).recorded
+    assert early.digest != clean.digest
+    assert np.allclose(early.responses, clean.responses, atol=1e-6)
+
+
+@pytest.mark.parametrize(("times", "floor_db"), [(30, -45), (30, -33), (1, -45)])
+def test_a_noise_floor_is_no_path_but_many_weak_rays_are(times, floor_db, tmp_path, rng):
+    gains, rest = np.zeros((1, 1, 256, times), complex), {"delays_s": np.arange(256) / RATE_HZ}
+    gains[0, 0, [5, 8, 11]] = [[1], [0.5j], [-0.3]]
+    noisy = gains + gaussian(rng, *gains.shape) * 10 ** (floor_db / 20)
+    assert channel_of(tmp_path, gains=noisy, rate_hz=100, **rest).longest_delay_samples == 6
+    rays = gains + 0.03 * np.exp(1j * rng.normal(size=(256, 1)) * (9 + np.arange(times) / 9))
+    assert channel_of(tmp_path, gains=rays, rate_hz=100, **rest).longest_delay_samples > 250
+
+
+def test_no_burst_of_a_sweep_lies_across_the_end_of_the_file(tmp_path):
+    """The gain rises steadily, so a draw that met the seam would fall."""
+    ramp = channel_of(tmp_path, gains=np.arange(10, 50)[None, None, None], delays_s=0, rate_hz=1e4)
+    emulator = dsp.Emulator(ramp.replace(burst_samples=3000), np.inf)
+    for _ in range(30):
+        emulator.redraw()
+        assert np.diff(emulator.process(np.ones((1, 3000)))[0, 10:].real).min() > 0
+    with pytest.raises(cdds.SettingError, match="lasts 0.004 s, which cannot hold a burst"):
+        ramp.replace(burst_samples=4000)
+    with pytest.raises(cdds.SettingError, match="cannot hold a burst"):
+        run_sweep(
+            "two-path",
+            {
+                "channel.taps": saved(
+                    tmp_path, gains=np.arange(10, 20)[None, None, None], delays_s=0, rate_hz=1e4
+                ),
+                "diversity.tx_antennas": 1,
+            },
+        )
+    assert channel_of(tmp_path, gains=1, delays_s=0, rate_hz=1e4).replace(burst_samples=4000)
 
 
 def test_an_orbit_has_the_shift_and_the_drift_of_the_standard():

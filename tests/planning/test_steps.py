@@ -140,6 +140,13 @@ def test_cdd_and_dodd_step_along_one_axis(preset, scheme, still):
         cdds.Scenario.load(preset, {**settings, "diversity.steps": [[0, 0], [1, 1], [2, 2]]})
 
 
+def test_auto_finds_steps_for_a_frame_that_few_fit():
+    frame = {"size": 128, "symbol_rate_hz": 1e6}
+    channel = {"profile": "awgn", "fading": "jakes", "speed_kmh": 30}
+    scenario = cdds.Scenario({"frame": frame, "channel": channel, "diversity.tx_antennas": 8})
+    assert len(set(scenario.frame.steps)) == 8
+
+
 def test_the_command(tmp_path):
     plan = cli_json("plan", "paper-small")
     assert (plan["steps"], plan["equivalent_paths"]) == ([[0, 0], [1, 2]], 4)

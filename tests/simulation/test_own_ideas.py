@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A user's stages in a sweep, the perfect receivers beside them, and exports to learn from."""
 
+import importlib
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -97,10 +99,16 @@ def test_stored_results_run_no_code_and_resume_only_with_the_same(folder, report
     command = ["sweep", "paper", "--snr-db", "9", "--max-frames", "2", "--out", "out"]
     own = [*command, "--set", "receiver.detector=guess:f"]
     (point,) = report(*own, "--export", "out")["points"]
-    assert report(*own)["points"][0]["counts"] == point["counts"]
+    again = report(*own)
+    assert again["points"][0]["counts"] == point["counts"]
+    assert "are stored ones" in again["warnings"][0]  # what the stage loads may have changed
     (folder / "guess.py").write_text("# changed")
     assert main(own) == 2
-    assert "another version of guess:f" in capfd.readouterr().err
+    assert "this process runs another version of guess:f" in capfd.readouterr().err
+    (folder / "guess.py").write_text("def f(y, h, frame): return [-1.0] * frame.data_bits")
+    importlib.reload(sys.modules["guess"])
+    assert main(own) == 2
+    assert "was counted with another version of guess:f" in capfd.readouterr().err
 
     stored = folder / "out/sweep.json"
     stored.write_text(stored.read_text().replace("guess:f", "trap:f"))
@@ -121,13 +129,13 @@ def test_stored_results_run_no_code_and_resume_only_with_the_same(folder, report
         ("paper --export data --set channel.on_grid=false", "paths on the grid"),
         ("paper --export data --set diversity.scheme=alamouti", "does not go with a baseline"),
         ("paper --export full", "holds shards already"),
-        ("paper --export full/a.npz", "--export full/a.npz is a file"),
+        ("paper --export full/point-0-batch-0.npz", "--export full/point-0-batch-0.npz is a file"),
     ],
 )
 @pytest.mark.usefixtures("_with_examples")
 def test_refusals(flags, message, folder, capfd):
     (folder / "full").mkdir()
-    (folder / "full/a.npz").touch()
+    (folder / "full/point-0-batch-0.npz").touch()
     words = flags.format(own=f"--set diversity.precoder={EXAMPLES}:cdds").split()
     assert main(["sweep", *words]) == 2
     assert message in capfd.readouterr().err

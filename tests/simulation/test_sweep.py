@@ -19,6 +19,7 @@ from gnuradio.cdds.simulation.counts import Counts, Tally
 from gnuradio.cdds.simulation.experiment import load_experiment, read_values
 from gnuradio.cdds.simulation.paper_figures import FIGURE_FOLDER, FIGURES, OVERHEAD_FIGURE
 from gnuradio.cdds.simulation.sweep import Sweep
+from scipy import stats
 from support import COMMAND, cli, cli_json
 
 #: A few seconds of work, in about thirty batches.
@@ -223,7 +224,21 @@ def test_intervals_cover_errors_that_come_in_bursts(rng):
 
 
 def test_no_errors_still_give_a_limit():
-    assert Counts(trials=1000).interval(Tally(10**6)) == (0, pytest.approx(3.8e-3, rel=0.02))
+    assert Counts(trials=1000).interval(Tally(10**6)) == (0, pytest.approx(3.68e-3, rel=0.01))
+
+
+@pytest.mark.parametrize("errors", [1, 2, 3, 40, 4000])
+def test_independent_frames_get_the_exact_binomial_interval(errors):
+    exact = stats.binomtest(errors, 4000).proportion_ci()
+    tally = Tally.of(1, np.arange(4000) < errors)
+    assert Counts(trials=4000).interval(tally) == pytest.approx(tuple(exact), rel=0.01)
+
+
+@pytest.mark.parametrize("trials", [2, 5])
+def test_a_few_long_trials_give_an_honest_interval(trials, rng):
+    losses = rng.binomial(400, np.exp(-3 * rng.exponential(size=(400, trials))))
+    intervals = [Counts(trials=trials).interval(Tally.of(400, each)) for each in losses]
+    assert sum(low < 1 / 4 < high for low, high in intervals) > 0.93 * 400
 
 
 @pytest.mark.parametrize("name", sorted(set(FIGURES) - {OVERHEAD_FIGURE}))

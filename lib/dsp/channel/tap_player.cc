@@ -23,7 +23,7 @@ tap_player::tap_player(const channel_model& model, std::uint64_t seed)
 
 void tap_player::jump()
 {
-    if (!std::exchange(d_played, 0))
+    if (!std::exchange(d_played, 0) && d_jumps)
         return;
     const double share = random_stream(d_seed, stream_use::geometry, { ++d_jumps }).uniform();
     const std::vector<double>& starts = d_taps->starts;

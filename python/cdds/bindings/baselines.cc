@@ -73,9 +73,9 @@ void bind_ldpc(py::module_& module)
         .def_property_readonly("coded_bits", of_shape(&dsp::ldpc_shape::coded_bits))
         .def(
             "encode",
-            [](code& self, const bytes& bits) {
+            [](code& self, const py::object& bits) {
                 dsp::ldpc_code& own = self.dsp.code();
-                return self.map<std::uint8_t>("bits", bits, { own.shape.plain_bits },
+                return self.map<std::uint8_t>("bits", checked_bits(bits), { own.shape.plain_bits },
                                               { own.shape.coded_bits },
                                               [&](auto in, auto out) { own.encode(in, out); });
             },

@@ -58,6 +58,7 @@ class Channel(Frozen):
         tx_correlation, rx_correlation: of neighbouring antennas; it falls geometrically.
         taps: a .npz or .mat file that is replayed in place of the profile, the paths and the
             fading. A new draw then jumps to a random time in it.
+        burst_samples: how long a burst lasts; such a jump leaves room for it before the file ends.
     """
 
     def __init__(
@@ -83,6 +84,7 @@ class Channel(Frozen):
         tx_correlation: float = 0,
         rx_correlation: float = 0,
         taps: str | Path | None = None,
+        burst_samples: int = 0,
     ) -> None:
         arguments = {name: value for name, value in locals().items() if name != "self"}
         self.profile = checked("channel.profile", profile) if paths is None else "paths"
@@ -104,6 +106,8 @@ class Channel(Frozen):
             self.recorded = read_taps(
                 Path(taps), self.sample_rate_hz, self.rx_antennas, self.tx_antennas
             )
+            if samples := whole("channel.burst_samples", burst_samples, 0, 2**62):
+                self.recorded = self.recorded.for_draws_of(samples / self.sample_rate_hz)
             models, rice_k_db = self._recorded_paths(self.recorded), None
         elif paths is not None:
             models = self._explicit_paths(law, checked_paths(paths, self.sample_rate_hz / 2))

@@ -1,9 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A channel that was measured or ray-traced, from a file of paths that change with time."""
 
+import hashlib
 import math
 import zipfile
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -19,6 +21,15 @@ MAX_LAGS = 4096
 PRECURSORS, FILTER_TAPS, KAISER_BETA = 4, 10, 5.6
 #: The frame's range leaves out this share of the power.
 NEGLIGIBLE = 1e-3
+#: The gains are worked on in parts of so many numbers, which bounds the memory.
+NUMBERS_AT_A_TIME = 1 << 20
+#: The mean squared change from one time to the next, over the power. It is 2 for white noise, and
+#: 1 for a tone that is taken six times a cycle.
+MAX_ROUGHNESS = 1
+#: A longer axis of antennas, which is also longer than that of time, is taken for a mistake.
+MOST_RX, MOST_TX = 16, 256
+LEAST_PATHS_FOR_FLOOR = 32
+MAX_STARTS = 4096
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,25 @@ class RecordedTaps:
     delays_samples: NDArray  #: whole samples at which power arrives
     powers: NDArray
     max_doppler_hz: float
+    name: str
+    digest: str  #: of the file
+
+    def for_draws_of(self, seconds: float) -> "RecordedTaps":
+        """With starts that keep each draw off the jump from the file's end to its beginning."""
+        if len(self.starts):
+            return self
+        times = len(self.responses)
+        last = times - 2 - seconds * self.rate_hz  # a cubic reaches one time further each way
+        if last >= 1:
+            return replace(self, starts=np.linspace(1, last, MAX_STARTS))
+        steps = np.diff(self.responses[np.arange(-2, 2) % times], axis=0)
+        before, seam, after = np.sum(abs(steps) ** 2, axis=(1, 2, 3))
+        if seam > 4 * max(before, after) + NEGLIGIBLE**2:
+            raise SettingError(
+                f"{self.name} lasts {times / self.rate_hz:.3g} s, which cannot hold a burst of "
+                f"{seconds:.3g} s: give more times, or shorten the bursts with frame.max_packets."
+            )
+        return self
 
 
 def read_arrays(path: Path) -> dict[str, NDArray]:
@@ -51,11 +81,10 @@ def read_arrays(path: Path) -> dict[str, NDArray]:
             raise SettingError(
                 f"channel.taps = {path} lacks {missing[0]}: it needs {', '.join(NAMES)}."
             )
-        return {
-            name: np.asarray(arrays[names[name]], complex)
-            for name in (*NAMES, "starts_s")
-            if name in names
-        }
+        found = {name: arrays[names[name]] for name in (*NAMES, "starts_s") if name in names}
+        if other := [name for name, each in found.items() if each.dtype.kind not in "biufc"]:
+            raise ValueError(f"{other[0]} holds something else")
+        return found
     except SettingError:
         raise
     except NotImplementedError:
@@ -80,7 +109,8 @@ def shaped_delays(name: str, delays: NDArray, shape: tuple[int, ...]) -> NDArray
             return np.broadcast_to(delays.reshape(form), shape)
     raise SettingError(
         f"{name}: delays_s has the shape {delays.shape}, and gains has {shape}: give a delay for "
-        "each path, also for each pair of antennas or each time if they differ."
+        "each path, also for each pair of antennas or each time if they differ. The axes of gains "
+        "are [receive antenna, transmit antenna, path, time]."
     )
 
 
@@ -102,73 +132,130 @@ def read_taps(
     """Takes the file's first antennas."""
     if not path.is_file():
         raise SettingError(f"channel.taps = {path} is missing, or is no regular file.")
-    return read_once(path, path.stat().st_mtime_ns, sample_rate_hz, rx_antennas, tx_antennas)
+    facts = path.stat()  # its ctime changes even if a copy keeps the mtime
+    identity = (facts.st_ino, facts.st_size, facts.st_ctime_ns)
+    return read_once(path, identity, sample_rate_hz, rx_antennas, tx_antennas)
+
+
+def shaped_gains(name: str, gains: NDArray, rx: int, tx: int) -> NDArray:
+    shape = gains.shape + (1,) * (4 - gains.ndim)
+    is_odd = shape[0] > max(MOST_RX, shape[3]) or shape[1] > max(MOST_TX, shape[3])
+    if gains.ndim > 4 or not gains.size or is_odd:
+        raise SettingError(
+            f"{name}: gains has the shape {gains.shape}, and its axes must be [receive antenna, "
+            "transmit antenna, path, time]: transpose it, or keep only the antennas that you use."
+        )
+    if shape[0] < rx or shape[1] < tx:
+        raise SettingError(
+            f"{name} has {shape[0]} receive and {shape[1]} transmit antennas, on the first two "
+            f"axes of gains: lower channel.rx_antennas = {rx} or diversity.tx_antennas = {tx}."
+        )
+    return gains.reshape(shape)
+
+
+def parts(gains: NDArray, delays: NDArray, more: int = 0) -> Iterator[tuple[int, NDArray, NDArray]]:
+    """The first time, the gains and the delays of each part, with `more` times of the next."""
+    step = max(NUMBERS_AT_A_TIME // gains[..., 0].size, 1)
+    for first in range(0, gains.shape[3], step):
+        own, lags = (each[..., first : first + step + more] for each in (gains, delays))
+        yield first, np.where(lags == -1, 0, own).astype(complex), lags
+
+
+def path_powers(gains: NDArray, delays: NDArray) -> tuple[NDArray, NDArray]:
+    """Each path's mean power, and the mean squared change of its gain."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        powers = sum(np.sum(abs(own) ** 2, axis=(0, 1, 3)) for _, own, _ in parts(gains, delays))
+        changes = sum(
+            np.sum(abs(np.diff(own)) ** 2, axis=(0, 1, 3)) for _, own, _ in parts(gains, delays, 1)
+        )
+    count = gains[:, :, 0].size
+    return np.divide(powers, count), np.divide(changes, count)
+
+
+def is_noise(powers: NDArray, changes: NDArray) -> NDArray:
+    """The bins of a measured response that hold only its noise floor: they are most of them, equal
+    and weak. Many weak rays would look alike, but they change smoothly and carry real power."""
+    low, middle, high = np.quantile(powers, [0.25, 0.5, 0.75])
+    if len(powers) < LEAST_PATHS_FOR_FLOOR or high >= min(6 * low, powers.max() / 100):
+        return np.zeros(len(powers), bool)
+    floor = powers < middle * max(4, (high / low) ** 2)
+    is_white = changes[floor].sum() > MAX_ROUGHNESS * powers[floor].sum()
+    return floor & (is_white or powers[floor].sum() < 0.02 * powers.sum())
+
+
+def add_paths(responses: NDArray, gains: NDArray, lags: NDArray) -> None:
+    """responses[time, rx, tx, lag] gets gains[rx, tx, path, time], each through its filter."""
+    offsets = np.arange(FILTER_TAPS)
+    for own, lag in zip(
+        *(each.transpose(2, 3, 0, 1)[..., None] for each in (gains, lags)), strict=True
+    ):
+        places = lag.astype(int) + offsets
+        t = offsets - PRECURSORS - lag[: 1 if (lag == lag[0]).all() else None] % 1
+        window = np.i0(KAISER_BETA * np.sqrt(1 - (2 * t / FILTER_TAPS) ** 2)).reshape(t.shape)
+        taps = own * np.sinc(t) * window / np.i0(KAISER_BETA)
+        np.put_along_axis(responses, places, np.take_along_axis(responses, places, -1) + taps, -1)
+
+
+def file_digest(path: Path) -> str:
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            digest.update(block)
+    return digest.hexdigest()
 
 
 @lru_cache(maxsize=2)
-def read_once(path: Path, _changed: int, sample_rate_hz: float, rx: int, tx: int) -> RecordedTaps:
+def read_once(
+    path: Path, _identity: tuple, sample_rate_hz: float, rx: int, tx: int
+) -> RecordedTaps:
     name, arrays = f"channel.taps = {path}", read_arrays(path)
-    gains = arrays["gains"]
-    if gains.ndim > 4 or not gains.size or arrays["rate_hz"].size != 1:
-        raise SettingError(
-            f"{name}: gains has the shape {gains.shape}: it needs [receive antenna, transmit "
-            "antenna, path, time], and rate_hz one number."
-        )
-    gains = gains.reshape(gains.shape + (1,) * (4 - gains.ndim))
-    if gains.shape[0] < rx or gains.shape[1] < tx:
-        raise SettingError(
-            f"{name} has {gains.shape[0]} receive and {gains.shape[1]} transmit antennas: lower "
-            f"channel.rx_antennas = {rx} or diversity.tx_antennas = {tx}."
-        )
-    rate_hz = number(f"{name}: rate_hz", arrays["rate_hz"].real.item(), 1e-9, 1e12)
+    gains = shaped_gains(name, arrays["gains"], rx, tx)
+    rate_hz = number(f"{name}: rate_hz", arrays["rate_hz"].real.squeeze().tolist(), 1e-9, 1e12)
     delays = shaped_delays(name, arrays["delays_s"].real, gains.shape)
-    gains = np.where(delays == -1, 0, gains)
-    is_used = gains != 0
-    if not (is_used.any() and np.isfinite(gains).all() and (delays[is_used] >= 0).all()):
+    powers, changes = path_powers(gains, delays)
+    if not (0 < powers.sum() < math.inf and np.isfinite(arrays["delays_s"]).all()):
         raise SettingError(
-            f"{name} needs finite gains, not all 0, and delays_s from 0; -1 marks an unused path."
+            f"{name} needs finite gains, not all 0, and finite delays_s; -1 marks an unused path."
         )
-    lags = np.where(is_used, delays - delays[is_used].min(), 0) * sample_rate_hz
-    if not lags.max() < MAX_LAGS:
+    kept = ~is_noise(powers, changes)
+    if changes[kept].sum() > MAX_ROUGHNESS * powers[kept].sum():
         raise SettingError(
-            f"{name}: its delays span {lags.max() / sample_rate_hz:.3g} s, and may span "
+            f"{name}: its gains change too much from one time to the next to be joined, so rate_hz "
+            f"= {rate_hz:g} is too low, or time is not the last axis. Take them at least eight "
+            "times as often as the largest Doppler shift, or repeat each independent draw."
+        )
+    used = (lags[(own != 0) & kept[:, None]] for _, own, lags in parts(gains, delays))
+    ends = [float(end(each)) for each in used if each.size for end in (np.min, np.max)]
+    earliest, longest = min(ends), (max(ends) - min(ends)) * sample_rate_hz
+    if not longest < MAX_LAGS:
+        raise SettingError(
+            f"{name}: its delays span {longest / sample_rate_hz:.3g} s, and may span "
             f"{MAX_LAGS / sample_rate_hz:.3g}: delays_s is in seconds."
         )
-    shape = (gains.shape[3], rx, tx, int(lags.max()) + FILTER_TAPS)
+    shape = (gains.shape[3], rx, tx, int(longest) + FILTER_TAPS)
     if 8 * math.prod(shape) > MAX_BYTES:
         raise SettingError(
             f"{name} makes {8 * math.prod(shape)} bytes of filters, and may make {MAX_BYTES}: give "
             "fewer times."
         )
 
-    powers = abs(gains / abs(gains).max()) ** 2
-    gains = gains / abs(gains).max() / math.sqrt(powers.sum(axis=2).mean())
-    responses, offsets = np.zeros(shape, np.complex64), np.arange(FILTER_TAPS)
-    for own, lag in zip(
-        *(each[:rx, :tx].transpose(2, 3, 0, 1)[..., None] for each in (gains, lags)), strict=True
-    ):
-        places, t = (
-            lag.astype(int) + offsets,
-            offsets - PRECURSORS - lag[: 1 if (lag == lag[0]).all() else None] % 1,
-        )
-        window = np.i0(KAISER_BETA * np.sqrt(1 - (2 * t / FILTER_TAPS) ** 2)).reshape(
-            t.shape
-        ) / np.i0(KAISER_BETA)
-        np.put_along_axis(
-            responses,
-            places,
-            np.take_along_axis(responses, places, -1) + own * np.sinc(t) * window,
-            -1,
-        )
-
-    profile = np.bincount(np.ceil(lags - 1e-6).astype(int).ravel(), powers.ravel()) / powers.sum()
+    responses, profile = np.zeros(shape, np.complex64), np.zeros(shape[3])
+    for first, own, lags in parts(gains, delays):
+        own = own[:, :, kept] / math.sqrt(powers[kept].sum())
+        lags = np.where(own != 0, lags[:, :, kept].astype(float) - earliest, 0) * sample_rate_hz
+        add_paths(responses[first : first + own.shape[3]], own[:rx, :tx], lags[:rx, :tx])
+        places = np.ceil(lags - 1e-6).astype(int).ravel()
+        profile += np.bincount(places, abs(own.ravel()) ** 2, len(profile))
+    profile /= profile.sum()
     profile[np.cumsum(profile[::-1])[::-1] < NEGLIGIBLE] = 0
     starts = np.nan_to_num(arrays.get("starts_s", np.zeros(0)).real.ravel() * rate_hz) % shape[0]
     return RecordedTaps(
         responses,
         rate_hz,
-        starts,
+        starts.astype(float),
         np.flatnonzero(profile),
         profile[profile > 0],
         largest_doppler_hz(responses, rate_hz),
+        name,
+        file_digest(path),
     )

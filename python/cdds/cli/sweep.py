@@ -169,9 +169,6 @@ def run(arguments: argparse.Namespace) -> Report:
         options.source(arguments), given, plot=plot_keys(arguments), **flags
     )
     sweep, out = Sweep(experiment, options.seed(arguments)), arguments.out
-    for key in sorted({experiment.key, *given}):
-        if all(key in point.study.idle_keys for point in sweep.points):
-            warn(f"{key} has no effect on this channel.")
     with open_runner(arguments) as runner:
         results = runner.run(sweep, out, arguments.export)
     rows = table(results)

@@ -2,7 +2,7 @@
 """What `diversity.steps = auto` means: puts a link's channel and frame to the planners."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -32,6 +32,12 @@ QUADRATURE_POINTS = 64
 #: Doppler steps can shorten the preamble's period until a long channel's echoes mislead the
 #: synchroniser. On EVA at 7 dB that lost 2 to 5 % of the packets.
 SHORT_PREAMBLE_PRICE_DB = 2
+
+
+def packed_steps(antennas: int) -> Iterator[Steps]:
+    """Rows of each width, for a frame that nothing else fits."""
+    for width in range(1, antennas + 1):
+        yield tuple((COMPACT_STEPS["dodd"][n % width][0], n // width) for n in range(antennas))
 
 
 @dataclass(frozen=True)
@@ -123,7 +129,9 @@ class StepPlanner:
         for option in sorted(self.options, key=lambda each: each.cost_db):
             if self.frame(option.steps):
                 return StepChoice(option.steps, "best-found" if paths else "trade")
-        return StepChoice(COMPACT_STEPS[self._scheme][: self._antennas], "best-found")
+        compact = COMPACT_STEPS[self._scheme][: self._antennas]
+        packed = packed_steps(self._antennas) if self._scheme == "cdds" else []
+        return StepChoice(next(filter(self.frame, [compact, *packed]), compact), "best-found")
 
     def cell_powers(self, steps: Steps, frame: Frame) -> NDArray:
         """Of the known paths, once shifted, in each cell that the frame can tell apart."""

@@ -26,12 +26,14 @@ def transmitter_arguments(scenario: Scenario) -> Arguments:
 def sender_fault_arguments(scenario: Scenario) -> Arguments:
     antennas, rate_hz = scenario.channel.tx_antennas, scenario.sample_rate_hz
     gains = 10 ** (-scenario["faults.antenna_imbalance_db"] * np.arange(antennas) / 20)
+    backoff_db = scenario["faults.backoff_db"]
     mean_level = scenario["frame.level"] / math.sqrt(antennas)
     return {
         "antennas": antennas,
         "sample_rate_hz": rate_hz,
         # Before the gains, so every amplifier is driven alike.
         "clip_level": mean_level * 10 ** (min(scenario["faults.clipping_db"], 200) / 20),
+        "saturation_level": 0 if backoff_db is None else mean_level * 10 ** (backoff_db / 20),
         "gains": gains / np.sqrt(np.mean(gains**2)),
         "skew_samples": np.linspace(
             0, scenario["faults.antenna_skew_ns"] * 1e-9 * rate_hz, antennas

@@ -18,10 +18,11 @@ from ..settings.lists import MAX_SIZE, checked_paths
 from ..settings.own_stage import STAGE_KEYS, OwnStage
 from ..settings.path_table import PathTable
 from ..settings.stacking import input_files, read_scenario, stacked
-from ..settings.table import ALAMOUTI_CDDS, CODE_FORMATS, PROFILE_TABLES, SETTINGS
+from ..settings.table import ALAMOUTI_CDDS, CODE_FORMATS, SETTINGS
 from ..settings.versions import SCENARIO_VERSION, burst_code
 from ..waveforms import WAVEFORMS
 from .compatibility import check_own_stages, is_on_grid
+from .idle import idle_keys
 from .system import System
 
 #: EPA-DR's spacing factor, which keeps most of a fractional Doppler's spill with its own delay.
@@ -95,7 +96,7 @@ class Scenario:
     def with_independent_bursts(self, burst_symbols: int) -> "Scenario":
         """A copy whose channel is drawn anew for each burst, even if it fades continuously."""
         other = copy.copy(self)
-        other.channel = self.channel.replace(redraw_on_bursts=True)
+        other.channel = self.channel.replace(redraw_on_bursts=True, burst_samples=2 * burst_symbols)
         return other
 
     def __getitem__(self, key: str) -> Any:
@@ -142,19 +143,8 @@ class Scenario:
 
     @property
     def idle_keys(self) -> set[str]:
-        """Channel settings that this kind of channel does not read."""
-        profile, idle = self.channel.profile, set()
-        if profile != "random":
-            idle |= {"path_count", "max_delay", "max_delay_ns"}
-        if "delay_over_rms_spread" not in PROFILE_TABLES.get(profile, {}):
-            idle |= {"delay_spread_ns"}
-        if (
-            profile in ("awgn", "taps")
-            or "doppler_hz" in PROFILE_TABLES.get(profile, {})
-            or (profile == "paths" and self.channel.fading != "jakes")
-        ):
-            idle |= {"max_doppler", "max_doppler_hz", "speed_kmh", "carrier_hz"}
-        return {f"channel.{name}" for name in idle}
+        """The settings that this link does not read."""
+        return idle_keys(self._settings, self.channel) | self.system.idle_keys(self._settings)
 
     def _derive_choices(self) -> None:
         def derive(key: str, value: Any) -> None:

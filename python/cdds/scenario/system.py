@@ -41,6 +41,11 @@ class System:
         check_flowgraph(settings, own_stages)
 
     @classmethod
+    def idle_keys(cls, settings: Settings) -> set[str]:
+        """Settings that it does not read, though other systems would."""
+        return set()
+
+    @classmethod
     def steps(cls, settings: Settings, planner: StepPlanner) -> Steps:
         steps = settings["diversity.steps"]
         if not steps:

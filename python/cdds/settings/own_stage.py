@@ -9,12 +9,16 @@
 demodulated symbols. docs/blocks.md lays an estimate out.
 """
 
+import hashlib
 import importlib.util
+import inspect
 import os
 import pkgutil
 import sys
+import uuid
 from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from ..errors import SettingError, one_of
@@ -25,13 +29,35 @@ class OwnStage(str):
     """It reads as `package.module:function`. Nothing is imported until `function` is asked for."""
 
     @classmethod
-    def of(cls, given: str | Callable) -> "OwnStage":
+    def of(cls, given: str | Callable, name: str = "") -> "OwnStage":
         if isinstance(given, str):
             return given if isinstance(given, cls) else cls(given.strip())
         named: Any = given if hasattr(given, "__qualname__") else type(given)
-        stage = cls(f"{named.__module__}:{named.__qualname__}")
+        stage = cls(name or f"{named.__module__}:{named.__qualname__}")
         stage.function = given
         return stage
+
+    def is_other_than(self, namesake: "OwnStage") -> bool:
+        return vars(self).get("function") is not vars(namesake).get("function")
+
+    @cached_property
+    def digest(self) -> str:
+        """Of its module's file. A callable that its name does not lead to is never the same."""
+        function = self.function
+        try:
+            module = sys.modules[self.partition(":")[0]]
+            digest = hashlib.sha256(Path(inspect.getfile(module)).read_bytes()).hexdigest()
+            if pkgutil.resolve_name(self) is not function:
+                return uuid.uuid4().hex
+        except (ValueError, AttributeError, ImportError, KeyError, TypeError, OSError):
+            return uuid.uuid4().hex
+        # Each import, and each reload, gives a module a new spec.
+        if module.__spec__ and vars(module.__spec__).setdefault("cdds_digest", digest) != digest:
+            raise SettingError(
+                f"this process runs another version of {self} than its file now holds: reload the "
+                "module, or start the process again."
+            )
+        return digest
 
     @cached_property
     def function(self) -> Callable:
@@ -49,6 +75,25 @@ class OwnStage(str):
         if not callable(found):
             raise SettingError(f"{self} is no function, but of type {type(found).__name__}.")
         return found
+
+
+def import_folder(name: str) -> Path | None:
+    """Where on the path an imported module was found."""
+    if not (file := getattr(sys.modules.get(name), "__dict__", {}).get("__file__")):
+        return None
+    return Path(file).parent.joinpath(*[".."] * (name.count(".") + ("__init__" in file))).resolve()
+
+
+def forget_imports(stage: str) -> None:
+    """So that its module and the user's others beside it are imported anew, with the data that
+    they load. Installed packages stay, since few of them can be imported twice."""
+    folder = import_folder(stage.partition(":")[0])
+    if folder and folder.name not in ("site-packages", "dist-packages"):
+        for name in list(sys.modules):
+            is_users = name.partition(".")[0] not in {"gnuradio", *sys.stdlib_module_names}
+            if is_users and not name.startswith("__") and import_folder(name) == folder:
+                del sys.modules[name]
+    importlib.invalidate_caches()
 
 
 def is_own(value: Any) -> bool:

@@ -73,6 +73,8 @@ def for_json(value: Any) -> Any:
     """JSON has no infinity, which a setting may be. The text that stands for it reads back."""
     if isinstance(value, Mapping):
         return {key: for_json(each) for key, each in value.items()}
+    if isinstance(value, PathTable):
+        return str(value.path)
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -90,16 +92,22 @@ def read_table(source: str | Path) -> dict[str, Any]:
     return read_file(path)
 
 
+def beside(source: str | Path, table: Mapping[str, Any]) -> dict[str, Any]:
+    """With the files that it names sought beside the file that it stands in."""
+    found = dict(table)
+    if names_table(table.get("channel.paths")):
+        found["channel.paths"] = str(Path(source).parent / table["channel.paths"])
+    if isinstance(taps := table.get("channel.taps"), str) and taps:
+        found["channel.taps"] = str(Path(source).parent / taps)
+    return found
+
+
 def read_scenario(source: str | Path) -> dict[str, Any]:
     """The settings of a preset or a file, on top of the preset that it names as its `base`."""
     table = flattened({key: value for key, value in read_table(source).items() if key != "sweep"})
     refuse_code(table, source)
-    if names_table(table.get("channel.paths")):
-        table["channel.paths"] = str(Path(source).parent / table["channel.paths"])
-    if isinstance(table.get("channel.taps"), str):
-        table["channel.taps"] = str(Path(source).parent / table["channel.taps"])
     base = read_scenario(one_of("base", table.pop("base"), PRESETS)) if "base" in table else {}
-    return stacked(base, table)
+    return stacked(base, beside(source, table))
 
 
 def input_files(name: str, settings: Mapping[str, Any]) -> list[Path]:

@@ -47,9 +47,31 @@ def read_file(path: Path) -> dict[str, Any]:
     if DEEP_KEY.search(text):
         raise SettingError(f"{path} has a key of more than 32 parts: no setting has more than 4.")
     try:
-        return tomllib.loads(text)
+        return folded(tomllib.loads(text), path)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise SettingError(f"{path} is not valid TOML: {error}.") from None
+
+
+def folded(value: Any, path: Path) -> Any:
+    """With every key in lower case. Tables that differ only in the case of their names are one."""
+    if isinstance(value, list):
+        return [folded(each, path) for each in value]
+    if not isinstance(value, dict):
+        return value
+    table: dict[str, Any] = {}
+    for key, each in value.items():
+        merge(table, key.strip().lower(), folded(each, path), path)
+    return table
+
+
+def merge(table: dict[str, Any], key: str, value: Any, path: Path) -> None:
+    if key not in table:
+        table[key] = value
+    elif isinstance(table[key], dict) and isinstance(value, dict):
+        for inner, each in value.items():
+            merge(table[key], inner, each, path)
+    else:
+        raise SettingError(f"{path} has {key} twice, in different letter case: keep one.")
 
 
 def read_value(text: str) -> Any:

@@ -74,6 +74,7 @@ def sweep_results(stored: dict[str, Any]) -> dict[str, Any]:
         "gain_at": next((gain["rate"] for gain in stored.get("gains", [])), None),
         "shows_bound": True,
         "style": {},
+        "input_digests": stored.get("code_digests", {}),
         "points": points,
     }
 

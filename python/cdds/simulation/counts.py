@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 #: Trial n belongs to group n mod this, at every point. Paired intervals come from the groups.
 GROUPS = 32
+#: The deepest fade that a run has not met may cost this many times as much as those that it has.
+UNSEEN_WEIGHT = 3
 #: What each error rate counts.
 UNITS = {"ber": "bit", "frame_error_rate": "frame", "packet_error_rate": "packet"}
 
@@ -120,18 +122,28 @@ class Counts:
         return math.sqrt(max(scatter, 0)) / tally.sent
 
     def interval(self, tally: Tally) -> tuple[float, float]:
-        """95 %: Wilson's, for as many independent units as the scatter between trials shows.
+        """95 %: Clopper and Pearson's, for as many independent units as the scatter shows.
 
-        A few trials with errors show that scatter poorly, so the quantile is Student's for the
-        number of them that carry the errors.
+        Where a trial is one unit, it is the exact binomial interval. Elsewhere few trials show the
+        scatter poorly, so it is widened by Student's quantile (Korn and Graubard, 1998). The upper
+        limit allows for one more failed trial, which may be the worse the fewer were seen (after
+        Fay and Feuer, 1997).
         """
-        rate, variance = tally.rate, self.standard_error(tally) ** 2
-        units = min(rate * (1 - rate) / variance, tally.sent) if variance else self.trials
-        carriers = tally.errors**2 / tally.squared_errors if tally.errors else 1e9
-        z_squared = student_quantile(carriers) ** 2 / units
-        middle = (rate + z_squared / 2) / (1 + z_squared)
-        half = math.sqrt(z_squared * (rate * (1 - rate) + z_squared / 4)) / (1 + z_squared)
-        return min(max(middle - half, 0.0), rate), max(min(middle + half, 1.0), rate)
+        from scipy import special
+
+        def doubt(samples: float) -> float:
+            return student_quantile(max(samples, 1)) / student_quantile(1e9)
+
+        rate, variance = tally.rate, (self.standard_error(tally) * doubt(self.trials - 1)) ** 2
+        units = min(rate * (1 - rate) / variance, tally.sent) if variance else 0
+        units = max(units, self.trials)
+        wrong, right = rate * units, (1 - rate) * units
+        carriers = tally.errors**2 / max(tally.squared_errors, 1)
+        unseen = min(UNSEEN_WEIGHT * doubt(carriers), units / self.trials)
+        scale = (wrong + unseen**2) / (wrong + unseen)
+        low = special.betaincinv(wrong, right + 1, 0.025) if wrong else 0
+        high = special.betaincinv((wrong + unseen) / scale, right / scale, 0.975) if right else 1
+        return float(low), float(high)
 
 
 def count_frames(is_wrong: NDArray, symbols_per_frame: int) -> Counts:

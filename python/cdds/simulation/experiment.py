@@ -4,17 +4,25 @@
 import itertools
 import json
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from .._loader import native
-from ..errors import SettingError, flag, nearest, number, one_of, whole
+from ..errors import SettingError, nearest, number, one_of, whole
 from ..frames.burst_plan import USUAL_PACKET_BYTES
-from ..settings.kinds import unquoted
-from ..settings.own_stage import STAGE_KEYS, refuse_code
-from ..settings.stacking import flattened, input_files, read_scenario, read_table, stacked
+from ..settings.kinds import SWITCH, unquoted
+from ..settings.own_stage import STAGE_KEYS, OwnStage, refuse_code
+from ..settings.stacking import (
+    beside,
+    flattened,
+    for_json,
+    input_files,
+    read_scenario,
+    read_table,
+    stacked,
+)
 from ..settings.table import SETTINGS
 from ..settings.toml import read_value
 from .plot_style import PlotStyle
@@ -55,6 +63,8 @@ class Experiment:
     #: The error rate at which the curves' gains are read.
     gain_at: float | None = None
     plot: PlotStyle = field(default_factory=PlotStyle)
+    #: Those that the user set on top of the preset or the file.
+    overridden_keys: Set[str] = frozenset()
 
     def changed(self, prefix: str, table: Mapping[str, Any]) -> "Experiment":
         """`prefix` says where the user wrote the keys, as -- does for flags. None is no change."""
@@ -82,6 +92,8 @@ class Experiment:
         """Each curve once for each value."""
         if key == self.key:
             raise SettingError(f"{key} is both varied and compared: choose one.")
+        if any(key in flattened(curve.overrides) for curve in self.curves):
+            raise SettingError(f"{key} is compared, and the curves set it already: choose one.")
         check_points(len(self.curves) * len(values) * max(len(self.values), 1))
         curves = [
             Curve(
@@ -103,10 +115,33 @@ class Experiment:
         values = self.values or list(dict.fromkeys(middle + step for step in range(-8, 5, 2)))
         check_points(sum(len(curve.values or values) for curve in self.curves))
         return [
-            (curve, value, stacked(stacked(self.settings, curve.overrides), {self.key: value}))
+            (curve, value, self._settings_at(curve, value))
             for curve in self.curves
             for value in curve.values or values
         ]
+
+    def _settings_at(self, curve: Curve, value: Any) -> dict[str, Any]:
+        settings = stacked(stacked(self.settings, curve.overrides), {self.key: value})
+        for key in flattened(curve.overrides).keys() - {"diversity.steps"}:
+            if key == self.key or key not in settings:
+                raise SettingError(
+                    f"the curve {curve.label} sets {key}, and varying {self.key} would undo that: "
+                    "choose one."
+                )
+        return settings
+
+    @property
+    def changing_keys(self) -> set[str]:
+        """The axis, and each setting in which alone two curves differ."""
+        own = [flattened(curve.overrides) for curve in self.curves]
+        keys = {self.key} if len({as_text(value) for _, value, _ in self.points()}) > 1 else set()
+
+        def distinct(without: str) -> int:
+            kept = ({key: each[key] for key in sorted(each) if key != without} for each in own)
+            return len(set(map(repr, kept)))
+
+        keys |= {key for key in set().union(*own) if distinct(key) < distinct("")}
+        return keys
 
 
 def check_points(count: int) -> None:
@@ -115,7 +150,9 @@ def check_points(count: int) -> None:
 
 def as_text(value: Any) -> str:
     if isinstance(value, float):
-        return f"{value:.10g}"
+        short = f"{value:.10g}"
+        return short if float(short) == value else f"{value:.15g}"
+    value = for_json(value)
     return value if isinstance(value, str) else json.dumps(value)
 
 
@@ -135,8 +172,9 @@ def key_and_values(flag: str, text: str) -> tuple[str, list[Any]]:
     return key, read_values(f"{flag} {key}", key, values)
 
 
-def read_values(name: str, key: str, given: Any) -> list[Any]:
-    """From a list, or from text such as `8,12`, `0:2:20` (first, step, last) or `afdm,otfs`."""
+def read_values(name: str, key: str, given: Any, source: str | Path = "") -> list[Any]:
+    """From a list, or from text such as `8,12`, `0:2:20` (first, step, last) or `afdm,otfs`.
+    Files are sought beside the `source`."""
     values = given
     if not isinstance(given, list):
         values = read_value(f"[{given}]") if ":" not in str(given) else None
@@ -148,8 +186,11 @@ def read_values(name: str, key: str, given: Any) -> list[Any]:
                 check_points(len(values))
     if not values:
         raise SettingError(f"{name} is empty: give values, as in 8,12 or 0:2:20.")
-    checked = [SETTINGS[key].check(key, value) for value in values]
-    distinct = {as_text(value): "auto" if value is None else value for value in checked}
+    distinct: dict[str, Any] = {}
+    for value in (SETTINGS[key].check(key, beside(source, {key: each})[key]) for each in values):
+        while isinstance(value, OwnStage) and value.is_other_than(distinct.get(value, value)):
+            value = OwnStage.of(value.function, f"{value}'")  # all lambdas have one name
+        distinct[as_text(value)] = "auto" if value is None else value
     return list(distinct.values())
 
 
@@ -181,7 +222,7 @@ def checked_table(name: str, table: Any, keys: Sequence[str]) -> dict[str, Any]:
     return table
 
 
-def read_curve(table: Any, varied_key: str) -> Curve:
+def read_curve(table: Any, varied_key: str, source: str | Path) -> Curve:
     groups = sorted({key.split(".")[0] for key in SETTINGS})
     own_keys = ["label", "colour", "line", "values"]
     given = dict(checked_table("sweep.curves", table, own_keys + groups))
@@ -190,10 +231,10 @@ def read_curve(table: Any, varied_key: str) -> Curve:
         raise SettingError("each of sweep.curves needs a label.")
     return Curve(
         str(label),
-        given,
-        None if colour is None else whole("sweep.curves.colour", colour, 0, 1000),
+        beside(source, flattened(given)),
+        None if colour is None else whole("sweep.curves.colour", unquoted(colour), 0, 1000),
         one_of("sweep.curves.line", line or "solid", LINES),
-        () if values is None else read_values("sweep.curves.values", varied_key, values),
+        () if values is None else read_values("sweep.curves.values", varied_key, values, source),
     )
 
 
@@ -201,10 +242,10 @@ def read_curve(table: Any, varied_key: str) -> Curve:
 CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "title": lambda _, title: str(title),
     "metric": lambda name, metric: one_of(name, metric, METRICS),
-    "shows_bound": flag,
-    "min_errors": lambda name, count: whole(name, count, 1, 1e15),
-    "max_frames": lambda name, count: whole(name, count, 1, 1e15),
-    "packet_bytes": lambda name, count: whole(name, count, 1, native.MAX_PACKET_BYTES),
+    "shows_bound": SWITCH.check,
+    "min_errors": lambda name, count: whole(name, unquoted(count), 1, 1e15),
+    "max_frames": lambda name, count: whole(name, unquoted(count), 1, 1e15),
+    "packet_bytes": lambda name, count: whole(name, unquoted(count), 1, native.MAX_PACKET_BYTES),
     "gain_at": lambda name, rate: number(name, unquoted(rate), 1e-12, 0.99),
     "plot": lambda name, keys: checked_table(name, keys, list(vars(PlotStyle()))),
 }
@@ -222,17 +263,18 @@ def load_experiment(source: str | Path, overrides: Mapping[str, Any]) -> Experim
         if not isinstance(table["curves"], list) or not table["curves"]:
             raise SettingError("sweep.curves is no list of tables: write each as [[sweep.curves]].")
         check_points(len(table["curves"]))
-        curves = [read_curve(each, key) for each in table["curves"]]
+        curves = [read_curve(each, key, source) for each in table["curves"]]
         if len({curve.label for curve in curves}) < len(curves):
             raise SettingError("two of sweep.curves have the same label: give each its own.")
     values = []
     if "values" in table or ("vary" in table and not all(curve.values for curve in curves)):
-        values = read_values("sweep.values", key, table.get("values", []))
+        values = read_values("sweep.values", key, table.get("values", []), source)
     for curve in curves:
         refuse_code(flattened(curve.overrides), source)
         for value in [*values, *curve.values]:
             refuse_code({key: value}, source)
-    return replace(experiment, key=key, values=values, curves=curves)
+    own = set(flattened(overrides))
+    return replace(experiment, key=key, values=values, curves=curves, overridden_keys=own)
 
 
 def read_experiment(

@@ -21,26 +21,28 @@ from .study import Study
 DRAWS, TIMES, FREQUENCIES = 2000, 55, 21
 #: A probability that rests on fewer draws is not given.
 LEAST_DRAWS = 5
+#: The draws are taken in parts, which bounds the memory.
+NUMBERS_AT_A_TIME = 1 << 22
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class ChannelDraws:
     """H[draw, rx, time, frequency], and the Gaussian numbers that went into each draw."""
 
-    def __init__(self, study: Study, frames: int) -> None:
-        self._study, self._rng = study, np.random.default_rng(0)
+    def __init__(self, study: Study, frames: int, draws: int, rng: np.random.Generator) -> None:
+        self._study, self._rng, self._draws = study, rng, draws
         frame, channel = study.frame, study.channel
         # Evenly over the burst, and also over a frame, in which the Doppler steps turn.
         within = np.arange(TIMES) * GOLDEN % 1
         self._times = np.arange(TIMES) * frames // TIMES * frame.samples + within * frame.size
         frequencies = (np.arange(FREQUENCIES) + 0.5) / FREQUENCIES - 0.5
-        self.gaussians, self.energies = 0, np.zeros(DRAWS)
+        self.gaussians, self.energies = 0, np.zeros(draws)
 
         powers = 10 ** (-study["faults.antenna_imbalance_db"] * np.arange(frame.tx_antennas) / 10)
         in_time, in_frequency = [], []
         for path in channel.path_models:
             gains = self._gains(path) * np.sqrt(path.power * powers / powers.sum())[:, None]
-            samples = path.delay_samples + path.delay_range_samples * self._rng.random((DRAWS, 1))
+            samples = path.delay_samples + path.delay_range_samples * self._rng.random((draws, 1))
             delays = e(-samples / study.samples_per_symbol * frequencies)
             for tx, (doppler, delay) in enumerate(frame.steps):
                 in_time.append((gains[:, :, tx] * e(doppler * within)).astype(np.complex64))
@@ -59,8 +61,8 @@ class ChannelDraws:
         """[draw, rx, tx, time]"""
         channel, rng = self._study.channel, self._rng
         seconds = self._times / self._study.symbol_rate_hz
-        shape = (DRAWS, channel.rx_antennas, channel.tx_antennas)
-        cosines = np.cos(2 * np.pi * rng.random((DRAWS, 1, 1, 1)))
+        shape = (self._draws, channel.rx_antennas, channel.tx_antennas)
+        cosines = np.cos(2 * np.pi * rng.random((self._draws, 1, 1, 1)))
         if path.law == "jakes" or path.arrival_cosine is not None:
             cosines = np.full((1, 1, 1, 1), path.arrival_cosine or 0)
         turns = e((path.doppler_offset_hz + channel.max_doppler_hz * cosines) * seconds)
@@ -71,10 +73,7 @@ class ChannelDraws:
 
         courses = np.ones((1, TIMES))
         if path.law == "jakes":
-            arrivals = np.cos(np.pi * (np.arange(256) + 0.5) / 256)
-            tones = e(np.outer(seconds, channel.max_doppler_hz * arrivals))
-            strengths, modes = np.linalg.eigh((tones @ tones.conj().T).real / len(arrivals))
-            courses = (modes * np.sqrt(abs(strengths))).T[strengths > 1e-3]
+            courses = jakes_courses(tuple(seconds * channel.max_doppler_hz))
         white = rng.standard_normal((*shape, 2 * len(courses)), np.float32).view(np.complex64)
         self.gaussians += white[0].size
         self.energies += np.sum(abs(white) ** 2, axis=(1, 2, 3)) / 2
@@ -86,13 +85,23 @@ class ChannelDraws:
         return gains.reshape(*shape, TIMES) * turns.astype(np.complex64)
 
 
-def gamma_probability(count: int, limits: NDArray) -> NDArray:
-    """That `count` exponential numbers of mean 1 add up to less than each limit."""
-    top = 2 * count + 40
-    x = np.geomspace(1e-6, top, 4096)
-    densities = np.exp(count * np.log(x) - x - math.lgamma(count))  # for each step of log x
-    below = np.cumsum(densities) - densities / 2
-    return np.interp(limits, x, below / below[-1], left=0)
+@lru_cache(maxsize=1)
+def jakes_courses(cycles: tuple[float, ...]) -> NDArray:
+    """[mode, time]: what makes Jakes fading of white numbers, at these cycles of its Doppler."""
+    arrivals = np.cos(np.pi * (np.arange(256) + 0.5) / 256)
+    tones = e(np.outer(cycles, arrivals))
+    strengths, modes = np.linalg.eigh((tones @ tones.conj().T).real / len(arrivals))
+    return (modes * np.sqrt(abs(strengths))).T[strengths > 1e-3]
+
+
+def carrying_snrs(response: NDArray, nats: float) -> NDArray:
+    gains = np.sum(abs(response) ** 2, axis=1).reshape(len(response), -1) + np.float32(1e-12)
+    snrs = np.float32(math.expm1(nats)) / gains.mean(axis=1, keepdims=True)
+    for _ in range(4):  # Newton's method, in the logarithm of the SNR
+        seen = 1 + snrs * gains
+        slopes = 1 - np.mean(1 / seen, axis=1, keepdims=True)
+        snrs *= np.exp((nats - np.log(seen).mean(axis=1, keepdims=True)) / slopes)
+    return snrs[:, 0].astype(float)
 
 
 @lru_cache(maxsize=256)
@@ -101,19 +110,22 @@ def needed_snrs(settings_json: str, packet_bytes: int) -> tuple[NDArray, NDArray
     study = Study(json.loads(settings_json))
     plan = BurstPlan(study.burst_frame, packet_bytes)
     nats = math.log(2) * 8 * packet_bytes * plan.packets / plan.symbols
-    draws = ChannelDraws(study, plan.frames)
-    gains = np.sum(abs(draws.response) ** 2, axis=1).reshape(DRAWS, -1) + np.float32(1e-12)
-    snrs = np.float32(math.expm1(nats)) / gains.mean(axis=1, keepdims=True)
-    for _ in range(4):  # Newton's method, in the logarithm of the SNR
-        seen = 1 + snrs * gains
-        slopes = 1 - np.mean(1 / seen, axis=1, keepdims=True)
-        snrs *= np.exp((nats - np.log(seen).mean(axis=1, keepdims=True)) / slopes)
-    is_gaussian = all(path.law in ("rayleigh", "jakes") for path in study.channel.path_models)
-    return snrs[:, 0].astype(float), draws.energies, draws.gaussians * is_gaussian
+    channel, rng = study.channel, np.random.default_rng(0)
+    terms = len(channel.path_models) * channel.tx_antennas + 2 * FREQUENCIES
+    step = max(NUMBERS_AT_A_TIME // (terms * channel.rx_antennas * TIMES), 1)
+    snrs, energies = [], []
+    for first in range(0, DRAWS, step):
+        draws = ChannelDraws(study, plan.frames, min(step, DRAWS - first), rng)
+        snrs.append(carrying_snrs(draws.response, nats))
+        energies.append(draws.energies)
+    is_gaussian = all(path.law in ("rayleigh", "jakes") for path in channel.path_models)
+    return np.hstack(snrs), np.hstack(energies), draws.gaussians * is_gaussian
 
 
 def outage_bound(study: Study, settings: dict, packet_bytes: int, snr_share: float) -> float | None:
     """For coded bursts. `snr_share` is a data symbol's SNR over the one that is stated."""
+    from scipy import special  # slow to load, and workers do not need it
+
     if study["frame.code"] == "none" or study["channel.taps"]:
         return None
     snr = snr_share * study.frame.mean_power * 10 ** (min(study["channel.snr_db"], 300) / 10)
@@ -124,6 +136,6 @@ def outage_bound(study: Study, settings: dict, packet_bytes: int, snr_share: flo
     if gaussians:
         # The Gaussians' energy has a Gamma law whatever their direction, so each draw stands for
         # all its multiples, and rare outages need no more draws.
-        chances = gamma_probability(gaussians, energies * needed / snr)
+        chances = special.gammainc(gaussians, energies * needed / snr)
     is_known = chances.sum() ** 2 > LEAST_DRAWS * (chances @ chances)
     return float(chances.mean()) if is_known else None

@@ -18,7 +18,7 @@ from .running import Runner
 from .study import Study
 from .sweep import Sweep
 from .sweep_folder import ResultFiles
-from .tables import as_csv
+from .tables import as_csv, refuse_unlike
 
 FIGURE_FOLDER = Path(__file__).with_name("figures")
 PAPER_FIGURES = [str(number) for number in range(7, 15)]
@@ -59,6 +59,7 @@ def reproduce(
     sweeps = {name: Sweep(experiments[name], seed) for name in names if name != OVERHEAD_FIGURE}
     done: dict[str, Any] = {}
     with own_folder(out):
+        refuse_unlike(out / f"figure-{OVERHEAD_FIGURE}.csv", b"table_overhead")
         files = {name: ResultFiles(out, f"figure-{name}", each) for name, each in sweeps.items()}
         for name, experiment in experiments.items():
             stem = out / f"figure-{name}"

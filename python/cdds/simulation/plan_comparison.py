@@ -14,7 +14,7 @@ from .experiment import as_text, key_and_values
 from .plan import make_plan
 from .plan_drawing import steps_text
 from .study import Study
-from .tables import as_csv, as_latex
+from .tables import as_csv, as_latex, refuse_unlike
 
 MAX_PLANS = 64
 #: The fields that a comparison shows, each with its heading and its text.
@@ -69,4 +69,6 @@ class PlanComparison:
     def save(self, folder: Path) -> None:
         tables = {"plans.csv": as_csv(self.records()), "plans.tex": as_latex(self.rows())}
         with own_folder(folder):
+            refuse_unlike(folder / "plans.csv", b"table_overhead")
+            refuse_unlike(folder / "plans.tex", b"\\begin{tabular}")
             write_all({folder / name: table for name, table in tables.items()})

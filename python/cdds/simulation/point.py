@@ -2,15 +2,16 @@
 """One point of a curve: its batches, and when it has enough."""
 
 import json
-from dataclasses import asdict
+import logging
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
 from .. import dsp
-from ..errors import SettingError
+from ..errors import SettingError, whole
 from ..settings.own_stage import without_code
 from ..settings.stacking import for_json
-from .batch import Batch
+from .batch import Batch, input_digests
 from .bound import matched_filter_bound
 from .counts import Counts
 from .experiment import Curve, Experiment
@@ -26,6 +27,28 @@ USUAL_MAX_SYMBOLS = 10**8
 FRAMES_PER_BURST = 16
 #: One deep fade can hold all the bit errors asked for, and says little about the rate.
 LEAST_FAILED_TRIALS = 100
+
+
+@dataclass(frozen=True)
+class Tallied:
+    """max_frames may cut a last batch short. Given more frames, it is run again in full, so that
+    a resumed sweep meets the channels that one run would."""
+
+    counts: Counts = field(default_factory=Counts)
+    whole: Counts = field(default_factory=Counts)  #: without such a batch
+    whole_batches: int = 0
+
+    @property
+    def is_cut(self) -> bool:
+        return self.counts.trials > self.whole.trials
+
+    @classmethod
+    def from_results(cls, row: dict[str, Any]) -> "Tallied":
+        counts, batches = Counts.from_json(row["counts"]), whole("batches", row["batches"], 1, 1e15)
+        if "counts_before_cut" not in row:
+            return cls(counts, counts, batches)
+        before = Counts.from_json(row["counts_before_cut"]) if batches > 1 else Counts()
+        return cls(counts, before, batches - 1)
 
 
 class Point:
@@ -52,24 +75,36 @@ class Point:
         max_frames = experiment.max_frames or USUAL_MAX_SYMBOLS // study.frame.size
         self._max_trials = max(max_frames // link.frames_per_trial, 1)
         self._wanted_errors = experiment.min_errors
-        self.counts, self.batches = Counts(), 0
         self.shards: list[str] = []  #: the files that its frames were exported to
-        self._batches_begun = self._trials_begun = 0
+        self.inputs = input_digests(study)
+        self.resume(Tallied())
 
-    def resume(self, counts: Counts, batches: int) -> None:
-        self.counts, self.batches = counts, batches
-        self._batches_begun, self._trials_begun = batches, counts.trials
+    def resume(self, tallied: Tallied) -> None:
+        self._tallied = tallied
+        self._batches_begun, self._trials_begun = tallied.whole_batches, tallied.whole.trials
 
     def take_all(self, counts: Counts, trials_wanted: int) -> None:
         """Counts that were made elsewhere. It is done when they hold so many trials."""
-        self.counts, self.batches = counts, int(counts.trials > 0)
+        self._tallied = Tallied(counts, counts, int(counts.trials > 0))
         self._max_trials, self._wanted_errors = trials_wanted, 10**18
 
     @property
+    def counts(self) -> Counts:
+        return self._tallied.counts
+
+    @property
+    def batches(self) -> int:
+        return self._tallied.whole_batches + self._tallied.is_cut
+
+    @property
+    def next_batch(self) -> int:
+        return self._tallied.whole_batches
+
+    @property
     def progress(self) -> float:
-        wanted = self._wanted_errors
+        wanted, counts = self._wanted_errors, self._tallied.whole
         wanted_trials = max(min(wanted, LEAST_FAILED_TRIALS), wanted // 10)
-        by_errors = min(self.counts.bits.errors / wanted, self.counts.failed_trials / wanted_trials)
+        by_errors = min(counts.bits.errors / wanted, counts.failed_trials / wanted_trials)
         return min(max(by_errors, self.counts.trials / self._max_trials), 1)
 
     @property
@@ -78,15 +113,18 @@ class Point:
 
     @property
     def batches_running(self) -> int:
-        return self._batches_begun - self.batches
+        return self._batches_begun - self.next_batch
 
     @property
     def can_begin(self) -> bool:
         return not self.is_done and self._trials_begun < self._max_trials
 
-    def begin_batch(self, exports: bool = False) -> Batch:
-        symbols = min(FIRST_BATCH_SYMBOLS << min(self._batches_begun, 32), LAST_BATCH_SYMBOLS)
-        trials = min(max(symbols // self._trial_symbols, 1), self._max_trials - self._trials_begun)
+    def _full_trials(self, batch: int) -> int:
+        symbols = min(FIRST_BATCH_SYMBOLS << min(batch, 32), LAST_BATCH_SYMBOLS)
+        return max(symbols // self._trial_symbols, 1)
+
+    def begin_batch(self, exports: bool = False, sweep_id: str = "") -> Batch:
+        trials = min(self._full_trials(self._batches_begun), self._max_trials - self._trials_begun)
         batch = Batch(
             json.dumps(without_code(self.settings)),
             self.study.own_stages,
@@ -96,6 +134,8 @@ class Point:
             trials,
             dsp.simd_target(),
             exports,
+            tuple(self.inputs.items()),
+            sweep_id,
         )
         self._batches_begun += 1
         self._trials_begun += trials
@@ -103,14 +143,22 @@ class Point:
 
     def add(self, counts: Counts) -> None:
         """Takes the next batch in order."""
-        self.counts, self.batches = self.counts + counts, self.batches + 1  # both, even on Ctrl-C
+        before, total = self._tallied, self._tallied.whole + counts
+        if counts.trials < self._full_trials(before.whole_batches):
+            self._tallied = Tallied(total, before.whole, before.whole_batches)
+        else:
+            self._tallied = Tallied(total, total, before.whole_batches + 1)
 
     @cached_property
     def outage_bound(self) -> float | None:
         if not self._has_outage_bound:
             return None
         settings, packet_bytes = without_code(self.settings), self._experiment.packet_bytes
-        return outage_bound(self.study, settings, packet_bytes, self._snr_share)
+        try:
+            return outage_bound(self.study, settings, packet_bytes, self._snr_share)
+        except Exception as error:  # an extra must not cost the counts
+            logging.getLogger(__name__).warning("the outage bound is left out (%r).", error)
+            return None
 
     def results(self) -> dict[str, Any]:
         return {
@@ -127,5 +175,6 @@ class Point:
             **asdict(self.budget),
             "settings": self.settings,
             "batches": self.batches,
+            **({"counts_before_cut": asdict(self._tallied.whole)} if self._tallied.is_cut else {}),
             **({"shards": self.shards} if self.shards else {}),
         }

@@ -9,14 +9,27 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import whole
+from ..settings.table import SETTINGS
 from .experiment import Curve, load_experiment, read_values, setting_named
 from .plot import check_figure
+from .point import Point
 from .results import Results, summary
 from .sweep import Sweep, WorkerError
 from .sweep_folder import ResultFiles, ShardFiles, sweep_files
 from .workers import Workers, local_cores, thread_workers
 
 BAR_WIDTH = 24
+
+
+def unsimulated_keys(point: Point) -> set[str]:
+    """A sweep has no radio and no queue, and its noise follows the level."""
+    unread = ("radio.", "traffic.", "receiver.workers", "frame.level")
+    return point.study.idle_keys | {key for key in SETTINGS if key.startswith(unread)}
+
+
+def idle_overrides(sweep: Sweep) -> list[str]:
+    idle = set.intersection(*map(unsimulated_keys, sweep.points))
+    return sorted(idle & sweep.experiment.overridden_keys)
 
 
 @dataclass
@@ -28,6 +41,7 @@ class Runner:
     stopped_by: BaseException | None = None
 
     def run(self, sweep: Sweep, out: Path | None, export: Path | None) -> Results:
+        sweep.refuse_idle(unsimulated_keys)
         if out:
             check_figure(sweep)
         with sweep_files(sweep, out, export) as (files, shards):
@@ -38,7 +52,8 @@ class Runner:
     ) -> Results:
         """Counts, saves and draws. `failure` in the results says why that fell short, if it did."""
         start, failure = time.perf_counter(), ""
-        warnings = [files.remark] if files and files.remark else []
+        warnings = [f"{key} has no effect on this link." for key in idle_overrides(sweep)]
+        warnings += [files.remark] if files and files.remark else []
         for warning in warnings:
             self.warn(warning)
         if files and files.closed:
@@ -48,8 +63,8 @@ class Runner:
         else:
             failure, results = self._count(sweep, files, shards), summary(sweep)
         try:
-            if files and not self.stopped_by:
-                failure = results.draw(files.path) or failure
+            if files and results["points"] and not self.stopped_by:
+                failure = "; ".join(filter(None, [failure, results.draw(files.path)]))
         except KeyboardInterrupt as interrupt:
             self.stopped_by = interrupt
         results.update(
@@ -74,17 +89,24 @@ class Runner:
                 text += f", about {seconds / (share - resumed) * (1 - share):.0f} s left"
             self.show(f"{text}, {f'{workers} worker(s)' if workers else 'waiting for a worker'}")
 
+        failure = ""
         try:
             on_batch = files.save_now_and_then if files else lambda: None
             sweep.run(self.workers, on_batch, show_progress, shards.add if shards else None)
-        except (KeyboardInterrupt, WorkerError) as error:
-            self.stopped_by = error
+        except KeyboardInterrupt as interrupt:
+            self.stopped_by = interrupt
+        except WorkerError as error:
+            self.stopped_by, failure = error, f"the workers failed ({error})"
+        except OSError as error:
+            failure = f"the export stopped at {error.filename}: {error.strerror}"
         finally:
             self.show("")
-            if files:
-                files.save()
-        is_failure = isinstance(self.stopped_by, WorkerError)
-        return f"the workers failed ({self.stopped_by})" * is_failure
+            try:
+                if files:
+                    files.save()
+            except OSError as error:
+                failure = f"{error.filename} could not be saved: {error.strerror}"
+        return failure
 
 
 def run_sweep(

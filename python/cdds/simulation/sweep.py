@@ -7,12 +7,14 @@ are thrown away. So the counts do not depend on the workers.
 
 import contextlib
 import queue
+import uuid
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from .. import dsp
 from .._version import __version__
 from ..errors import SettingError
+from ..scenario.idle import refuse_rounded_speed
 from ..settings.versions import SWEEP_VERSION
 from .batch import Outcome
 from .counts import UNITS
@@ -32,6 +34,8 @@ class Sweep:
         """Refuses bad settings at any point, before anything runs."""
         self.experiment, self.seed = experiment, seed
         self.points = [Point(experiment, *each, seed) for each in experiment.points()]
+        for point in self.points:
+            refuse_rounded_speed(point.study.channel)
         if experiment.gain_at and (experiment.key not in LEVEL_KEYS or len(experiment.curves) < 2):
             raise SettingError(
                 f"the gain at {experiment.gain_at:g} needs two curves or more over "
@@ -44,6 +48,7 @@ class Sweep:
             raise SettingError(
                 "packet_error_rate needs frame.timing = bursts: use frame_error_rate."
             )
+        self.refuse_idle(lambda point: point.study.idle_keys)
         are_coded = all(point.study["frame.code"] != "none" for point in self.points)
         usual = "packet_error_rate" if are_coded else "ber"
         metric = experiment.metric or usual
@@ -70,6 +75,15 @@ class Sweep:
             "style": experiment.plot.as_table(),
         }
 
+    def refuse_idle(self, idle_keys: Callable[[Point], set[str]]) -> None:
+        """A setting that changes between points, and that none of them reads, would give flat or
+        equal curves."""
+        for key in set.intersection(self.experiment.changing_keys, *map(idle_keys, self.points)):
+            raise SettingError(
+                f"{key} has no effect on this link, so all its values would count the same: vary "
+                "or compare another setting. docs/settings.md tells where it acts."
+            )
+
     @property
     def progress(self) -> float:
         return sum(point.progress for point in self.points) / len(self.points)
@@ -87,6 +101,7 @@ class Sweep:
     ) -> None:
         """`on_batch` follows each change of the counts, and `on_tick` gets the number of workers.
         `on_shard` gets the frames of a point's next batch."""
+        sweep_id = uuid.uuid4().hex
         running: dict[Any, tuple[Point, int]] = {}
         early: dict[tuple[Point, int], Outcome] = {}
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -94,7 +109,7 @@ class Sweep:
             with worker_errors():
                 count = workers.count()
                 while len(running) + len(early) < count and (point := self._next_point(count)):
-                    batch = point.begin_batch(exports=on_shard is not None)
+                    batch = point.begin_batch(on_shard is not None, sweep_id)
                     future = workers.submit(batch)
                     running[future] = (point, batch.index)
                     future.add_done_callback(finished.put)
@@ -106,8 +121,8 @@ class Sweep:
             point, index = running.pop(future)
             with worker_errors():
                 early[point, index] = future.result()
-            while (point, point.batches) in early and not point.is_done:
-                outcome = early.pop((point, point.batches))
+            while (point, point.next_batch) in early and not point.is_done:
+                outcome = early.pop((point, point.next_batch))
                 if on_shard and outcome.shard:
                     on_shard(point, outcome.shard)
                 point.add(outcome.counts)

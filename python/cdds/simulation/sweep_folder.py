@@ -3,35 +3,20 @@
 
 import collections
 import contextlib
-import hashlib
-import inspect
-import pkgutil
-import sys
 import time
-import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..errors import SettingError, whole
+from ..errors import SettingError
 from ..folders import own_folder, write_all
-from ..settings.own_stage import OwnStage
 from ..settings.versions import as_asked
-from .counts import Counts
 from .experiment import as_text
 from .export import check_export
-from .point import Point
+from .point import Point, Tallied
 from .results import Results, damage_refused, summary
 from .sweep import Sweep
-
-
-def code_digest(stage: OwnStage) -> str:
-    """Of the file that holds it. A callable that its name does not lead to is never the same."""
-    with contextlib.suppress(ValueError, AttributeError, ImportError, KeyError, TypeError, OSError):
-        if pkgutil.resolve_name(stage) is stage.function:
-            path = inspect.getfile(sys.modules[stage.partition(":")[0]])
-            return hashlib.sha256(Path(path).read_bytes()).hexdigest()
-    return uuid.uuid4().hex
+from .tables import refuse_unlike
 
 
 def frozen(value: Any) -> Any:
@@ -47,24 +32,25 @@ class ResultFiles:
         #: The results of another release, which are shown and never added to.
         self.closed: Results | None = None
         self._next_save = 0.0
-        self._code = {
-            stage: code_digest(stage)
-            for point in sweep.points
-            for stage in point.study.own_stages.values()
+        self._inputs = {
+            name: digest for each in sweep.points for name, digest in each.inputs.items()
         }
         if self.path.exists():
             with damage_refused(self.path):
                 self._resume(Results.read(self.path))
+        else:
+            refuse_unlike(self.path.with_suffix(".csv"), b"curve,value,")
 
     def save_now_and_then(self) -> None:
         """So that saving takes a tenth of the time at most, however many points there are."""
         if (start := time.monotonic()) >= self._next_save:
-            self.save()
+            with contextlib.suppress(OSError):  # the disk may have room again by the end
+                self.save()
             self._next_save = start + 10 * (time.monotonic() - start)
 
     def save(self) -> None:
         if (results := summary(self._sweep))["points"]:
-            Results(results, code_digests=self._code).save(self.path)
+            Results(results, input_digests=self._inputs).save(self.path)
 
     def _resume(self, stored: Results) -> None:
         """More points, or more errors, may be asked for. Nothing that is stored is given up."""
@@ -72,10 +58,10 @@ class ResultFiles:
         for key in ("seed", "packet_bytes"):
             if stored[key] != ours[key]:
                 raise self._refusal(f"has {key} = {stored[key]}, and this sweep {ours[key]}")
-        for stage, digest in stored.get("code_digests", {}).items():
-            if self._code.get(stage, digest) != digest:
+        for name, digest in stored["input_digests"].items():
+            if self._inputs.get(name, digest) != digest:
                 raise SettingError(
-                    f"{self.path} was counted with another version of {stage}: give --out "
+                    f"{self.path} was counted with another version of {name}: give --out "
                     "another folder."
                 )
         is_ours = all(stored[key] == ours[key] for key in ("sweep_version", "gr_cdds_version"))
@@ -88,9 +74,7 @@ class ResultFiles:
                 difference = self._difference(old["settings"])
                 raise self._refusal(f"holds a point that this sweep lacks ({difference})")
             for point in same:
-                point.resume(
-                    Counts.from_json(old["counts"]), whole("batches", old["batches"], 1, 1e15)
-                )
+                point.resume(Tallied.from_results(old))
         if not is_ours:
             shown = sweep.heading if stored["varied"] == sweep.experiment.key else {}
             curves = {curve["label"]: curve for curve in shown.get("curves", [])}
@@ -99,6 +83,12 @@ class ResultFiles:
             self.remark = (
                 f"{self.path} was counted by gr-cdds {stored['gr_cdds_version']}, with the "
                 "receiver and the defaults of that release. These are its counts; none are added."
+            )
+        elif stages := {each for point in sweep.points for each in point.study.own_stages.values()}:
+            self.remark = (
+                f"the counts in {self.path} are stored ones, and hold for what "
+                f"{', '.join(sorted(stages))} imported and loaded then. If any of that has "
+                "changed, give --out another folder."
             )
         elif stored["simd_target"] != ours["simd_target"]:
             self.remark = (
@@ -127,7 +117,7 @@ class ShardFiles:
     def __init__(self, folder: Path, sweep: Sweep) -> None:
         for point in sweep.points:
             check_export(point.study)
-        if any(folder.glob("*.npz")):
+        if any(folder.glob("point-*-batch-*.npz")):
             raise SettingError(f"--export {folder} holds shards already: give another folder.")
         if any(point.batches for point in sweep.points):
             raise SettingError(
@@ -137,7 +127,7 @@ class ShardFiles:
         self._folder, self._points = folder, sweep.points
 
     def add(self, point: Point, shard: bytes) -> None:
-        name = f"point-{self._points.index(point):04}-batch-{point.batches:06}.npz"
+        name = f"point-{self._points.index(point):04}-batch-{point.next_batch:06}.npz"
         write_all({self._folder / name: shard})
         point.shards.append(name)
 
@@ -147,9 +137,7 @@ def sweep_files(
     sweep: Sweep, out: Path | None, export: Path | None
 ) -> Iterator[tuple[ResultFiles | None, ShardFiles | None]]:
     """Holds both folders, which may be one, while the sweep runs."""
-    with own_folder(out):
+    is_shared = out and export and out.resolve() == export.resolve()
+    with own_folder(out), own_folder(None if is_shared else export, "--export"):
         files = ResultFiles(out, "sweep", sweep) if out else None
-        shards = ShardFiles(export, sweep) if export else None
-        is_shared = out and export and out.resolve() == export.resolve()
-        with own_folder(None if is_shared else export, "--export"):
-            yield files, shards
+        yield files, ShardFiles(export, sweep) if export else None

@@ -5,8 +5,10 @@ import csv
 import io
 import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
+from ..errors import SettingError
 from .experiment import as_text
 
 #: After a row's end, LaTeX would also take a bracket or a star for an argument.
@@ -22,6 +24,17 @@ LATEX_ESCAPES = str.maketrans(
         "|": r"\textbar{}",
     }
 )
+
+
+def refuse_unlike(path: Path, mark: bytes) -> None:
+    """A table that is made again may replace its like, whose first line holds the mark."""
+    if path.exists():
+        with path.open("rb") as file:
+            if mark not in file.readline(1 << 16):
+                raise SettingError(
+                    f"{path} is no table of this command's, and would be replaced: move it, or "
+                    "give --out another folder."
+                )
 
 
 def as_csv(rows: list[dict[str, Any]]) -> bytes:

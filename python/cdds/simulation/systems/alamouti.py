@@ -116,6 +116,10 @@ class AlamoutiLink(KnownTimingLink):
         check_perfect_on_grid(settings)
 
     @classmethod
+    def idle_keys(cls, settings: Settings) -> set[str]:
+        return {"diversity.domain"}
+
+    @classmethod
     def steps(cls, settings: Settings, planner: StepPlanner) -> Steps:
         """This one only places the second antenna's pilot, beyond the first one's echoes."""
         return (0, 0), (0, rounded_up(planner.max_delay) + 1)

@@ -17,6 +17,7 @@ from ...planning.step_planner import COMPACT_STEPS, StepPlanner
 from ...reference.detection import constellation, map_bits, moments, ratios, scores
 from ...reference.waveform import e
 from ...scenario.compatibility import Need, Settings
+from ...scenario.idle import FAULT_KEYS
 from ...scenario.scenario import Scenario
 from ...settings.table import SHIFT_SCHEMES
 from ...waveforms import OFDM
@@ -58,6 +59,13 @@ class OfdmLink(Simulated):
         """The usual rules are those of frames that it does not have."""
 
     @classmethod
+    def idle_keys(cls, settings: Settings) -> set[str]:
+        frame = ("max_offset_hz", "step_room", "doppler_roll_off")
+        receiver = ("max_iterations", "damping", "synchroniser")
+        own = {*(f"frame.{name}" for name in frame), *(f"receiver.{name}" for name in receiver)}
+        return {*FAULT_KEYS, *own, "diversity.domain", "channel.orbit_km"}
+
+    @classmethod
     def steps(cls, settings: Settings, planner: StepPlanner) -> Steps:
         antennas, scheme = settings["diversity.tx_antennas"], settings["diversity.scheme"]
         if settings["diversity.steps"]:
@@ -90,6 +98,10 @@ class OfdmLink(Simulated):
         self.grid = grid = OfdmGrid(study, self._code.word_bits)
         self._burst_symbols = grid.rows * grid.row_symbols
         self.frames_per_trial = math.ceil(self._burst_symbols / study.frame.size)
+        period = OVERSAMPLING * self._burst_symbols + study.channel.latency_samples
+        self._channel = study.channel.replace(
+            redraw_samples=period, redraw_on_bursts=False, burst_samples=period
+        )
         self.assumes = (
             f"{grid.subcarriers} subcarriers, {grid.pilot_share:.0%} of the energy in pilots; "
             "perfect synchronisation and no faults.*; a new channel for each burst"
@@ -132,14 +144,13 @@ class OfdmLink(Simulated):
 
     def run(self, trials: int, seed: int) -> Counts:
         study, grid, length = self.study, self.grid, self.packet_bytes
-        period = OVERSAMPLING * self._burst_symbols + study.channel.latency_samples
-        channel = study.channel.replace(redraw_samples=period, redraw_on_bursts=False)
-        air = dsp.Emulator(channel, study["channel.snr_db"], seed, self.signal_power)
+        air = dsp.Emulator(self._channel, study["channel.snr_db"], seed, self.signal_power)
         estimators = [OfdmEstimator(grid, columns) for columns in grid.pilot_columns]
         rng = np.random.default_rng(seed)
         wrong = np.zeros((trials, grid.packets, length + CHECKSUM_BYTES), np.uint8)
         for trial in range(trials):
             words = rng.integers(256, size=wrong.shape[1:], dtype=np.uint8)
+            air.redraw()  # a taps file jumps only when it is told to
             rays = air.rays() if study["receiver.estimator"] == "perfect" else None
             received = self._cells_of(air.process(self._transmit(words)))
             if rays is None:

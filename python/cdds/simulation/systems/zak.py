@@ -13,6 +13,7 @@ from ... import dsp
 from ...frames.zak_frame import ZakFrame
 from ...reference.waveform import e
 from ...scenario.compatibility import Need, Settings
+from ...scenario.idle import FAULT_KEYS
 from ...scenario.scenario import Scenario
 from ...settings.table import SHIFT_SCHEMES
 from ...waveforms import ZAK_OTFS
@@ -49,6 +50,11 @@ class ZakLink(Simulated):
             chosen |= {"receiver.estimator": "basis", "receiver.detector": "ep"}
         return chosen
 
+    @classmethod
+    def idle_keys(cls, settings: Settings) -> set[str]:
+        own = {"frame.prefix", "frame.max_offset_hz", "frame.max_packets", "receiver.synchroniser"}
+        return {*FAULT_KEYS, *own, "channel.orbit_km"}
+
     def __init__(self, study: Scenario, packet_bytes: int) -> None:
         super().__init__(study, packet_bytes)
         frame, size = self.frame, study.frame.size
@@ -76,7 +82,7 @@ class ZakLink(Simulated):
         )
 
     def air(self, seed: int) -> dsp.Emulator:
-        channel = self.study.channel.replace(redraw_on_bursts=True)
+        channel = self.study.with_independent_bursts(self.symbols + self.frame.taps).channel
         return dsp.Emulator(channel, self.study["channel.snr_db"], seed, self.signal_power)
 
     def carry(self, symbols: NDArray, air: dsp.Emulator) -> NDArray:
