@@ -15,15 +15,19 @@ EXAMPLE = ROOT / "examples/paper_chain.grc"
 SWAPPABLE = ["modulator", "precoder", "channel", "demodulator", "estimator", "detector"]
 
 
-def compile_and_run(graph, folder, *arguments):
-    (folder / "graph.grc").write_text(yaml.safe_dump(graph))
-    grcc(folder / "graph.grc", folder)
-    script = folder / f"{graph['options']['parameters']['id']}.py"
-    result = subprocess.run(
-        [sys.executable, script, *arguments], capture_output=True, text=True, timeout=200
-    )
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout, script.read_text()
+@pytest.fixture
+def compile_and_run(companion, tmp_path):
+    def run(graph, *arguments):
+        (tmp_path / "graph.grc").write_text(yaml.safe_dump(graph))
+        _, script = companion.load_and_generate_flow_graph(str(tmp_path / "graph.grc"), tmp_path)
+        assert script
+        result = subprocess.run(
+            [sys.executable, script, *arguments], capture_output=True, text=True, timeout=200
+        )
+        assert result.returncode == 0, result.stdout + result.stderr
+        return result.stdout, (tmp_path / script).read_text()
+
+    return run
 
 
 def counts(output):
@@ -42,33 +46,33 @@ def test_every_block_has_a_definition_with_help():
     assert all(len(each["documentation"]) > 50 for each in DEFINITIONS.values())
 
 
-def test_the_example_reaches_the_papers_error_rate(tmp_path):
-    errors, bits = counts(compile_and_run(yaml.safe_load(EXAMPLE.read_text()), tmp_path)[0])
+def test_the_example_reaches_the_papers_error_rate(compile_and_run):
+    errors, bits = counts(compile_and_run(yaml.safe_load(EXAMPLE.read_text()))[0])
     assert bits == 6000 * 2 * 917
     assert 1.2e-3 < errors / bits < 2.4e-3
 
 
-def test_python_stages_swap_in(tmp_path):
+def test_python_stages_swap_in(compile_and_run):
     graph = yaml.safe_load(EXAMPLE.read_text())
     parameters(graph, "frame")["waveform"] = "otfs"
     for name in SWAPPABLE:
         parameters(graph, name)["language"] = "python"
-    output, script = compile_and_run(graph, tmp_path, "--frames", "10", "--snr-db", "25")
+    output, script = compile_and_run(graph, "--frames", "10", "--snr-db", "25")
     errors, bits = counts(output)
     assert script.count("cdds.numpy_blocks.") == len(SWAPPABLE)
     assert bits > 0
     assert errors / bits < 1e-3
 
 
-def test_a_frame_plans_its_own_steps(tmp_path):
+def test_a_frame_plans_its_own_steps(compile_and_run):
     graph = yaml.safe_load(EXAMPLE.read_text())
     parameters(graph, "frame").update(steps="'auto'", tx_antennas="2")
-    errors, bits = counts(compile_and_run(graph, tmp_path, "--frames", "100", "--snr-db", "25")[0])
+    errors, bits = counts(compile_and_run(graph, "--frames", "100", "--snr-db", "25")[0])
     assert errors < bits / 1000
 
 
 @pytest.mark.parametrize("estimator", ["threshold", "perfect", "perfect stage"])
-def test_the_other_blocks_compile_and_run(estimator, tmp_path):
+def test_the_other_blocks_compile_and_run(estimator, compile_and_run):
     graph = yaml.safe_load(EXAMPLE.read_text())
     parameters(graph, "channel").update(reveal="True", profile="paths", paths="[[0, 0], [6000, 2]]")
     named = {block["name"]: block for block in graph["blocks"]}
@@ -89,13 +93,13 @@ def test_the_other_blocks_compile_and_run(estimator, tmp_path):
         graph["connections"] += [["source", "0", "prefix", "0"], ["channel", "0", "detector", "0"]]
         named["prefix"]["id"], named["detector"]["id"] = "cdds_transmitter", "cdds_receiver"
         named["detector"]["parameters"]["estimator"] = estimator
-    errors, bits = counts(compile_and_run(graph, tmp_path, "--frames", "100", "--snr-db", "25")[0])
+    errors, bits = counts(compile_and_run(graph, "--frames", "100", "--snr-db", "25")[0])
     assert bits == 100 * 2 * 917
     assert errors / bits < 1e-3
 
 
 @pytest.mark.parametrize("as_two_blocks", [False, True])
-def test_the_packet_example_delivers(as_two_blocks, tmp_path):
+def test_the_packet_example_delivers(as_two_blocks, compile_and_run):
     graph = yaml.safe_load((ROOT / "examples/packet_chain.grc").read_text())
     if as_two_blocks:
         named = {block["name"]: block for block in graph["blocks"]}
@@ -110,7 +114,7 @@ def test_the_packet_example_delivers(as_two_blocks, tmp_path):
         sending = parameters(graph, "send")
         sending["code"] = sending["code"].replace("self.encoder", "self.shaper")
         parameters(graph, "report")["code"] = "print(self.synchroniser.report())"
-    assert "'packets_received': 400" in compile_and_run(graph, tmp_path)[0]
+    assert "'packets_received': 400" in compile_and_run(graph)[0]
 
 
 SLIDING = """

@@ -101,10 +101,10 @@ def test_the_window_forgets_and_the_totals_do_not():
 
 
 def test_a_message_resets_it():
-    counter, sent = cdds.error_counter(FRAME), pattern(FRAME, 5)
+    counter, sent = cdds.error_counter(FRAME), pattern(FRAME, 9)
     run_block(counter, [sent[:3].ravel()], 0)
     counter.to_basic_block()._post(pmt.intern("reset"), pmt.PMT_T)
-    run_block(counter, [sent[3:].ravel()], 1)
+    run_block(counter, [sent[7:].ravel()], 1)
     assert (counter.counts().frames, counter.counts().missed_frames) == (2, 0)
 
 

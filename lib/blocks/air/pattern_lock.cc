@@ -135,8 +135,8 @@ void pattern_lock::place_waiting(std::uint64_t position, bool starts_burst)
 
 void pattern_lock::count(const piece& given, std::uint64_t position)
 {
-    // A sender that starts again goes back, and nothing is missed then.
-    const std::uint64_t gap_start = std::min(d_next.value_or(position), position);
+    // Nothing is missed before the first count, nor when a sender starts again and so goes back.
+    const std::uint64_t gap_start = d_tally.totals.frames ? std::min(*d_next, position) : position;
     if (d_burst_bits && position >= dsp::round_up(gap_start, d_burst_bits))
         d_tally.totals.missed_bursts +=
             (position - dsp::round_up(gap_start, d_burst_bits)) / d_burst_bits;
