@@ -9,10 +9,10 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, cdds, gr
-from gnuradio.cdds.flowgraphs import running
-from gnuradio.cdds.flowgraphs.packet_link import PacketLink
+from gnuradio.cdds import runs
 from gnuradio.cdds.frames.burst_plan import BurstPlan
 from gnuradio.cdds.link import traffic
+from gnuradio.cdds.runs.run import run_graph
 from scipy import fft
 from support import gaussian
 
@@ -34,9 +34,7 @@ def send(frame, packets, **settings):
         sinks = [blocks.file_sink(8, str(path)) for path in paths]
         for antenna, sink in enumerate(sinks):
             graph.connect((transmitter, antenna), sink)
-        running.run(
-            graph, feed=traffic.feed(transmitter.encoder, [(each, False) for each in packets])
-        )
+        run_graph(graph, traffic.feed(transmitter.encoder, [(each, False) for each in packets]))
         return np.array([np.fromfile(path, np.complex64) for path in paths])
 
 
@@ -138,11 +136,13 @@ def jakes_channel(antennas, preset, snr_db, burst_samples, rng):
 def run_link(preset, seconds, settings, packet_bytes=400):
     scenario = cdds.Scenario.load(preset, settings)
     count = BurstPlan(scenario.frame, packet_bytes).packets_for_seconds(seconds)
-    link = PacketLink(scenario, seed=1)
-    feed = traffic.feed(link.transmitter.encoder, traffic.pattern_packets(count, packet_bytes))
-    with link.tally.reading(link.receiver.decoder):
-        timing = running.run(link, feed=feed)
-    results = link.results(timing, packet_bytes)
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder) / "copy"
+        results = runs.link(
+            scenario, seconds=seconds, packet_bytes=packet_bytes, receive=copy, seed=1
+        )
+        heard = copy.read_bytes()
     assert results["packets_sent"] == count
-    assert link.tally.is_pattern
+    pieces = {heard[n : n + packet_bytes] for n in range(0, len(heard), packet_bytes)}
+    assert pieces <= set(payloads(count, packet_bytes))
     return {**results, "delivered": results["packets_received"] / count}

@@ -3,7 +3,7 @@
 
 Classes with capitals describe a link; those in lower case are GNU Radio blocks. `dsp` runs the
 same C++ on numpy arrays, `reference` holds the equations in plain numpy, and `numpy_blocks`
-wraps those as blocks.
+wraps those as blocks. `from gnuradio.cdds import runs` gives the commands as functions.
 """
 
 from . import callbacks, dsp, numpy_blocks, reference

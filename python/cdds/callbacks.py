@@ -24,7 +24,9 @@ def logged(block_id: str) -> Iterator[None]:
 
 def _reason(error: Exception) -> str:
     """In one line, also where pybind11 lists a compiled setter's signature."""
-    listing = r"(\w+)\(\): incompatible.*?\(self: [\w.]+, (.*?)\) ->.*Invoked with: <.*?>, ([^\n]*).*"
+    listing = (
+        r"(\w+)\(\): incompatible.*?\(self: [\w.]+, (.*?)\) ->.*Invoked with: <.*?>, ([^\n]*).*"
+    )
     return re.sub(listing, r"\1(\2) cannot take \3.", str(error), flags=re.DOTALL)
 
 

@@ -122,6 +122,8 @@ def test_samples_from_before_steps_were_planned_are_still_read(tmp_path):
         "tx",
         *sending,
         "diversity.steps=[[0,0],[1,0],[-1,0],[0,1]]",
+        "--set",
+        "frame.code=conv-1/2",
         "--out",
         tmp_path / "x",
         "--seconds",

@@ -10,9 +10,16 @@ import threading
 import numpy as np
 import pytest
 import sigmf
+from burst_support import noise
+from gnuradio import cdds
+from gnuradio.cdds import runs
+from gnuradio.cdds.campaign.stretches import counts_of, stretch_bursts
+from gnuradio.cdds.frames.burst_plan import BurstPlan
 from gnuradio.cdds.link import position
-from support import cli, cli_json
+from scipy import ndimage, special
+from support import ROOT, cli, cli_json, gaussian
 
+LEVELS = (0.05, 0.1, 0.2)
 CAMPAIGN = [
     "cable",
     "--compare",
@@ -50,9 +57,9 @@ def heard(samples, folder, *flags, status=0):
     )
 
 
-def test_a_pulled_cable_costs_the_one_antenna_curve_and_not_the_other(antennas, tmp_path):
+def test_a_pulled_cable_costs_one_antenna_its_turns_there_and_two_nothing(antennas, tmp_path):
     report = heard(antennas[1], tmp_path, "--out", tmp_path / "out", "--log", tmp_path / "log")
-    assert losses(report) == {(n, level): 2 - n for n in (1, 2) for level in (0.05, 0.1, 0.2)}
+    assert losses(report) == {(n, level): 0.6 * (n == 1) for n in (1, 2) for level in LEVELS}
     assert {path.suffix for path in (tmp_path / "out").iterdir()} == {
         ".json",
         ".csv",
@@ -60,24 +67,104 @@ def test_a_pulled_cable_costs_the_one_antenna_curve_and_not_the_other(antennas, 
         ".pdf",
     }
     assert json.loads((tmp_path / "out/measure.json").read_text())["points"] == report["points"]
-    assert [row["point"] for row in rows(tmp_path / "log")][::5] == [
-        f"frame.level = {level}, tx_antennas = 2" for level in (0.05, 0.1, 0.2)
+    assert [row["point"] for row in rows(tmp_path / "log")] == 5 * [
+        f"frame.level = {level}, tx_antennas = {n}" for level in LEVELS for n in (1, 2)
     ]
     again = cli("measure", *CAMPAIGN, "--out", tmp_path / "out")
-    assert (again.returncode, "holds a measurement" in again.stderr) == (2, True)
+    assert (again.returncode, "would replace" in again.stderr) == (2, True)
 
 
-def test_a_start_and_an_end_that_were_never_heard_are_charged_to_their_points(antennas, tmp_path):
-    both = antennas[0] + 0.5j * antennas[1]
-    lost = losses(heard(both[len(both) // 3 : len(both) * 12 // 15], tmp_path))
-    assert lost == {
-        (n, level): share for n in (1, 2) for level, share in [(0.05, 1), (0.1, 0), (0.2, 0.6)]
-    }
-    assert set(losses(heard(0 * both, tmp_path, status=1)).values()) == {1}
+def counted(samples, folder, **keywords):
+    """Each point's bursts, and those of them that were lost."""
+    samples.astype(np.complex64).tofile(folder / "x.cf32")
+    plan = {"compare": [CAMPAIGN[2]], "vary": CAMPAIGN[4], "bursts": 5}
+    report = runs.measure("cable", inputs=folder / "x.cf32", **plan, **keywords)
+    return {(each["bursts"], each["packet_errors"] / 4) for each in report["points"]}
+
+
+@pytest.mark.parametrize(
+    ("rounds", "expected"),
+    [
+        ("01234", (5, 0)),
+        ("0...4", (5, 3)),
+        ("..2..", (5, 4)),
+        ("12", (2, 0)),  # it joined late and left early
+        (".2.", (3, 2)),
+        ("04", (2, 0)),  # a gap in the samples
+        ("0.4", (3, 1)),
+        ("0.2.4.1.3.", (10, 5)),  # heard twice
+        ("01...........34", (15, 11)),  # a loop, with a pass of which nothing was heard
+        ("........01234........", (5, 0)),
+        (".....", (5, 5)),
+    ],
+)
+def test_what_was_due_while_it_listened_is_counted_and_nothing_else(
+    rounds, expected, antennas, tmp_path
+):
+    """A digit is that round of the schedule, and a dot is silence for as long."""
+    parts = np.split(antennas[0] + 0.5j * antennas[1], 5)
+    samples = np.concatenate([0 * parts[0] if each == "." else parts[int(each)] for each in rounds])
+    assert counted(samples, tmp_path, log=tmp_path / "log") == {expected}
+    log = [row for row in rows(tmp_path / "log") if row["point"]]
+    lost_in = [int(row["sample"]) + 100 for row in log if int(row["packets_lost"])]
+    assert (len(log), len(lost_in)) == (6 * expected[0], 6 * expected[1])
+    assert all(rounds[sample // len(parts[0])] == "." for sample in lost_in)
+
+
+def test_a_time_limit_invents_no_loss(antennas, tmp_path):
+    seconds = 0.41 * len(antennas[0]) / 12.288e6
+    assert counted(antennas[0] + 0.5j * antennas[1], tmp_path, seconds=seconds) == {(2, 0)}
+
+
+def test_a_campaign_of_version_1_still_counts():
+    plan = {"compare": ["diversity.tx_antennas=1,2"], "vary": "frame.level=0.1,0.2", "bursts": 2}
+    report = runs.measure(
+        "cable-ldpc",
+        inputs=ROOT / "tests/recordings/campaign-1.cs8",
+        packet_bytes=10,
+        overrides={"frame.max_packets": 1},
+        **plan,
+    )
+    assert [each["packet_errors"] for each in report["points"]] == [0, 1, 0, 0]
+
+
+def test_the_raw_bit_errors_are_those_of_the_noise(antennas, tmp_path):
+    (antennas[0] + noise(len(antennas[0]), 4)).astype(np.complex64).tofile(tmp_path / "x.cf32")
+    plan = {"compare": [CAMPAIGN[2]], "vary": CAMPAIGN[4], "bursts": 5}
+    alone = runs.measure("cable", inputs=tmp_path / "x.cf32", **plan)["points"][2]
+    least, most = (special.erfc(10 ** ((db - 3.01) / 20)) / 2 for db in (4, 3))
+    assert alone["raw_bits"] > 50_000
+    assert least < alone["raw_ber"] < most
+
+
+@pytest.mark.parametrize(("fade_bursts", "widest"), [(1, 0.12), (30, 0.5)])
+def test_intervals_cover_the_loss_also_where_bursts_share_their_fades(fade_bursts, widest, rng):
+    plan, covered, widths = BurstPlan(cdds.BurstFrame(), 400), 0, []
+    for _ in range(200):
+        gains = ndimage.gaussian_filter1d(gaussian(rng, 2000), fade_bursts / 3, mode="wrap")
+        powers = (
+            abs(gains[:300]) ** 2
+            / np.mean(
+                abs(
+                    ndimage.gaussian_filter1d(
+                        1.0 * (np.arange(2000) == 0), fade_bursts / 3, mode="wrap"
+                    )
+                )
+                ** 2
+            )
+            / 2000
+        )
+        lost = plan.packets * (powers < -np.log(0.9))
+        stretch = stretch_bursts([lost], [10 * np.log10(powers)])
+        counts = counts_of(lost, max(300 // stretch, 2), plan, 400)
+        low, high = counts.interval(counts.packets)
+        covered += low <= 0.1 <= high
+        widths.append(high - low)
+    assert (covered >= 180, np.median(widths) < widest) == (True, True)
 
 
 def test_another_campaigns_packets_count_for_nothing(antennas, tmp_path):
-    report = heard(antennas[0], tmp_path, "--bursts", 6, status=1)
+    report = heard(antennas[0] + 0.5j * antennas[1], tmp_path, "--bursts", 6, status=1)
     assert report["foreign_packets"] >= 120
     assert set(losses(report).values()) == {1}
 
@@ -128,15 +215,14 @@ def test_a_recording_gives_the_same_packets_and_the_log_has_every_burst(tmp_path
         live["missing_ranges"],
     )
     recording, log = sigmf.fromfile(tmp_path / "r.sigmf-meta"), rows(tmp_path / "log")
+    log = [row for row in log if row["snr_db"]]
     recording.validate()
     assert [each["core:sample_start"] for each in recording.get_annotations()] == [
         int(row["sample"]) for row in log
     ]
     assert len(log) == live["preambles"]
     assert sum(int(row["packets_good"]) for row in log) == live["packets_received"]
-    assert sum(int(row["packets_lost"]) for row in log) == pytest.approx(
-        live["packets_lost"], abs=4
-    )
+    assert sum(int(row["packets_lost"]) for row in rows(tmp_path / "log")) == live["packets_lost"]
     for name, mean in [("snr_db_1", 10**0.1), ("level_dbfs_1", 0.04)]:
         assert np.mean([10 ** (float(row[name] or -99) / 10) for row in log]) == pytest.approx(
             mean, rel=0.25
@@ -174,7 +260,7 @@ def test_a_recording_names_the_receiver_s_frequency_and_outlives_a_refused_run(t
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert json.loads(before[tmp_path / "r.sigmf-meta"])["captures"][0]["core:frequency"] == 2.41e9
     assert cli_json("rx", "--in", tmp_path / "r")["packets_received"] > 0
-    assert cli(*link, "--send", tmp_path / "missing").returncode == 2
+    assert cli(*link).returncode == 2
     for option in ("--send", "--log"):
         assert cli(*link[:-1], tmp_path / "new", option, tmp_path / "no" / "file").returncode != 0
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
@@ -194,9 +280,9 @@ def test_a_flag_that_would_do_nothing_is_refused(command, words):
 
 
 def test_an_rmc_sentence():
-    fix = position.fix_from_rmc("$GPRMC,123519,A,4807.038,S,01131.000,E,010.0,084.4,230394,,*00")
+    (fix,) = position.fixes_in("$GPRMC,123519,A,4807.038,S,01131.000,E,010.0,084.4,230394,,")
     assert fix == pytest.approx((-48.1173, 11.516667, 18.52))
-    assert position.fix_from_rmc("$GPRMC,123519,V,,,,,,,,,*00") == (None, None, None)
+    assert not position.fixes_in("$GPRMC,123519,V,,,,,,,,,") + position.fixes_in("$GPRMC,12*00")
 
 
 def test_a_full_disk_costs_recorded_samples_and_no_packet(tmp_path):

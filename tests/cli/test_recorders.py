@@ -3,6 +3,7 @@
 
 import io
 import json
+import struct
 import subprocess
 import tarfile
 import zipfile
@@ -12,7 +13,7 @@ import pytest
 import soundfile
 from burst_support import payloads, through_cable
 from gnuradio import blocks, cdds, gr
-from gnuradio.cdds import dsp
+from gnuradio.cdds import dsp, runs
 from gnuradio.cdds.errors import SettingError
 from gnuradio.cdds.recordings.reading import read_recordings
 from scipy import signal
@@ -188,6 +189,50 @@ def test_clipping_is_counted_before_resampling_hides_it(tmp_path):
         "r.sigmf-meta": metadata(datatype="ci16_le", sample_rate=30.72e6),
         "r.sigmf-data": data,
     }
-    report = cli_json("rx", "cable", "--in", write(tmp_path, files))
+    report = cli_json("rx", "cable", "--set", "frame.code=conv-1/2", "--in", write(tmp_path, files))
     assert report["clipped_samples"] > len(SAMPLES)
     assert "clipping" in report["hint"]
+
+
+@pytest.mark.parametrize("stated_share", [0, 1 / 3, 1])
+def test_a_wav_file_is_read_to_its_end_whatever_its_header_says(stated_share, tmp_path):
+    body = as_bytes("<i2")
+    stated = int(stated_share * len(body)) // 4 * 4
+    head = struct.pack(
+        "<4sI4s4sIHHIIHH",
+        b"RIFF",
+        36 + stated,
+        b"WAVE",
+        b"fmt ",
+        16,
+        1,
+        2,
+        int(RATE_HZ),
+        4 * int(RATE_HZ),
+        4,
+        16,
+    )
+    remarks = b"LIST\x04\0\0\0INFO" * (stated_share == 1)
+    wav = head + b"data" + struct.pack("<I", stated) + body + remarks
+    assert_holds_the_samples(write(tmp_path, {"r.wav": wav}))
+
+
+@pytest.mark.parametrize("level", [1, 0.1])
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [("cf32", "<f4"), ("cf64", "<f8"), ("sc16", "<i2"), ("cs8", "i1"), ("cu8", "u1")],
+)
+def test_samples_of_another_type_than_their_name_are_named(name, kind, level, tmp_path):
+    data = as_bytes(kind, level * SAMPLES[: len(SAMPLES) // 8 * 8])
+    for ending in ("cf32", "cf64", "sc16", "cs8", "cu8"):
+        (recording,) = read_recordings([write(tmp_path, {f"r.{ending}": data})])
+        assert recording.hint is None if ending == name else f"-format {name}" in recording.hint
+    path = tmp_path / ("r.cu8" if "f" in name else "r.cf32")
+    assert f"--sample-format {name}" in runs.rx("cable", inputs=path)["hint"]
+
+
+def test_an_archive_with_a_huge_header_is_refused_unread(tmp_path):
+    header = tarfile.TarInfo("header")
+    header.type, header.size = tarfile.XHDTYPE, 2 << 30
+    with pytest.raises(cdds.SettingError, match="a header of 2147483648 bytes"):
+        read_recordings([write(tmp_path, {"r.sigmf": header.tobuf(tarfile.GNU_FORMAT)})])

@@ -188,24 +188,13 @@ def test_bad_files_name_the_cause_and_spare_the_output(folder, spoil, words):
     assert (folder / "out").read_text() == "precious"
 
 
-def test_a_file_repeats_whole(folder):
+def test_a_file_repeats_whole_and_is_copied_once(folder):
     sent = cli_json(
         "tx", "--send", folder / "data", "--repeat", "--seconds", 0.02, "--out", folder / "r"
     )
-    cli_json("rx", "--in", folder / "r-0", "--receive", folder / "out")
-    assert (folder / "out").read_bytes() == DATA * (sent["packets_sent"] // 13) != DATA
-
-
-def test_lost_repeats_of_a_one_packet_file_exit_with_1(tmp_path):
-    (tmp_path / "data").write_bytes(DATA[:300])
-    cli_json(
-        "tx", "--send", tmp_path / "data", "--repeat", "--seconds", 0.02, "--out", tmp_path / "a.b"
-    )
-    data = samples(tmp_path)
-    data[50_000:150_000] = 0
-    assert cli_json("rx", "--in", rewrite(tmp_path, data), "--receive", tmp_path / "out", status=1)[
-        "packets_failed"
-    ]
+    heard = cli_json("rx", "--in", folder / "r-0", "--receive", folder / "out")
+    assert heard["packets_received"] == sent["packets_sent"] == 39
+    assert (folder / "out").read_bytes() == DATA
 
 
 def test_a_file_cut_by_seconds_and_an_idle_setting_are_mentioned(folder):
@@ -272,8 +261,8 @@ def test_link_carries_a_file_and_says_when_it_could_not(folder):
         (["tx", "--send", "data", "--repeat", "--out", "x"], "--seconds"),
         (["link", "--set", "frame.symbol_rate_hz=1e5"], "beyond the 12500 Hz"),
         (["link", "--set", "frame.prefix=500"], "use 9 to 128"),
-        (["rx", "--in", "a.b-0", "--receive", "a.b-0.sigmf-meta"], "part of a recording"),
-        (["tx", "--send", "a.b-1.sigmf-data", "--out", "a.b"], "which is an input"),
+        (["rx", "--in", "a.b-0", "--receive", "a.b-0.sigmf-meta"], "would replace"),
+        (["tx", "--send", "a.b-1.sigmf-data", "--out", "a.b"], "also an input"),
         (["tx", "--out", "absent/x"], "missing or read-only"),
     ],
 )

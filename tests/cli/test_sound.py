@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from burst_support import noise, payloads
 from gnuradio import cdds
-from gnuradio.cdds import dsp
+from gnuradio.cdds import dsp, runs
 from scipy import signal
 from support import cli_json
 
@@ -102,3 +102,21 @@ def test_the_steps_of_bursts_leave_a_place_where_the_paths_overlap():
     assert report["step_changes"] >= 1
     assert report["final_steps"] != [[0, 0], [1, 1]]
     assert report["packets_missing"] == 0
+
+
+@pytest.mark.parametrize(
+    ("far", "name", "needed"),
+    [((3000, 0, -8), "max_delay", 18.4), ((200, 30e3, -8), "max_doppler", 2.5)],
+)
+def test_a_path_beyond_the_range_is_seen(far, name, needed, tmp_path, rng):
+    settings = {"diversity.tx_antennas": 1}
+    report = sounded(tmp_path, "cable", settings, rng, [(0, 0, 0), far], packets=4)
+    assert (report["is_covered"], report[name]) == (False, pytest.approx(needed, abs=0.7))
+
+
+def test_one_antennas_copy_is_not_taken_for_a_path_a_step_away(tmp_path):
+    settings = {"channel.carrier_hz": 2.45e9, "channel.speed_kmh": 130, "channel.snr_db": 20}
+    runs.link("highway", settings, frames=30, record=tmp_path / "r")
+    report = runs.sound(inputs=tmp_path / "r", bursts=2)
+    assert report["is_covered"]
+    assert max(abs(path["doppler_hz"]) for path in report["paths"]) < 1000

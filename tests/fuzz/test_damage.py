@@ -4,15 +4,16 @@
 import collections
 import os
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from gnuradio import cdds, gr
-from gnuradio.cdds.flowgraphs import running
 from gnuradio.cdds.flowgraphs.air import EmulatedAir
 from gnuradio.cdds.flowgraphs.packet_link import PacketLink
 from gnuradio.cdds.frames.burst_plan import BurstPlan
 from gnuradio.cdds.link import traffic
+from gnuradio.cdds.runs.run import TICK_SECONDS
 from support import resident_megabytes
 
 SECONDS = float(os.environ.get("CDDS_DAMAGE_SECONDS", 4))
@@ -62,6 +63,12 @@ class DamagedAir(EmulatedAir):
         return self.damage
 
 
+def read(decoder):
+    while (results := decoder.take_results(0.2)) or not decoder.has_ended():
+        for packet in (each for result in results for each in result.packets if each.is_intact):
+            assert packet.payload == traffic.pattern(packet.sequence, 400)
+
+
 @pytest.mark.parametrize("preset", ["two-path", "two-path-ldpc"])
 def test_no_wrong_packet_every_packet_accounted_for_and_flat_memory(preset, rng):
     scenario = cdds.Scenario.load(preset, SETTINGS)
@@ -81,20 +88,24 @@ def test_no_wrong_packet_every_packet_accounted_for_and_flat_memory(preset, rng)
         link.transmitter.set_steps(STEPS[rng.integers(len(STEPS))])
 
     feed = traffic.feed(link.transmitter.encoder, traffic.pattern_packets(count, 400))
-    with link.tally.reading(link.receiver.decoder):
-        # Not running.run(): GNU Radio's unlock() frees the scheduler under another thread's wait().
+    link.receiver.decoder.keep_results(True)
+    with ThreadPoolExecutor(1) as pool:
+        reading = pool.submit(read, link.receiver.decoder)
+        # Not a Run: GNU Radio's unlock() frees the scheduler under another thread's wait().
         start = next_tick = time.monotonic()
         link.start()
         while seconds_left() > 0.5:
             if next(feed, feed) is feed:
                 time.sleep(0.01)
             if time.monotonic() > next_tick:
-                next_tick = time.monotonic() + running.TICK_SECONDS
+                next_tick = time.monotonic() + TICK_SECONDS
                 on_tick()
         link.air.damage.clean_after = 0
         collections.deque(feed, maxlen=0)
         link.wait()
-        results = link.results(running.Timing(time.monotonic() - start, 1, False), 400)
+        link.receiver.decoder.keep_results(False)
+        reading.result()
+    results = {**link.receiver.report(count), "wall_seconds": time.monotonic() - start}
     faults, missing = link.air.damage.faults, link.receiver.report()["packets_missing"]
     early, late = max(megabytes[: len(megabytes) // 3 + 1]), max(megabytes)
     print(
@@ -104,7 +115,6 @@ def test_no_wrong_packet_every_packet_accounted_for_and_flat_memory(preset, rng)
         f"{early:.1f} MB in the first third, {late:.1f} MB at most; {results['wall_seconds']:.0f} s"
     )
 
-    assert link.tally.is_pattern
     assert results["packets_received"] + missing == count
     assert not results["end_missing"]
     assert len(faults) == 6

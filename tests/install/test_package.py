@@ -60,8 +60,9 @@ def test_imports_go_one_way():
         ["reference", "dsp", "link"],  # so the real receiver needs nothing of the reference
         ["numpy_blocks", "station"],
         ["flowgraphs"],
-        ["radio", "gui", "recordings", "sounding"],
+        ["radio", "gui", "recordings"],
         ["simulation"],
+        ["sounding", "campaign"],
         ["runs"],
         ["benchmark"],
         ["cli"],

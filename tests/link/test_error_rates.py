@@ -5,8 +5,8 @@ import math
 
 import pytest
 from gnuradio import cdds
-from gnuradio.cdds.flowgraphs import running
 from gnuradio.cdds.flowgraphs.frame_link import FrameLink
+from gnuradio.cdds.runs.run import run_graph
 
 # (waveform, antennas): data symbols, and the BER at 8, 12 and 16 dB with the noise known and
 # flooding message passing in double precision.
@@ -30,7 +30,7 @@ SETUP_A = {
 def run(preset, frames, **settings):
     scenario = cdds.Scenario.load(preset, settings)
     link = FrameLink(scenario, frames, seed=1)
-    results = link.results(running.run(link))
+    results = link.results(run_graph(link))
     assert results["frames"] == frames
     return results
 

@@ -8,8 +8,8 @@ import pmt
 import pytest
 from gnuradio import blocks, cdds, gr
 from gnuradio.cdds import dsp
-from gnuradio.cdds.flowgraphs import running
 from gnuradio.cdds.flowgraphs.frame_link import FrameLink
+from gnuradio.cdds.runs.run import run_graph
 from support import demodulate, transmit
 
 #: The preset's step, [1, 1], carries the first path onto the second.
@@ -21,7 +21,7 @@ def run(frames, **settings):
     scenario = cdds.Scenario.load("paper", {**OVERLAPPED, **settings})
     link, rates = FrameLink(scenario, frames, seed=2), blocks.vector_sink_f()
     link.connect(link.counter, rates)
-    results = link.results(running.run(link))
+    results = link.results(run_graph(link))
     so_far = np.rint(rates.data() * np.arange(1, frames + 1) * scenario.frame.data_bits)
     return link, results, np.diff(so_far, prepend=0)
 

@@ -39,10 +39,14 @@ def test_two_processes_measure_two_curves_with_the_first_cable_pulled(tmp_path):
     with listening(tmp_path, *campaign, f"{device},ppm=4", "--end", "rx", "--log", log) as receiver:
         cli_json(*campaign, f"{device},pulled=1,ppm=-4", "--end", "tx")
         points = json.loads(receiver.communicate(timeout=100)[0])["points"]
-    assert [(p["packets"], p["packet_errors"]) for p in points] == [(40, 40)] * 3 + [(40, 0)] * 3
-    bursts = [row for row in csv.DictReader(log.read_text().splitlines()) if row["point"]]
+    assert [(p["packets"], p["packet_errors"]) for p in points] == [(40, 20)] * 3 + [(40, 0)] * 3
+    bursts = [
+        row
+        for row in csv.DictReader(log.read_text().splitlines())
+        if row["snr_db"] and row["curve"][-1:] == "2"
+    ]
     snrs_db = [float(row["snr_db"]) for row in bursts]
-    assert snrs_db == pytest.approx([snrs_db[0] + n // 10 * 10 for n in range(30)], abs=1.3)
+    assert snrs_db == pytest.approx([snrs_db[0] + n % 3 * 10 for n in range(30)], abs=1.3)
     assert float(bursts[0]["carrier_offset_hz"]) == pytest.approx(-8 * 2450, abs=4000)
     assert float(bursts[-1]["device_seconds"]) > float(bursts[0]["device_seconds"]) > 0
     assert bursts[0]["speed_kmh"] == "0.0"

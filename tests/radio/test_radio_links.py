@@ -9,11 +9,11 @@ import pytest
 from burst_support import FRAME, payloads, send
 from gnuradio import blocks, cdds, gr
 from gnuradio.cdds import radio
-from gnuradio.cdds.flowgraphs import running
 from gnuradio.cdds.flowgraphs.wiring import connect_antennas
 from gnuradio.cdds.frames.burst_plan import BurstPlan
 from gnuradio.cdds.link import traffic
 from gnuradio.cdds.radio.air import RadioAir
+from gnuradio.cdds.runs.run import run_graph
 from support import cli, cli_json
 
 pytestmark = pytest.mark.isolated
@@ -81,7 +81,7 @@ def test_a_live_graph_runs_again(capfd):
     connect_antennas(graph, 2, transmitter, radio.usrp_transmitter(device))
     graph.connect(radio.usrp_receiver(device, ends_with_transmitter=True), receiver)
     for runs in (1, 2):
-        running.run(graph, feed=traffic.feed(transmitter.encoder, traffic.pattern_packets(9, 400)))
+        run_graph(graph, traffic.feed(transmitter.encoder, traffic.pattern_packets(9, 400)))
         assert receiver.report()["packets_received"] == 9 * runs
     assert "buffer" not in capfd.readouterr().out
 
@@ -97,7 +97,7 @@ def test_antennas_stay_aligned_to_the_sample_through_faults():
     for antenna, store in enumerate(heard):
         graph.connect((source, antenna), store)
     packets = payloads(5 * BurstPlan(frame, 400).packets)
-    running.run(graph, feed=traffic.feed(transmitter.encoder, [(each, False) for each in packets]))
+    run_graph(graph, traffic.feed(transmitter.encoder, [(each, False) for each in packets]))
     assert source.counts() == {"overflows": 1}
     assert sink.counts()["bursts"] == 5
 

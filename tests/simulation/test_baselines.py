@@ -8,8 +8,8 @@ import pytest
 from gnuradio import cdds
 from gnuradio.cdds import dsp, reference
 from gnuradio.cdds._loader import native
-from gnuradio.cdds.flowgraphs import running
 from gnuradio.cdds.flowgraphs.frame_link import FrameLink
+from gnuradio.cdds.runs.run import run_graph
 from gnuradio.cdds.simulation.bound import matched_filter_bound
 from gnuradio.cdds.simulation.study import Study
 from gnuradio.cdds.simulation.systems import make_link
@@ -63,7 +63,7 @@ def test_the_dense_matrix_decides_as_the_paths_do():
 
 def test_a_sweep_measures_what_the_flowgraph_does():
     link = FrameLink(cdds.Scenario.load("paper"), 1500, seed=5)
-    streamed = link.results(running.run(link))
+    streamed = link.results(run_graph(link))
     assert rate(link_for("paper").run(1500, seed=5).bits) == pytest.approx(
         streamed["ber"], rel=0.06
     )
@@ -160,7 +160,7 @@ def test_the_diagonal_estimators_margin_lowers_the_floor_off_the_grid():
     for estimator in ("threshold", "diagonal"):
         scenario = cdds.Scenario.load("paper", {**settings, "receiver.estimator": estimator})
         link = FrameLink(scenario, 100, seed=1)
-        rates.append(link.results(running.run(link))["ber"])
+        rates.append(link.results(run_graph(link))["ber"])
     assert rates[1] < rates[0] / 2
 
 

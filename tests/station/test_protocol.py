@@ -101,8 +101,11 @@ def test_live_packets_arrive_in_order_or_are_counted(faults, max_wait_seconds, p
     air.run_until(lambda: b.has_peer_ended)
     sent, got = a.report(air.now), b.report(air.now)
     assert air.got[b] == sorted(set(air.got[b]))
-    assert len(air.got[b]) + got["packets_missed"] + sent["packets_dropped"] == 100 * per_step
-    assert got["packets_missed"] == sent["packets_expired"]
+    assert len(air.got[b]) + got["packets_missed"] == 100 * per_step
+    assert (
+        got["packets_missed"]
+        == sent["packets_expired"] + sent["packets_dropped"] + got["packets_stale"]
+    )
 
 
 def test_a_live_packet_is_neither_sent_nor_repeated_after_its_time():
@@ -252,3 +255,26 @@ def test_a_mode_knows_the_base_graph_of_its_code(packet_bytes):
     bits = 8 * packet_bytes + 16
     for mode in MODES[packet_bytes > 478 :]:  # the slowest would cut so long a packet into pieces
         assert mode.base_graph(packet_bytes) == dsp.LdpcCode(bits, int(bits / mode.rate) + 8).graph
+
+
+def test_nothing_that_was_held_through_an_outage_is_delivered_after_it():
+    air = Air(a := station(1, max_wait_seconds=0.05), b := station(2))
+    air.run_until(lambda: a.is_connected(air.now))
+    for step in range(1000):
+        air.loss = step == 50 or 53 <= step < 900
+        air.queue(a, numbered(1, step), closes=False)
+        air.advance()
+        assert all(step - int.from_bytes(each, "big") < 300 for each in air.got.pop(b))
+    assert b.report(air.now)["packets_delivered"] > 100
+
+
+@pytest.mark.parametrize(("steps", "is_whole"), [(1, True), (400, False)])
+def test_a_key_frame_waits_and_lasting_overload_does_not(steps, is_whole):
+    air = Air(a := station(1, max_wait_seconds=0.05, burst_wait_seconds=1), b := station(2))
+    air.run_until(lambda: a.is_connected(air.now))
+    for step in range(steps):
+        air.queue(a, numbered(300), closes=step == steps - 1)
+        air.advance()
+    start = air.now
+    air.run_until(lambda: b.has_peer_ended)
+    assert (len(air.got[b]) == 300 * steps) == is_whole == (air.now - start > 0.2)

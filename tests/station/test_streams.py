@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from burst_support import LDPC, both_formats
 from gnuradio import blocks, cdds, gr
+from gnuradio.cdds import runs
 from gnuradio.cdds.link.network import UdpAddress
 from support import COMMAND
 
@@ -108,3 +109,20 @@ def test_each_datagram_is_one_packet():
 def test_an_address_needs_a_host_and_a_port(text):
     with pytest.raises(cdds.SettingError, match="udp://HOST:PORT"):
         UdpAddress.parse(text)
+
+
+@pytest.mark.isolated
+def test_every_datagram_to_a_multicast_group_is_sent_or_counted():
+    for words in ("link set lo up multicast on", "route add 239.0.0.0/8 dev lo"):
+        subprocess.run(["ip", *words.split()], check=True)
+    left = [20_000]
+
+    def flood(_):
+        with socket.socket(type=socket.SOCK_DGRAM) as own:
+            own.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton("127.0.0.1"))
+            for _ in range(left.pop() if left else 0):
+                own.sendto(bytes(1316), ("239.1.1.1", 5000))
+
+    slow = {"frame.symbol_rate_hz": 1e6}
+    report = runs.link("cable", slow, send="udp://239.1.1.1:5000", seconds=1, progress=flood)
+    assert 0 < report["packets_received"] == 20_000 - report["packets_dropped"]

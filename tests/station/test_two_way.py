@@ -3,6 +3,7 @@
 
 import pytest
 from gnuradio import cdds
+from gnuradio.cdds import runs
 from gnuradio.cdds.cli import main
 from gnuradio.cdds.link.traffic import pattern
 from gnuradio.cdds.station.emulated import EmulatedPair
@@ -92,7 +93,7 @@ def test_a_hopeless_link_gives_up_and_keeps_the_old_copy(tmp_path):
 @pytest.mark.parametrize(
     ("words", "said"),
     [
-        ("link two-path --two-way", "frame.code = conv-1/2"),
+        ("link --set frame.code=conv-1/2 --two-way", "frame.code = conv-1/2"),
         ("link --two-way --paced", "leave out --paced"),
         ("link --two-way --send udp://127.0.0.1:5000", "gr-cdds station"),
         ("link cable --fixed-mode", "--two-way"),
@@ -106,3 +107,18 @@ def test_a_hopeless_link_gives_up_and_keeps_the_old_copy(tmp_path):
 def test_what_cannot_work_is_refused(words, said, capfd):
     assert main(words.split()) == 2
     assert said in capfd.readouterr().err
+
+
+def test_the_longest_packet_crosses_in_the_sturdiest_mode(tmp_path, rng):
+    (tmp_path / "a").write_bytes(data := rng.bytes(4096))
+    mode, files = {"frame.modulation": "bpsk", "frame.code": "ldpc-1/5"}, {"send": tmp_path / "a"}
+    runs.link(
+        "cable",
+        mode,
+        two_way=True,
+        fixed_mode=True,
+        packet_bytes=2048,
+        receive=tmp_path / "b",
+        **files,
+    )
+    assert (tmp_path / "b").read_bytes() == data

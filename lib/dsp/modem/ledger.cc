@@ -26,7 +26,13 @@ void ledger::add(const burst_result& burst)
     d_counts.bursts_dropped += burst.is_dropped;
     d_counts.iterations += burst.iterations;
     d_counts.frames_hurried += burst.frames_hurried;
+    d_counts.raw_bits += burst.raw_bits;
+    d_counts.raw_bit_errors += burst.raw_bit_errors;
+    d_was_deaf |= burst.is_dropped || burst.follows_gap;
+    const std::uint64_t failed_before = d_failed;
     add(burst, true);
+    if (burst.is_cut_off) // the channel is not to blame for its end
+        d_failed = burst.intact_packets() ? 0 : failed_before;
 }
 
 void ledger::add(const burst_contents& contents, bool starts_burst)
@@ -43,7 +49,8 @@ void ledger::add(const burst_contents& contents, bool starts_burst)
         if (packet.is_intact)
             enter(packet);
         else
-            ++d_counts.packets_failed;
+            ++d_counts.packets_failed, ++d_failed;
+    d_failed += contents.packets_unread + contents.headers_failed;
 }
 
 ledger::stream& ledger::stream_of(std::uint32_t identity)
@@ -66,27 +73,39 @@ ledger::stream& ledger::stream_of(std::uint32_t identity)
 void ledger::enter(const received_packet& packet)
 {
     const std::uint32_t number = packet.sequence;
-    if (!d_counts.packets_received++)
-        d_joined_at = number;
+    const bool is_first = !d_counts.packets_received++;
     d_counts.payload_bytes += packet.payload.size();
 
     stream& own = stream_of(packet.stream);
     const std::uint64_t mark = std::uint64_t(~number) << 32 | packet.checksum;
     const std::size_t slot = number % remembered_packets;
     own.checksums.resize(std::max(own.checksums.size(), slot + 1));
+    // A pipe's end is known only after its last packet has left, so that is sent again to say it.
+    const bool tells_end = packet.ends_file && !own.has_ended && number + 1 == own.next &&
+                           packet.payload == own.last_payload;
     const bool starts_again = !number && (own.has_ended || d_bursts > own.first_burst + 1);
-    if (own.checksums[slot] == mark && !starts_again) {
+    if (tells_end || (own.checksums[slot] == mark && !starts_again)) {
+        own.has_ended |= tells_end;
         ++d_counts.packets_repeated;
-        return;
+        d_counts.payload_bytes -= tells_end * packet.payload.size();
+        return settle(0);
     }
     if (!starts_again && fill_gap(own, number)) {
         --d_counts.packets_missing;
+        d_counts.packets_lost -= d_counts.packets_lost > 0;
         ++d_counts.packets_out_of_order;
         own.checksums[slot] = mark;
-        return;
+        return settle(0);
     }
+    const bool is_cut = !own.has_ended && number < own.next;
     if (own.has_ended || number < own.next)
         close_file(own);
+    // The end of a file that was cut, and the start of one that was joined, show in no gap.
+    const bool joins = is_first && !d_hears_the_start;
+    d_joined_at += joins * number;
+    settle(joins ? std::min<std::uint64_t>(number, d_failed)
+                 : std::max(number - own.next, is_cut * d_failed));
+    own.last_payload = packet.payload;
     if (!own.next)
         own.first_burst = d_bursts;
     if (number > own.next) {
@@ -101,6 +120,23 @@ void ledger::enter(const received_packet& packet)
     own.has_ended = packet.ends_file;
     own.checksums.resize(std::max(own.checksums.size(), slot + 1));
     own.checksums[slot] = mark;
+}
+
+void ledger::settle(std::uint64_t skipped)
+{
+    const std::uint64_t lost = d_was_deaf ? std::min(skipped, d_failed) : skipped;
+    d_counts.packets_lost += lost;
+    d_counts.packets_lost_to_host += skipped - lost;
+    d_failed = 0;
+    d_was_deaf = false;
+}
+
+std::vector<bool> ledger::arrived(std::size_t packets) const
+{
+    std::vector<bool> has_arrived(in_range("packets", packets, 0, remembered_packets));
+    for (std::size_t n = 0; !d_streams.empty() && n < packets; ++n)
+        has_arrived[n] = n < d_streams.front().checksums.size() && d_streams.front().checksums[n];
+    return has_arrived;
 }
 
 bool ledger::fill_gap(stream& own, std::uint32_t number)
@@ -135,13 +171,17 @@ packet_counts ledger::counts(std::optional<std::uint64_t> packets_sent) const
         list_gaps(each->gaps, counts);
     }
     counts.packets_skipped = counts.packets_missing - std::min(counts.packets_missing, d_joined_at);
-    // Gaps in the numbers show lost bursts too, but only once a later packet has come.
-    counts.packets_lost =
-        std::max(counts.packets_skipped, counts.packets_failed + counts.headers_failed);
-    if (packets_sent)
-        counts.packets_lost = counts.packets_missing =
+    counts.packets_lost = packets_lost();
+    if (packets_sent) {
+        const std::uint64_t missing =
             *packets_sent -
             std::min(*packets_sent, counts.packets_received - counts.packets_repeated);
+        const std::uint64_t unseen = missing - std::min(missing, counts.packets_missing + d_failed);
+        counts.packets_lost_to_host =
+            std::min(counts.packets_lost_to_host + d_was_deaf * unseen, missing);
+        counts.packets_missing = missing;
+        counts.packets_lost = missing - counts.packets_lost_to_host;
+    }
     return counts;
 }
 

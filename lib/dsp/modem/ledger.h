@@ -27,6 +27,9 @@ struct packet_counts {
     std::uint64_t packets_skipped = 0;
     std::uint64_t packets_missing = 0;
     std::uint64_t packets_lost = 0;
+    std::uint64_t packets_lost_to_host = 0;
+    std::uint64_t raw_bits = 0;
+    std::uint64_t raw_bit_errors = 0;
     std::uint64_t payload_bytes = 0;
     std::uint64_t streams = 0;
     bool end_missing = true;
@@ -39,13 +42,22 @@ struct packet_counts {
 /// A number that comes again with the same checksum is a repeat, and no loss. One that was missing
 /// fills its gap. Any other step back starts a new file. So does a 0 after an end of file or
 /// after more than one burst, since a sender that repeats its file sends the same checksums.
+///
+/// A packet that fails is lost until the next good one's number shows what really was. What that
+/// shows beyond those is lost too, unless this computer has dropped samples or bursts meanwhile.
 class ledger {
 public:
+    /// With `hears_the_start`, the packets before the first good one are known to have been due.
+    explicit ledger(bool hears_the_start = false) : d_hears_the_start(hears_the_start) {}
+
     void add(const burst_result& burst);
     /// For the staged blocks, which learn a burst's contents bit by bit.
     void add(const burst_contents& contents, bool starts_burst);
 
     packet_counts counts(std::optional<std::uint64_t> packets_sent = {}) const;
+    std::uint64_t packets_lost() const { return d_counts.packets_lost + d_failed; }
+    /// For each of the first so many numbers of the latest file, of which there may be 65536.
+    std::vector<bool> arrived(std::size_t packets) const;
 
 private:
     struct stream {
@@ -53,12 +65,14 @@ private:
         std::uint64_t next = 0;
         std::uint64_t first_burst = 0; ///< in which this file was first heard
         bool has_ended = false;
+        std::vector<std::uint8_t> last_payload;
         std::map<std::uint32_t, std::uint32_t> gaps; ///< the last number of each, by its first
         std::vector<std::uint64_t> checksums;        ///< a ring by number, with the number above
     };
 
     stream& stream_of(std::uint32_t identity);
     void enter(const received_packet& packet);
+    void settle(std::uint64_t skipped);
     static bool fill_gap(stream& own, std::uint32_t number);
     void close_file(stream& own);
 
@@ -66,7 +80,10 @@ private:
     std::list<stream> d_streams; ///< the latest first
     std::uint64_t d_bursts = 0;
     std::uint64_t d_joined_at = 0; ///< the number of the very first packet heard
+    std::uint64_t d_failed = 0;    ///< packets and headers, since the last good packet
+    bool d_was_deaf = false;       ///< by a gap or by overload, since then
     bool d_has_cut_file = false;
+    bool d_hears_the_start;
 };
 
 } // namespace gr::cdds::dsp

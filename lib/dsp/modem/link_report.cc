@@ -76,6 +76,10 @@ report_fields fields_of(const packet_counts& packets)
              { "packets_skipped", packets.packets_skipped },
              { "packets_missing", packets.packets_missing },
              { "packets_lost", packets.packets_lost },
+             { "packets_lost_to_host", packets.packets_lost_to_host },
+             { "raw_bits", packets.raw_bits },
+             { "raw_bit_errors", packets.raw_bit_errors },
+             { "raw_ber", if_finite(double(packets.raw_bit_errors) / double(packets.raw_bits)) },
              { "payload_bytes", packets.payload_bytes },
              { "streams", packets.streams },
              { "end_missing", packets.end_missing } };
@@ -111,6 +115,9 @@ std::optional<std::string> link_report::hint() const
     if (packets.bursts_dropped * 100 > search.preambles)
         return "The receiver is too slow for this rate, and drops bursts: raise receiver.workers "
                "if cores are free, or lower frame.symbol_rate_hz.";
+    if (search.gaps && 9 * packets.packets_lost_to_host > packets.packets_received)
+        return "The samples have gaps, which cost packets: if they come from a radio, lower "
+               "frame.symbol_rate_hz, or free a core.";
     if (packets.packets_received > 9 * packets.packets_lost)
         return {};
     if (!input.samples)
@@ -130,11 +137,15 @@ std::optional<std::string> link_report::hint() const
     if (packets.headers_foreign && !packets.headers_good)
         return format_hint(packets.foreign_format, format);
     if (!search.preambles && search.preambles_rejected > 2 + input.samples / 100'000)
-        return text("Something repeats like a preamble, but does not fit: ", same_frame,
-                    ", and the carrier offset must be within frame.max_offset_hz.");
+        return text("Something repeats like a preamble, but does not fit. It may be some other "
+                    "radio's signal. If it is ours, ",
+                    same_frame, ", and the carrier offset must be within frame.max_offset_hz.");
     if (!search.preambles)
         return text("No preamble was found: check the frequency and its offset; ", same_frame,
                     ". Then raise the gains.");
+
+    if (!packets.packets_lost && packets.packets_failed + packets.headers_failed)
+        return "The samples end inside every burst that was found: give more of them.";
 
     const double snr_db = mean_snr_db(search);
     if (2 * search.preambles_distorted > search.preambles)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
-from ..flowgraphs import running
 from ..flowgraphs.wiring import with_roomy_buffer
+from ..runs.run import run_graph
 
 SAMPLE_RATE_HZ = 6.144e6
 DOPPLER_HZ = 18e3
@@ -26,7 +26,7 @@ class Measurement:
 
 def cpu_seconds(graph: gr.top_block) -> float:
     """Of every thread: the scheduler, the sources and the sinks are charged too."""
-    return running.run(graph).cpu_seconds
+    return run_graph(graph).cpu_seconds
 
 
 def looping_source(items: NDArray, count: int) -> list[gr.basic_block]:

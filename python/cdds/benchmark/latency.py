@@ -9,7 +9,7 @@ import pmt
 from gnuradio import gr
 
 from ..flowgraphs.air import EmulatedAir
-from ..flowgraphs.packet_link import make_receiver, make_transmitter
+from ..flowgraphs.packet_transceiver import packet_receiver, packet_transmitter
 from ..frames.burst_plan import BurstPlan
 from ..scenario.scenario import Scenario
 
@@ -37,8 +37,12 @@ def measure_latency(scenario: Scenario, seed: int) -> dict[str, Any]:
     count = BurstPlan(scenario.burst_frame, length).packets_for_seconds(SECONDS / 2)
     if length == LONE_PACKET_BYTES:
         count = min(count, LONE_PACKETS_PER_SECOND * SECONDS)
-    graph, transmitter, times = gr.top_block(), make_transmitter(scenario), arrival_times()
-    receiver = make_receiver(scenario, scenario.channel.rx_antennas, live=True)
+    graph, transmitter, times = (
+        gr.top_block(),
+        packet_transmitter.of(scenario, stream=0),
+        arrival_times(),
+    )
+    receiver = packet_receiver.of(scenario, scenario.channel.rx_antennas, live=True)
     EmulatedAir(scenario, seed, is_live=True).connect(graph, transmitter, receiver)
     graph.msg_connect(receiver, PORT, times, PORT)
     pdu = pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(length, 0))

@@ -15,13 +15,15 @@ from gnuradio import blocks, gr
 from .. import dsp
 from .._loader import native
 from ..channels.channel import Channel
-from ..flowgraphs import running, stages
+from ..flowgraphs import stages
 from ..flowgraphs.air import EmulatedAir
 from ..flowgraphs.frame_link import FrameLink
-from ..flowgraphs.packet_link import PacketLink, make_receiver, make_transmitter
+from ..flowgraphs.packet_link import PacketLink
+from ..flowgraphs.packet_transceiver import packet_receiver, packet_transmitter
 from ..flowgraphs.wiring import connect_antennas, with_roomy_buffer
 from ..frames.burst_plan import BurstPlan
 from ..link import traffic
+from ..runs.run import Run, run_graph
 from ..scenario.scenario import Scenario
 from .harness import (
     DOPPLER_HZ,
@@ -41,18 +43,17 @@ def measure_packet_link(scenario: Scenario, seed: int) -> Measurement:
         plan.packets_for_frames(2_000_000 // scenario.frame.size), PACKET_BYTES
     )
     link = PacketLink(scenario, seed)
-    results = link.results(
-        running.run(link, feed=traffic.feed(link.transmitter.encoder, packets)), PACKET_BYTES
-    )
-    check = f"{results['packets_received']} of {results['packets_sent']} packets"
-    return Measurement(results["symbols"], results["cpu_seconds"], check)
+    run = run_graph(link, traffic.feed(link.transmitter, packets))
+    heard, sent = link.receiver.report(), link.transmitter.counts()["packets_sent"]
+    check = f"{heard['packets_received']} of {sent} packets"
+    return Measurement(heard["samples"] // 2, run.cpu_seconds, check)
 
 
 def measure_link(scenario: Scenario, seed: int) -> Measurement:
     if scenario.has_bursts:
         return measure_packet_link(scenario, seed)
     link = FrameLink(scenario, min(math.ceil(8e6 / scenario.frame.samples), 50_000), seed)
-    results = link.results(running.run(link))
+    results = link.results(run_graph(link))
     check = f"BER {results['ber']:.1e}, {results['realtime_factor_per_core']:.2g} x real time"
     return Measurement(results["symbols"], results["cpu_seconds"], check)
 
@@ -111,14 +112,14 @@ def packets_for(scenario: Scenario, symbols: float) -> int:
     return plan.packets_for_seconds(symbols / scenario.symbol_rate_hz)
 
 
-def transmit(graph: gr.top_block, transmitter: Any, count: int) -> running.Timing:
+def transmit(graph: gr.top_block, transmitter: Any, count: int) -> Run:
     packets = list(traffic.pattern_packets(count, PACKET_BYTES))
-    return running.run(graph, feed=traffic.feed(transmitter.encoder, packets))
+    return run_graph(graph, traffic.feed(transmitter.encoder, packets))
 
 
 def measure_transmitter(scenario: Scenario, seed: int) -> Measurement:
     """From packets, back to back, to every antenna's shaped samples."""
-    graph, transmitter = gr.top_block(), make_transmitter(scenario)
+    graph, transmitter = gr.top_block(), packet_transmitter.of(scenario, stream=0)
     sink = blocks.null_sink(gr.sizeof_gr_complex)
     connect_antennas(graph, scenario.frame.tx_antennas, transmitter, sink)
     count = packets_for(scenario, 10e6)
@@ -131,7 +132,7 @@ def recorded_link(scenario: Scenario, seed: int, packets: int) -> Iterator[list[
     """Gives a file of received samples for each antenna."""
     with tempfile.TemporaryDirectory() as folder:
         paths = [str(Path(folder) / f"{n}.cf32") for n in range(scenario.channel.rx_antennas)]
-        graph, transmitter = gr.top_block(), make_transmitter(scenario)
+        graph, transmitter = gr.top_block(), packet_transmitter.of(scenario, stream=0)
         sinks = [blocks.file_sink(gr.sizeof_gr_complex, path) for path in paths]
         passing = blocks.copy(gr.sizeof_gr_complex)
         EmulatedAir(scenario, seed).connect(graph, transmitter, passing)
@@ -145,7 +146,7 @@ def recorded_link(scenario: Scenario, seed: int, packets: int) -> Iterator[list[
 
 
 def play(scenario: Scenario, paths: list[str]) -> tuple[gr.top_block, Any]:
-    graph, receiver = gr.top_block(), make_receiver(scenario, len(paths))
+    graph, receiver = gr.top_block(), packet_receiver.of(scenario, len(paths))
     for antenna, path in enumerate(paths):
         source = with_roomy_buffer(blocks.file_source(gr.sizeof_gr_complex, path))
         graph.connect(source, (receiver, antenna))
@@ -154,7 +155,7 @@ def play(scenario: Scenario, paths: list[str]) -> tuple[gr.top_block, Any]:
 
 def measure_idle_receiver(seed: int) -> Measurement:
     noise = np.random.default_rng(seed).normal(0, 0.01, 1 << 20).astype(np.float32)
-    graph, receiver = gr.top_block(), make_receiver(Scenario.load("two-path"), 1)
+    graph, receiver = gr.top_block(), packet_receiver.of(Scenario.load("two-path"), 1)
     with tempfile.NamedTemporaryFile() as file:
         noise.tofile(file.name)
         source = blocks.file_source(gr.sizeof_gr_complex, file.name, True)
@@ -190,7 +191,7 @@ def measure_receiver(scenario: Scenario, seed: int, by_wall_time: bool = False) 
     packets = packets_for(scenario, 12e6 if by_wall_time else 3e6)
     with recorded_link(scenario, seed, packets) as paths:
         graph, receiver = play(scenario, paths)
-        timing = running.run(graph)
+        timing = run_graph(graph)
     seconds = timing.wall_seconds if by_wall_time else timing.cpu_seconds
     report = receiver.report()
     symbols = report["samples"] // 2

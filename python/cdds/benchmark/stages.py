@@ -11,7 +11,7 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from .. import dsp
-from ..flowgraphs.packet_link import make_receiver
+from ..flowgraphs.packet_transceiver import packet_receiver
 from ..flowgraphs.wiring import with_roomy_buffer
 from ..scenario.scenario import Scenario
 from .ours import packets_for, recorded_link
@@ -35,7 +35,7 @@ def thread_seconds() -> collections.Counter[str]:
 
 def block_seconds(scenario: Scenario, path: str, samples: int) -> dict[str, float]:
     """For one pass over the file, from a stretch of a run that repeats it."""
-    graph, receiver = gr.top_block(), make_receiver(scenario, 1)
+    graph, receiver = gr.top_block(), packet_receiver.of(scenario, 1)
     graph.connect(with_roomy_buffer(blocks.file_source(gr.sizeof_gr_complex, path, True)), receiver)
 
     def reading_after(passes: int) -> tuple[int, collections.Counter[str]]:

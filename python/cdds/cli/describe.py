@@ -6,6 +6,7 @@ from typing import Any
 
 from .. import dsp
 from ..scenario.scenario import Scenario
+from ..settings.own_stage import without_code
 from ..settings.table import SETTINGS
 
 Rows = list[tuple[str, ...]]
@@ -26,6 +27,10 @@ def decibels(value: float | None, unit: str = "dB") -> str:
     return "unknown" if value is None else f"{value:.1f} {unit}"
 
 
+def scenario_of(results: Results) -> Scenario:
+    return Scenario(without_code(results["settings"]), results["scenario"])
+
+
 def frame_rows(scenario: Scenario) -> Rows:
     frame = scenario.frame
     grid = f"N = {frame.size}"
@@ -44,7 +49,9 @@ def frame_rows(scenario: Scenario) -> Rows:
     ]
 
 
-def radio_rows(facts: Results) -> Rows:
+def radio_rows(facts: Results | None) -> Rows:
+    if not facts:
+        return []
     boards = f"{facts['boards']} x " * (facts["boards"] > 1)
     sides = [
         f"{facts[f'{side}_channels']} {side.upper()} at {facts[f'{side}_gain_db']:g} dB"
@@ -99,8 +106,8 @@ def scenario_rows(scenario: Scenario, radio: Results | None = None) -> Rows:
     ]
 
 
-def progress(report: Results) -> str:
-    return f"{report['packets_received']} packets received, {report['packets_failed']} failed"
+def file_rows(results: Results) -> Rows:
+    return [("Files", ", ".join(results["files"]))] if results.get("files") else []
 
 
 def bit_errors(results: Results) -> str:
@@ -121,7 +128,7 @@ def packet_rows(results: Results) -> Rows:
     if results["snr_db"] is not None:
         bursts += f", SNR {decibels(results['snr_db'])}"
         bursts += f", carrier offset {rate(results['carrier_offset_hz'], 'Hz')}"
-    packets = progress(results).replace(" packets", "")
+    packets = f"{results['packets_received']} received, {results['packets_failed']} failed"
     if "packets_sent" in results:
         payload = rate(results["payload_bits_per_second"], "bit/s")
         packets = f"{results['packets_sent']} sent, {packets}; {payload} of payload"
@@ -154,6 +161,8 @@ def drop_rows(results: Results) -> Rows:
         "packets_dropped": "waited too long to be sent",
         "packets_expired": "were lost, and too old to repeat",
         "packets_refused": "had a length that no packet can have",
+        "packets_lost_to_host": "came while this computer dropped samples or bursts",
+        "packets_in_flight": "were on their way when the run was cut off",
     }
     counts = [f"{results[key]} {reason}" for key, reason in reasons.items() if results.get(key)]
     return [("Dropped", "; ".join(counts))] * bool(counts)
@@ -161,15 +170,6 @@ def drop_rows(results: Results) -> Rows:
 
 def mode(results: Results, side: str) -> str:
     return f"{results[f'{side}_modulation'].upper()}, {results[f'{side}_code']}"
-
-
-def station_progress(report: Results) -> str:
-    if not report["connected"]:
-        return "waiting for the peer"
-    return (
-        f"{mode(report, 'tx')} at {decibels(report['peer_snr_db'])}; "
-        f"{report['packets_acknowledged']} packets sent, {report['packets_delivered']} delivered"
-    )
 
 
 def station_rows(results: Results, sends_file: bool) -> Rows:
@@ -212,6 +212,10 @@ def result_rows(results: Results) -> Rows:
         rows.append(("Steps", f"moved to {results['final_steps']}"))
     if "frame_errors" in results:
         rows.append(("Frames", f"{results['frames']}, {results['frame_errors']} with errors"))
+    if results.get("raw_bits"):
+        rows.append(
+            ("Raw BER", f"{results['raw_ber']:.2e} of {results['raw_bits']} bits, before decoding")
+        )
     if "bits" in results:
         rows.append(("Bit errors", bit_errors(results)))
     return rows + closing_rows(results)
@@ -226,7 +230,10 @@ def closing_rows(results: Results) -> Rows:
     return rows + [("Stopped", "before the end")] * results["interrupted"]
 
 
-def comparison_rows(runs: Mapping[str, Results]) -> Rows:
+def comparison_rows(report: Results) -> Rows:
+    if "one_antenna" not in report:
+        return []
+
     def outcome(results: Results) -> str:
         if "preambles" not in results:
             return f"bit errors {bit_errors(results)}"
@@ -237,5 +244,7 @@ def comparison_rows(runs: Mapping[str, Results]) -> Rows:
             text += f"; the deepest 1 % of fades reach {decibels(snr_db)}"
         return text
 
+    antennas = report["settings"]["diversity.tx_antennas"]
+    runs = {"1 antenna": report["one_antenna"], f"{antennas} with CDDS": report}
     heading: Rows = [("",), ("At the same total power, on the same channels:",)]
     return heading + [(name, outcome(results)) for name, results in runs.items()]

@@ -12,6 +12,7 @@ from gnuradio import gr
 from .. import dsp
 from .._version import __version__
 from ..benchmark import ours
+from ..radio.air import RadioAir
 from ..radio.uhd_access import uhd_version
 from ..scenario.scenario import Scenario
 from . import describe, options, packet_options
@@ -49,9 +50,7 @@ def run(arguments: argparse.Namespace) -> Report:
     scenario = options.scenario(arguments)
     radio: dict[str, Any] | None = None
     if arguments.radio is not None:
-        radio = packet_options.open_radio(
-            arguments, scenario, sends=True, listens=True
-        ).radio.facts()
+        radio = RadioAir(arguments.radio, scenario, seed=0, sends=True, listens=True).facts
     versions = {
         "python_version": platform.python_version(),
         "numpy_version": np.__version__,

@@ -12,6 +12,7 @@ from pathlib import Path
 from .. import dsp, interrupts
 from .._version import __version__
 from ..errors import SettingError
+from ..runs.run import EXIT_FAILED, in_words
 from ..settings.stacking import PRESETS
 from . import (
     bench,
@@ -74,7 +75,6 @@ LAUNCHER_HELP = """in a checkout, also:
   test       Run all checks and tests.
   setup      Only install and build.
   python     Run Python, with the module in reach."""
-EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130
 
 
@@ -152,25 +152,29 @@ def with_lists_attached(argv: Sequence[str]) -> list[str]:
     return words
 
 
-def is_standard_output(path: object) -> bool:
-    if str(path) in ("-", "/dev/stdout"):
-        return True
-    is_file = isinstance(path, Path) and path.exists() and not path.is_char_device()
-    return is_file and os.path.samestat(os.stat(str(path)), os.fstat(1))
+def is_standard_output(name: object) -> bool:
+    if name is None or str(name) in ("-", "/dev/stdout"):
+        return name is not None
+    is_file = (path := Path(str(name))).exists() and not path.is_char_device()
+    return is_file and os.path.samestat(path.stat(), os.fstat(1))
 
 
 def run_command(words: list[str]) -> int:
+    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
     if words and words[0] in PROGRAMS:
         PROGRAMS[words[0]][0](words[1:])
     if not sys.stdout:
         raise SettingError("standard output is closed, so there is nowhere to report.")
-    arguments = make_parser().parse_args(words, argparse.Namespace(words=words[1:]))
-    is_taken = is_standard_output(getattr(arguments, "receive", None))
+    arguments = make_parser().parse_args(words)
+    data_flag = "out" if arguments.command == "tx" else "receive"
+    is_taken = is_standard_output(data := getattr(arguments, data_flag, None))
     if is_taken and arguments.json:
-        raise SettingError(f"--receive {arguments.receive} and --json both want standard output.")
+        raise SettingError(f"--{data_flag} {data} and --json both want standard output.")
+    if is_standard_output(log := getattr(arguments, "log", None)):
+        raise SettingError(f"--log {log} and the report both want standard output.")
     with stdout_kept_clear() as descriptor:
         if is_taken:
-            arguments.receive = descriptor
+            setattr(arguments, data_flag, descriptor)
         if arguments.simd:
             dsp.set_simd_target(arguments.simd)
         report = COMMANDS[arguments.command].run(arguments)
@@ -180,7 +184,7 @@ def run_command(words: list[str]) -> int:
             print(text, file=output)
     except OSError as error:
         raise SettingError(f"the report could not be written: {error.strerror}.") from None
-    return report.exit_status
+    return report.fields.get("exit_status", report.exit_status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -188,12 +192,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with interrupts.calling(interrupts.interrupt):
             return run_command(with_lists_attached(sys.argv[1:] if argv is None else argv))
-    except ValueError as error:  # SettingError, and C++'s std::invalid_argument
-        warn(str(error))
-    except OSError as error:
-        warn(f"{error.filename or 'a file'}: {error.strerror or error}.")
+    except (ValueError, OSError) as error:  # SettingError, and C++'s std::invalid_argument
+        warn(in_words(error))
     except ModuleNotFoundError as error:
         warn(f"this needs the Python package {error.name}: install it.")
     except KeyboardInterrupt:
         return EXIT_INTERRUPTED
-    return EXIT_BAD_INPUT
+    return EXIT_FAILED

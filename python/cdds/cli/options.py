@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from .. import dsp
-from ..errors import SettingError, number, whole
+from ..errors import SettingError, whole
+from ..runs.parts import DEFAULT_PRESET
 from ..scenario.scenario import AnyScenario, Scenario
 from ..settings.stacking import PRESETS, flattened, read_table
 from ..settings.toml import read_value
 from .output import warn
-
-DEFAULT_PRESET = "two-path"
 
 
 def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -53,15 +52,6 @@ def load(arguments: argparse.Namespace, kind: type[AnyScenario]) -> AnyScenario:
         channel = f"{loaded.channel.profile} with fading = {loaded.channel.fading}"
         warn(f"{key} has no effect on this channel ({channel}).")
     return loaded
-
-
-def frames(arguments: argparse.Namespace) -> int | None:
-    given = getattr(arguments, "frames", None)
-    return None if given is None else whole("--frames", given, 1, 10**12)
-
-
-def seconds(arguments: argparse.Namespace) -> float | None:
-    return None if arguments.seconds is None else number("--seconds", arguments.seconds, 1e-9, 1e8)
 
 
 def provenance(arguments: argparse.Namespace, used: Scenario) -> dict[str, Any]:

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._version import __version__
+from ..runs.run import EXIT_FELL_SHORT, REPORT_VERSION
 from ..settings.stacking import for_json
 
-REPORT_VERSION = 1
-EXIT_FELL_SHORT = 1
+__all__ = ["EXIT_FELL_SHORT", "Report", "progress_line", "stdout_kept_clear", "warn"]
 
 
 @dataclass(frozen=True)

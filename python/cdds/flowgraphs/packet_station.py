@@ -12,7 +12,6 @@ import pmt
 from .._loader import native
 from ..errors import whole
 from ..frames.burst_frame import BurstFrame
-from ..link.traffic import LIVE_WAIT_MS
 from ..modem.settings import RxSettings, TxSettings
 from ..station.modem import Station
 from .burst_player import burst_player
@@ -43,8 +42,8 @@ class packet_station(hierarchy):
 
     Args:
         link_id: 0 to 255. It hears only a station that has the same one.
-        max_wait_ms: a packet that has waited this long is dropped. With None, each is tried until
-            it arrives.
+        max_wait_ms: a packet that has waited this long is dropped; "auto" is as in
+            `packet_transmitter`. With None, each is tried until it arrives.
         adapts_rate: without it, packets have the frame's modulation and code.
         settings: the rest is as in `packet_transmitter` and `packet_receiver`.
     """
@@ -54,7 +53,7 @@ class packet_station(hierarchy):
         frame: BurstFrame,
         rx_antennas: int = RxSettings.rx_antennas,
         link_id: int = 0,
-        max_wait_ms: float | None = LIVE_WAIT_MS,
+        max_wait_ms: float | str | None = "auto",
         adapts_rate: bool = True,
         domain: str = TxSettings.domain,
         phase_compensation: bool = TxSettings.phase_compensation,
@@ -140,7 +139,7 @@ class station_driver(kept_alive):
             self._has_payloads.set()
             thread.join()
         if self.listener.has_ended():
-            self.player.play(None)
+            self.player.finish()
         return True
 
     def queue(self, payload: bytes, limit_packets: int, timeout_seconds: float) -> bool:

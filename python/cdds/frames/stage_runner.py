@@ -80,7 +80,3 @@ def runner_for(key: str, given: Any, frame: Frame) -> Stage | None:
     if isinstance(given, Stage):
         return given
     return StageRunner(key, given, frame) if is_own(given) else None
-
-
-def raise_failure() -> None:
-    """Each end's check() has taken its place."""

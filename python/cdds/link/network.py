@@ -16,8 +16,10 @@ from typing import Any
 
 from ..errors import SettingError
 
-#: The system's own buffer drops without a count, so it must bridge any pause of the reader.
+#: It must bridge any pause of the reader.
 SOCKET_BUFFER_BYTES = 1 << 22
+#: Linux's option for a socket's counts, of which the ninth is that of its drops.
+SO_MEMINFO, MEMINFO = 55, struct.Struct("32xI")
 TUNSETIFF, IFF_TUN, IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
 
 
@@ -51,10 +53,33 @@ class UdpAddress:
                 own = stack.enter_context(socket.socket(family, kind))
                 if listens:
                     own.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, SOCKET_BUFFER_BYTES)
+                    if ipaddress.ip_address(place[0]).is_multicast:
+                        join_group(own, place[0])
                     own.bind(place)
             except OSError as error:
                 raise SettingError(f"{self} cannot be used: {error.strerror}.") from None
             yield own, place
+
+
+def join_group(own: socket.socket, group: str) -> None:
+    """On the interface that the group's route names, beside any other listener."""
+    own.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    option = (socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP)
+    if own.family == socket.AF_INET6:
+        option = (socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP)
+    own.setsockopt(*option, socket.inet_pton(own.family, group) + bytes(4))
+
+
+def overflowed_datagrams(own: socket.socket) -> int:
+    """Those that the system had no room for, and those that it still holds. It ends the reading."""
+    (count,) = MEMINFO.unpack(own.getsockopt(socket.SOL_SOCKET, SO_MEMINFO, MEMINFO.size))
+    with contextlib.suppress(BlockingIOError):
+        for _ in range(
+            SOCKET_BUFFER_BYTES >> 8
+        ):  # more than it can hold, in case they go on coming
+            own.recv(1, socket.MSG_DONTWAIT)
+            count += 1
+    return count
 
 
 @contextlib.contextmanager

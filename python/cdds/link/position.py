@@ -9,9 +9,12 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
+import pynmea2
+
 from ..errors import SettingError
 
 STALE_SECONDS = 3
+ASKING_SECONDS = 0.5
 KMH_PER_KNOT = 1.852
 
 
@@ -21,71 +24,67 @@ class Fix(NamedTuple):
     speed_kmh: float | None = None
 
 
+#: Gives fixes for as long as it can, and is then called again.
+Source = Callable[[], Iterable[Fix]]
+
+
 class Position:
     """Follows a source of fixes on a thread of its own, so that no row waits for one."""
 
-    def __init__(self, fixes: Iterable[Fix] = ()) -> None:
-        self._latest, self._is_closed = (Fix(), 0.0), False
+    def __init__(self, source: Source | None = None) -> None:
+        self._latest, self._is_closed = (Fix(), 0.0), threading.Event()
+        if source:
+            threading.Thread(target=self._follow, args=[source], daemon=True).start()
 
-        def follow() -> None:
-            with contextlib.suppress(OSError, RuntimeError):  # the rows then show no position
-                for fix in fixes:
-                    if self._is_closed:
+    def _follow(self, source: Source) -> None:
+        while not self._is_closed.is_set():
+            with contextlib.suppress(OSError, RuntimeError, LookupError):  # the last two are UHD's
+                for fix in source():
+                    if self._is_closed.is_set():
                         return
                     self._latest = (fix, time.monotonic())
-
-        threading.Thread(target=follow, daemon=True).start()
+            self._is_closed.wait(ASKING_SECONDS)
 
     def now(self) -> Fix:
         fix, seconds = self._latest
         return fix if time.monotonic() < seconds + STALE_SECONDS else Fix()
 
     def close(self) -> None:
-        self._is_closed = True
+        self._is_closed.set()
 
 
-def gpsd_fixes(address: str) -> Iterator[Fix]:
-    """Connects at once."""
+def gpsd_source(address: str) -> Source:
+    """It must answer now. Later it may go, and come back."""
     host, _, port = address.partition(":")
+
+    def connect() -> socket.socket:
+        return socket.create_connection((host, int(port or 2947)), timeout=STALE_SECONDS)
+
+    def read() -> Iterator[Fix]:
+        with (
+            unused.pop() if unused else connect() as connection,
+            connection.makefile("rb") as lines,
+        ):
+            connection.sendall(b'?WATCH={"enable":true,"json":true}\n')
+            while line := lines.readline(1 << 16):
+                yield from fixes_in(line.decode(errors="replace"))
+
     try:
-        connection = socket.create_connection((host, int(port or 2947)), timeout=STALE_SECONDS)
-        connection.sendall(b'?WATCH={"enable":true,"json":true}\n')
+        unused = [connect()]
     except (OSError, ValueError, OverflowError) as error:
         raise SettingError(
             f"--gpsd {address} does not answer ({error}): give HOST or HOST:PORT."
         ) from None
-    connection.settimeout(None)
-
-    def read() -> Iterator[Fix]:
-        with connection, connection.makefile("rb") as lines:
-            while line := lines.readline(1 << 16):
-                with contextlib.suppress(ValueError, KeyError, TypeError):
-                    if (report := json.loads(line))["class"] == "TPV":
-                        speed = 3.6 * report["speed"] if "speed" in report else None
-                        yield Fix(float(report["lat"]), float(report["lon"]), speed)
-
-    return read()
+    return read
 
 
-def fix_from_rmc(sentence: str) -> Fix:
-    """NMEA gives degrees and minutes as one number, and the speed in knots."""
-
-    def degrees(value: str, side: str) -> float:
-        whole, minutes = divmod(float(value), 100)
-        return (whole + minutes / 60) * (-1 if side in "SW" else 1)
-
-    try:
-        _, _, status, north, north_side, east, east_side, knots = sentence.split(",")[:8]
-        if status == "A":
-            return Fix(
-                degrees(north, north_side), degrees(east, east_side), KMH_PER_KNOT * float(knots)
-            )
-    except ValueError:
-        pass
-    return Fix()
-
-
-def gpsdo_fixes(read_rmc: Callable[[], str]) -> Iterator[Fix]:
-    while True:
-        yield fix_from_rmc(read_rmc())
-        time.sleep(0.5)
+def fixes_in(text: str) -> list[Fix]:
+    """In a report of gpsd or an RMC sentence: none, if that holds no fix or is damaged."""
+    with contextlib.suppress(ValueError, KeyError, AttributeError, TypeError):
+        if not text.startswith("{"):
+            knots = (rmc := pynmea2.parse(text)).spd_over_grnd
+            return [Fix(rmc.latitude, rmc.longitude, knots and KMH_PER_KNOT * knots)] * rmc.is_valid
+        if (report := json.loads(text))["class"] == "TPV":
+            speed_kmh = 3.6 * report["speed"] if "speed" in report else None
+            return [Fix(float(report["lat"]), float(report["lon"]), speed_kmh)]
+    return []

@@ -1,20 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What becomes of each burst's result: payloads go to a file, and the pattern is checked."""
+"""What only the bursts' contents show: errors in the pattern, and the depth of the fades."""
 
 import collections
-import contextlib
-import threading
-from collections.abc import Callable, Iterator
+import math
 from typing import Any
 
 import numpy as np
 
-from .. import interrupts
-from .._loader import native
 from ..frames.burst_frame import BurstFrame
 from .traffic import pattern
-
-WAIT_SECONDS = 0.2
 
 
 def wrong_bits(payload: bytes, sent: bytes) -> np.ndarray:
@@ -22,52 +16,21 @@ def wrong_bits(payload: bytes, sent: bytes) -> np.ndarray:
     return np.flatnonzero(np.unpackbits(difference))
 
 
-@contextlib.contextmanager
-def reading(listener: native.burst_listener, on_burst: Callable[[Any], None]) -> Iterator[None]:
-    """On a thread of its own, so that no disk holds up the scheduler."""
-    is_over = threading.Event()
-
-    def read() -> None:
-        while (results := listener.take_results(WAIT_SECONDS)) or not is_over.is_set():
-            for result in results:
-                on_burst(result)
-        for result in listener.take_results(0):
-            on_burst(result)
-
-    listener.keep_results(True)
-    reader = threading.Thread(target=read, daemon=True)
-    try:
-        with interrupts.held_back():  # Python must not exit under the reader
-            reader.start()
-        yield
-    finally:
-        is_over.set()
-        listener.keep_results(False)
-        with interrupts.calling(interrupts.has_come.set):
-            if reader.ident:
-                reader.join()
-
-
 class Tally:
     """Which packets arrived is for the receiver's ledger to say, and not for this class."""
 
     def __init__(self, frame: BurstFrame) -> None:
         self._frame_bits = frame.data_bits
-        #: Gets each burst's good payloads.
-        self.on_payloads: Callable[[list[bytes]], None] = lambda _: None
-        self.on_burst: Callable[[Any], None] = lambda _: None
+        self._is_uncoded = frame.code == "none"
         self.is_pattern = True
         self.bits = self.bit_errors = self.frame_errors = 0
         #: Packets by their burst's SNR, in tenths of a dB.
         self._snr_histogram: collections.Counter[int] = collections.Counter()
 
-    def reading(self, listener: native.burst_listener) -> contextlib.AbstractContextManager[None]:
-        return reading(listener, self.add)
-
     def add(self, burst: Any) -> None:
         packets, bad_frames = burst.packets, set()
         self._snr_histogram[round(10 * burst.snr_db)] += len(packets)
-        for packet in packets:
+        for packet in packets if self._is_uncoded else ():
             payload = packet.payload
             self.bits += 8 * len(payload)
             if not packet.is_intact:
@@ -77,8 +40,25 @@ class Tally:
             elif self.is_pattern:
                 self.is_pattern = payload == pattern(packet.sequence, len(payload))
         self.frame_errors += len(bad_frames)
-        self.on_burst(burst)
-        self.on_payloads(burst.payloads)
+
+    def errors(self, sent_bits: int | None = None) -> dict[str, Any]:
+        """The report's fields for an uncoded pattern. Bits that were sent and never reached a
+        decoder are charged as guesses, so losing them is no help."""
+        if not (self._is_uncoded and self.is_pattern):
+            return {}
+        if sent_bits is None:  # a file's packets, if all of them failed, look like guesses too
+            is_guessed = self.bit_errors > 0.4 * self.bits
+            return {} if is_guessed else {"bits": self.bits, "bit_errors": self.bit_errors}
+        bits = max(sent_bits, self.bits)
+        unseen = bits - self.bits
+        errors = self.bit_errors + unseen // 2
+        return {
+            "bits": bits,
+            "bits_unseen": unseen,
+            "bit_errors": errors,
+            "ber": errors / bits if bits else None,
+            "frame_errors": self.frame_errors + math.ceil(unseen / self._frame_bits),
+        }
 
     def lowest_percent_snr_db(self) -> float | None:
         below, total = 0, self._snr_histogram.total()

@@ -2,7 +2,6 @@
 """Recordings as sample streams at the receiver's rate."""
 
 import math
-import os
 import sys
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
@@ -10,10 +9,12 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from gnuradio import blocks, gr
+from gnuradio import gr
 from numpy.typing import NDArray
 
+from .._loader import native
 from ..errors import SettingError
+from ..flowgraphs.burst_player import burst_player
 from ..flowgraphs.wiring import with_roomy_buffer
 from ..frames.burst_signals import ROLL_OFF
 from .samples import BLOCK_SAMPLES, Recording
@@ -45,7 +46,7 @@ def resampler(from_hz: float, symbol_rate_hz: float) -> gr.basic_block:
 
 
 class Playback:
-    """Python reads and converts the samples, and a pipe takes them into the flowgraph.
+    """Python reads and converts the samples, and a player takes them into the flowgraph.
 
     With `signal_hz`, a recording that is tuned beside that frequency is shifted onto it.
     """
@@ -66,10 +67,18 @@ class Playback:
         self._is_resampled = self.sample_rate_hz != 2 * symbol_rate_hz
         self._peak, self._clipped = 0.0, 0
 
-    @property
-    def clipped_samples(self) -> int:
-        """Of those that were shifted or resampled, after which the receiver cannot tell."""
-        return self._clipped if self._peak <= 1.001 else 0
+    def completed(self, report: dict[str, Any]) -> dict[str, Any]:
+        """The link report, with what the receiver cannot tell from the samples that it gets."""
+        report = dict(report)
+        if self._clipped and self._peak <= 1.001:
+            report["clipped_samples"] = self._clipped
+            if report["hint"] and self._clipped > report["samples"] / 100:
+                report["hint"] = native.CLIPPING_HINT
+        if report["hint"]:
+            report["hint"] = next(
+                (each.hint for each in self._recordings if each.hint), report["hint"]
+            )
+        return report
 
     def shifts_hz(self, recording: Recording) -> dict[int, float]:
         """By their first sample. A capture that cannot hold the signal is taken to be centred."""
@@ -86,11 +95,7 @@ class Playback:
             resampler(self.sample_rate_hz, self._symbol_rate_hz)
             for _ in range(self.antennas * self._is_resampled)
         ]
-        outlet, self._inlet = os.pipe()
-        source = with_roomy_buffer(blocks.file_descriptor_source(gr.sizeof_gr_complex, outlet))
-        if self.antennas > 1:
-            joined, source = source, blocks.stream_to_streams(gr.sizeof_gr_complex, self.antennas)
-            graph.connect(joined, with_roomy_buffer(source))
+        source = self.player = with_roomy_buffer(burst_player(self.antennas))
         for port, converter in enumerate(converters):
             graph.connect((source, port), with_roomy_buffer(converter))
         return [(each, 0) for each in converters] or [(source, n) for n in range(self.antennas)]
@@ -98,30 +103,22 @@ class Playback:
     def feed(self) -> Iterator[None]:
         """Iterate it while the graph runs."""
         streams = [self._shifted(each) for each in self._recordings]
-        held, left = [np.zeros((0, 0))] * len(streams), self._most
-        while left:
+        holes = sorted({sample for each in self._recordings for sample in each.holes})
+        held, done = [np.zeros((0, 0))] * len(streams), 0
+        while True:
             held = [
                 own if len(own) else next(stream, own)
                 for own, stream in zip(held, streams, strict=True)
             ]
-            if not (count := min(left, *map(len, held))):
+            passed = bisect_right(holes, done)
+            end = min([self._most, *holes[passed : passed + 1]])
+            if not (count := min(end - done, *map(len, held))):
                 break
-            data = np.hstack([own[:count] for own in held]).data.cast("B")
-            while data:
-                data = data[os.write(self._inlet, data) :]
-            held, left = [own[count:] for own in held], left - count
-            yield
-        self._close()
-
-    def stop(self, graph: gr.top_block) -> None:
-        graph.stop()
-        self._close()  # its source may be waiting for the pipe
-
-    def _close(self) -> None:
-        """The graph then ends, once it has what was written."""
-        inlet, self._inlet = self._inlet, -1
-        if inlet >= 0:
-            os.close(inlet)
+            samples = np.hstack([own[:count] for own in held]) if held[1:] else held[0][:count]
+            follows_hole = passed and holes[passed - 1] == done
+            yield from self.player.sending(samples.T, "cdds_gap" if follows_hole else None)
+            held, done = [own[count:] for own in held], done + count
+        self.player.finish()
 
     def _shifted(self, recording: Recording) -> Iterator[NDArray]:
         shifts, done = self.shifts_hz(recording), 0

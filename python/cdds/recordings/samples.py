@@ -64,6 +64,8 @@ class Recording:
     centres_hz: dict[int, float] = field(default_factory=dict)
     settings: dict[str, Any] | None = None
     warnings: list[str] = field(default_factory=list)
+    holes: list[int] = field(default_factory=list)  #: the samples before which some are missing
+    hint: str | None = None  #: why nothing may be found in it
 
 
 def part_type(name: str, datatype: str) -> np.dtype:

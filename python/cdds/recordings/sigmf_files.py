@@ -18,13 +18,13 @@ from ..errors import SettingError, number, whole
 from ..settings.lists import MAX_RX_ANTENNAS, names_table
 from ..settings.own_stage import without_code
 from ..settings.stacking import flattened
-from ..settings.toml import decode
+from ..settings.versions import recording_settings
 from .samples import ARCHIVE_ERRORS, Recording, Source, from_bytes, on_disk, part_type
-from .writing import SCENARIO_KEY
+from .writing import SCENARIO_KEY, UNFINISHED_KEY
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 MAX_METADATA_BYTES = 16 << 20
-MAX_MEMBERS = 100_000
+MAX_MEMBERS, MAX_HEADER_BYTES = 100_000, 1 << 16
 
 #: Gives the file of a name, in the folder that is being read.
 Finder = Callable[[str], Source]
@@ -45,7 +45,7 @@ def read_json(source: Source) -> dict[str, Any]:
             f"{source.name} is too large: metadata may have {MAX_METADATA_BYTES} bytes."
         )
     try:
-        value = json.loads(decode(data))
+        value = json.loads(data)
     except (ValueError, RecursionError) as error:
         raise SettingError(f"{source.name} is not valid JSON; is it truncated? ({error})") from None
     if not isinstance(value, dict):
@@ -91,9 +91,9 @@ def read_recording(stem: str, find: Finder) -> Recording:
             raise TypeError("it has no global section")
         parsed = sigmf.SigMFFile(metadata={"captures": [], **metadata, "annotations": []})
         get, captures = parsed.get_global_field, parsed.get_captures()
-        starts, headers, centres = (
+        starts, headers, centres, indices = (
             [each.get(f"core:{key}") for each in captures]
-            for key in ("sample_start", "header_bytes", "frequency")
+            for key in ("sample_start", "header_bytes", "frequency", "global_index")
         )
     except (TypeError, AttributeError, KeyError, RecursionError, sigmf.error.SigMFError) as error:
         raise SettingError(f"{name} is not SigMF: {error}.") from None
@@ -117,12 +117,21 @@ def read_recording(stem: str, find: Finder) -> Recording:
     data, runs = find(Path(str(get("core:dataset") or stem + DATA)).name), []
     if data.size is not None:
         trailer = whole(f"{name}: core:trailing_bytes", get("core:trailing_bytes", 0), 0, data.size)
-        runs = sample_runs(name, starts, headers, data.size - trailer, 2 * kind.itemsize * channels)
+        step = 2 * kind.itemsize * channels
+        trailer += data.size % step if get(UNFINISHED_KEY) else 0
+        runs = sample_runs(name, starts, headers, data.size - trailer, step)
     elif any(headers):
         raise SettingError(f"{name} has core:header_bytes, and {data.name} is a pipe: use a file.")
 
     recording = from_bytes(data, kind, channels, runs)
-    recording.settings = settings and without_code(flat)
+    recording.settings = settings and recording_settings(without_code(flat))
+    skipped = [
+        index - start
+        for index, start in zip(indices, starts, strict=True)
+        if isinstance(index, int)
+    ]
+    if len(skipped) == len(starts):
+        recording.holes = [starts[n] for n in range(1, len(starts)) if skipped[n] != skipped[n - 1]]
     if (rate_hz := get("core:sample_rate")) is not None:
         recording.sample_rate_hz = number(f"{name}: core:sample_rate", rate_hz, 1, 1e12)
     recording.centres_hz = {
@@ -162,6 +171,19 @@ def beside(path: Path) -> Finder:
     return find
 
 
+class Member(tarfile.TarInfo):
+    """tarfile reads an extended header whole, however large it says that it is."""
+
+    @classmethod
+    def frombuf(cls, *arguments: Any) -> "Member":
+        member = super().frombuf(*arguments)
+        if not member.isfile() and member.size > MAX_HEADER_BYTES:
+            raise SettingError(
+                f"the archive has a header of {member.size} bytes: it may have {MAX_HEADER_BYTES}."
+            )
+        return member
+
+
 @contextlib.contextmanager
 def open_member(
     path: Path, member: tarfile.TarInfo | zipfile.ZipInfo
@@ -170,7 +192,7 @@ def open_member(
         with zipfile.ZipFile(path) as zipped:
             yield zipped.open(member)
     else:
-        with tarfile.open(path) as archive:
+        with tarfile.open(path, tarinfo=Member) as archive:
             yield archive.extractfile(member)
 
 
@@ -185,7 +207,7 @@ def archive_members(path: Path) -> dict[PurePosixPath, Source]:
                     (m.filename, m.file_size, m) for m in zipped.infolist() if not m.flag_bits & 1
                 ]
         else:
-            with tarfile.open(path) as archive:
+            with tarfile.open(path, tarinfo=Member) as archive:
                 first = itertools.islice(archive, MAX_MEMBERS + 1)
                 listed = [(m.name if m.isfile() else "", m.size, m) for m in first]
     except ARCHIVE_ERRORS as error:

@@ -2,21 +2,29 @@
 """One SigMF recording for each antenna, and a collection of them."""
 
 import contextlib
+import itertools
+import json
 import os
 import tempfile
-from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import sigmf
+from gnuradio import blocks, gr
 
 from .._version import __version__
 from ..errors import SettingError
+from ..link.listener import Listener
+from ..link.outputs import Outputs, has_contents
 from ..scenario.scenario import Scenario
+from ..settings.lists import MAX_TX_ANTENNAS
 from ..settings.own_stage import without_code
 from ..settings.stacking import for_json
 
 SCENARIO_KEY = "cdds:scenario"
+#: True until a recorder has closed its file, which may otherwise end inside a sample.
+UNFINISHED_KEY = "cdds:unfinished"
+DESCRIPTION = "Transmit antenna"
 EXTENSION = {"name": "cdds", "version": "1.0.0", "optional": True}
 
 
@@ -38,12 +46,6 @@ def recorded_settings(scenario: Scenario) -> dict:
     return for_json(settings)
 
 
-@dataclass
-class NewRecordings:
-    data_paths: list[Path]  #: one to fill for each antenna
-    with_checksums: bool = True  #: they take seconds for each gigabyte
-
-
 def global_fields(scenario: Scenario) -> dict:
     return {
         "core:datatype": "cf32_le",
@@ -59,11 +61,11 @@ def write_metadata(
 ) -> Path:
     fields = {
         **global_fields(scenario),
-        "core:description": f"Transmit antenna {antenna}",
+        "core:description": f"{DESCRIPTION} {antenna}",
         "core:collection": collection,
     }
     recording = sigmf.SigMFFile(
-        data_file=data_path if data_path.stat().st_size else None,
+        data_file=data_path,
         global_info=fields,
         skip_checksum=not with_checksum,
     )
@@ -74,49 +76,80 @@ def write_metadata(
     return path
 
 
-@contextlib.contextmanager
-def new_recordings(name: Path, scenario: Scenario, spared: Path | None) -> Iterator[NewRecordings]:
-    """Only finished files take their real names, and none takes that of the file `spared`."""
-    if name.suffix.startswith(".sigmf"):
-        name = name.with_suffix("")
-    if not name.name or name.is_dir():
-        raise SettingError(f"--out {name} is a folder: give a name, as in {name / 'burst'}.")
-    with tempfile.TemporaryDirectory(prefix=".gr-cdds-", dir=writable_folder(name)) as folder:
-        scratch = Path(folder)
-        data_paths = [
-            scratch / f"{name.name}-{n}.sigmf-data" for n in range(scenario.frame.tx_antennas)
-        ]
-        if (
-            spared
-            and spared.resolve().with_suffix("")
-            in [(name.parent / path.stem).resolve() for path in data_paths]
-            and spared.suffix.startswith(".sigmf")
+def without_ending(name: Path) -> Path:
+    return name.with_suffix("") if name.suffix.startswith(".sigmf") else name
+
+
+def sample_sink(descriptor: int) -> Any:
+    """Unlike File Sink, it takes any name, and ends the graph when the disk is full."""
+    return blocks.file_descriptor_sink(gr.sizeof_gr_complex, descriptor)
+
+
+def is_sent_signal(metadata: Path) -> bool:
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+        fields = json.loads(metadata.read_bytes())["global"]
+        return SCENARIO_KEY in fields and fields["core:description"].startswith(DESCRIPTION)
+    return False
+
+
+class NewRecordings(Listener):
+    """What a transmitter sends. Only finished files take their real names, and they replace
+    nothing but an earlier signal; one that was cut short does not even that."""
+
+    def __init__(self, name: Path, scenario: Scenario, outputs: Outputs) -> None:
+        super().__init__()
+        self._name, self._scenario = (name := without_ending(name)), scenario
+        if not name.name or name.is_dir():
+            raise SettingError(f"--out {name} is a folder: give a name, as in {name / 'burst'}.")
+        if not (name.parent.is_dir() and os.access(name.parent, os.W_OK)):
+            raise SettingError(f"--out {name}: the folder {name.parent} is missing or read-only.")
+        self._earlier: list[Path] = []
+        for antenna in range(MAX_TX_ANTENNAS):
+            pair = [Path(f"{name}-{antenna}.sigmf-{end}") for end in ("meta", "data")]
+            is_earlier = is_sent_signal(pair[0])
+            self._earlier += pair * is_earlier
+            for path in pair * (is_earlier or antenna < scenario.frame.tx_antennas):
+                outputs.claim("--out", path, replaces=is_earlier)
+        outputs.claim("--out", Path(f"{name}.sigmf-collection"), replaces=bool(self._earlier))
+        scratch = tempfile.TemporaryDirectory(prefix=".gr-cdds-", dir=name.parent)
+        self._scratch = Path(outputs.enter_context(scratch))
+        self._paths = self._data_paths(name)
+
+    def _data_paths(self, name: Path) -> list[Path]:
+        antennas = range(self._scenario.frame.tx_antennas)
+        return [self._scratch / f"{name.name}-{n}.sigmf-data" for n in antennas]
+
+    def sinks(self) -> list[Any]:
+        return [sample_sink(os.open(path, os.O_WRONLY | os.O_CREAT, 0o666)) for path in self._paths]
+
+    def close(self, report: dict[str, Any]) -> dict[str, Any]:
+        if not report:
+            return {}
+        name, is_whole = self._name, not (report["interrupted"] or report["failure"])
+        if any(
+            path.stat().st_size != report["samples"] * gr.sizeof_gr_complex for path in self._paths
         ):
-            raise SettingError(
-                f"--out {name} would replace {spared}, which is an input: give another name."
-            )
-        recordings = NewRecordings(data_paths)
-        yield recordings
-
-        def describe(with_checksums: bool) -> list[str]:
-            return [
-                write_metadata(path, scenario, n, name.name, with_checksums).name
-                for n, path in enumerate(data_paths)
-            ]
-
-        try:
-            metadata = describe(recordings.with_checksums)
-        except KeyboardInterrupt:
-            metadata = describe(False)
-        collection = sigmf.SigMFCollection(metadata, base_path=scratch)
-        (scratch / f"{name.name}.sigmf-collection").write_text(
-            collection.dumps() + "\n", encoding="utf-8"
-        )
-        for path in sorted(scratch.iterdir()):
+            raise SettingError(f"--out {name}: not all samples were written; is the disk full?")
+        if not report["samples"]:
+            return {"files": []}
+        if self._earlier and not is_whole:
+            names = (Path(f"{self._name}.partial{n or ''}") for n in itertools.count())
+            name = next(each for each in names if not has_contents(Path(f"{each}-0.sigmf-data")))
+            self.warnings.append(f"{self._name} is as it was; what was made is in {name}.")
+        paths = [
+            old.replace(new) for old, new in zip(self._paths, self._data_paths(name), strict=True)
+        ]
+        # Checksums take seconds for each gigabyte, which one who has stopped the run will not wait.
+        metadata = [
+            write_metadata(path, self._scenario, n, name.name, is_whole).name
+            for n, path in enumerate(paths)
+        ]
+        collection = sigmf.SigMFCollection(metadata, base_path=self._scratch).dumps()
+        (self._scratch / f"{name.name}.sigmf-collection").write_text(collection + "\n", "utf-8")
+        for path in (
+            self._earlier[2 * len(paths) :] * is_whole
+        ):  # or they would pass for this signal's
+            path.unlink(missing_ok=True)
+        for path in sorted(self._scratch.iterdir()):
             path.replace(name.parent / path.name)
-
-
-def writable_folder(name: Path) -> Path:
-    if not (name.parent.is_dir() and os.access(name.parent, os.W_OK)):
-        raise SettingError(f"--out {name}: the folder {name.parent} is missing or read-only.")
-    return name.parent
+        return {"files": [str(name.parent / path.name) for path in paths]}

@@ -2,11 +2,15 @@
 """Steps that follow the channel, for bursts."""
 
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+from ..errors import SettingError
 from ..frames.burst_frame import BurstFrame
+from ..link.listener import Listener
 from ..planning.overhead import Steps
 from ..planning.overlap import LEAST_GAIN, Overlap, PathLaw
+from ..scenario.scenario import Scenario
 from .path_fit import PathFit
 
 
@@ -40,3 +44,31 @@ class StepFollower:
             self._set_steps(best)
             self.history.append(best)
         self._proposal = best if is_better and best != self.history[-1] else None
+
+
+class Following(Listener):
+    """Hands a burst to a step follower whenever that is free, so that it holds up no packet."""
+
+    def __init__(self, scenario: Scenario, transmitter: Any, decoder: Any) -> None:
+        super().__init__()
+        if scenario["receiver.estimator"] != "basis":
+            raise SettingError(
+                "diversity.follow_channel = true needs receiver.estimator = basis for bursts."
+            )
+        self._follower = StepFollower(scenario.burst_frame, transmitter.set_steps)
+        self._decoder, self._pool = decoder, ThreadPoolExecutor(1)
+        self._sounding: Future[None] = self._pool.submit(lambda: None)
+
+    def add(self, burst: Any) -> None:
+        if not self._sounding.done():
+            return
+        self._sounding.result()
+        if burst.llr is not None and burst.packets and len(burst.payloads) == len(burst.packets):
+            self._sounding = self._pool.submit(self._follower.add, burst)
+        else:
+            self._decoder.keep_details(1)
+
+    def close(self, report: dict[str, Any]) -> dict[str, Any]:
+        self._pool.shutdown()
+        history = self._follower.history
+        return {"final_steps": history[-1], "step_changes": len(history) - 1}

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, optimize
+from scipy import fft, linalg, optimize
 
 from .. import dsp
 from ..frames.burst_frame import BurstFrame
@@ -22,6 +22,10 @@ MAX_PATHS = 12
 #: A further path must explain this share of all power, and this many times a value's noise.
 LEAST_SHARE, LEAST_OVER_NOISE = 3e-4, 25
 SEARCH_STEP_SYMBOLS = 0.25
+#: A path shows on one antenna alone if that has this share of its power.
+LONE_SHARE = 0.9
+#: Beyond the frame's range, paths are sought in so many frames, and so far to each side.
+FAR_FRAMES, FAR_SYMBOLS = 4, 256
 
 
 @dataclass(frozen=True)
@@ -42,8 +46,9 @@ def raised_cosine(t: NDArray) -> NDArray:
     return np.sinc(t) * np.pi / 4 * (np.sinc(ROLL_OFF * t + 0.5) + np.sinc(ROLL_OFF * t - 0.5))
 
 
-def frame_taps(frame: BurstFrame, burst: Any) -> NDArray:
-    """[frame, tap, function, rx], in the units of the samples."""
+def frame_taps(frame: BurstFrame, burst: Any) -> tuple[NDArray, NDArray, NDArray]:
+    """[frame, tap, function, rx], in the units of the samples; the frames that were sent; and
+    [frame, rx, sample], what those taps leave unexplained."""
     modem = dsp.Modem(frame.replace(modulation=burst.modulation))
     sent = modem.modulate(modem.insert_pilot(modem.map(burst.llr > 0)))
     heard = modem.modulate(burst.received) * np.sqrt(burst.noise_power)[:, None]
@@ -53,12 +58,31 @@ def frame_taps(frame: BurstFrame, burst: Any) -> NDArray:
         echoes = (own[places % frame.size][:, None] * basis).reshape(-1, frame.size)
         gram = echoes.conj() @ echoes.T + 1e-6 * frame.size * np.eye(len(echoes))
         taps.append(linalg.solve(gram, echoes.conj() @ answer.T, assume_a="her"))
-    return np.reshape(taps, (len(sent), frame.taps, len(basis), -1))
+        answer -= taps[-1].T @ echoes
+    return np.reshape(taps, (len(sent), frame.taps, len(basis), -1)), sent, heard
+
+
+def far_path(sent: NDArray, left: NDArray) -> tuple[float, float, float] | None:
+    """The peak of the cross-ambiguity function between what was sent and what is left, over all
+    Doppler bins. A path off the grid spreads over the cells around it."""
+    size, sent, left = sent.shape[1], sent[:FAR_FRAMES], left[:FAR_FRAMES]
+    lags = np.arange(-min(FAR_SYMBOLS, size // 2), min(FAR_SYMBOLS, size // 2))
+
+    def powers_at(lag: int) -> NDArray:
+        products = left * np.roll(sent, lag, axis=1).conj()[:, None]
+        return np.mean(abs(fft.fft(products, norm="forward")) ** 2, axis=(0, 1))
+
+    powers = np.array([powers_at(lag) for lag in lags]) / np.mean(abs(sent) ** 2) ** 2
+    lag, doppler = np.unravel_index(powers.argmax(), powers.shape)
+    if powers[lag, doppler] < LEAST_OVER_NOISE * powers.mean():
+        return None
+    around = np.roll(powers[max(lag - 1, 0) : lag + 2], 1 - doppler, axis=1)[:, :3]
+    return float(lags[lag]), float((doppler + size // 2) % size - size // 2), float(around.sum())
 
 
 class PathFit:
     def __init__(self, frame: BurstFrame, burst: Any, steps: Steps | None = None) -> None:
-        self._frame, taps = frame, frame_taps(frame, burst)
+        self._frame, (taps, self._sent, self._left) = frame, frame_taps(frame, burst)
         self._shape, self._taps = taps.shape, taps.reshape(-1, taps.shape[-1])
         self._starts = (np.arange(len(taps)) + 1) * frame.samples / frame.size  # in frames of N
         self._lags = frame.first_tap + np.arange(frame.taps)
@@ -124,6 +148,28 @@ class PathFit:
         delay, doppler = np.unravel_index(powers.argmax(), powers.shape)
         return [float(delays[delay]), float(dopplers[doppler])]
 
+    def far_path(self) -> tuple[float, float, float] | None:
+        return far_path(self._sent, self._left)
+
+    def _gains(self, values: NDArray) -> NDArray:
+        return self._solve(values)[0].reshape(len(values) // 2, len(self._steps), -1).T
+
+    def _gathered(self, values: NDArray) -> NDArray:
+        """A path that shows on one antenna alone fits as well on another, the steps' difference
+        away. Of those places it takes the one nearest to the other paths."""
+        places, steps = values[1:].reshape(-1, 2).copy(), self._steps[:, ::-1]
+        powers = np.sum(abs(self._gains(values)) ** 2, axis=0)
+        is_lone = powers.max(axis=0) > LONE_SHARE * powers.sum(axis=0)
+        weights = powers.sum(axis=0) * np.where(is_lone, 1e-3, 1)
+        middle = np.average(places, axis=0, weights=weights)
+        ranges = np.array([self._frame.max_delay, 2 * self._frame.max_doppler]) + 0.1
+        for path in np.flatnonzero(is_lone):
+            others = places[path] + steps[powers[:, path].argmax()] - steps
+            beyond = np.maximum(abs(others - middle) - ranges, 0).sum(axis=1)
+            if beyond.min() < beyond[powers[:, path].argmax()] - 0.5:
+                places[path] = others[beyond.argmin()]
+        return np.append(values[0], places)
+
     def paths(self) -> BurstPaths:
         def errors(values: NDArray) -> NDArray:
             return self._solve(values)[1].ravel().view(float) / np.sqrt(total)
@@ -140,5 +186,5 @@ class PathFit:
             if len(values) > 1 and gained < max(LEAST_SHARE * total, LEAST_OVER_NOISE * noise):
                 break
             values, left, energy = more, rest, remaining
-        gains = self._solve(values)[0].reshape(len(values) // 2, len(self._steps), -1).T
-        return BurstPaths(values[1::2], values[2::2], gains, float(energy / total))
+        values = self._gathered(values)
+        return BurstPaths(values[1::2], values[2::2], self._gains(values), float(energy / total))

@@ -15,6 +15,8 @@ from .path_fit import BurstPaths, PathFit
 #: Paths of different bursts that lie this close are one.
 SAME_DELAY_SYMBOLS, SAME_DOPPLER_BINS = 0.3, 0.1
 MAX_LISTED_PATHS, WEAKEST_LISTED_DB = 32, -30
+#: The range must hold the paths that have this share of the strongest's power.
+STRONG_SHARE = 0.01
 TIMES_PER_CYCLE = 16
 
 
@@ -46,10 +48,20 @@ class Sounding:
             )
         self.frame, self.bin_hz = frame, frame.symbol_rate_hz / frame.size
         self.bursts: list[Sounded] = []
+        #: The delays and the Dopplers that a strong path beyond the frame's range has spanned.
+        self._far_spans = np.zeros(2)
 
     def add(self, burst: Any) -> None:
         """Takes a result with details, all of whose packets are intact."""
-        frame, paths = self.frame, PathFit(self.frame, burst).paths()
+        frame, paths = self.frame, (fit := PathFit(self.frame, burst)).paths()
+        if (far := fit.far_path()) and far[2] > STRONG_SHARE * paths.powers.max():
+            strong = np.c_[paths.delays, paths.dopplers][
+                paths.powers > STRONG_SHARE * paths.powers.max()
+            ]
+            # It may be any antenna's copy, so it is taken for the one that needs the least.
+            places = far[:2] - np.array(frame.steps)[:, ::-1]
+            spans = min((np.ptp([*strong, place], axis=0) for place in places), key=sum)
+            self._far_spans = np.maximum(self._far_spans, spans)
         removed_bins = burst.carrier_offset_hz / self.bin_hz + frame.doppler_centre
         paths = replace(paths, dopplers=paths.dopplers + removed_bins)
         if self.bursts:
@@ -84,15 +96,15 @@ class Sounding:
         delays, dopplers = (rows[:, :2] - rows[0, :2]).T
         powers = rows[:, 2:].sum(axis=1) / rows[0, 2:].sum()
         listed = np.flatnonzero(powers > 10 ** (WEAKEST_LISTED_DB / 10))[:MAX_LISTED_PATHS]
-        strong = listed[powers[listed] > 0.01]
+        strong = listed[powers[listed] > STRONG_SHARE]
         nanoseconds = 1e9 * delays / frame.symbol_rate_hz
 
         def spread(values: NDArray) -> float:
             return float(np.sqrt(np.cov(values, aweights=powers, ddof=0)))
 
         needed = {
-            "max_delay": float(np.ptp(delays[strong])),
-            "max_doppler": float(np.ptp(dopplers[strong]) / 2),
+            "max_delay": float(max(np.ptp(delays[strong]), self._far_spans[0])),
+            "max_doppler": float(max(np.ptp(dopplers[strong]), self._far_spans[1]) / 2),
         }
         return {
             "paths": [
@@ -128,7 +140,7 @@ class Sounding:
     def centre_bins(self) -> float:
         """The middle of the strong paths' Dopplers, which stands for the carrier offset."""
         rows = self.paths()
-        strong = rows[rows[:, 2:].sum(axis=1) > 0.01 * rows[0, 2:].sum(), 1]
+        strong = rows[rows[:, 2:].sum(axis=1) > STRONG_SHARE * rows[0, 2:].sum(), 1]
         return float(strong.max() + strong.min()) / 2
 
     def taps(self) -> dict[str, Any]:

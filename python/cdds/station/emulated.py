@@ -16,7 +16,13 @@ from .modem import Station
 
 #: From a burst's end until the other station can act on it.
 DECODING_SECONDS = 0.002
-INBOUND_FIELDS = {"packets_delivered", "bytes_delivered", "packets_missed", "end_received"}
+INBOUND_FIELDS = {
+    "packets_delivered",
+    "bytes_delivered",
+    "packets_missed",
+    "packets_stale",
+    "end_received",
+}
 
 
 class Direction:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._loader import native
 from ..errors import SettingError, number
 from ..frames.burst_frame import BurstFrame
-from ..modem.settings import TxSettings
+from ..modem.settings import BURST_WAIT_MS, LIVE_WAIT_MS, TxSettings
 from .protocol import USUAL_TICK_SECONDS, Protocol
 from .rates import Mode
 
@@ -50,13 +50,15 @@ class Station(Protocol):
         frame: BurstFrame,
         stream: int,
         link_id: int = 0,
-        max_wait_ms: float | None = None,
+        max_wait_ms: float | str | None = None,
         adapts_rate: bool = True,
         **sending: Any,
     ) -> None:
         check_frame(frame)
         frame_seconds = frame.samples / frame.symbol_rate_hz
         max_frames, max_wait_seconds = frame.max_frames, None
+        burst_wait_seconds = BURST_WAIT_MS / 1e3 * (max_wait_ms == "auto")
+        max_wait_ms = LIVE_WAIT_MS if max_wait_ms == "auto" else max_wait_ms
         if max_wait_ms not in (None, math.inf):
             max_wait_seconds = number("max_wait_ms", max_wait_ms, 0.1) / 1e3
             max_frames = max(int(LIVE_BURST_SECONDS / frame_seconds), LEAST_LIVE_FRAMES)
@@ -69,6 +71,7 @@ class Station(Protocol):
             max_wait_seconds,
             None if adapts_rate else Mode(frame.modulation, frame.code),
             max(USUAL_TICK_SECONDS, 8 * frame_seconds),
+            burst_wait_seconds,
         )
 
     def _packets_that_fit(

@@ -43,20 +43,27 @@ class Flight:
 
 
 class Outbound:
-    """Without `max_wait_seconds`, every packet is tried until it arrives."""
+    """Without `max_wait_seconds`, every packet is tried until it arrives.
 
-    def __init__(self, rates: RateControl, max_wait_seconds: float | None) -> None:
+    For `burst_wait_seconds` after the queue was last empty, nothing in it is dropped: a video's key
+    frame is a backlog, but no overload.
+    """
+
+    def __init__(
+        self, rates: RateControl, max_wait_seconds: float | None, burst_wait_seconds: float = 0
+    ) -> None:
+        self._burst_wait_seconds, self._idle_at, self._overdue_before = burst_wait_seconds, 0.0, 0.0
         self._rates, self._max_wait_seconds = rates, max_wait_seconds
         self._queue: deque[tuple[bytes, float]] = deque()
         self._flights: dict[int, Flight] = {}  # in the order of their numbers
         self._lost: list[int] = []
-        self._next_number = self._peer_expects = 0
+        self._next_number = self._peer_expects = self._numbers_skipped = 0
         self.is_closed = False
         self.dropped = self.expired = self.retransmissions = self.acknowledged = 0
 
     @property
     def sent(self) -> int:
-        return self._next_number
+        return self._next_number - self._numbers_skipped
 
     @property
     def queued(self) -> int:
@@ -68,27 +75,37 @@ class Outbound:
 
     @property
     def has_ended(self) -> bool:
-        return self.is_closed and not self._queue and not self._flights
+        is_empty = not self._queue and not self._flights
+        return self.is_closed and is_empty and self._numbers_skipped == self.dropped
 
     @property
     def awaits_news(self) -> bool:
         return self._peer_expects < self._next_number
 
     def add(self, payload: bytes, now: float) -> None:
+        if not self._queue:
+            self._idle_at = now
         self._queue.append((payload, now))
 
     def drop_stale(self, now: float) -> bool:
         """Returns whether it gave up a packet that the peer waits for."""
         if self._max_wait_seconds is None:
             return False
-        while self._queue and self._queue[0][1] < now - self._max_wait_seconds:
+        self._overdue_before = now - self._max_wait_seconds
+        is_overloaded = now >= self._idle_at + self._burst_wait_seconds
+        while is_overloaded and self._queue and self._queue[0][1] < self._overdue_before:
             self._queue.popleft()
             self.dropped += 1
         expired, oldest = self.expired, now - LIFETIME_WAITS * self._max_wait_seconds
         while self._lost and self._flights[self._lost[0]].queued_at < oldest:
             del self._flights[self._lost.pop(0)]
             self.expired += 1
-        return self.expired > expired
+        # What was dropped uses up numbers, so that the peer misses it: but only while no packet is
+        # on its way, since those behind the gap would have to wait for that one.
+        skipped = 0 if self._flights else self.dropped - self._numbers_skipped
+        self._next_number += skipped
+        self._numbers_skipped += skipped
+        return self.expired > expired or skipped > 0
 
     @property
     def _sendable(self) -> int:
@@ -112,7 +129,9 @@ class Outbound:
         del self._lost[:count]
         while len(tries) < count:
             payload, queued_at = self._queue.popleft()
-            self._flights[self._next_number] = Flight(payload, queued_at, mode, burst)
+            self._flights[self._next_number] = Flight(
+                payload, max(queued_at, self._overdue_before), mode, burst
+            )
             tries.append(Try(self._next_number, 0, payload))
             self._next_number += 1
         return mode, tries

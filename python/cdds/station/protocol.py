@@ -38,6 +38,7 @@ class Protocol:
         max_wait_seconds: makes the traffic live, so that late packets are dropped.
         fixed_mode: turns rate adaptation off.
         tick_seconds: the unit of all timers; longer than a burst that has no packets.
+        burst_wait_seconds: how long live packets may wait after the link was idle.
     """
 
     def __init__(
@@ -48,11 +49,12 @@ class Protocol:
         max_wait_seconds: float | None = None,
         fixed_mode: Mode | None = None,
         tick_seconds: float = USUAL_TICK_SECONDS,
+        burst_wait_seconds: float = 0,
     ) -> None:
         self._stream, self._fitting, self.tick_seconds = stream, fitting, tick_seconds
         self._link_id = whole("the link id", link_id, 0, LINK_IDS - 1)
         self._rates = RateControl(max_wait_seconds is not None, fixed_mode)
-        self.outbound = Outbound(self._rates, max_wait_seconds)
+        self.outbound = Outbound(self._rates, max_wait_seconds, burst_wait_seconds)
         self._inbound: Inbound | None = None
         #: The first packet that each earlier peer did not deliver, in case it comes back.
         self._former_peers: dict[int, int] = {}
@@ -112,7 +114,7 @@ class Protocol:
             return
         self._heard_at = now
         self._owes_answer |= record.wants_answer
-        peer.add(record, packets)
+        peer.add(now, record, packets)
         peer.release(self._ready)
         if record.feedback and record.feedback.stream == self._stream:
             self._answered_at = now
@@ -198,6 +200,7 @@ class Protocol:
             "packets_delivered": self._delivered,
             "bytes_delivered": self._delivered_bytes,
             "packets_missed": self._missed_of_former_peers + (peer.missed if peer else 0),
+            "packets_stale": peer.stale if peer else 0,
             "bursts_ignored": self._bursts_ignored,
             "peer_changes": self._peer_changes,
         }

@@ -1,0 +1,179 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A campaign's points, its bursts as samples, and its counts."""
+
+import itertools
+import math
+from array import array
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import dsp
+from .._loader import native
+from ..errors import SettingError, whole
+from ..frames.burst_plan import BurstPlan
+from ..scenario import ends
+from ..scenario.scenario import Scenario
+from ..simulation.experiment import GAIN_KEY, Experiment, as_text
+from ..simulation.results import summary
+from ..simulation.sweep import Sweep
+from .schedule import LABEL, Entry, Schedule, usual_turn
+from .stretches import counts_of, stretch_bursts
+from .timeline import Due
+
+MAX_PACKETS = 10**8
+MAX_RECEIVERS = 8
+#: Why a setting, or a section of them, cannot change between the bursts of a real signal.
+FIXED = {
+    "frame.symbol_rate_hz": "the samples have one rate",
+    "channel.rx_antennas": "the receiver keeps its channels open",
+    "channel": "it acts on the emulator alone",
+    "faults": "it acts on the emulator alone",
+    "radio": "the two ends could not change it at one moment; only radio.tx_gain_db can change",
+}
+#: After decoding, a campaign knows only which packets arrived.
+UNKNOWN_FIELDS = (
+    *("lost_at_preamble", "lost_at_header", "lost_at_checksum"),
+    *("bit_errors", "ber", "ber_low", "ber_high", "ber_standard_error"),
+)
+#: These follow from the scenario's channel, which a real signal does not obey.
+EMULATOR_FIELDS = ("snr_db", "eb_n0_db", "matched_filter_bound", "outage_bound")
+
+
+def receiver_key(scenario: Scenario) -> str:
+    """Equal for points whose bursts one receiver takes."""
+    frame = scenario.burst_frame
+    if frame.format == 2:  # its receiver reads the mode from the header
+        frame = frame.replace(modulation="qpsk", code="ldpc-1/2")
+    return repr((frame, ends.receiver_arguments(scenario)))
+
+
+class Campaign(Sweep):
+    def __init__(self, experiment: Experiment, seed: int, bursts: int, is_emulated: bool) -> None:
+        length = whole(
+            "--packet-bytes", experiment.packet_bytes, LABEL.size, native.MAX_PACKET_BYTES
+        )
+        super().__init__(
+            replace(experiment, shows_bound=experiment.shows_bound and is_emulated), seed
+        )
+        self.is_emulated, self.bursts = is_emulated, bursts
+        scenarios = [Scenario(settings, experiment.name) for *_, settings in experiment.points()]
+        self.entries = [
+            Entry(point, each, BurstPlan(each.burst_frame, length))
+            for point, each in zip(self.points, scenarios, strict=True)
+        ]
+        packets = bursts * sum(each.plan.packets for each in self.entries)
+        whole("the number of packets", packets, 1, MAX_PACKETS)
+        self.largest = max(scenarios, key=lambda each: each.frame.tx_antennas)
+        self.changing_keys = sorted(
+            key
+            for key in {key for point in self.points for key in point.settings}
+            if len({as_text(point.settings.get(key)) for point in self.points}) > 1
+        )
+        self._check()
+        values = len(self.points) // len(experiment.curves)
+        rows = [self.entries[value::values] for value in range(values)]
+        described = [experiment.key, bursts, length]
+        described += [[point.curve.label, as_text(point.value)] for point in self.points]
+        #: Version 1 sent its values one after another, which is also best on the emulator.
+        in_one_round = Schedule(rows, bursts, bursts, described)
+        in_turns = Schedule(rows, bursts, usual_turn(bursts), [*described, usual_turn(bursts)])
+        self.schedule = in_one_round if is_emulated else in_turns
+        self.schedules = {each.identity: each for each in (in_one_round, in_turns)}
+        #: For each burst that was due.
+        self._lost = {each: array("H") for each in self.entries}
+        self._snrs_db = {each: array("f") for each in self.entries}
+        self._raw = {each: np.zeros(2, np.int64) for each in self.entries}  # bits and errors
+        self.transmitters: dict[Entry, dsp.BurstTransmitter] = {}
+        for point in self.points if not is_emulated else []:
+            point.assumes = "a real signal; the schemes alternate burst by burst"
+
+    def _check(self) -> None:
+        is_emulated = self.is_emulated
+        for key in self.changing_keys:
+            reason = FIXED.get(key) or FIXED.get(key.partition(".")[0])
+            if is_emulated and key.startswith("radio."):
+                raise SettingError(
+                    f"{key} has no effect on the emulator: give --radio, or vary channel.snr_db or "
+                    "frame.level."
+                )
+            if not is_emulated and reason and key != GAIN_KEY:
+                raise SettingError(
+                    f"{key} cannot change between bursts, since {reason}. Run a campaign for each "
+                    "value."
+                )
+        if not is_emulated:
+            whole(
+                "the number of different frames, each of which needs a receiver,",
+                len(self.receivers()),
+                1,
+                MAX_RECEIVERS,
+            )
+
+    def receivers(self) -> list[list[Entry]]:
+        """The points, grouped by the receiver that takes them."""
+        groups: dict[str, list[Entry]] = {}
+        for entry in self.entries:
+            groups.setdefault(receiver_key(entry.scenario), []).append(entry)
+        return list(groups.values())
+
+    def sent_bursts(self, repeats: bool = False) -> Iterator[tuple[Entry, NDArray]]:
+        """In order; each is (antennas, samples). Off the emulator, a scheme with fewer antennas
+        than the largest takes them in turn, so that a weak output costs all schemes alike."""
+        schedule, antennas = self.schedule, self.largest.frame.tx_antennas
+        for place in itertools.count() if repeats else range(schedule.length):
+            entry, number = schedule.locate(place)
+            if entry not in self.transmitters:
+                stream = place % schedule.schemes
+                self.transmitters[entry] = dsp.BurstTransmitter.of(entry.scenario, stream=stream)
+            payloads = schedule.payloads(place, self.experiment.packet_bytes)
+            samples = self.transmitters[entry].transmit(payloads)
+            if self.is_emulated and number + 1 == self.bursts:
+                del self.transmitters[entry]
+            elif not self.is_emulated and (own := len(samples)) < antennas:
+                turns = number + place // schedule.length * self.bursts
+                samples = np.roll(np.pad(samples, [(0, antennas - own), (0, 0)]), turns * own, 0)
+            yield entry, samples
+
+    def count(self, schedule: Schedule, due: Due) -> None:
+        entry = schedule.entry_at(due.place)
+        if due.burst and (packets := due.burst.packets):
+            payloads = schedule.payloads(due.place, self.experiment.packet_bytes)
+            sent = {each.sequence: payloads[each.sequence % len(payloads)] for each in packets}
+            self._raw[entry] += native.count_raw(entry.scenario.burst_frame, due.burst, sent)
+        self._snrs_db[entry].append(due.burst.snr_db if due.burst else math.nan)
+        self._lost[entry].append(entry.plan.packets - due.good)
+
+    def results(self, unheard: Iterable[Entry] = ()) -> dict[str, Any]:
+        """What has been counted, and a lost burst for each of `unheard`."""
+        more = {each: 0 for each in self.entries}
+        for entry in unheard:
+            more[entry] += 1
+        losses = {
+            each: np.append(self._lost[each][:], [each.plan.packets] * more[each]).astype(np.int64)
+            for each in self.entries
+        }
+        counted = [each for each in self.entries if len(losses[each])]
+        stretch = 1  # the emulator draws a channel for each burst
+        if not self.is_emulated:
+            snrs_db = [np.array(self._snrs_db[each][:]) for each in counted]
+            stretch = stretch_bursts([losses[each] for each in counted], snrs_db)
+        for entry in counted:
+            lost = losses[entry]
+            stretches = min(max(len(lost) // stretch, 2), len(lost))
+            counts = counts_of(lost, stretches, entry.plan, self.experiment.packet_bytes)
+            entry.point.take_all(counts, stretches + (len(lost) < self.bursts))
+        results = summary(self)
+        for entry, point in zip(counted, results["points"], strict=True):
+            point.update(dict.fromkeys(UNKNOWN_FIELDS + EMULATOR_FIELDS * (not self.is_emulated)))
+            point.update(all_settings=point["settings"], settings=entry.point.curve.overrides)
+            bits, errors = self._raw[entry].tolist()
+            point.update(
+                raw_bits=bits, raw_bit_errors=errors, raw_ber=errors / bits if bits else None
+            )
+            point["bursts"] = len(losses[entry])
+        results.update(bursts=self.bursts, stretch_bursts=stretch)
+        return results
