@@ -2,6 +2,7 @@
 import numpy as np
 import pytest
 from gnuradio import cdds
+from gnuradio.cdds.scenario import ends
 from support import gaussian, run_block, tag, tag_offsets
 
 N = np.arange(60_000)
@@ -70,6 +71,13 @@ def test_the_amplifier_follows_rapps_model_before_the_gain(rng):
     assert (
         abs(apply(samples, samples, saturation_level=1.2, gains=[1, 0.5]) - expected).max() < 1e-6
     )
+
+
+def test_a_scenarios_back_off_is_over_each_antennas_mean_power():
+    scenario = cdds.Scenario.load("cable", {"faults.backoff_db": 6, "faults.antenna_skew_ns": 0})
+    faults = cdds.dsp.RadioFaults(**ends.sender_fault_arguments(scenario))
+    saturated_power = np.sum(abs(faults.process(np.full((2, 100), 1e3))[:, -1]) ** 2)
+    assert saturated_power == pytest.approx(10**0.6 * scenario["frame.level"] ** 2, rel=1e-4)
 
 
 def test_a_change_goes_on_from_the_present_phases():
