@@ -78,7 +78,7 @@ templates:
     )
   callbacks:
   - "with cdds.callbacks.logged('${id}'): self.${id}.tune(${frequency_hz}, ${rx_frequency_hz})"
-  - "cdds.callbacks.fixed('${id}', locals(), lambda: [${arguments}, ${sample_rate_hz}, ${tx_antennas}, ${rx_antennas}, ${tx_port}, ${rx_port}, ${clock_source}, ${master_clock_hz}, ${lead_ms}])"
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${arguments}, ${sample_rate_hz}, ${tx_antennas}, ${rx_antennas}, ${tx_port}, ${rx_port}, ${clock_source}, ${master_clock_hz}, ${lead_ms}])"
 
 documentation: |-
   A USRP, shared by its transmitter and its receiver. Give it the ID "radio". Device takes UHD's

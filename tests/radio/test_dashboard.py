@@ -1,10 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import os
+import re
 import time
 
 import numpy as np
 import pytest
-from gnuradio import cdds
+from gnuradio import blocks, cdds, gr
 from gnuradio.cdds.flowgraphs.air import EmulatedAir
 from gnuradio.cdds.flowgraphs.packet_link import PacketLink
 from gnuradio.cdds.link import traffic
@@ -77,6 +78,51 @@ def test_the_controls_move_the_paths_and_the_map_shows_it():
     finally:
         link.stop()
         link.wait()
+
+
+@pytest.mark.isolated
+def test_the_paper_with_known_timing_fills_every_panel_with_recent_figures():
+    import gnuradio.cdds.gui  # noqa: F401
+    from PyQt5 import QtWidgets
+
+    application = QtWidgets.QApplication([])
+    frame, graph = cdds.Frame(), gr.top_block()
+    air, gate = cdds.channel_emulator(cdds.Channel(profile="awgn"), 20), blocks.throttle(8, 5e5)
+    receiver, counter, board = (
+        cdds.receiver(frame),
+        cdds.error_counter(frame),
+        cdds.gui.dashboard(frame),
+    )
+    graph.connect(cdds.bit_source(frame), cdds.transmitter(frame), air, gate, receiver, counter)
+    graph.connect(gate, board)
+    graph.msg_connect(receiver, "view", board, "view")
+    graph.msg_connect(counter, "report", board, "report")
+    panels = board.widget
+
+    def comes_to_say(pattern):
+        deadline = time.monotonic() + 30
+        while not re.search(pattern, panels.report.text()) and time.monotonic() < deadline:
+            application.processEvents()
+            time.sleep(0.02)
+        return re.search(pattern, panels.report.text())
+
+    graph.start()
+    try:
+        assert comes_to_say(r"SNR (19|20|21)\.\d dB; BER 0\.00")
+        air.set_snr_db(8)
+        assert comes_to_say(r"SNR [78]\.\d dB; BER \S+e-0[23]")
+        peak = np.unravel_index(panels.image.image.argmax(), panels.image.image.shape)
+        assert panels.image.transform().map(*np.add(peak, 0.5)) == pytest.approx((0, 0), abs=0.01)
+        assert len(panels.symbols.data)
+        assert panels.spectrum.yData.max() > -30
+        assert panels.error_rate.yData[-1] > -3
+        assert panels.throughput.yData.max() > 0
+    finally:
+        graph.stop()
+        graph.wait()
+    assert comes_to_say("Now: NO SAMPLES")
+    assert not (panels.image.image.any())
+    assert not (len(panels.symbols.data))
 
 
 @pytest.mark.isolated

@@ -2,6 +2,8 @@
 """Each example is compiled by grcc, and carries data that is checked."""
 
 import contextlib
+import glob
+import inspect
 import os
 import re
 import runpy
@@ -14,18 +16,22 @@ import numpy as np
 import pmt
 import pytest
 from burst_support import collect
-from gnuradio import cdds
+from gnuradio import blocks, cdds, gr
 from gnuradio.cdds import radio
 from gnuradio.cdds.link import traffic
-from support import ROOT, cli_json, grcc
+from support import ROOT, cli_json, grcc, tag
 
 pytestmark = pytest.mark.isolated
 
 
 @pytest.fixture
 def compiled(tmp_path):
-    def compile_example(name):
-        grcc(ROOT / f"examples/{name}.grc", tmp_path)
+    def compile_example(name, changes=()):
+        text = (ROOT / f"examples/{name}.grc").read_text()
+        for old, new in dict(changes).items():
+            text = text.replace(old, new)
+        (tmp_path / f"{name}.grc").write_text(text)
+        grcc(tmp_path / f"{name}.grc", tmp_path)
         return tmp_path / f"{name}.py"
 
     return compile_example
@@ -35,12 +41,12 @@ def compiled(tmp_path):
 def opened(compiled, tmp_path, monkeypatch):
     applications = []
 
-    def open_example(name, **parameters):
+    def open_example(name, changes=(), **parameters):
         from PyQt5 import QtWidgets
 
         monkeypatch.setenv("HOME", str(tmp_path))
         applications.append(QtWidgets.QApplication([]))
-        return runpy.run_path(str(compiled(name)))[name](**parameters)
+        return runpy.run_path(str(compiled(name, changes)))[name](**parameters)
 
     return open_example
 
@@ -71,6 +77,17 @@ def has_drawn(graph):
     return graph.dashboard.widget.image.image.any()
 
 
+def fits_a_laptop(graph):
+    from PyQt5 import QtWidgets
+
+    graph.resize(1366, 700)
+    graph.show()
+    for _ in range(10):
+        QtWidgets.QApplication.processEvents()
+    bars = graph.top_scroll.verticalScrollBar(), graph.top_scroll.horizontalScrollBar()
+    return not any(bar.maximum() for bar in bars)
+
+
 def check_random_packets_cross(graph, receiver, least_share, is_done=lambda: True):
     sent, received = collect(graph, graph.packets, "pdus"), collect(graph, receiver, "packets")
     run_until(graph, lambda: receiver.report()["packets_received"] >= 100 and is_done())
@@ -86,6 +103,8 @@ def test_the_dashboard_loops(waveform, opened):
     graph.set_snr_db(25)
     graph.set_doppler_step(1)
     graph.set_speed_kmh(100)
+    assert "self.channel.set_speed_kmh(" in inspect.getsource(graph.set_speed_kmh)
+    assert fits_a_laptop(graph)
     graph.set_is_second_on(False)
     assert graph.transmitter.encoder.steps() == [(0, 0), (1, 1)]
     assert graph.dashboard.widget.antennas_on == [True, False]
@@ -108,7 +127,7 @@ def test_the_x310_transmitter(opened):
 
 
 def test_the_receiver_alone(opened, tmp_path):
-    cli_json("tx", "cable-ldpc", "--out", tmp_path / "burst", "--seconds", 0.01)
+    cli_json("tx", "cable", "--out", tmp_path / "burst", "--seconds", 0.01)
     graph = opened("usrp_receiver", device=f"type=virtual,play={tmp_path}/burst-0.sigmf-data")
     received = collect(graph, graph.receiver, "packets")
     run_until(graph, lambda: graph.receiver.report()["packets_received"] > 20 and has_drawn(graph))
@@ -120,7 +139,7 @@ def test_record_and_replay(compiled, tmp_path):
     run_script(compiled("record"), "--path", samples)
     run_script(compiled("replay"), "--path", samples, "--payload-path", text)
     assert text.read_bytes() == b"".join(f"packet {n}".encode().ljust(400) for n in range(200))
-    assert cli_json("rx", "two-path-ldpc", "--in", samples)["packets_received"] == 200
+    assert cli_json("rx", "--in", samples)["packets_received"] == 200
 
 
 def test_an_own_detector(compiled):
@@ -187,10 +206,69 @@ def test_a_file_crosses_another_program_over_zeromq(compiled, tmp_path, rng):
     assert (tmp_path / "b").read_bytes() == data
 
 
-def test_the_soapy_example_compiles_with_both_antennas(compiled):
-    code = compiled("soapy_link").read_text()
-    assert "self.connect((self.clock, 1), (self.sink, 1))" in code
-    assert "soapy.source(" in code
+def test_the_soapy_example_runs_through_soapy_uhd(compiled):
+    if not glob.glob("/usr/lib/*/SoapySDR/modules*/libuhdSupport.so"):
+        pytest.skip("needs soapysdr-module-uhd")
+    example = runpy.run_path(str(compiled("soapy_link")))["soapy_link"]
+    graph = example(device="type=virtual,model=x310", driver="uhd", rx_port="RX2", tx_port="TX/RX")
+    graph.tick.set_period(2)
+    check_random_packets_cross(graph, graph.receiver, 0.5)  # Soapy's sink takes no times
+
+
+@pytest.mark.parametrize("length_tag", ["cdds_burst", ""])
+def test_the_burst_timer_starts_the_stock_sinks_antennas_on_one_sample(length_tag, rng):
+    from gnuradio import uhd
+
+    device, stream = (
+        "type=virtual,cable=direct,noise_dbfs=-200",
+        uhd.stream_args("fc32", channels=[0, 1]),
+    )
+    sink, source = uhd.usrp_sink(device, stream, length_tag), uhd.usrp_source(device, stream)
+    for usrp in (sink, source):
+        usrp.set_samp_rate(1e6)
+    graph, timer, bursts = gr.top_block(), radio.burst_timer(2, 500), blocks.vector_source_c([])
+    sent = 0.1 * np.exp(2j * np.pi * rng.random(6000))
+    bursts.set_data(sent.tolist(), [tag(n, "cdds_burst", pmt.from_long(3000)) for n in (0, 3000)])
+    heard = [blocks.vector_sink_c() for _ in range(2)]
+    for antenna, store in enumerate(heard):
+        graph.connect(bursts, (timer, antenna), blocks.multiply_const_cc(1), (sink, antenna))
+        graph.connect((source, antenna), blocks.head(8, 700_000), store)
+    graph.msg_connect(sink, "async_msgs", timer, "async_msgs")
+    graph.run()
+    first, second = (np.array(store.data()) for store in heard)
+    assert np.array_equal(first, second)
+    assert np.allclose(np.trim_zeros(first), np.insert(sent, 3000, [0] * 128), atol=1e-4)
+    assert timer.counts()["bursts"] == 2
+
+
+def test_the_stock_blocks_carry_packets_and_show_the_paths(opened):
+    graph = opened("stock_usrp")
+    graph.tick.set_period(2)
+    paths = collect(graph, graph.splitter, "paths")
+    check_random_packets_cross(graph, graph.receiver, 0.1)  # the first ones leave before it listens
+    assert graph.receiver.report()["packets_skipped"] == graph.timer.counts()["late_bursts"] == 0
+    power = np.reshape(pmt.to_python(pmt.cdr(paths()[-1])), (graph.frame.window[1] + 1, -1))[::-1]
+    delay, doppler = np.unravel_index(np.argmax(power), power.shape)
+    assert power[delay + 1, doppler + 1] == pytest.approx(0.25, abs=0.1)  # the second antenna's
+
+
+@pytest.mark.parametrize("waveform", ["afdm", "otfs"])
+def test_the_papers_chain_crosses_a_usrp_and_fills_every_panel(waveform, opened):
+    graph = opened("paper_usrp", {"waveform: afdm": f"waveform: {waveform}"})
+    panels = graph.dashboard.widget
+    assert graph.frame.waveform == waveform
+    assert fits_a_laptop(graph)
+    graph.set_is_second_on(False)
+    graph.set_tx_gain_db(3)
+
+    def is_filled():
+        curves = [panels.error_rate.yData, panels.throughput.yData, panels.spectrum.yData]
+        has_all = all(each is not None for each in curves) and len(panels.symbols.data)
+        return has_all and has_drawn(graph) and re.search("SNR .* BER", panels.report.text())
+
+    run_until(graph, is_filled)
+    counts = graph.counter.counts()
+    assert 5e-5 < counts.bit_errors / counts.bits < 2e-3  # the cable gives 11 dB
 
 
 def test_a_byte_stream_arrives_whole_through_a_virtual_b210(compiled, tmp_path, rng):

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The live dashboard. Importing this loads Qt."""
 
-from .blocks import dashboard
+from .blocks import dashboard, view_splitter
 
-__all__ = ["dashboard"]
+__all__ = ["dashboard", "view_splitter"]

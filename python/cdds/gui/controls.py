@@ -9,6 +9,9 @@ from PyQt5 import QtCore, QtWidgets
 from ..channels.channel import LIGHT_SPEED_KMH
 from ..flowgraphs.packet_link import PacketLink
 
+#: More would not leave the panels room on a laptop's screen.
+ANTENNA_ROWS = 4
+
 
 class Controls(QtWidgets.QWidget):
     def __init__(self, link: PacketLink, board: Any) -> None:
@@ -78,7 +81,8 @@ class Controls(QtWidgets.QWidget):
         switch = QtWidgets.QCheckBox(f"Antenna {antenna + 1}", checked=True)
         switch.toggled.connect(self._apply)
         self.switches.append(switch)
-        grid.addWidget(switch, antenna, 0)
+        group, row = divmod(antenna, ANTENNA_ROWS)
+        grid.addWidget(switch, row, 3 * group)
         boxes = []
         doppler_room, delay_room = frame.step_room
         ranges = [("Doppler step ", -doppler_room, doppler_room), ("Delay step ", 0, delay_room)]
@@ -88,7 +92,7 @@ class Controls(QtWidgets.QWidget):
             box.setToolTip("Within the guard: frame.step_room makes more room.")
             box.valueChanged.connect(self._apply)
             boxes.append(box)
-            grid.addWidget(box, antenna, len(boxes))
+            grid.addWidget(box, row, 3 * group + len(boxes))
         self.step_boxes.append(boxes)
 
     def _apply(self) -> None:

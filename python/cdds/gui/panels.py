@@ -1,24 +1,33 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The dashboard's widget. It draws a few times a second, from whatever is newest."""
 
+import time
+from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from PyQt5 import QtCore, QtWidgets  # before pyqtgraph, which takes the binding that is loaded
 
 from ..frames.burst_frame import BurstFrame
-from .delay_doppler import POINTS_PER_CELL, DelayDopplerMap, averaged
-from .feed import dashboard_feed
+from ..frames.frame import Frame
+from .delay_doppler import POINTS_PER_CELL, DelayDopplerMap, aligned, fine_axes, path_powers
+from .feed import STALE_SECONDS, Point, Report, dashboard_feed
+from .status import status_text
 
 import pyqtgraph  # isort: skip
 
 REDRAW_MILLISECONDS = 250
+#: In pixels: two rows of panels, and five lines of text.
+LEAST_HEIGHT = 490
 SPECTRUM_BINS = 256
+#: The noise bandwidth of the spectrum's window.
+HANN_BINS = 1.5
 #: The weight of the newest picture. Averaging fills in the fades.
 NEW_MAP_WEIGHT = 0.15
-LEAST_ERROR_RATE = 1e-3
+#: The error panel's title, and its ticks by their power of ten. The lowest stands for no error.
+PACKET_ERRORS = ("Packet error rate", {0: "100 %", -1: "10 %", -2: "1 %", -3: "0"})
+BIT_ERRORS = ("Bit error rate", {0: "1", -2: "1e-2", -4: "1e-4", -6: "1e-6", -7: "0"})
 COLOURS = ["#ffffff", "#ff5252", "#ffb300", "#40c4ff", "#ea80fc", "#b2ff59", "#ff9e80", "#8c9eff"]
 SYMBOLS = ["o", "s", "t1", "d", "p", "h", "t", "star"]
 LINE_COLOUR = "#40c4ff"
@@ -31,59 +40,39 @@ def make_plot(title: str, bottom: str, left: str) -> pyqtgraph.PlotWidget:
     plot.setMenuEnabled(False)
     plot.hideButtons()
     plot.setMinimumSize(260, 190)
+    plot.setSizePolicy(*[QtWidgets.QSizePolicy.Ignored] * 2)  # or it asks for 640 x 480
     for axis in ("bottom", "left"):
         plot.getAxis(axis).enableAutoSIPrefix(False)
     return plot
 
 
-def report_text(report: dict[str, Any] | None) -> str:
-    if not report:
-        return "Waiting for samples."
-
-    def known(name: str, form: str, unit: str) -> str:
-        return "unknown" if report[name] is None else f"{report[name]:{form}} {unit}"
-
-    lines = [
-        f"Since the start: {report['packets_received']} packets received, {report['packets_lost']} "
-        f"lost; {report['preambles']} bursts found, {report['bursts_dropped']} dropped; "
-        f"{report['gaps']} gaps",
-        f"Level {known('level_dbfs', '.1f', 'dBFS')}, {report['clipped_samples']} samples clipped; "
-        f"SNR {known('snr_db', '.1f', 'dB')}; carrier offset "
-        f"{known('carrier_offset_hz', '.0f', 'Hz')}",
-        mode_text(report),
-        report["hint"] or "",
-    ]
-    return "\n".join(lines)
-
-
-def mode_text(report: dict[str, Any]) -> str:
-    modes = [
-        f"{verb} {report[f'{side}_modulation'].upper()}, {report[f'{side}_code']}"
-        for side, verb in [("rx", "receiving"), ("tx", "sending")]
-        if report.get(f"{side}_modulation")
-    ]
-    if "retransmissions" in report:
-        modes.append(
-            f"{report['retransmissions']} repeats sent; {report['packets_delivered']} packets "
-            f"delivered, {report['packets_missed']} missed"
-        )
-    return f"Mode: {'; '.join(modes) or 'unknown'}"
+def known_timing_snr_db(frame: Frame, estimate: NDArray) -> float | None:
+    """With no preamble to measure it on, the estimate's own paths and noise give it."""
+    noise = estimate[:: frame.estimate_length].real.sum()
+    signal = path_powers(frame, estimate).sum()
+    return 10 * np.log10(signal / noise) if signal > 0 and noise > 0 else None
 
 
 class Panels(QtWidgets.QWidget):
     def __init__(
-        self, frame: BurstFrame, feed: dashboard_feed, latest_samples: Callable[[], NDArray]
+        self,
+        frame: Frame,
+        sample_rate_hz: float | None,
+        feed: dashboard_feed,
+        latest_samples: Callable[[], NDArray],
     ) -> None:
         super().__init__()
         self.steps: Sequence[Sequence[int]] = frame.steps
         self.antennas_on: Sequence[bool] = [True] * frame.tx_antennas
-        self._feed, self._latest_samples = feed, latest_samples
-        self._map = DelayDopplerMap(frame)
+        self._frame, self._feed, self._latest_samples = frame, feed, latest_samples
+        self._map = DelayDopplerMap(frame, *fine_axes(frame))
+        #: Each with the wall clock's time.
+        self._views: deque[tuple[float, Report]] = deque()
+        self._samples = (-np.inf, latest_samples())
         self._power: NDArray | None = None
         self._spectrum = np.zeros(SPECTRUM_BINS)
-        self._frequencies_mhz = np.fft.fftshift(
-            np.fft.fftfreq(SPECTRUM_BINS, 1e6 / frame.sample_rate_hz)
-        )
+        scale, unit = (sample_rate_hz / 1e6, "MHz") if sample_rate_hz else (1, "Cycles a sample")
+        self._frequencies = scale * np.fft.fftshift(np.fft.fftfreq(SPECTRUM_BINS, 1))
         self._turn = 0
 
         self._constellation_plot = make_plot("Symbols before their decisions", "I", "Q")
@@ -91,20 +80,19 @@ class Panels(QtWidgets.QWidget):
         self._constellation_plot.setAspectLocked()
         self.symbols = pyqtgraph.ScatterPlotItem(size=3, pen=None, brush=LINE_COLOUR)
         self._constellation_plot.addItem(self.symbols)
-        self._spectrum_plot = make_plot("Spectrum", "MHz", "dBFS in a bin")
-        self._spectrum_plot.setRange(xRange=self._frequencies_mhz[[0, -1]], yRange=(-80, -10))
-        self.spectrum = self._spectrum_plot.plot(pen=LINE_COLOUR)
-        self._errors_plot = make_plot("Packet error rate", "Seconds", "Over a second")
-        self._errors_plot.setYRange(np.log10(LEAST_ERROR_RATE), 0)
-        self._errors_plot.getAxis("left").setTicks(
-            [[(0, "100 %"), (-1, "10 %"), (-2, "1 %"), (-3, "0")]]
+        self._spectrum_plot = make_plot("Spectrum", unit, "dBFS in a bin")
+        self._spectrum_plot.setRange(
+            xRange=self._frequencies[[0, -1]],
+            yRange=(-80, -10) if isinstance(frame, BurstFrame) else (-60, 0),
         )
+        self.spectrum = self._spectrum_plot.plot(pen=LINE_COLOUR)
+        self._errors_plot = make_plot("", "Seconds", "Over a second")
+        self._show_errors(PACKET_ERRORS if isinstance(frame, BurstFrame) else BIT_ERRORS)
         self.error_rate = self._errors_plot.plot(pen=COLOURS[1], connect="finite")
         self._throughput_plot = make_plot("Goodput", "Seconds", "Mbit/s")
-        most_mbps = frame.data_bits / frame.samples * frame.symbol_rate_hz / 1e6
-        self._most_mbps = most_mbps * (0.5 if frame.code == "conv-1/2" else 1)
+        self._most_mbps = 0.1
         self.throughput = self._throughput_plot.plot(pen=LINE_COLOUR)
-        self.report = QtWidgets.QLabel(report_text(None), wordWrap=True)
+        self.report = QtWidgets.QLabel(status_text(feed, [], None), wordWrap=True)
         self.report.setTextFormat(QtCore.Qt.PlainText)
 
         grid = QtWidgets.QGridLayout(self)
@@ -118,6 +106,7 @@ class Panels(QtWidgets.QWidget):
             grid.setColumnStretch(column, share)
         for row in range(2):
             grid.setRowStretch(row, 1)
+        self.setMinimumHeight(LEAST_HEIGHT)
         self._timer = QtCore.QTimer(self, timeout=self.redraw)
         self._timer.start(REDRAW_MILLISECONDS)
 
@@ -154,18 +143,48 @@ class Panels(QtWidgets.QWidget):
         self._power = None
         self._feed.new_views()  # of the transmitter as it was
 
+    def _show_errors(self, kind: tuple[str, dict[int, str]]) -> None:
+        self._error_kind = title, ticks = kind
+        self._errors_plot.setTitle(title)
+        self._errors_plot.setYRange(min(ticks), 0, padding=0.08)
+        self._errors_plot.getAxis("left").setTicks([list(ticks.items())])
+
     def redraw(self) -> None:
+        now = time.monotonic()
         if views := self._feed.new_views():
-            for view in views:
-                power = self._map.power(view["estimate"])
-                self._power = power = averaged(self._power, power, NEW_MAP_WEIGHT)
-            self._draw_map(power / (power.max() or 1))
-            symbols = np.nan_to_num(views[-1]["symbols"][:400])
-            self.symbols.setData(symbols.real, symbols.imag)
-        self._draw_spectrum()
+            self._draw_views(views)
+            self._views.extend((now, view) for view in views)
+        while self._views and self._views[0][0] < now - STALE_SECONDS:
+            self._views.popleft()
+        if not self._views and self._power is not None:
+            self._draw_map(np.zeros_like(self._power))
+            self.symbols.clear()
+            self._power = None
+        if not np.array_equal(samples := np.nan_to_num(self._latest_samples()), self._samples[1]):
+            self._samples = (now, samples)
+        level_dbfs = self._draw_spectrum(self._samples[0] > now - STALE_SECONDS)
         self._turn += 1
         if self._turn % 2:  # their axes move, which is slow to draw
             self._draw_history()
+            views = [view for _, view in self._views]
+            self.report.setText(status_text(self._feed, views, level_dbfs))
+
+    def _draw_views(self, views: list[Report]) -> None:
+        has_bursts = isinstance(self._frame, BurstFrame)
+        for view in views:
+            power = self._map.power(view["estimate"])
+            power /= power.max() or 1
+            average = power if self._power is None else self._power
+            if has_bursts:
+                average, power = aligned(average, power)
+            self._power = power = (1 - NEW_MAP_WEIGHT) * average + NEW_MAP_WEIGHT * power
+            if not has_bursts:
+                view["snr_db"] = known_timing_snr_db(self._frame, view["estimate"])
+            for name in ("snr_db", "carrier_offset_hz"):  # a detector's view lacks them
+                view.setdefault(name, self._feed.report.get(f"last_{name}"))
+        self._draw_map(power / (power.max() or 1))
+        symbols = np.nan_to_num(views[-1]["symbols"][:400])
+        self.symbols.setData(symbols.real, symbols.imag)
 
     def _draw_map(self, power: NDArray) -> None:
         self.image.setImage(power.T**0.7, autoLevels=False)
@@ -176,18 +195,30 @@ class Panels(QtWidgets.QWidget):
         ends = [path + each for path in paths for step in steps[1:] for each in (steps[0], step)]
         self._links.setData(*np.reshape(ends, (-1, 2)).T)
 
-    def _draw_spectrum(self) -> None:
+    def _draw_spectrum(self, is_fresh: bool) -> float | None:
+        """Gives the level in dBFS."""
+        if not is_fresh:
+            self.spectrum.clear()
+            return None
         window = np.hanning(SPECTRUM_BINS)
-        pieces = np.nan_to_num(self._latest_samples()).reshape(-1, SPECTRUM_BINS)
+        pieces = self._samples[1].reshape(-1, SPECTRUM_BINS)
         power = np.mean(abs(np.fft.fft(pieces * window / window.sum())) ** 2, axis=0)
         self._spectrum = (self._spectrum + np.fft.fftshift(power)) / 2
-        self.spectrum.setData(self._frequencies_mhz, 10 * np.log10(self._spectrum + 1e-15))
+        self.spectrum.setData(self._frequencies, 10 * np.log10(self._spectrum + 1e-15))
+        return 10 * np.log10(self._spectrum.sum() / HANN_BINS + 1e-15)
 
     def _draw_history(self) -> None:
-        self.report.setText(report_text(self._feed.report))
-        seconds, error_rates, bit_rates = np.reshape(list(self._feed.history), (-1, 3)).T
-        if np.isfinite(error_rates).any():
-            self.error_rate.setData(seconds, np.log10(np.maximum(error_rates, LEAST_ERROR_RATE)))
+        points = np.reshape(list(self._feed.history), (-1, len(Point._fields)))
+        seconds, packet_error_rates, bit_error_rates, bit_rates = points.T
+        if "bits" in self._feed.report and self._error_kind != BIT_ERRORS:
+            self._show_errors(BIT_ERRORS)
+        rates = bit_error_rates if self._error_kind == BIT_ERRORS else packet_error_rates
+        if np.isfinite(rates).any():
+            floor = 10.0 ** min(self._error_kind[1])
+            self.error_rate.setData(seconds, np.log10(np.maximum(rates, floor)))
+            self._errors_plot.setXRange(seconds[0], seconds[-1])  # an outage shows as a gap
+        else:
+            self.error_rate.clear()
         self.throughput.setData(seconds, bit_rates / 1e6)
-        self._most_mbps = bit_rates.max(initial=1e6 * self._most_mbps) / 1e6  # the mode may rise
-        self._throughput_plot.setYRange(0, self._most_mbps)
+        self._most_mbps = bit_rates.max(initial=1e6 * self._most_mbps) / 1e6
+        self._throughput_plot.setYRange(0, 1.1 * self._most_mbps)
