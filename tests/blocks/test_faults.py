@@ -74,7 +74,7 @@ def test_the_amplifier_follows_rapps_model_before_the_gain(rng):
 
 
 def test_a_scenarios_back_off_is_over_each_antennas_mean_power():
-    scenario = cdds.Scenario.load("cable", {"faults.backoff_db": 6, "faults.antenna_skew_ns": 0})
+    scenario = cdds.Scenario.load("cable", {"faults.backoff_db": 6, "faults.clipping_db": np.inf})
     faults = cdds.dsp.RadioFaults(**ends.sender_fault_arguments(scenario))
     saturated_power = np.sum(abs(faults.process(np.full((2, 100), 1e3))[:, -1]) ** 2)
     assert saturated_power == pytest.approx(10**0.6 * scenario["frame.level"] ** 2, rel=1e-4)
