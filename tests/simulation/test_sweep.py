@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.cdds.cli import main
+from gnuradio.cdds.simulation import run_sweep
 from gnuradio.cdds.simulation.counts import Counts, Tally
 from gnuradio.cdds.simulation.experiment import load_experiment, read_values
 from gnuradio.cdds.simulation.paper_figures import FIGURE_FOLDER, FIGURES, OVERHEAD_FIGURE
@@ -300,3 +301,13 @@ def test_ofdm_gains_from_the_ldpc_code_too():
     flags = ("--snr-db", 6, "--max-frames", 400, "--compare", "frame.code=conv-1/2,ldpc-1/2")
     old, new = cli_json("sweep", "highway", *ofdm, *flags)["points"]
     assert new["packet_error_rate"] < old["packet_error_rate"] / 2
+
+
+@pytest.mark.parametrize("waveform", ["afdm", "ofdm"])
+def test_the_raw_ber_in_white_noise_is_near_that_of_qpsk(waveform):
+    white = {"channel.profile": "awgn", "diversity.tx_antennas": 1, "frame.waveform": waveform}
+    (point,) = run_sweep("two-path", white, values=[6], max_frames=32)["points"]
+    at_7_db, at_5_db = stats.norm.sf(10 ** (np.array([7, 5]) / 20))
+    assert point["packet_errors"] == 0
+    assert point["raw_bits"] == pytest.approx(2 * point["bits"], rel=0.05)
+    assert at_7_db < point["raw_ber"] < at_5_db

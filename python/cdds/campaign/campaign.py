@@ -165,15 +165,13 @@ class Campaign(Sweep):
             lost = losses[entry]
             stretches = min(max(len(lost) // stretch, 2), len(lost))
             counts = counts_of(lost, stretches, entry.plan, self.experiment.packet_bytes)
+            bits, errors = self._raw[entry].tolist()
+            counts = replace(counts, raw_bits=bits, raw_bit_errors=errors)
             entry.point.take_all(counts, stretches + (len(lost) < self.bursts))
         results = summary(self)
         for entry, point in zip(counted, results["points"], strict=True):
             point.update(dict.fromkeys(UNKNOWN_FIELDS + EMULATOR_FIELDS * (not self.is_emulated)))
             point.update(all_settings=point["settings"], settings=entry.point.curve.overrides)
-            bits, errors = self._raw[entry].tolist()
-            point.update(
-                raw_bits=bits, raw_bit_errors=errors, raw_ber=errors / bits if bits else None
-            )
             point["bursts"] = len(losses[entry])
         results.update(bursts=self.bursts, stretch_bursts=stretch)
         return results

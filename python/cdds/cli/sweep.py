@@ -130,6 +130,7 @@ def table(results: dict[str, Any]) -> list[tuple[str, ...]]:
     is_paired = any(point["difference"] is not None for point in points)
     paired = results["paired_metric"].replace("_", " ").capitalize().replace("Ber", "BER")
     has_bits = all(point["ber"] is not None for point in points)
+    has_raw = any(point["raw_ber"] is not None for point in points)
     unit = "packet" if any(point["packets"] for point in points) else "frame"
     rows: list[tuple[str, ...]] = [
         (
@@ -137,6 +138,7 @@ def table(results: dict[str, Any]) -> list[tuple[str, ...]]:
             *["BER (95 %)", "Bit errors"] * has_bits,
             f"{unit.title()} error rate (95 %)",
             f"{unit.title()}s lost",
+            *["Raw BER"] * has_raw,
             "Goodput",
             *[f"{paired} minus the first curve's (95 %)"] * is_paired,
         )
@@ -153,6 +155,7 @@ def table(results: dict[str, Any]) -> list[tuple[str, ...]]:
                 *([with_interval(point, "ber"), str(point["bit_errors"])] if has_bits else []),
                 with_interval(point, f"{own}_error_rate"),
                 f"{point[f'{own}_errors']} of {point[f'{own}s']}",
+                *["" if point["raw_ber"] is None else f"{point['raw_ber']:.2e}"] * has_raw,
                 f"{point['goodput_bits_per_second'] / 1e6:.3g} Mbit/s",
                 *[signed(point, "difference", ".1e")] * is_paired,
             )

@@ -50,7 +50,7 @@ def earlier_readings(settings: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
 def sweep_results(stored: dict[str, Any]) -> dict[str, Any]:
     """A sweep's or a campaign's results, with the fields that today's have.
 
-    Version 1 did not say how its figure was drawn, and at first had no Eb/N0 and no outage bound.
+    Version 1 had no raw bits, and at first no Eb/N0 or outage bound. It kept no figure's style.
     """
     if (version := stored["sweep_version"]) == SWEEP_VERSION:
         return stored
@@ -60,7 +60,8 @@ def sweep_results(stored: dict[str, Any]) -> dict[str, Any]:
     for point in stored["points"]:
         usual = "total" if point["packets"] else "data"
         reference = point.get("all_settings", point["settings"]).get("channel.snr_reference", usual)
-        points.append({"eb_n0_db": None, "outage_bound": None, "snr_reference": reference, **point})
+        unknown = dict.fromkeys(["eb_n0_db", "outage_bound", "raw_bits", "raw_bit_errors", "raw_ber"])
+        points.append({**unknown, "snr_reference": reference, **point})
     are_coded = all(
         point["packets"] and point["settings"].get("frame.code") != "none" for point in points
     )

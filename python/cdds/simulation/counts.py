@@ -72,6 +72,9 @@ class Counts:
     #: Packets whose burst was not found, and those that no header announced.
     lost_at_preamble: int = 0
     lost_at_header: int = 0
+    #: The detector's decisions before any decoding, in the bursts whose headers were read.
+    raw_bits: int = 0
+    raw_bit_errors: int = 0
 
     def __add__(self, other: "Counts") -> "Counts":
         def joined(ours: Any, theirs: Any) -> Any:
@@ -110,6 +113,9 @@ class Counts:
         return {
             **row,
             "ber_standard_error": self.standard_error(self.bits),
+            "raw_bits": self.raw_bits if self.packets.sent else None,
+            "raw_bit_errors": self.raw_bit_errors if self.packets.sent else None,
+            "raw_ber": self.raw_bit_errors / self.raw_bits if self.raw_bits else None,
             "goodput_bits_per_second": self.good_bits * symbol_rate_hz / self.symbols,
             "trials": self.trials,
             "failed_trials": self.failed_trials,

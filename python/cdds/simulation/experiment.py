@@ -31,7 +31,7 @@ SNR_KEY = "channel.snr_db"
 GAIN_KEY = "radio.tx_gain_db"
 #: The axes along which one curve has a gain in dB over another.
 LEVEL_KEYS = (SNR_KEY, GAIN_KEY)
-METRICS = ("ber", "frame_error_rate", "packet_error_rate", "goodput_bits_per_second")
+METRICS = ("ber", "frame_error_rate", "packet_error_rate", "raw_ber", "goodput_bits_per_second")
 LINES = ("solid", "dashed", "dotted", "dashdot")
 MAX_POINTS = 2000
 

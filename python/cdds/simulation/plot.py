@@ -14,11 +14,13 @@ from .experiment import SNR_KEY, as_text
 from .plot_style import PlotStyle
 from .sweep import Sweep
 
+GOODPUT = "goodput_bits_per_second"
 AXIS_NAMES = {
     "ber": "Bit error rate",
     "frame_error_rate": "Frame error rate",
     "packet_error_rate": "Packet error rate",
-    "goodput_bits_per_second": "Goodput (bit/s)",
+    "raw_ber": "Bit error rate before decoding",
+    GOODPUT: "Goodput (bit/s)",
     "channel.speed_kmh": "Speed (km/h)",
     "radio.tx_gain_db": "Transmit gain (dB)",
     "diversity.tx_antennas": "Transmit antennas",
@@ -81,7 +83,7 @@ def check_style(results: Mapping[str, Any], style: PlotStyle, eb_n0s_db: Sequenc
             f"the plot's x_axis = eb-n0 needs a sweep over finite values of {SNR_KEY}, whose "
             "points have eb_n0_db: use snr."
         )
-    if style.y_limits and style.y_limits[0] <= 0 and results["metric"] == results["paired_metric"]:
+    if style.y_limits and style.y_limits[0] <= 0 and results["metric"] != GOODPUT:
         raise SettingError(
             f"the plot's y_limits start at {style.y_limits[0]:g}, and the axis of "
             f"{results['metric']} is logarithmic: start above 0, as in [1e-4, 1]."
@@ -116,7 +118,7 @@ def draw(results: Mapping[str, Any], style: PlotStyle) -> Any:
     def place(row: dict[str, Any]) -> float:
         return row["eb_n0_db"] if style.x_axis == "eb-n0" else places[as_text(row["value"])]
 
-    is_rate, has_no_errors = metric == results["paired_metric"], False
+    is_rate, has_no_errors = metric != GOODPUT, False
     bounds: dict[tuple, Any] = {}  # each with its curve's colour, or grey if curves share it
     for index, (curve, label) in enumerate(
         zip(results["curves"], texts.pop("labels"), strict=True)

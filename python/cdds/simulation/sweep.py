@@ -42,11 +42,11 @@ class Sweep:
                 f"{' or '.join(LEVEL_KEYS)}, and this has {len(experiment.curves)} over "
                 f"{experiment.key}: give --compare, and vary one of those."
             )
-        if experiment.metric == "packet_error_rate" and not any(
+        if experiment.metric in ("packet_error_rate", "raw_ber") and not any(
             point.study.has_bursts for point in self.points
         ):
             raise SettingError(
-                "packet_error_rate needs frame.timing = bursts: use frame_error_rate."
+                f"{experiment.metric} needs frame.timing = bursts: use ber or frame_error_rate."
             )
         self.refuse_idle(lambda point: point.study.idle_keys)
         are_coded = all(point.study["frame.code"] != "none" for point in self.points)

@@ -67,7 +67,9 @@ class BurstLink(Simulated):
         if study["receiver.estimator"] == "perfect":
             settings["estimator"] = truth
         antennas = study.channel.rx_antennas
-        receiver = dsp.BurstReceiver(frame, antennas, details=bool(known), **settings)
+        receiver = dsp.BurstReceiver(
+            frame, antennas, details=bool(known), payloads=payloads, **settings
+        )
         if study["receiver.synchroniser"] == "perfect":
             for place in true_places(study, trials, plan.symbols):
                 receiver._expect(*place)
@@ -78,6 +80,7 @@ class BurstLink(Simulated):
         burst_samples = (
             2 * plan.symbols * (1 + 1e-6 * ends.listener_fault_arguments(study, seed)["clock_ppm"])
         )
+        raw_bits = raw_bit_errors = 0
         step = plan.packets * max(SYMBOLS_AT_A_TIME // plan.symbols, 1)
         for first in range(0, sent, step):
             heard = [air.carry(each) for each in transmitter.bursts(payloads[first : first + step])]
@@ -85,6 +88,8 @@ class BurstLink(Simulated):
                 truth.carry(len(heard))
             for burst in receiver.receive(np.hstack(heard), more=first + step < sent):
                 is_found[np.clip(round(burst.sample / burst_samples), 0, trials - 1)] = True
+                raw_bits += burst.raw_bits
+                raw_bit_errors += burst.raw_bit_errors
                 if known and truth and self.exported is not None:
                     self.exported += known.of(burst, truth)
                 for packet in burst.packets:
@@ -107,6 +112,8 @@ class BurstLink(Simulated):
         is_unseen = (is_lost & ~is_announced).reshape(trials, -1)
         return replace(
             counts,
+            raw_bits=raw_bits,
+            raw_bit_errors=raw_bit_errors,
             lost_at_preamble=int(is_unseen[~is_found].sum()),
             lost_at_header=int(is_unseen[is_found].sum()),
         )

@@ -3,6 +3,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -146,32 +147,37 @@ class OfdmLink(Simulated):
         study, grid, length = self.study, self.grid, self.packet_bytes
         air = dsp.Emulator(self._channel, study["channel.snr_db"], seed, self.signal_power)
         estimators = [OfdmEstimator(grid, columns) for columns in grid.pilot_columns]
-        rng = np.random.default_rng(seed)
+        rng, raw_bit_errors = np.random.default_rng(seed), 0
         wrong = np.zeros((trials, grid.packets, length + CHECKSUM_BYTES), np.uint8)
         for trial in range(trials):
             words = rng.integers(256, size=wrong.shape[1:], dtype=np.uint8)
             air.redraw()  # a taps file jumps only when it is told to
             rays = air.rays() if study["receiver.estimator"] == "perfect" else None
-            received = self._cells_of(air.process(self._transmit(words)))
+            coded = self._code.encode(words)
+            received = self._cells_of(air.process(self._transmit(coded)))
             if rays is None:
                 gains, noise = self._estimated_channel(estimators, received)
             else:
                 gains, noise = self._true_channel(rays)
-            wrong[trial] = words ^ self._decode(received, gains, noise)
+            llr = self._soft_bits(received, gains, noise)
+            raw_bit_errors += int(np.count_nonzero((llr > 0) != coded))
+            wrong[trial] = words ^ self._code.decode(llr)
 
         frames_per_packet = self.frames_per_trial / grid.packets
-        return count_packets(
+        counts = count_packets(
             np.unpackbits(wrong[..., :length], axis=-1).sum(axis=-1),
             wrong.any(axis=-1),
             length,
             frames_carrying(grid.packets, frames_per_packet, self.frames_per_trial),
             self._burst_symbols,
         )
+        raw_bits = trials * grid.packets * self._code.word_bits
+        return replace(counts, raw_bits=raw_bits, raw_bit_errors=raw_bit_errors)
 
-    def _transmit(self, words: NDArray) -> NDArray:
+    def _transmit(self, coded: NDArray) -> NDArray:
         grid, frame = self.grid, self.study.frame
         bits = np.zeros((grid.packets, len(self._order) * frame.bits_per_symbol), np.uint8)
-        bits[:, : self._code.word_bits] = self._code.encode(words)
+        bits[:, : self._code.word_bits] = coded
         cells = self._place(map_bits(frame, bits)[:, self._order].ravel(), self._pilots)
         spectrum = np.zeros(
             (*self._shifts.shape[:2], OVERSAMPLING * grid.subcarriers), np.complex64
@@ -256,12 +262,12 @@ class OfdmLink(Simulated):
             return separate_pairs(y, h)
         return (h[:, 0].conj() * y).sum(axis=0), (abs(h[:, 0]) ** 2).sum(axis=0)
 
-    def _decode(self, received: NDArray, gains: NDArray, noise: NDArray) -> NDArray:
+    def _soft_bits(self, received: NDArray, gains: NDArray, noise: NDArray) -> NDArray:
         grid = self.grid
         likelihoods = scores(self._points, *self._match(received, gains, noise))
         llr = np.empty((grid.packets, len(self._order), self._labels.shape[1]), np.float32)
         llr[:, self._order] = ratios(likelihoods, self._labels).reshape(llr.shape)
-        return self._code.decode(llr.reshape(grid.packets, -1)[:, : self._code.word_bits])
+        return llr.reshape(grid.packets, -1)[:, : self._code.word_bits]
 
 
 def separate_pairs(y: NDArray, h: NDArray) -> tuple[NDArray, NDArray]:
