@@ -3,6 +3,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,7 @@ from gnuradio import cdds
 from gnuradio.cdds.cli import main
 from gnuradio.cdds.settings import versions
 from gnuradio.cdds.simulation import Results, read_shard
+from support import ROOT, grcc
 
 STORED = Path(__file__).with_name("stored")
 each_release = pytest.mark.parametrize("release", sorted(STORED.iterdir()), ids=lambda p: p.name)
@@ -73,3 +76,15 @@ def test_a_campaign_and_an_export_open():
     assert campaign.plot().axes[0].get_ylabel() == "Packet error rate"
     shard = read_shard(STORED / "72758fd/point-0000-batch-000000.npz")
     assert shard["bits"].shape == (4, shard["scenario"].frame.data_bits)
+
+
+def test_the_replay_example_takes_its_frame_from_a_recording(tmp_path):
+    """OTFS in format 1 and 8-bit samples, of which the graph is told nothing."""
+    grcc(ROOT / "examples/replay.grc", tmp_path)
+    stored = ROOT / "tests/recordings/otfs-format-1.sigmf-meta"
+    assert main(["rx", "--in", str(stored), "--receive", str(tmp_path / "expected")]) in (0, 1)
+    replay = [sys.executable, tmp_path / "replay.py", "--payload-path", tmp_path / "got", "--path"]
+    subprocess.run([*replay, stored], check=True, timeout=60)
+    assert (tmp_path / "got").read_bytes() == (tmp_path / "expected").read_bytes() != b""
+    missing = subprocess.run([*replay, "none.cf32"], capture_output=True, text=True, timeout=60)
+    assert "none.cf32 is missing" in missing.stderr

@@ -1,0 +1,65 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A recording in a flowgraph: its frame as a variable, and its samples as a source."""
+
+import contextlib
+import threading
+from pathlib import Path
+
+from gnuradio import gr
+
+from ..errors import SettingError
+from ..scenario.scenario import Scenario
+from ..settings.versions import recording_settings
+from .playback import Playback
+from .reading import read_recordings
+
+
+class Replay:
+    """Any file that `gr-cdds rx --in` reads. `scenario` is for one that carries no settings.
+
+    Companion makes this whenever it checks a graph, perhaps before the file has been recorded.
+    So a file that cannot be read is refused only by the source.
+    """
+
+    def __init__(self, path: str | Path, scenario: str | Path = "two-path") -> None:
+        self.problem: SettingError | None = None
+        try:
+            self.recordings = read_recordings([Path(path)])
+        except SettingError as error:
+            self.recordings, self.problem = [], error
+        stored = next((each.settings for each in self.recordings if each.settings), None)
+        self.scenario = Scenario(recording_settings(stored)) if stored else Scenario.load(scenario)
+        self.frame = self.scenario.burst_frame
+
+    def __str__(self) -> str:
+        return str(self.problem or f"{self.frame}, {self.frame.code}")
+
+
+class recording_source(gr.hier_block2):
+    """The recording's samples, once, centred on the signal and at the frame's sample rate."""
+
+    def __init__(self, replay: Replay, antennas: int = 1) -> None:
+        if replay.problem:
+            raise replay.problem
+        scenario = replay.scenario
+        playback = Playback(
+            replay.recordings, scenario.symbol_rate_hz, signal_hz=scenario[scenario.listening_key]
+        )
+        if playback.antennas != antennas:
+            raise SettingError(
+                f"antennas = {antennas} does not go with {replay.recordings[0].source.name}, which "
+                f"has {playback.antennas}."
+            )
+        outputs = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
+        super().__init__("recording_source", gr.io_signature(0, 0, 0), outputs)
+        for antenna, port in enumerate(playback.outputs(self)):
+            self.connect(port, (self, antenna))
+        threading.Thread(target=feed, args=[playback], daemon=True).start()
+
+
+def feed(playback: Playback) -> None:
+    """Its pipe holds it back until the graph runs, and breaks when the graph is gone."""
+    with contextlib.suppress(BrokenPipeError), contextlib.ExitStack() as stack:
+        stack.callback(playback._close)
+        for _ in playback.feed():
+            pass
