@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A recording in a flowgraph: its frame as a variable, and its samples as a source."""
 
-import contextlib
 import threading
 from pathlib import Path
 
@@ -54,12 +53,13 @@ class recording_source(gr.hier_block2):
         super().__init__("recording_source", gr.io_signature(0, 0, 0), outputs)
         for antenna, port in enumerate(playback.outputs(self)):
             self.connect(port, (self, antenna))
-        threading.Thread(target=feed, args=[playback], daemon=True).start()
+        self._playback = playback
+        threading.Thread(target=self._feed, daemon=True).start()
 
-
-def feed(playback: Playback) -> None:
-    """Its pipe holds it back until the graph runs, and breaks when the graph is gone."""
-    with contextlib.suppress(BrokenPipeError), contextlib.ExitStack() as stack:
-        stack.callback(playback._close)
-        for _ in playback.feed():
-            pass
+    def _feed(self) -> None:
+        """The player's queue holds it back until the graph runs."""
+        try:
+            for _ in self._playback.feed():
+                pass
+        finally:  # a file that is damaged ends the graph too
+            self._playback.player.finish()

@@ -60,7 +60,9 @@ def sweep_results(stored: dict[str, Any]) -> dict[str, Any]:
     for point in stored["points"]:
         usual = "total" if point["packets"] else "data"
         reference = point.get("all_settings", point["settings"]).get("channel.snr_reference", usual)
-        unknown = dict.fromkeys(["eb_n0_db", "outage_bound", "raw_bits", "raw_bit_errors", "raw_ber"])
+        unknown = dict.fromkeys(
+            ["eb_n0_db", "outage_bound", "raw_bits", "raw_bit_errors", "raw_ber"]
+        )
         points.append({**unknown, "snr_reference": reference, **point})
     are_coded = all(
         point["packets"] and point["settings"].get("frame.code") != "none" for point in points

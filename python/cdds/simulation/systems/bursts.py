@@ -55,27 +55,21 @@ class BurstLink(Simulated):
 
     def run(self, trials: int, seed: int) -> Counts:
         study, plan, length = self.study, self.plan, self.packet_bytes
-        frame, sent = study.burst_frame, trials * plan.packets
-        transmitter = dsp.BurstTransmitter(**ends.transmitter_arguments(study))
-        air = dsp.Air(study, seed)
+        sent = trials * plan.packets
+        transmitter, air = dsp.BurstTransmitter.of(study), dsp.Air(study, seed)
         data = np.random.default_rng(seed).bytes(sent * length)
         payloads = [data[start : start + length] for start in range(0, len(data), length)]
-        settings, truth = ends.receiver_arguments(study), None
         known = None if self.exported is None else BurstFrames(study, plan, payloads)
-        if known or study["receiver.estimator"] == "perfect":
-            truth = TrueChannel(study, seed, payloads[: plan.packets])
-        if study["receiver.estimator"] == "perfect":
-            settings["estimator"] = truth
-        antennas = study.channel.rx_antennas
-        receiver = dsp.BurstReceiver(
-            frame, antennas, details=bool(known), payloads=payloads, **settings
-        )
+        is_perfect = study["receiver.estimator"] == "perfect"
+        truth = TrueChannel(study, seed, payloads[: plan.packets]) if known or is_perfect else None
+        told = {"estimator": truth} if is_perfect else {}
+        receiver = dsp.BurstReceiver.of(study, None, details=bool(known), payloads=payloads, **told)
         if study["receiver.synchroniser"] == "perfect":
             for place in true_places(study, trials, plan.symbols):
                 receiver._expect(*place)
 
         # The bits of a packet that never reached the decoder are charged as guesses.
-        bit_errors, is_lost = np.full(sent, 4 * length), np.ones(sent, bool)
+        bit_errors, ledger = np.full(sent, 4 * length), native.Ledger()
         is_found, is_announced = np.zeros(trials, bool), np.zeros(sent, bool)
         burst_samples = (
             2 * plan.symbols * (1 + 1e-6 * ends.listener_fault_arguments(study, seed)["clock_ppm"])
@@ -88,6 +82,7 @@ class BurstLink(Simulated):
                 truth.carry(len(heard))
             for burst in receiver.receive(np.hstack(heard), more=first + step < sent):
                 is_found[np.clip(round(burst.sample / burst_samples), 0, trials - 1)] = True
+                ledger.add(burst)
                 raw_bits += burst.raw_bits
                 raw_bit_errors += burst.raw_bit_errors
                 if known and truth and self.exported is not None:
@@ -95,13 +90,10 @@ class BurstLink(Simulated):
                 for packet in burst.packets:
                     number, payload = packet.sequence, packet.payload
                     if number < sent and len(payload) == length:
-                        is_right = payload == payloads[number]
                         is_announced[number] = True
-                        is_lost[number] = not (packet.is_intact and is_right)
-                        bit_errors[number] = (
-                            0 if is_right else len(wrong_bits(payload, payloads[number]))
-                        )
+                        bit_errors[number] = len(wrong_bits(payload, payloads[number]))
 
+        is_lost = ~np.array(ledger.arrived(sent))
         counts = count_packets(
             bit_errors.reshape(trials, -1),
             is_lost.reshape(trials, -1),
