@@ -2,6 +2,7 @@
 """The error counter as a BER tester: it is given the received bits and nothing else."""
 
 import math
+import time
 
 import numpy as np
 import pmt
@@ -106,6 +107,20 @@ def test_a_message_resets_it():
     counter.to_basic_block()._post(pmt.intern("reset"), pmt.PMT_T)
     run_block(counter, [sent[7:].ravel()], 1)
     assert (counter.counts().frames, counter.counts().missed_frames) == (2, 0)
+
+
+def test_a_stock_source_may_feed_both_the_link_and_the_counter_with_large_frames(rng):
+    frame, graph = cdds.Frame(size=32768, modulation="16qam"), gr.top_block()
+    source = blocks.vector_source_b(rng.integers(2, size=3 * frame.data_bits).tolist())
+    graph.connect(source, counter := cdds.error_counter(frame))
+    graph.connect(source, cdds.transmitter(frame), cdds.receiver(frame), (counter, 1))
+    graph.start()
+    deadline = time.monotonic() + 30  # the fault is a hang
+    while counter.counts().frames < 3 and time.monotonic() < deadline:
+        time.sleep(0.01)
+    graph.stop()
+    graph.wait()
+    assert (counter.counts().frames, counter.counts().bit_errors) == (3, 0)
 
 
 def test_the_source_marks_bursts_of_a_burst_frame():

@@ -47,8 +47,17 @@ public:
         d_tally.set_window(dsp::in_range("window", frames, 0, 1e7));
     }
 
+    /// A source that also feeds the link must run some frames ahead of this block. GNU Radio
+    /// sizes its buffer by the readers' rates, just after this call.
+    bool check_topology(int inputs, int) override
+    {
+        set_relative_rate(1, inputs == 2 ? 2 * d_frame.size() : 1);
+        return true;
+    }
+
     bool start() override
     {
+        set_relative_rate(1, 1);
         if (d_streams.are_new(*this))
             d_filled = 0;
         return true;
