@@ -49,6 +49,8 @@ class dashboard(hierarchy):
         widget = self.widget
         antennas = len(widget.steps)
         steps = rows("steps", steps or widget.steps, "[doppler, delay]", [2], antennas)
+        if antennas_on is not None and len(antennas_on) != antennas:
+            raise ValueError(f"antennas_on = {antennas_on}: give one for each of {antennas}.")
         widget.set_transmitter(
             [[whole("a step", part, -MAX_SIZE, MAX_SIZE) for part in step] for step in steps],
             list(map(bool, antennas_on or widget.antennas_on)),
