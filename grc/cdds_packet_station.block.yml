@@ -19,7 +19,7 @@ parameters:
 - id: max_wait_ms
   label: Max wait (ms)
   dtype: raw
-  default: '50'
+  default: "'auto'"
 - id: adapts_rate
   label: Adapt rate
   dtype: bool
@@ -88,7 +88,8 @@ documentation: |-
   modulation and the code from what the other station reports.
 
   A packet is dropped and counted when it has waited for Max wait, and is repeated until it is
-  twice as old. With None, every packet is tried until it arrives.
+  twice as old. 'auto' is 50 ms, once the link has been busy for a second. With None,
+  every packet is tried until it arrives.
 
   The link is neither encrypted nor authenticated. Workers, Live, view and report are as in the
   CDDS Packet Receiver.

@@ -12,7 +12,8 @@ namespace gr::cdds {
 gr::block_sptr make_byte_packer(burst_sender::sptr sender, std::size_t packet_bytes,
                                 double tail_wait_ms);
 
-/// Gives the bytes of `listener`'s intact packets, and ends with it.
-gr::block_sptr make_byte_unpacker(burst_listener::sptr listener);
+/// Gives the bytes of `listener`'s intact packets once, in order and from one sender, and ends with
+/// it.
+gr::block_sptr make_byte_unpacker(burst_listener::sptr listener, double sample_rate_hz);
 
 } // namespace gr::cdds

@@ -18,14 +18,14 @@ class byte_transmitter(sending_end):
     """A stream of bytes to bursts of shaped samples for each antenna.
 
     It holds up its source while the air is busy, and ends with its input. Bytes that do not fill
-    a packet leave after `tail_wait_ms`. The other arguments are those of `TxSettings`.
+    a packet leave at once, or after `tail_wait_ms`. The other arguments are those of `TxSettings`.
     """
 
     def __init__(
         self,
         frame: BurstFrame,
         packet_bytes: int = USUAL_PACKET_BYTES,
-        tail_wait_ms: float = 20,
+        tail_wait_ms: float = 0,
         *ordered: Any,
         **named: Any,
     ) -> None:
@@ -42,10 +42,13 @@ class byte_transmitter(sending_end):
 class byte_receiver(receiving_end):
     """A free-running sample stream from each antenna to the bytes of its intact packets.
 
-    A lost packet leaves a gap, which `report` counts. The arguments are those of `RxSettings`.
+    They come once, in order, and from one sender until that ends its file or is silent for a
+    second. A lost packet leaves a gap, which `report` counts.
+
+    The arguments are those of `RxSettings`.
     """
 
     def __init__(self, frame: BurstFrame, *ordered: Any, **named: Any) -> None:
         settings = RxSettings(frame, *ordered, **named)
         super().__init__("cdds_byte_receiver", ports(1, gr.sizeof_char), settings)
-        self.connect(native.byte_unpacker(self.decoder), self)
+        self.connect(native.byte_unpacker(self.decoder, frame.sample_rate_hz), self)
