@@ -119,6 +119,8 @@ def test_the_papers_receiver_refuses_another_pilot():
     for make in (cdds.packet_receiver, cdds.byte_receiver, dsp.BurstReceiver):
         with pytest.raises(ValueError, match="impulse"):
             make(cdds.BurstFrame(waveform="otfs"), estimator="threshold")
+    with pytest.raises(ValueError, match="impulse"):
+        cdds.threshold_estimator(cdds.BurstFrame(waveform="otfs"))
 
 
 def test_packets_carry_the_radios_time_to_the_sample_in_every_run():

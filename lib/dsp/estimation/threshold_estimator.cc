@@ -21,7 +21,10 @@ threshold_estimator::threshold_estimator(const frame_layout& frame, float thresh
 {
     const auto shape = make_waveform(frame);
     const std::complex<double> pilot = frame.pilot[frame.pilot_index];
-    require(pilot != 0.0, "the threshold estimator needs a frame with pilot = impulse.");
+    const auto pilot_cells = std::count_if(frame.pilot.begin(), frame.pilot.end(),
+                                           [](sample each) { return each != sample(); });
+    require(pilot != 0.0 && pilot_cells == 1,
+            "the threshold estimator needs a frame with pilot = impulse.");
     for (std::size_t i = 0; i + path_estimate::first_gain < path_estimate::length(frame); ++i) {
         const cell path = frame.window_cell(i);
         d_cells.push_back(shape->destination(path, frame.pilot_index));
