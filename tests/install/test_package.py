@@ -63,7 +63,7 @@ def test_imports_go_one_way():
         ["radio", "gui", "recordings"],
         ["simulation"],
         ["sounding", "campaign"],
-        ["runs"],
+        ["drives", "runs"],
         ["benchmark"],
         ["cli"],
         ["__init__"],

@@ -17,11 +17,12 @@ from ..errors import SettingError, whole
 from ..frames.burst_plan import BurstPlan
 from ..scenario import ends
 from ..scenario.scenario import Scenario
+from ..settings.versions import first_campaign_turn
 from ..simulation.experiment import GAIN_KEY, Experiment, as_text
 from ..simulation.results import summary
 from ..simulation.sweep import Sweep
 from .schedule import LABEL, Entry, Schedule, usual_turn
-from .stretches import counts_of, stretch_bursts
+from .stretches import counts_of, stretch_bursts, stretches_in
 from .timeline import Due
 
 MAX_PACKETS = 10**8
@@ -62,8 +63,8 @@ class Campaign(Sweep):
         self.is_emulated, self.bursts = is_emulated, bursts
         scenarios = [Scenario(settings, experiment.name) for *_, settings in experiment.points()]
         self.entries = [
-            Entry(point, each, BurstPlan(each.burst_frame, length))
-            for point, each in zip(self.points, scenarios, strict=True)
+            Entry(point, each, BurstPlan(each.burst_frame, length), number)
+            for number, (point, each) in enumerate(zip(self.points, scenarios, strict=True))
         ]
         packets = bursts * sum(each.plan.packets for each in self.entries)
         whole("the number of packets", packets, 1, MAX_PACKETS)
@@ -78,8 +79,8 @@ class Campaign(Sweep):
         rows = [self.entries[value::values] for value in range(values)]
         described = [experiment.key, bursts, length]
         described += [[point.curve.label, as_text(point.value)] for point in self.points]
-        #: Version 1 sent its values one after another, which is also best on the emulator.
-        in_one_round = Schedule(rows, bursts, bursts, described)
+        # The order of version 1 also suits the emulator, which then holds few links at a time.
+        in_one_round = Schedule(rows, bursts, first_campaign_turn(bursts), described)
         in_turns = Schedule(rows, bursts, usual_turn(bursts), [*described, usual_turn(bursts)])
         self.schedule = in_one_round if is_emulated else in_turns
         self.schedules = {each.identity: each for each in (in_one_round, in_turns)}
@@ -163,7 +164,7 @@ class Campaign(Sweep):
             stretch = stretch_bursts([losses[each] for each in counted], snrs_db)
         for entry in counted:
             lost = losses[entry]
-            stretches = min(max(len(lost) // stretch, 2), len(lost))
+            stretches = stretches_in(len(lost), stretch)
             counts = counts_of(lost, stretches, entry.plan, self.experiment.packet_bytes)
             bits, errors = self._raw[entry].tolist()
             counts = replace(counts, raw_bits=bits, raw_bit_errors=errors)

@@ -29,6 +29,7 @@ class Entry:
     point: Point
     scenario: Scenario
     plan: BurstPlan
+    number: int
 
 
 class Schedule:

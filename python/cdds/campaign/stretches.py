@@ -49,19 +49,27 @@ def stretch_bursts(losses: Sequence[NDArray], snrs_db: Sequence[NDArray]) -> int
     return round(1 + STRETCH_TIMES * (time - 1))
 
 
+def stretches_in(bursts: int, stretch: int) -> int:
+    """It takes two to show any scatter."""
+    return min(max(bursts // stretch, 2), bursts)
+
+
+def tally_of(errors: NDArray, sent: NDArray, stretches: int) -> Tally:
+    """From what each burst lost and held, in stretches that hold equally much."""
+    own = (np.cumsum(sent) - sent) * stretches // sent.sum()
+    sums = np.bincount(own.astype(int), errors, stretches)
+    return replace(Tally.of(1, sums), sent=int(sent.sum()))
+
+
 def counts_of(lost: NDArray, stretches: int, plan: BurstPlan, packet_bytes: int) -> Counts:
     """From each burst's lost packets, half of whose bits pass as wrong."""
-    starts, sent = len(lost) * np.arange(stretches) // stretches, len(lost) * plan.packets
-
-    def tally(errors: NDArray, units: int) -> Tally:
-        return replace(Tally.of(1, np.add.reduceat(errors.astype(np.int64), starts)), sent=units)
-
+    sent, bits = np.full(len(lost), plan.packets), 8 * packet_bytes
     return Counts(
         stretches,
-        int(np.count_nonzero(np.add.reduceat(lost, starts))),
-        bits=tally(4 * packet_bytes * lost, 8 * packet_bytes * sent),
-        frames=tally(plan.frames * (lost > 0), plan.frames * len(lost)),
-        packets=tally(lost, sent),
-        good_bits=8 * packet_bytes * (sent - int(lost.sum())),
+        len(np.unique(np.flatnonzero(lost) * stretches // len(lost))),
+        bits=tally_of(bits // 2 * lost, bits * sent, stretches),
+        frames=tally_of(plan.frames * (lost > 0), np.full(len(lost), plan.frames), stretches),
+        packets=tally_of(lost, sent, stretches),
+        good_bits=bits * int((sent - lost).sum()),
         symbols=len(lost) * plan.symbols,
     )

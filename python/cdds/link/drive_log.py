@@ -17,7 +17,7 @@ from .position import Fix, Position
 
 LOG_VERSION = 2
 #: The columns that name a campaign's point.
-POINT_COLUMNS = ("point", "curve", "varied", "value")
+POINT_COLUMNS = ("point", "curve", "varied", "value", "point_number")
 
 
 class Row(NamedTuple):
@@ -25,7 +25,7 @@ class Row(NamedTuple):
     packets_good: int
     packets_lost: int
     burst: Any = None  #: its result, if it was found
-    point: Mapping[str, str] = {}
+    point: Mapping[str, Any] = {}
 
 
 class Moment(NamedTuple):

@@ -23,6 +23,7 @@ from ..scenario.scenario import Scenario
 from ..simulation.experiment import GAIN_KEY, as_text
 from ..simulation.plot import check_figure
 from ..simulation.results import Results
+from ..simulation.tables import as_cell
 from . import parts
 from .hearing import Hearing
 from .notes import UNDECODED_SAMPLES, Notes
@@ -115,7 +116,13 @@ def count(campaign: Campaign, notes: Notes, schedule: Schedule, due: Due) -> Non
     entry = schedule.entry_at(due.place)
     key, value, curve = campaign.experiment.key, as_text(entry.point.value), entry.point.curve.label
     name = ", ".join(filter(None, [f"{key} = {value}", curve]))
-    point = {"point": name, "curve": curve, "varied": key, "value": value}
+    point = {
+        "point": name,
+        "curve": as_cell(curve),
+        "varied": key,
+        "value": as_cell(entry.point.value),
+        "point_number": entry.number,
+    }
     notes.note(Row(due.sample, due.good, entry.plan.packets - due.good, due.burst, point))
 
 

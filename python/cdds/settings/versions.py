@@ -92,3 +92,16 @@ def as_asked(settings: Mapping[str, Any]) -> dict[str, Any]:
         and unquoted(value) != SETTINGS[key].default
         and not (key == "frame.pilot_share" and value in (0.1, 0.2))
     }
+
+
+def first_campaign_turn(bursts: int) -> int:
+    """A campaign of version 1 sent all bursts of one value before the next value's."""
+    return bursts
+
+
+def log_point(point: str, curve: str, varied: str, value: str) -> tuple[str, str, str, str]:
+    """A log of version 1 has only the first, as `KEY = VALUE, CURVE`."""
+    if point and not varied:
+        setting, _, curve = point.partition(", ")
+        varied, _, value = setting.partition(" = ")
+    return point, curve, varied, value

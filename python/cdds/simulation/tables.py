@@ -37,17 +37,18 @@ def refuse_unlike(path: Path, mark: bytes) -> None:
                 )
 
 
-def as_csv(rows: list[dict[str, Any]]) -> bytes:
-    def cell(value: Any) -> Any:
-        if value is None or (isinstance(value, int | float) and not isinstance(value, bool)):
-            return value
-        text = as_text(value)  # a spreadsheet would run some texts as formulas
-        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+def as_cell(value: Any) -> Any:
+    if value is None or (isinstance(value, int | float) and not isinstance(value, bool)):
+        return value
+    text = as_text(value)  # a spreadsheet would run some texts as formulas
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
+
+def as_csv(rows: list[dict[str, Any]]) -> bytes:
     output = io.StringIO()
     writer = csv.writer(output)
     writer.writerows(
-        [*map(list, rows[:1]), *([cell(each) for each in row.values()] for row in rows)]
+        [*map(list, rows[:1]), *([as_cell(each) for each in row.values()] for row in rows)]
     )
     return output.getvalue().encode(errors="backslashreplace")
 

@@ -1,0 +1,158 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Logs as columns, also after a spreadsheet has saved them again."""
+
+import csv
+import itertools
+import math
+from array import array
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import charset_normalizer
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import SettingError
+from ..link.drive_log import LOG_VERSION, POINT_COLUMNS
+from ..settings.toml import ENCODINGS
+from ..settings.versions import log_point
+
+NUMBERS = (
+    *("sample_seconds", "packets_good", "packets_lost", "snr_db"),
+    *("latitude", "longitude", "speed_kmh", "log_version"),
+)
+MAX_TITLE_ROWS, MAX_POINTS = 100, 2000
+
+
+class LogPoint(NamedTuple):
+    """All are empty in the log of a link."""
+
+    point: str
+    curve: str
+    varied: str
+    value: str
+    number: int  #: its place among the campaign's points
+
+    @classmethod
+    def of(cls, cells: Sequence[str]) -> "LogPoint":
+        *texts, number = (each.strip().removeprefix("'") for each in cells)
+        return cls(*log_point(*texts), int(number) if number.isdecimal() else 0)
+
+
+@dataclass(frozen=True)
+class Log:
+    """A value for each row, in the order of time. What a row lacks is NaN."""
+
+    points: list[LogPoint]
+    point: NDArray  #: an index of `points`
+    seconds: NDArray
+    packets: NDArray
+    lost: NDArray
+    snr_db: NDArray
+    latitude: NDArray
+    longitude: NDArray
+    speed_kmh: NDArray
+    version: int  #: the oldest
+
+    @property
+    def curves(self) -> dict[str, NDArray]:
+        """For each scheme, which rows are its own."""
+        used = [self.points[n] for n in np.unique(self.point[self.packets > 0])]
+        labels = np.array([each.curve for each in self.points])
+        return {each.curve: (labels == each.curve)[self.point] for each in used}
+
+
+def rows_of(path: Path) -> Iterator[tuple[int, Sequence[str]]]:
+    """Each line's number, with its cells of NUMBERS and POINT_COLUMNS."""
+    with path.open("rb") as file:
+        guess = charset_normalizer.from_bytes(file.read(1 << 16), cp_isolation=ENCODINGS).best()
+    with path.open(
+        encoding=guess.encoding if guess else "utf-8", errors="replace", newline=""
+    ) as file:
+        lines = enumerate(itertools.islice(file, MAX_TITLE_ROWS), 1)
+        first, heading = next(
+            ((n, line) for n, line in lines if "packets_lost" in line.lower()), (0, "")
+        )
+        delimiter = max(",;\t|", key=heading.count)
+        cells = next(csv.reader([heading.lstrip("\ufeff")], delimiter=delimiter), [])
+        names = [each.strip().lower() for each in cells]
+        if lacking := [name for name in (*NUMBERS, "point") if name not in names]:
+            raise SettingError(f"{path} is no log of gr-cdds: it lacks the column {lacking[0]}.")
+        places = [names.index(name) if name in names else -1 for name in NUMBERS + POINT_COLUMNS]
+        for row in (reader := csv.reader(file, delimiter=delimiter, skipinitialspace=True)):
+            if any(map(str.strip, row)) and row != cells:  # logs that were joined repeat it
+                row += [""] * (max(len(names) - len(row), 0) + 1)
+                yield first + reader.line_num, [row[place] for place in places]
+
+
+def number_in(path: Path, line: int, name: str, cell: str) -> float:
+    try:
+        return float(cell.strip().replace(",", ".").replace("\u2212", "-") or "nan")
+    except ValueError:
+        raise SettingError(f"{path}, line {line}: {name} = {cell} is not a plain number.") from None
+
+
+def read_columns(path: Path, indices: dict[tuple[str, ...], int]) -> NDArray:
+    """[row, column]: NUMBERS, the index of the point, and the line."""
+    values, count = array("d"), len(NUMBERS)
+    try:
+        for line, cells in rows_of(path):
+            try:
+                values.extend([float(each.replace(",", ".") or "nan") for each in cells[:count]])
+            except ValueError:
+                values.extend(
+                    [number_in(path, line, *each) for each in zip(NUMBERS, cells, strict=False)]
+                )
+            values.extend((indices.setdefault(tuple(cells[count:]), len(indices)), line))
+            if len(indices) > MAX_POINTS:
+                raise SettingError(f"{path} names more than {MAX_POINTS} points.")
+    except csv.Error as error:
+        raise SettingError(f"{path} is damaged: {error}.") from None
+    rows = np.frombuffer(values).reshape(-1, count + 2)
+    if len(rows) and math.isnan(rows[-1, count - 1]):  # a full disk or a kill cut its last row
+        rows = rows[:-1]
+    limits = [
+        (0, 1e9),
+        (0, 1e9),
+        (0, 1e9),
+        (-200, 200),
+        (-90, 90),
+        (-180, 180),
+        (0, 1e5),
+        (1, LOG_VERSION),
+    ]
+    for name, column, (least, most) in zip(NUMBERS, rows.T, limits, strict=False):
+        is_count = name.startswith("packets") or name == "log_version"
+        is_bad = (column < least) | (column > most) | (is_count & (column % 1 != 0))
+        if (is_bad := is_bad | (name == "sample_seconds") & np.isnan(column)).any():
+            raise SettingError(
+                f"{path}, line {rows[is_bad.argmax(), -1]:.0f}: {name} = {column[is_bad.argmax()]:g} "
+                f"must be a{' whole' * is_count} number from {least:g} to {most:g}."
+            )
+    if not len(rows):
+        raise SettingError(f"{path} has no rows.")
+    return rows
+
+
+def read_logs(paths: Sequence[Path]) -> Log:
+    """Several follow each other in time."""
+    indices: dict[tuple[str, ...], int] = {}
+    parts: list[NDArray] = []
+    for path in paths:
+        rows = read_columns(path, indices)
+        rows = rows[rows[:, 0].argsort(kind="stable")]
+        for other, part in zip(paths, parts, strict=False):
+            if np.array_equal(part[:, 1:-1], rows[:, 1:-1], equal_nan=True):
+                raise SettingError(f"{path} has the same rows as {other}: give each log once.")
+        rows[:, 0] += parts[-1][-1, 0] if parts else 0
+        parts.append(rows)
+    seconds, good, lost, snr_db, north, east, speed, versions, point, _ = np.vstack(parts).T
+    named = [LogPoint.of(cells) for cells in indices]
+    points = sorted({each.point: each for each in named}.values(), key=lambda each: each.number)
+    names = [each.point for each in points]
+    point = np.array([names.index(each.point) for each in named])[point.astype(int)]
+    return Log(
+        points, point, seconds, good + lost, lost, snr_db, north, east, speed, int(versions.min())
+    )
