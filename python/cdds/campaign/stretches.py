@@ -19,16 +19,14 @@ from ..simulation.counts import Counts, Tally
 STRETCH_TIMES = 2
 #: A drift of the SNR that stays far below this is no fade.
 LEAST_FADE_DB = 0.5
-#: Only a point's latest bursts show the autocorrelation, which bounds the work.
-MOST_BURSTS = 1 << 16
 
 
 def autocorrelation_time(series: Sequence[NDArray], least_variance: float) -> float:
     """In bursts, from all points together, since they meet one channel. The sum ends where the
     correlation has sunk into its own noise."""
-    size = min(max(map(len, series), default=0), MOST_BURSTS)
+    size = max(map(len, series), default=0)
     sums, counted = np.zeros(size), 0
-    for values in (each[-size:] - each[-size:].mean() for each in series if len(each) > 1):
+    for values in (each - each.mean() for each in series if len(each) > 1):
         products = np.fft.irfft(abs(np.fft.rfft(values, 2 * size)) ** 2)[:size]
         if products[0] > 1e-9:
             sums += len(values) * products / (products[0] + len(values) * least_variance)

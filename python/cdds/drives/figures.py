@@ -14,7 +14,7 @@ from .log import Log
 from .track import LOSS_COLOURS
 
 MOST_TIME_BINS, LEAST_BIN_ROWS = 200, 10
-SNR_BIN_DB, SPEED_BINS = 2, 12
+SNR_BIN_DB, SPEED_BINS, SURROUNDING_ROWS = 2, 12, 64
 
 
 def means_by(bins: NDArray, sums: NDArray, counts: NDArray) -> NDArray:
@@ -86,7 +86,10 @@ def surrounding_snr_db(log: Log) -> NDArray:
     """The mean of all schemes' bursts at that time and value. A burst's own SNR would hide just the
     fades that diversity fills, and a burst that was not found has none."""
     values = np.unique([each.value for each in log.points], return_inverse=True)[1]
-    bins = time_bins(log)[0] * len(log.points) + values[log.point]
+    bins = np.zeros(len(log.point), int)
+    for value in range(values.max() + 1):
+        own = values[log.point] == value
+        bins[own] = bins.max() + 1 + np.arange(own.sum()) // SURROUNDING_ROWS
     return mean_snr_db(bins, log.snr_db)[bins]
 
 
@@ -108,7 +111,7 @@ def map_of(track: dict[str, Any]) -> Any:
             [],
             color=colour,
             linewidth=4,
-            label=f"{100 * least:g} % lost or more" if least else "less",
+            label=f"{100 * least:g} % lost or more" if least else "under 0.1 % lost",
         )
     axes.set_aspect(
         1 / max(math.cos(math.radians(starts[:, 1].mean())), 0.01), adjustable="datalim"
