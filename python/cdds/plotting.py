@@ -4,6 +4,7 @@
 import importlib.util
 import io
 import re
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import accumulate
@@ -18,6 +19,7 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 DOTS_PER_INCH = 130
 #: So that a figure of one column has a PNG that can be read.
 LEAST_WIDTH_DOTS = 1040
+LEGEND_ROWS, LABEL_LETTERS = 24, 48
 #: STIX comes with matplotlib, and matches the Times of most journals.
 FOR_PRINT = {
     "font.family": "STIXGeneral",
@@ -87,17 +89,32 @@ def lettering(is_for_print: bool, font_points: float | None) -> Iterator[None]:
 
 def add_legend(axes: Any, place: str = "beside") -> None:
     """`place` may also be above, none, best or a corner."""
-    outside = {
-        "beside": {"loc": "upper left", "bbox_to_anchor": (1.01, 1)},
-        "above": {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncol": 2},
-    }
-    if place in outside:
-        axes.legend(**outside[place], frameon=False, fontsize="small")
-        if place == "above" and axes.get_title():  # the legend has taken its place
-            axes.figure.suptitle(axes.get_title())
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    if place == "none":
+        return
+    figure = axes.figure
+    width, height = figure.get_size_inches()
+    handles, labels = axes.get_legend_handles_labels()
+    labels = [each if "$" in each else textwrap.fill(each, LABEL_LETTERS) for each in labels]
+
+    def inches_of(**options: Any) -> Any:
+        legend = axes.legend(handles, labels, fontsize="small", **options)
+        return legend.get_window_extent(FigureCanvasAgg(figure).get_renderer()).size / figure.dpi
+
+    if place == "above":
+        size = inches_of(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=2, frameon=False)
+        if axes.get_title():  # the legend has taken its place
+            figure.suptitle(axes.get_title())
             axes.set_title("")
-    elif place != "none":  # opaque, since some publishers refuse transparency
-        axes.legend(loc=place, fontsize="small", framealpha=1, edgecolor="none", fancybox=False)
+    elif place != "beside":  # opaque, since some publishers refuse transparency
+        size = inches_of(loc=place, framealpha=1, edgecolor="none", fancybox=False)
+    if place == "beside" or size[0] > width - 0.3 or size[1] > height - 0.8:
+        columns = -(-len(labels) // LEGEND_ROWS)
+        size = inches_of(loc="upper left", bbox_to_anchor=(1.01, 1), ncol=columns, frameon=False)
+        # The figure grows rather than leave the axes too little, or cut the legend.
+        least_width = size[0] + 0.6 * width
+        figure.set_size_inches(max(width, least_width), max(height, size[1] + 0.9))
 
 
 def rendered(figure: Any, stem: Path) -> dict[Path, bytes]:

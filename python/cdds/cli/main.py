@@ -21,6 +21,7 @@ from . import (
     link,
     measure,
     plan,
+    report,
     reproduce,
     rx,
     sound,
@@ -39,6 +40,7 @@ COMMANDS = {
     "sound": sound,
     "plan": plan,
     "sweep": sweep,
+    "report": report,
     "reproduce": reproduce,
     "bench": bench,
     "doctor": doctor,
@@ -54,6 +56,7 @@ TASKS = {
     "plan and simulate": {
         "plan": "mmwave --compare diversity.tx_antennas=2,4",
         "sweep": "two-path-ldpc --snr-db 0,4,8 --out curves",
+        "report": "monday tuesday --out figures --plot size=column",
         "reproduce": "7 --out figures",
     },
     "go on air": {

@@ -26,6 +26,7 @@ FLAGS = (
     "packet_bytes",
     "metric",
     "gain_at",
+    "target",
 )
 
 
@@ -57,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=LIST",
         help="a curve for each value, as diversity.scheme=cdds,cdd,alamouti; repeatable",
     )
+    add("--target", type=float, metavar="RATE", help="seek the SNR that gives this error rate")
     add("--min-errors", type=int, metavar="N", help="bit errors at each point (default: 1000)")
     add("--max-frames", type=int, metavar="N", help="at each point (default: 10^8 symbols)")
     add("--packet-bytes", type=int, metavar="N", help=f"for bursts (default: {USUAL_PACKET_BYTES})")
@@ -122,10 +124,33 @@ def gain_rows(gains: list[dict[str, Any]]) -> list[tuple[str, ...]]:
     return rows
 
 
+def required_rows(results: dict[str, Any]) -> list[tuple[str, ...]]:
+    from ..simulation.experiment import as_text
+    from ..simulation.plot import AXIS_NAMES
+
+    def decibels(value: float | None) -> str:
+        return "unknown" if value is None else f"{value:.2f}"
+
+    name = AXIS_NAMES[results["paired_metric"]].lower()
+    rows: list[tuple[str, ...]] = [
+        (f"For a {name} of {results['target']:g}", "SNR in dB (95 %)", "Eb/N0", "Trials")
+    ]
+    for each in results["required"]:
+        value = "" if each["value"] is None else f"{results['varied']} = {as_text(each['value'])}"
+        snr, low, high = (decibels(each[f"snr_db{end}"]) for end in ("", "_low", "_high"))
+        label = "  " + ", ".join(filter(None, [each["curve"], value]))
+        rows.append(
+            (label, f"{snr} ({low} to {high})", decibels(each["eb_n0_db"]), str(each["trials"]))
+        )
+    return rows
+
+
 def table(results: dict[str, Any]) -> list[tuple[str, ...]]:
     from ..simulation.experiment import as_text
     from ..simulation.plot import axis_name
 
+    if results["target"]:
+        return required_rows(results) + gain_rows(results["gains"])
     points = results["points"]
     is_paired = any(point["difference"] is not None for point in points)
     paired = results["paired_metric"].replace("_", " ").capitalize().replace("Ber", "BER")
@@ -165,13 +190,13 @@ def table(results: dict[str, Any]) -> list[tuple[str, ...]]:
 
 def run(arguments: argparse.Namespace) -> Report:
     from ..simulation.experiment import read_experiment
-    from ..simulation.sweep import Sweep
+    from ..simulation.search import make_sweep
 
     given, flags = options.overrides(arguments), {name: vars(arguments)[name] for name in FLAGS}
     experiment = read_experiment(
         options.source(arguments), given, plot=plot_keys(arguments), **flags
     )
-    sweep, out = Sweep(experiment, options.seed(arguments)), arguments.out
+    sweep, out = make_sweep(experiment, options.seed(arguments)), arguments.out
     with open_runner(arguments) as runner:
         results = runner.run(sweep, out, arguments.export)
     rows = table(results)

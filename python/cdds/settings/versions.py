@@ -75,6 +75,7 @@ def sweep_results(stored: dict[str, Any]) -> dict[str, Any]:
         "metric": metric,
         "paired_metric": metric,
         "gain_at": next((gain["rate"] for gain in stored.get("gains", [])), None),
+        "target": None,
         "shows_bound": True,
         "style": {},
         "input_digests": stored.get("code_digests", {}),

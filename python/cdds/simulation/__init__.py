@@ -4,5 +4,6 @@
 from .export import read_shard
 from .results import Results
 from .running import run_sweep
+from .stored import report
 
-__all__ = ["Results", "read_shard", "run_sweep"]
+__all__ = ["Results", "read_shard", "report", "run_sweep"]

@@ -62,6 +62,8 @@ class Experiment:
     packet_bytes: int = USUAL_PACKET_BYTES
     #: The error rate at which the curves' gains are read.
     gain_at: float | None = None
+    #: The error rate whose SNR is sought, in place of a grid of SNRs.
+    target: float | None = None
     plot: PlotStyle = field(default_factory=PlotStyle)
     #: Those that the user set on top of the preset or the file.
     overridden_keys: Set[str] = frozenset()
@@ -222,6 +224,10 @@ def checked_table(name: str, table: Any, keys: Sequence[str]) -> dict[str, Any]:
     return table
 
 
+def error_rate(name: str, rate: Any) -> float:
+    return number(name, unquoted(rate), 1e-12, 0.99)
+
+
 def read_curve(table: Any, varied_key: str, source: str | Path) -> Curve:
     groups = sorted({key.split(".")[0] for key in SETTINGS})
     own_keys = ["label", "colour", "line", "values"]
@@ -246,7 +252,8 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "min_errors": lambda name, count: whole(name, unquoted(count), 1, 1e15),
     "max_frames": lambda name, count: whole(name, unquoted(count), 1, 1e15),
     "packet_bytes": lambda name, count: whole(name, unquoted(count), 1, native.MAX_PACKET_BYTES),
-    "gain_at": lambda name, rate: number(name, unquoted(rate), 1e-12, 0.99),
+    "gain_at": error_rate,
+    "target": error_rate,
     "plot": lambda name, keys: checked_table(name, keys, list(vars(PlotStyle()))),
 }
 
@@ -291,6 +298,11 @@ def read_experiment(
     if vary is not None:
         experiment = experiment.varying(*key_and_values("--vary", vary))
     if snr_db is not None:
+        if table.get("target") or experiment.target:
+            raise SettingError(
+                "--snr-db gives the SNRs, and a target seeks them: choose one. The search starts "
+                f"at {SNR_KEY}."
+            )
         snrs = read_values("--snr-db", SNR_KEY, snr_db)
         is_axis = experiment.key == SNR_KEY and vary is None
         experiment = (experiment.varying if is_axis else experiment.comparing)(SNR_KEY, snrs)

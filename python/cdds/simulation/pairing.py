@@ -68,13 +68,17 @@ class Pairing:
                 curves[row["curve"]].append(Measured(row, counts.trials, tally))
         self._curves = list(curves.values())
 
+    def _place(self, point: Measured) -> tuple[str, Any]:
+        """A search has several SNRs at one value."""
+        return as_text(point.row["value"]), self._results["target"] and point.row["snr_db"]
+
     def add_differences(self) -> None:
         """Gives each point its error rate less the first curve's at the same value."""
         for row in self._results["points"]:
             row.update(unknown("difference"))
-        firsts = {as_text(point.row["value"]): point for point in self._curves[0]}
+        firsts = {self._place(point): point for point in self._curves[0]}
         for point in itertools.chain(*self._curves[1:]):
-            if not (first := firsts.get(as_text(point.row["value"]))):
+            if not (first := firsts.get(self._place(point))):
                 continue
             if point.tally.errors or first.tally.errors:
                 carriers = np.count_nonzero(point.errors != first.errors)

@@ -47,10 +47,18 @@ SNR_NAMES = {
 
 
 def axis_name(results: Mapping[str, Any], x_axis: str = "snr") -> str:
-    if (key := results["varied"]) != SNR_KEY:
-        return AXIS_NAMES.get(key, key)
+    key = results["varied"]
+    return snr_name(results, x_axis) if key == SNR_KEY else AXIS_NAMES.get(key, key)
+
+
+def snr_name(results: Mapping[str, Any], x_axis: str = "snr") -> str:
     references = {point["snr_reference"] for point in results["points"]}
     return SNR_NAMES[x_axis][references.pop() if len(references) == 1 else None]
+
+
+def draws_required(results: Mapping[str, Any]) -> bool:
+    """A search along the SNR draws the points that it tried, and any other the SNRs it found."""
+    return bool(results["target"]) and results["varied"] != SNR_KEY
 
 
 def users_texts(results: Mapping[str, Any], style: PlotStyle) -> dict[str, Any]:
@@ -83,7 +91,8 @@ def check_style(results: Mapping[str, Any], style: PlotStyle, eb_n0s_db: Sequenc
             f"the plot's x_axis = eb-n0 needs a sweep over finite values of {SNR_KEY}, whose "
             "points have eb_n0_db: use snr."
         )
-    if style.y_limits and style.y_limits[0] <= 0 and results["metric"] != GOODPUT:
+    is_logarithmic = results["metric"] != GOODPUT and not draws_required(results)
+    if style.y_limits and style.y_limits[0] <= 0 and is_logarithmic:
         raise SettingError(
             f"the plot's y_limits start at {style.y_limits[0]:g}, and the axis of "
             f"{results['metric']} is logarithmic: start above 0, as in [1e-4, 1]."
@@ -110,6 +119,10 @@ def draw(results: Mapping[str, Any], style: PlotStyle) -> Any:
     """Call it, and render the figure, within plotting.lettering()."""
     points, metric = results["points"], results["metric"]
     check_style(results, style, [point["eb_n0_db"] for point in points])
+    y_name, is_rate = AXIS_NAMES[metric], metric != GOODPUT
+    if draws_required(results):
+        y_name = f"{snr_name(results)}\nfor an error rate of {results['target']:g}"
+        points, metric, is_rate = results["required"], "snr_db", False
     figure = plotting.new_figure(*style.size)
     axes, texts = figure.subplots(), users_texts(results, style)
     places = place_values([point["value"] for point in points], style, axes)
@@ -118,7 +131,7 @@ def draw(results: Mapping[str, Any], style: PlotStyle) -> Any:
     def place(row: dict[str, Any]) -> float:
         return row["eb_n0_db"] if style.x_axis == "eb-n0" else places[as_text(row["value"])]
 
-    is_rate, has_no_errors = metric != GOODPUT, False
+    has_no_errors = False
     bounds: dict[tuple, Any] = {}  # each with its curve's colour, or grey if curves share it
     for index, (curve, label) in enumerate(
         zip(results["curves"], texts.pop("labels"), strict=True)
@@ -152,11 +165,13 @@ def draw(results: Mapping[str, Any], style: PlotStyle) -> Any:
                 line = (tuple(x), tuple(bound))
                 bounds[line] = "0.3" if line in bounds else colour
 
-    axes.set(**{"xlabel": axis_name(results, style.x_axis), "ylabel": AXIS_NAMES[metric], **texts})
+    axes.set(**{"xlabel": axis_name(results, style.x_axis), "ylabel": y_name, **texts})
     axes.set_yscale("log" if is_rate else "linear")
     bottom, top = axes.get_ylim()  # bounds and intervals may fall far below every measurement
     measured = [y for line in axes.lines for y in line.get_ydata() if y > 0]
-    axes.set_ylim(style.y_limits or (max(bottom, min(measured, default=0) / 3) * is_rate, top))
+    if is_rate:
+        bottom = max(bottom, min(measured, default=0) / 3)
+    axes.set_ylim(style.y_limits or (0 if metric == GOODPUT else bottom, top))
     faint = {"alpha": 0.5, "linewidth": 0.8 * pen, "zorder": 1.8}
     for line, colour in bounds.items():
         axes.plot(*line, color=colour, **faint)

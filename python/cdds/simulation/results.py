@@ -15,6 +15,7 @@ from ..settings.stacking import for_json
 from .pairing import Pairing
 from .plot import draw
 from .plot_style import PlotStyle
+from .required import required_snrs
 from .sweep import Sweep
 from .tables import as_csv
 
@@ -35,10 +36,12 @@ class Results(dict[str, Any]):
             return cls(versions.sweep_results(json.loads(path.read_bytes()))).paired()
 
     def paired(self) -> "Results":
-        """Works out each curve's differences from the first, and its gain."""
+        """Adds each curve's differences from the first, its gain and the SNR that it needs."""
         pairing = Pairing(self)
         pairing.add_differences()
         self["gains"] = pairing.gains()
+        if self["target"]:
+            self["required"] = required_snrs(self)
         return self
 
     def records(self) -> list[dict[str, Any]]:
@@ -66,12 +69,15 @@ class Results(dict[str, Any]):
         with interrupts.held_back():
             write_all({path: text.encode(), path.with_suffix(".csv"): as_csv(self.records())})
 
+    def pictures(self, stem: Path) -> dict[Path, bytes]:
+        style = PlotStyle().changed("", self["style"])
+        with plotting.lettering(style.is_for_print, style.font_points):
+            return plotting.rendered(draw(self, style), stem)
+
     def draw(self, stem: Path) -> str:
         """Writes the PNG and the PDF. A failure must not cost the counts, so it is returned."""
         try:
-            style = PlotStyle().changed("", self["style"])
-            with plotting.lettering(style.is_for_print, style.font_points):
-                write_all(plotting.rendered(draw(self, style), stem))
+            write_all(self.pictures(stem))
         except Exception as error:
             return f"{stem.with_suffix('.png')} could not be drawn ({error!r})"
         return ""

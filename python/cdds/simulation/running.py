@@ -14,6 +14,7 @@ from .experiment import Curve, load_experiment, read_values, setting_named
 from .plot import check_figure
 from .point import Point
 from .results import Results, summary
+from .search import make_sweep
 from .sweep import Sweep, WorkerError
 from .sweep_folder import ResultFiles, ShardFiles, sweep_files
 from .workers import Workers, local_cores, thread_workers
@@ -130,7 +131,7 @@ def run_sweep(
         vary, values: the setting along the axis, by default the SNR, and its values.
         workers: threads; by default one for each core.
         out, export: the folders for the results with their figure, and for the frames.
-        table: further keys of a file's [sweep] table, such as max_frames, gain_at and plot.
+        table: further keys of a file's [sweep] table, such as max_frames, target and plot.
     """
     experiment = load_experiment(scenario, overrides or {})
     if curves:
@@ -139,7 +140,7 @@ def run_sweep(
         key = experiment.key if vary is None else setting_named(vary)
         given = values if isinstance(values, str) else list(() if values is None else values)
         experiment = experiment.varying(key, read_values("values", key, given))
-    sweep = Sweep(experiment.changed("", table), whole("seed", seed, 0, 2**63 - 1))
+    sweep = make_sweep(experiment.changed("", table), whole("seed", seed, 0, 2**63 - 1))
     count = local_cores() if workers is None else whole("workers", workers, 1, 1024)
     with thread_workers(count) as threads:
         runner = Runner(threads)

@@ -8,7 +8,7 @@ are thrown away. So the counts do not depend on the workers.
 import contextlib
 import queue
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from .. import dsp
@@ -71,6 +71,7 @@ class Sweep:
             "metric": metric,
             "paired_metric": metric if metric in UNITS else usual,
             "gain_at": experiment.gain_at,
+            "target": experiment.target,
             "shows_bound": experiment.shows_bound,
             "style": experiment.plot.as_table(),
         }
@@ -83,6 +84,12 @@ class Sweep:
                 f"{key} has no effect on this link, so all its values would count the same: vary "
                 "or compare another setting. docs/settings.md tells where it acts."
             )
+
+    def expect(self, rows: Iterable[Mapping[str, Any]]) -> None:
+        """A sweep that chooses its own points takes up those that are stored."""
+
+    def advance(self) -> None:
+        """And here it adds its next ones."""
 
     @property
     def progress(self) -> float:
@@ -105,6 +112,7 @@ class Sweep:
         running: dict[Any, tuple[Point, int]] = {}
         early: dict[tuple[Point, int], Outcome] = {}
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.advance()
         while not self.is_done:
             with worker_errors():
                 count = workers.count()
@@ -126,6 +134,8 @@ class Sweep:
                 if on_shard and outcome.shard:
                     on_shard(point, outcome.shard)
                 point.add(outcome.counts)
+                if point.is_done:
+                    self.advance()
                 on_batch()
             early = {key: each for key, each in early.items() if not key[0].is_done}
 

@@ -66,6 +66,7 @@ class ResultFiles:
                 )
         is_ours = all(stored[key] == ours[key] for key in ("sweep_version", "gr_cdds_version"))
         essence: Any = dict if is_ours else as_asked
+        sweep.expect(stored["points"])
         by_settings = collections.defaultdict(list)
         for point in sweep.points:
             by_settings[frozen(essence(point.settings))].append(point)
@@ -124,10 +125,11 @@ class ShardFiles:
                 "--export would miss the frames that this sweep has counted already: give --out "
                 "another folder."
             )
-        self._folder, self._points = folder, sweep.points
+        self._folder, self._places = folder, {each: n for n, each in enumerate(sweep.points)}
 
     def add(self, point: Point, shard: bytes) -> None:
-        name = f"point-{self._points.index(point):04}-batch-{point.next_batch:06}.npz"
+        place = self._places.setdefault(point, len(self._places))  # a search adds points
+        name = f"point-{place:04}-batch-{point.next_batch:06}.npz"
         write_all({self._folder / name: shard})
         point.shards.append(name)
 

@@ -46,10 +46,10 @@ def as_cell(value: Any) -> Any:
 
 def as_csv(rows: list[dict[str, Any]]) -> bytes:
     output = io.StringIO()
-    writer = csv.writer(output)
-    writer.writerows(
-        [*map(list, rows[:1]), *([as_cell(each) for each in row.values()] for row in rows)]
-    )
+    writer = csv.DictWriter(output, list({key: None for row in rows for key in row}))
+    if rows:
+        writer.writeheader()
+    writer.writerows({key: as_cell(each) for key, each in row.items()} for row in rows)
     return output.getvalue().encode(errors="backslashreplace")
 
 
