@@ -4,6 +4,55 @@
 Classes with capitals describe a link; those in lower case are GNU Radio blocks. `dsp` runs the
 same C++ on numpy arrays, `reference` holds the equations in plain numpy, and `numpy_blocks`
 wraps those as blocks. `from gnuradio.cdds import runs` gives the commands as functions.
+
+Arguments that recur have one meaning, unless a docstring gives its own.
+
+Args:
+    frame: the `Frame` or `BurstFrame` that both ends of the link share.
+    channel: a `Channel`.
+    scenario: a `Scenario`.
+    overrides: settings to change, such as {"channel.snr_db": 12}.
+    antennas: 1 to 8; a block has a port for each, and an array a row.
+    tx_antennas: the transmit antennas, 1 to 8.
+    rx_antennas: the receive antennas, 1 to 4.
+    sample_rate_hz: samples a second. Bursts have two for each symbol.
+    seed: the same whole number gives the same random numbers; a default of None is a fresh one.
+    steps: (doppler, delay) for each transmit antenna, in whole bins and symbols.
+    is_on: True or False for each transmit antenna.
+    domain: time or modulation: whether the shift acts after the modulator, or before it.
+    phase_compensation: without it, a shift in the modulation domain is a bare permutation.
+    level: the root mean square of a burst's samples, for all antennas together; full scale is 1.
+    modulation: bpsk, qpsk, 16qam or 64qam.
+    code: such as ldpc-1/2; docs/settings.md lists them.
+    stream: the identity that packets with an ldpc code carry; with None, each file draws its own.
+    payload: 1 to 2048 bytes.
+    packet_bytes: the length of each packet, 1 to 2048.
+    end_of_file: the last packet ends a file.
+    timeout_seconds: the longest wait for room in the queue.
+    packets_sent: if it is given, all that has not arrived counts as missing.
+    snr_db: the signal's power over the noise's at each receive antenna, in dB; inf is no noise.
+    signal_power: the mean squared magnitude that the SNR refers to.
+    noise_power: the noise's mean squared magnitude in each received cell.
+    speed_kmh: in km/h. With the carrier, it gives the largest Doppler shift.
+    max_doppler_hz: the largest Doppler shift, in Hz.
+    threshold: an echo of the pilot above this many noise amplitudes is a path.
+    max_iterations: the most that a frame or a word is given, 1 to 1000; None is the usual number.
+    damping: the weight of a new message, 0.01 to 1; None is the usual one.
+    max_paths: the paths that are detected at each antenna. Weaker ones count as noise.
+    plain_bits, coded_bits: in one word, before and after the code.
+    graph: 5G NR's base graph, 1 or 2; None chooses it as the standard does.
+    redundancy_version: 0 to 3: where rate matching starts to read the word.
+    rays: a structured array with the fields tx, rx, delay_samples, doppler_cycles_per_sample and
+        gain, as `dsp.Emulator.rays` gives it.
+    gain_db: in dB, within the device's range.
+    carrier_hz: the carrier frequency, which turns a speed into a Doppler shift.
+    reveal: each draw's first sample carries the true channel, as the tag `cdds_channel`.
+    kind: for paths on the grid mp (message passing), ep (expectation propagation) or ml (maximum
+        likelihood); for taps ep or lmmse.
+    ordered, named: the arguments of `TxSettings` for a transmitter and of `RxSettings` for a
+        receiver, after the frame.
+    changes: arguments that take the place of the present ones, or of the scenario's.
+    precoder, estimator, detector, workers, live: as in `TxSettings` and `RxSettings`.
 """
 
 from . import callbacks, dsp, numpy_blocks, reference

@@ -1,5 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The blocks' C++ on numpy arrays. Calls release the GIL; leading axes are batches."""
+"""The blocks' C++ on numpy arrays. Calls release the GIL; leading axes are batches.
+
+Args:
+    bits: 0 or 1, with a frame's or a word's along the last axis.
+    data: complex data symbols, (..., data_symbols).
+    symbols: complex, with a frame of `size` symbols along the last axis.
+    samples: complex, with time along the last axis.
+    estimate, estimates: a channel estimate (docs/blocks.md) along the last axis.
+    llr: soft bits, ln P(1)/P(0), along the last axis.
+    frames: complex, (..., size): time samples or symbols, by the domain.
+    burst: complex samples, (tx_antennas, n).
+    period: in samples; it must divide their number.
+    packets: a payload of 1 to 2048 bytes for each packet.
+    name: one of `simd_targets()`.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -100,6 +114,7 @@ class BurstTransmitter(_native.BurstTransmitter):
 
     @classmethod
     def of(cls, scenario: Scenario, stream: int | None = 0) -> "BurstTransmitter":
+        """The transmitter that a scenario describes."""
         return cls(**_ends.transmitter_arguments(scenario), stream=stream)
 
     def check(self) -> None:
@@ -107,13 +122,21 @@ class BurstTransmitter(_native.BurstTransmitter):
         self.settings.check()
 
     def bursts(self, *arguments: Any, **keywords: Any) -> list[NDArray]:
-        """(packets, end_of_file, modulation, code) to bursts, each (tx_antennas, samples)."""
+        """Packets to a list of bursts, each (tx_antennas, samples).
+
+        Args:
+            arguments, keywords: `packets`, `end_of_file`, `modulation` and `code`.
+        """
         made = super().bursts(*arguments, **keywords)
         self.check()
         return made
 
     def transmit(self, packets: Sequence[bytes], end_of_file: bool = False, **mode: str) -> NDArray:
-        """As `bursts`, joined to one array (tx_antennas, samples)."""
+        """As `bursts`, joined to one array (tx_antennas, samples).
+
+        Args:
+            mode: `modulation` and `code`, for these packets.
+        """
         if not len(packets):
             raise ValueError("packets is empty: give at least one.")
         return np.hstack(self.bursts(packets, end_of_file, **mode))

@@ -205,15 +205,25 @@ void bind_air(py::module_& module)
 {
     bind_emulator(module);
     constexpr const char* purpose =
-        "What a radio does to sample streams. The faults are the keywords clip_level, "
-        "saturation_level, gains, skew_samples, clock_ppm, carrier_offset_hz, drift_hz_per_second, "
-        "linewidth_hz, pulse_level, pulse_us, pulse_rate_hz, neighbour_level, neighbour_offset_hz, "
-        "neighbour_bandwidth_hz, iq_gain_db, iq_phase_degrees and dc. `gains` (amplitudes) and "
-        "`skew_samples` have an entry for each antenna; a level of 0 is none.";
+        R"(What a radio does to sample streams. A level is a magnitude, and 0 is none.
+
+Args:
+    kwargs: faults by their names. They act in the order of the constructor's list.
+    clip_level: the largest magnitude.
+    saturation_level: the magnitude that a smooth amplifier nears.
+    gains, skew_samples: an amplitude and a delay for each antenna.
+    clock_ppm: the output's clock is this much faster, within 200.
+    carrier_offset_hz, drift_hz_per_second, linewidth_hz: of the oscillator of all antennas.
+    pulse_level, pulse_us, pulse_rate_hz: pulses of white noise; by default 10 us, 100 a second.
+    neighbour_level, neighbour_offset_hz, neighbour_bandwidth_hz: noise in a band of its own, by
+        default 1 MHz wide.
+    iq_gain_db, iq_phase_degrees: the errors of the quadrature branch.
+    dc: a complex constant that is added.
+)";
     with_fault_arguments(block_class<radio_faults>(module, "radio_faults", purpose),
                          &radio_faults::make)
         .def("follow_link", &radio_faults::follow_link, "make_rate_hz"_a,
-             "As the emulator's, for the sample rate.")
+             "As the emulator's: `make_rate_hz` gives the sample rate.")
         .def(
             "set_faults",
             [](radio_faults& self, const py::kwargs& faults) {

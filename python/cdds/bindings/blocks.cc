@@ -50,11 +50,12 @@ void bind_transmit_blocks(py::module_& module)
                  return precoder::make(frame, domain_named(domain), compensation);
              }),
              "frame"_a, "domain"_a = "time", "phase_compensation"_a = true)
-        .def("steps", &precoder::steps, unlocked())
+        .def("steps", &precoder::steps, unlocked(), "Those in use.")
         .def("set_steps", &precoder::set_steps, "steps"_a, unlocked())
         .def("set_antennas_on", &precoder::set_antennas_on, "is_on"_a, unlocked(),
              "From the next frame, those that are on share the whole power.")
-        .def("refused_messages", &precoder::refused_messages);
+        .def("refused_messages", &precoder::refused_messages,
+             "The messages whose steps did not fit.");
     block_class<prefix_adder>(module, "prefix_adder", "Frames to a sample stream with prefixes.")
         .def(py::init(&prefix_adder::make), "frame"_a, "antennas"_a = 1);
 }
@@ -99,18 +100,20 @@ std::size_t window_frames(double frames)
 void bind_test_blocks(py::module_& module)
 {
     block_class<bit_source>(module, "bit_source",
-                            "Pseudo-random bits for a number of frames; 0 is for ever.")
+                            "Pseudo-random bits for so many `frames`; 0 is for ever.")
         .def(py::init([](const py::object& frame, std::uint64_t frames, std::uint64_t seed) {
                  const std::size_t burst_frames = burst_frames_of(frame);
                  return bit_source::make(read_frame(frame), frames, seed, burst_frames);
              }),
              "frame"_a, "frames"_a = 0, "seed"_a = 0);
-    block_class<channel_emulator>(module, "channel_emulator",
-                                  "A fading channel with noise, from Nt sample streams to Nr.")
+    block_class<channel_emulator>(
+        module, "channel_emulator",
+        "A fading channel with noise, from Nt sample streams to Nr. Without a `signal_power` it "
+        "takes that of the transmitter that feeds it, or else 1.")
         .def(py::init(&channel_emulator::make), "channel"_a, "snr_db"_a, "seed"_a = py::none(),
              "signal_power"_a = py::none(), "reveal"_a = false)
         .def("follow_link", &channel_emulator::follow_link, "make_channel"_a,
-             "When the graph starts, the channel becomes make_channel(sample_rate_hz, size): the "
+             "When the graph starts, the channel becomes `make_channel(sample_rate_hz, size)`: the "
              "rate of the bursts that feed the block, and the size of its frames with known "
              "timing. Each is 0 on a link that has no such thing.")
         .def("set_snr_db", &channel_emulator::set_snr_db, "snr_db"_a, unlocked())
@@ -141,9 +144,11 @@ void bind_test_blocks(py::module_& module)
         .def(
             "set_window",
             [](error_counter& self, double frames) { self.set_window(window_frames(frames)); },
-            "frames"_a, unlocked())
-        .def("counts", &error_counter::counts, unlocked())
-        .def("reset", &error_counter::reset, unlocked());
+            "frames"_a, unlocked(), "The outputs are over so many `frames`; 0 is all.")
+        .def("counts", &error_counter::counts, unlocked(),
+             "The totals, with the attributes frames, frame_errors, bits, bit_errors, "
+             "squared_bit_errors, missed_frames, missed_bursts and unmatched_frames.")
+        .def("reset", &error_counter::reset, unlocked(), "Clears the counts, and keeps the lock.");
 }
 
 } // namespace

@@ -28,8 +28,11 @@ void bind_burst_blocks(py::module_& module)
         .def("set_mode", &packet_encoder::set_mode, "modulation"_a = py::none(),
              "code"_a = py::none(), unlocked(), "For the packets that are queued from now on.")
         .def("finish", &packet_encoder::finish, "end_of_file"_a = false, "discards"_a = false,
-             unlocked(), "Sends what is waiting, and ends the stream.")
-        .def("counts", &packet_encoder::counts, unlocked());
+             unlocked(),
+             "Sends what is waiting, and ends the stream. With `discards`, what is waiting is "
+             "forgotten.")
+        .def("counts", &packet_encoder::counts, unlocked(),
+             "The packets sent, dropped and refused, and the bursts and frames sent.");
     block_class<preamble_inserter>(module, "preamble_inserter",
                                    "Puts the preamble before each burst's frames.")
         .def(py::init(&preamble_inserter::make), "frame"_a);
@@ -46,11 +49,12 @@ void bind_burst_blocks(py::module_& module)
     block_class<sample_clock>(module, "sample_clock",
                               "Bursts at the sample rate, by the wall clock, with silence between.")
         .def(py::init(&sample_clock::make), "antennas"_a, "sample_rate_hz"_a)
-        .def("counts", &sample_clock::counts);
+        .def("counts", &sample_clock::counts,
+             "The seconds of silence, and those by which the graph fell behind the clock.");
     block_class<synchroniser>(module, "synchroniser",
                               "Free-running sample streams to the frames of their bursts.")
         .def(py::init(&synchroniser::make), "frame"_a, "rx_antennas"_a = 1)
-        .def("counts", &synchroniser::counts, unlocked());
+        .def("counts", &synchroniser::counts, unlocked(), "What the port `report` carries.");
     block_class<basis_estimator>(module, "basis_estimator")
         .def(py::init([](const burst_layout& frame, py::handle design, std::size_t rx_antennas,
                          float noise_power) {
@@ -65,7 +69,7 @@ void bind_burst_blocks(py::module_& module)
             }))
         .def("set_max_iterations", &detector::set_max_iterations, unlocked())
         .def("set_damping", &detector::set_damping, unlocked())
-        .def("mean_iterations", &detector::mean_iterations);
+        .def("mean_iterations", &detector::mean_iterations, "Of all frames so far.");
     py::class_<tap_detector, detector, gr::block, gr::basic_block, tap_detector::sptr>(
         module, "tap_detector")
         .def(py::init([](const burst_layout& frame, std::size_t rx_antennas,
@@ -76,15 +80,19 @@ void bind_burst_blocks(py::module_& module)
     block_class<packet_decoder>(module, "packet_decoder",
                                 "The log-likelihood ratios of bursts to checked PDUs.")
         .def(py::init(&packet_decoder::make), "frame"_a = py::none())
-        .def("counts", &packet_decoder::counts, unlocked());
+        .def("counts", &packet_decoder::counts, unlocked(),
+             "The headers and packets so far, by their fate.");
 
     block_class<ldpc_encoder>(module, "ldpc_encoder", "Words of bits to 5G NR LDPC code words.")
         .def(py::init(&ldpc_encoder::make), "plain_bits"_a, "coded_bits"_a, "graph"_a = py::none(),
              "redundancy_version"_a = 0);
-    block_class<ldpc_decoder>(module, "ldpc_decoder", "Their ratios ln P(1)/P(0) to the bits.")
+    block_class<ldpc_decoder>(
+        module, "ldpc_decoder",
+        "The ratios ln P(1)/P(0) of 5G NR LDPC code words to their plain bits.")
         .def(py::init(&ldpc_decoder::make), "plain_bits"_a, "coded_bits"_a, "graph"_a = py::none(),
              "redundancy_version"_a = 0, "max_iterations"_a = 30)
-        .def("failed_words", &ldpc_decoder::failed_words);
+        .def("failed_words", &ldpc_decoder::failed_words,
+             "Those whose parity checks did not hold.");
 }
 
 } // namespace gr::cdds::bindings

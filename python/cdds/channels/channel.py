@@ -153,6 +153,7 @@ class Channel(Frozen):
         return round(hz / self.grid_hz) * self.grid_hz if self.grid_hz else hz
 
     def doppler_hz_at(self, speed_kmh: float) -> float:
+        """The largest Doppler shift at this speed."""
         hz_per_kmh = self.carrier_hz / LIGHT_SPEED_KMH
         most_kmh = self.sample_rate_hz / 2 / hz_per_kmh
         return hz_per_kmh * number("channel.speed_kmh", speed_kmh, 0, most_kmh)

@@ -89,6 +89,7 @@ class packet_transmitter(sending_end):
     def of(
         cls, scenario: Scenario, stream: int | None = None, max_wait_ms: float | str | None = None
     ) -> "packet_transmitter":
+        """The transmitter that a scenario describes."""
         return cls(**ends.transmitter_arguments(scenario), stream=stream, max_wait_ms=max_wait_ms)
 
     def set_max_wait_ms(self, max_wait_ms: float | str | None) -> None:
@@ -100,7 +101,7 @@ class packet_transmitter(sending_end):
             self.encoder.set_max_wait_ms(limit, 0)
 
     def send_pattern(self, packet_bytes: int = USUAL_PACKET_BYTES, packets: int = 0) -> None:
-        """Sends so many packets of the known pattern and finishes, or for 0 never ends."""
+        """Sends so many `packets` of the known pattern and finishes, or for 0 never ends."""
         self.encoder.send_pattern(
             whole("packet_bytes", packet_bytes, 1, native.MAX_PACKET_BYTES),
             whole("packets", packets, 0, 2**53),

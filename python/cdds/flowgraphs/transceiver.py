@@ -63,9 +63,14 @@ class threshold_estimator(native.threshold_estimator):
 class receiver(hierarchy):
     """A sample stream from each antenna, starting with a prefix, to bits.
 
-    With `soft_output` a second port carries ln P(1)/P(0). The perfect estimator needs the
-    transmitter's `domain`. Further settings are the detector's `max_iterations`, `damping` and
-    `max_paths`. The message port `view` carries what the dashboard draws.
+    The message port `view` carries what the dashboard draws.
+
+    Args:
+        estimator: threshold, diagonal (the same gains, for AFDM) or perfect.
+        detector: mp, ep or ml.
+        soft_output: a second port carries ln P(1)/P(0).
+        domain: the transmitter's, which the perfect estimator needs.
+        settings: the detector's `max_iterations`, `damping` and `max_paths`.
     """
 
     def __init__(
@@ -122,6 +127,6 @@ class receiver(hierarchy):
         self.detector.set_damping(damping)
 
     def advise(self, adviser: gr.basic_block) -> None:
-        """Feeds the estimates to a `step_adviser`, whose port `steps` becomes this block's."""
+        """Feeds the estimates to `adviser`, a `step_adviser`, and takes over its port `steps`."""
         self.connect(self.estimator, adviser)
         expose_output(self, adviser, "steps")

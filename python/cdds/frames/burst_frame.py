@@ -139,6 +139,7 @@ class BurstFrame(Frame):
 
     @property
     def sample_rate_hz(self) -> float:
+        """Twice the symbol rate."""
         return 2 * self.symbol_rate_hz
 
     @property
@@ -147,7 +148,7 @@ class BurstFrame(Frame):
         return 2 + self.taps * len(self.basis)
 
     def burst_symbols(self, frames: int) -> int:
-        """A burst's length, with its preamble and its silences."""
+        """The length in symbols of a burst of so many `frames`, with its preamble and silences."""
         return self.lead_symbols + (frames + 1) * self.samples + self.tail_symbols
 
     def _basis(self) -> tuple[NDArray, NDArray]:

@@ -134,18 +134,22 @@ class Frame(Frozen):
 
     @property
     def tx_antennas(self) -> int:
+        """One for each step."""
         return len(self.steps)
 
     @property
     def bits_per_symbol(self) -> int:
+        """1, 2, 4 or 6."""
         return BITS_PER_SYMBOL[self.modulation]
 
     @property
     def data_symbols(self) -> int:
+        """The symbols of a frame that carry data."""
         return len(self.data_indices)
 
     @property
     def data_bits(self) -> int:
+        """The bits that those carry."""
         return self.data_symbols * self.bits_per_symbol
 
     @property

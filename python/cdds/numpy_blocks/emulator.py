@@ -49,6 +49,7 @@ class channel_emulator(KeptAlive, gr.sync_block):
             self.set_min_output_buffer(port, native.roomy_buffer_items(gr.sizeof_gr_complex, 1))
 
     def follow_link(self, make_channel: Callable[[float, int], Channel]) -> None:
+        """Takes `make_channel` as `cdds.channel_emulator` does."""
         self._make_channel = make_channel
 
     def start(self) -> bool:

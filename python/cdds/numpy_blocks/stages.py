@@ -64,6 +64,7 @@ class precoder(FrameBlock):
         self.set_msg_handler(pmt.intern("steps"), self._take_steps)
 
     def steps(self) -> list[tuple[int, int]]:
+        """Those in use."""
         return self._twin.steps()
 
     def set_steps(self, steps: Sequence[Sequence[int]]) -> None:
@@ -75,6 +76,7 @@ class precoder(FrameBlock):
         self._factors = [share**-0.5 if each else 0.0 for each in is_on]
 
     def refused_messages(self) -> int:
+        """The messages whose steps did not fit."""
         return self._refused_messages
 
     def _take_steps(self, message: pmt.pmt_base) -> None:

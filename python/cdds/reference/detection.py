@@ -27,6 +27,7 @@ def constellation(bits_per_symbol: int) -> tuple[NDArray, NDArray]:
 
 
 def map_bits(frame: Frame, bits: NDArray) -> NDArray:
+    """(..., data_bits) to (..., data_symbols)."""
     groups = bits.reshape(*bits.shape[:-1], -1, frame.bits_per_symbol)
     return constellation(frame.bits_per_symbol)[0][groups @ 2 ** np.arange(frame.bits_per_symbol)]
 

@@ -21,12 +21,14 @@ def rotation(frame: Frame) -> NDArray:
 
 
 def insert_pilot(frame: Frame, data: NDArray) -> NDArray:
+    """(..., data_symbols) to (..., size), with the pilot and its guard."""
     symbols = np.zeros((*data.shape[:-1], frame.size), complex) + frame.pilot_symbols
     symbols[..., frame.data_indices] = data
     return symbols
 
 
 def modulate(frame: Frame, symbols: NDArray) -> NDArray:
+    """Symbols to time samples, both (..., size)."""
     if frame.doppler_bins:
         # s[l + L q] = K^-1/2 sum_k x[k + K l] e(q k / K)
         grid = (symbols * rotation(frame)).reshape(*symbols.shape[:-1], -1, frame.doppler_bins)
@@ -37,6 +39,7 @@ def modulate(frame: Frame, symbols: NDArray) -> NDArray:
 
 
 def demodulate(frame: Frame, samples: NDArray) -> NDArray:
+    """Time samples without the prefix to symbols, both (..., size)."""
     if frame.doppler_bins:
         grid = samples.reshape(*samples.shape[:-1], frame.doppler_bins, -1).swapaxes(-1, -2)
         return np.fft.fft(grid, norm="ortho").reshape(samples.shape) / rotation(frame)
@@ -51,6 +54,7 @@ def continued(frame: Frame, samples: NDArray, times: NDArray) -> NDArray:
 
 
 def add_prefix(frame: Frame, samples: NDArray) -> NDArray:
+    """(..., size) to (..., prefix + size + suffix)."""
     return continued(frame, samples, np.arange(-frame.prefix, frame.size + frame.suffix))
 
 

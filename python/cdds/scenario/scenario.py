@@ -32,7 +32,13 @@ AnyScenario = TypeVar("AnyScenario", bound="Scenario")
 
 
 class Scenario:
-    """A link's settings (docs/settings.md), with the frame and the channel that they give."""
+    """A link's settings (docs/settings.md), with the frame and the channel that they give.
+
+    Args:
+        settings: the keys that are set, such as {"frame.size": 512}.
+        name: what reports call it.
+        source: a preset's name, or the path of a TOML file.
+    """
 
     #: The first that takes the settings is its `system`.
     systems: ClassVar[tuple[type[System], ...]] = (System,)
@@ -94,7 +100,11 @@ class Scenario:
         return type(self)(stacked(self._given, overrides), self.name)
 
     def with_independent_bursts(self, burst_symbols: int) -> "Scenario":
-        """A copy whose channel is drawn anew for each burst, even if it fades continuously."""
+        """A copy whose channel is drawn anew for each burst, even if it fades continuously.
+
+        Args:
+            burst_symbols: the length of a burst.
+        """
         other = copy.copy(self)
         other.channel = self.channel.replace(redraw_on_bursts=True, burst_samples=2 * burst_symbols)
         return other
@@ -169,6 +179,7 @@ class Scenario:
         derive("frame.doppler_margin", DIAGONAL_MARGIN_BINS if spills else 0)
 
     def first_given(self, *keys: str, otherwise: float) -> float:
+        """The value of the first of `keys` that is set, or else `otherwise`."""
         return next((self[key] for key in keys if self[key] is not None), otherwise)
 
     def _channel(self) -> Channel:

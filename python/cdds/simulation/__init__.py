@@ -1,5 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Error rates by Monte Carlo, for this module's links and for their baselines."""
+"""Error rates by Monte Carlo, for this module's links and for their baselines.
+
+Args:
+    path: of the file.
+    stem: the path of the files, without a suffix.
+    keys: what `--plot` takes, such as the title.
+"""
 
 from .export import read_shard
 from .results import Results
