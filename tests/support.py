@@ -126,7 +126,7 @@ def run_apart(command, folder):
         pytest.skip("this system lets no user make a network namespace")
     environment = {**os.environ, "PATH": f"{sys.prefix}/bin:{os.environ['PATH']}"}
     result = subprocess.run(
-        [*ISOLATED, *command],
+        [*ISOLATED, "sh", "-c", 'ip link set lo up && exec "$@"', "-", *command],
         cwd=folder,
         env=environment,
         capture_output=True,

@@ -80,10 +80,12 @@ class Timeline:
     def _end_of(self, due: Due) -> int:
         return due.sample + self.schedule.air_samples(due.place)
 
-    def _fitting(self, places: Iterable[int], samples: float) -> list[int]:
+    def _fitting(
+        self, places: Iterable[int], samples: float, step: Callable[[int], int] | None = None
+    ) -> list[int]:
         left, taken = samples * (1 + CLOCK_TOLERANCE) + TIMING_SAMPLES, []
         for place in places:
-            if (left := left - self._step(place)) < 0:
+            if (left := left - (step or self._step)(place)) < 0:
                 break
             taken.append(place)
         return taken
@@ -95,14 +97,16 @@ class Timeline:
 
     def _spread(self, places: list[int], start: int, end: int, pause: int) -> Iterator[Due]:
         least = sum(map(self._step, places)) + pause
-        return self._laid_out(places, start, max((end - start) / max(least, 1), 1))
+        return self._laid_out(places, start, (end - start) / max(least, 1))
 
     def _before(self, heard: Due) -> Iterator[Due]:
         last, length = self.last, self.schedule.length
         start, pause = self._end_of(last) if last else 0, self.schedule.pause_samples(heard.place)
         room = heard.sample - pause - start
         if last and heard.place > last.place:
-            onward = self._fitting(range(last.place + 1, heard.place), room)
+            # These were surely sent, so no pause may excuse one.
+            between, air = range(last.place + 1, heard.place), self.schedule.air_samples
+            onward = self._fitting(between, room + pause, air)
         else:
             self.passes += last is not None
             onward = self._fitting(range(last.place + 1, length), room) if last else []
@@ -115,7 +119,7 @@ class Timeline:
             self.passes += loops
             turned = [(heard.place - len(earlier) + n) % length for n in range(loops * length)]
             onward += turned
-        if last and not earlier:
+        if last and heard.place > last.place:
             return self._spread(onward, start, heard.sample, pause)
         earliest = heard.sample - pause - sum(map(self._step, earlier))
         return itertools.chain(self._laid_out(onward, start), self._laid_out(earlier, earliest))
