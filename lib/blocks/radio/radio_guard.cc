@@ -2,6 +2,7 @@
 #include "blocks/ports.h"
 #include "blocks/radio/radio_blocks.h"
 #include "blocks/wall_clock.h"
+#include <gnuradio/buffer.h>
 
 namespace gr::cdds {
 namespace {
@@ -46,7 +47,9 @@ public:
             else if (!in.empty())
                 wait_for_room();
         });
-        return d_radio->has_failed ? WORK_DONE : done;
+        // The scheduler tells a source that its reader has ended only once its buffer is full.
+        const bool is_unread = !done && !out.empty() && detail()->output(0)->done();
+        return d_radio->has_failed || is_unread ? WORK_DONE : done;
     }
 
 private:

@@ -55,7 +55,7 @@ class Usrp:
         self.product = dict(self.control.get_usrp_info(0)).get("mboard_id", "USRP")
         for side, block in self.blocks.items():
             self._check_channels(side, connectors(block))
-        if self.model and self.model.clock_range_hz:  # it may have been open already
+        if is_on_usb:  # it may have been open already
             self.control.set_clock_rate(clock_hz)
 
     def set_up(self, side: str, rate_hz: float, settings: Settings) -> None:
