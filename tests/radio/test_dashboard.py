@@ -6,6 +6,7 @@ import time
 import numpy as np
 import pytest
 from gnuradio import blocks, cdds, gr
+from gnuradio.cdds import runs
 from gnuradio.cdds.flowgraphs.air import EmulatedAir
 from gnuradio.cdds.flowgraphs.packet_link import PacketLink
 from gnuradio.cdds.link import traffic
@@ -24,7 +25,8 @@ def test_the_controls_move_the_paths_and_the_map_shows_it():
     application = QtWidgets.QApplication([])
     scenario = cdds.Scenario.load(SCENARIO, {"channel.fading": "phase", "channel.snr_db": 25})
     link = PacketLink(scenario, 1, EmulatedAir(scenario, 1, is_paced=True))
-    window = LinkWindow(link)
+    window = LinkWindow(scenario)
+    window.add_dashboard(link, link.air, link.samples, link.receiver, link.transmitter)
     panels, controls = window.board.widget, window.controls
     feed = traffic.feed(link.transmitter.encoder, traffic.pattern_packets(None, 400))
 
@@ -131,10 +133,47 @@ def test_the_command_reports_when_its_window_closes():
     assert report["packets_received"] == report["packets_sent"] > 100
 
 
+@pytest.mark.isolated
+def test_the_far_end_shows_a_recording_and_a_campaigns_schemes(tmp_path, monkeypatch):
+    from gnuradio.cdds.gui.window import LinkWindow
+
+    windows, show = [], LinkWindow.show_while
+    monkeypatch.setattr(
+        LinkWindow, "show_while", lambda *both: (windows.append(both[0]), show(*both))
+    )
+    slow = {"frame.symbol_rate_hz": 2.5e5, "faults.carrier_offset_hz": 0}
+    sent = runs.tx("cable", slow, out=tmp_path / "a", seconds=2)
+    heard = runs.rx(inputs=tmp_path / "a-0.sigmf-meta", gui=True)
+    assert heard["packets_received"] == sent["packets_sent"]
+    assert windows[0].board.widget.image.image.any()
+
+    report = runs.measure(
+        "cable",
+        compare=["diversity.tx_antennas=1,8"],
+        vary="radio.tx_gain_db=0,20",
+        bursts=10,
+        radio="type=virtual,model=n310,boards=2,noise_dbfs=-22",
+        gui=True,
+    )
+    window = windows[1]
+    window.schemes.redraw()
+    shown = [10**each for curve in window.schemes.curves for each in curve.yData]
+    assert shown == pytest.approx(
+        [each["packet_error_rate"] for each in report["points"]], abs=2e-4
+    )
+    assert shown[0] > 0.5 > shown[1]
+    assert window.minimumSizeHint().width() <= 1366
+    assert window.minimumSizeHint().height() <= 700
+
+
 def test_the_dashboard_is_refused_where_it_cannot_work():
     screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     blind = {name: value for name, value in os.environ.items() if name not in screens}
-    for scenario, cause in [("cable", "needs a display"), ("paper", "two-path")]:
-        result = cli("link", scenario, "--gui", env=blind)
+    seeing = {**blind, "QT_QPA_PLATFORM": "offscreen"}
+    for scenario, environment, cause in [
+        ("cable", blind, "a display"),
+        ("paper", seeing, "two-path"),
+    ]:
+        result = cli("link", scenario, "--gui", env=environment)
         assert result.returncode == 2
         assert cause in result.stderr

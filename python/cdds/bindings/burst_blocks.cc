@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The stages that real signals add, as blocks.
+#include "blocks/radio/signal_meter.h"
 #include "casters.h"
 
 #include <gnuradio/cdds/burst_blocks.h>
@@ -45,6 +46,13 @@ void bind_burst_blocks(py::module_& module)
         .def("samples", [](sample_probe& self) {
             const std::vector<sample> latest = self.samples();
             return array<sample>(py::ssize_t(latest.size()), latest.data());
+        });
+    block_class<signal_meter>(module, "signal_meter")
+        .def(py::init(&signal_meter::make), "length"_a)
+        .def("peak", &signal_meter::peak)
+        .def("samples", [](signal_meter& self) {
+            const std::vector<sample> first = self.samples();
+            return array<sample>(py::ssize_t(first.size()), first.data());
         });
     block_class<sample_clock>(module, "sample_clock",
                               "Bursts at the sample rate, by the wall clock, with silence between.")

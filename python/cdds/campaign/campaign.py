@@ -4,7 +4,7 @@
 import itertools
 import math
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -88,6 +88,8 @@ class Campaign(Sweep):
         self._lost = {each: array("H") for each in self.entries}
         self._snrs_db = {each: array("f") for each in self.entries}
         self._raw = {each: np.zeros(2, np.int64) for each in self.entries}  # bits and errors
+        #: Each gets the point's number, and the good and the lost packets, of each due burst.
+        self.watchers: list[Callable[[int, int, int], None]] = []
         self.transmitters: dict[Entry, dsp.BurstTransmitter] = {}
         for point in self.points if not is_emulated else []:
             point.assumes = "a real signal; the schemes alternate burst by burst"
@@ -147,6 +149,8 @@ class Campaign(Sweep):
             self._raw[entry] += native.count_raw(entry.scenario.burst_frame, due.burst, sent)
         self._snrs_db[entry].append(due.burst.snr_db if due.burst else math.nan)
         self._lost[entry].append(entry.plan.packets - due.good)
+        for watcher in self.watchers:
+            watcher(entry.number, due.good, entry.plan.packets - due.good)
 
     def results(self, unheard: Iterable[Entry] = ()) -> dict[str, Any]:
         """What has been counted, and a lost burst for each of `unheard`."""

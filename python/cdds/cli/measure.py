@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     sweep.add_figure_arguments(parser)
     packet_options.add_note_arguments(parser)
+    add("--gui", action="store_true", help="show the dashboard, and the schemes side by side")
 
 
 def run(arguments: argparse.Namespace) -> Report:

@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     packet_options.add_seconds_argument(parser, "only this much (default: until the end or Ctrl-C)")
     packet_options.add_receive_argument(parser)
     packet_options.add_note_arguments(parser)
+    parser.add_argument("--gui", action="store_true", help="show the dashboard")
 
 
 def run(arguments: argparse.Namespace) -> Report:

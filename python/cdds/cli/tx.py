@@ -38,6 +38,11 @@ def run(arguments: argparse.Namespace) -> Report:
         *describe.drop_rows(results),
         *[("Cut short", "the end of the data was not sent")] * is_cut_short,
         ("Samples", f"{results['samples']} at {describe.rate(results['sample_rate_hz'], 'S/s')}"),
+        *(
+            (name, ", ".join(f"{db:.1f} dB" for db in results[f"{name.lower()}_db"]))
+            for name in ("PAPR", "ACLR")
+            if None not in results[f"{name.lower()}_db"]
+        ),
         *describe.radio_rows(results.get("radio")),
         *describe.pace_rows(results),
         *describe.file_rows(results),

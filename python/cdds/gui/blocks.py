@@ -37,7 +37,7 @@ class dashboard(hierarchy):
         period = max(round((rate_hz or 0) / SPECTRA_PER_SECOND), SPECTRUM_SAMPLES)
         probe = native.sample_probe(SPECTRUM_SAMPLES, period)
         self.connect(self, probe)
-        feed = dashboard_feed(rate_hz)
+        feed = self.feed = dashboard_feed(rate_hz)
         for port in ("view", "report"):
             expose_input(self, feed, port)
         self.widget = Panels(frame, rate_hz, feed, probe.samples)
@@ -50,7 +50,7 @@ class dashboard(hierarchy):
         antennas = len(widget.steps)
         steps = rows("steps", steps or widget.steps, "[doppler, delay]", [2], antennas)
         if antennas_on is not None and len(antennas_on) != antennas:
-            raise ValueError(f"antennas_on = {antennas_on}: give one for each of {antennas}.")
+            raise SettingError(f"antennas_on = {antennas_on}: give one for each of {antennas}.")
         widget.set_transmitter(
             [[whole("a step", part, -MAX_SIZE, MAX_SIZE) for part in step] for step in steps],
             list(map(bool, antennas_on or widget.antennas_on)),

@@ -7,27 +7,28 @@ from typing import Any
 from PyQt5 import QtCore, QtWidgets
 
 from ..channels.channel import LIGHT_SPEED_KMH
-from ..flowgraphs.packet_link import PacketLink
+from ..flowgraphs.air import Air
+from ..scenario.scenario import Scenario
 
 #: More would not leave the panels room on a laptop's screen.
 ANTENNA_ROWS = 4
 
 
 class Controls(QtWidgets.QWidget):
-    def __init__(self, link: PacketLink, board: Any) -> None:
+    def __init__(self, scenario: Scenario, air: Air, transmitter: Any, board: Any) -> None:
         super().__init__()
-        self._link, self._board = link, board
-        self._steps = link.scenario.frame.steps
+        self._scenario, self._transmitter, self._board = scenario, transmitter, board
+        self._steps = scenario.frame.steps
         sliders, antennas = QtWidgets.QGridLayout(), QtWidgets.QGridLayout()
+        self._rows: dict[str, list[QtWidgets.QWidget]] = {}
         self.sliders: dict[str, QtWidgets.QSlider] = {}
-        if link.air.emulator:
-            self._add_channel(sliders)
-        for name, (gain_db, limits_db, change) in link.air.gains().items():
+        if air.emulator:
+            self._add_channel(sliders, air.emulator)
+        for name, (gain_db, limits_db, change) in air.gains().items():
             self._add_slider(sliders, name, "dB", *limits_db, gain_db, change)
         self.switches: list[QtWidgets.QCheckBox] = []
         self.step_boxes: list[list[QtWidgets.QSpinBox]] = []
-        has_switches = isinstance(link, PacketLink)  # a station shows its peer's paths
-        for antenna in range(link.scenario.frame.tx_antennas * has_switches):
+        for antenna in range(scenario.frame.tx_antennas if transmitter else 0):
             self._add_antenna(antennas, antenna)
         self.remark = QtWidgets.QLabel(wordWrap=True)
         grid = QtWidgets.QGridLayout(self)
@@ -40,8 +41,12 @@ class Controls(QtWidgets.QWidget):
         antennas.setHorizontalSpacing(8)
         self.remark.hide()
 
-    def _add_channel(self, grid: QtWidgets.QGridLayout) -> None:
-        scenario, emulator = self._link.scenario, self._link.air.emulator
+    def hide_slider(self, name: str) -> None:
+        for widget in self._rows.get(name, []):
+            widget.hide()
+
+    def _add_channel(self, grid: QtWidgets.QGridLayout, emulator: Any) -> None:
+        scenario = self._scenario
         snr_db = min(scenario["channel.snr_db"], 100)
         self._add_slider(
             grid, "SNR", "dB", min(snr_db, 0), max(snr_db, 40), snr_db, emulator.set_snr_db
@@ -73,11 +78,12 @@ class Controls(QtWidgets.QWidget):
         slider.setValue(round(value))
         slider.valueChanged.connect(moved)
         reading = QtWidgets.QLabel(f"{value:.0f} {unit}", minimumWidth=80)
-        for column, widget in enumerate([QtWidgets.QLabel(name), slider, reading]):
+        self._rows[name] = [QtWidgets.QLabel(name), slider, reading]
+        for column, widget in enumerate(self._rows[name]):
             grid.addWidget(widget, len(self.sliders), column)
 
     def _add_antenna(self, grid: QtWidgets.QGridLayout, antenna: int) -> None:
-        frame = self._link.scenario.frame
+        frame = self._scenario.frame
         switch = QtWidgets.QCheckBox(f"Antenna {antenna + 1}", checked=True)
         switch.toggled.connect(self._apply)
         self.switches.append(switch)
@@ -98,9 +104,9 @@ class Controls(QtWidgets.QWidget):
     def _apply(self) -> None:
         steps = tuple((doppler.value(), delay.value()) for doppler, delay in self.step_boxes)
         is_on = [switch.isChecked() for switch in self.switches]
-        self._link.transmitter.set_antennas_on(is_on)
+        self._transmitter.set_antennas_on(is_on)
         try:
-            self._link.transmitter.set_steps(steps)
+            self._transmitter.set_steps(steps)
         except ValueError as error:
             self.remark.setText(f"Kept the old steps: {error}")
             self.remark.show()

@@ -58,6 +58,8 @@ class dashboard_feed(kept_alive):
         self._recent: deque[tuple[float, Report]] = deque(maxlen=AVERAGED_POINTS + 1)
         self._reported = -math.inf
         self.report: Report = {}
+        #: Totals that someone else keeps, and which take the place of the blocks' own.
+        self.overrides: Report = {}
         self.history: deque[Point] = deque(maxlen=HISTORY_POINTS)
         for port, handler in [("view", self._take_view), ("report", self._take_report)]:
             self.message_port_register_in(pmt.intern(port))
@@ -85,7 +87,7 @@ class dashboard_feed(kept_alive):
             return
         if "bit_errors" in news:  # the synchroniser counts frames too
             news["frames_compared"] = news.pop("frames", 0)
-        self.report, self._reported = {**self.report, **news}, time.monotonic()
+        self.report, self._reported = {**self.report, **news, **self.overrides}, time.monotonic()
         if self._sample_rate_hz and "samples" in self.report:
             seconds = self.report["samples"] / self._sample_rate_hz
         else:

@@ -75,7 +75,7 @@ class Panels(QtWidgets.QWidget):
         self._frequencies = scale * np.fft.fftshift(np.fft.fftfreq(SPECTRUM_BINS, 1))
         self._turn = 0
 
-        self._constellation_plot = make_plot("Symbols before their decisions", "I", "Q")
+        self._constellation_plot = make_plot("Symbols, undecided", "I", "Q")
         self._constellation_plot.setRange(xRange=(-1.7, 1.7), yRange=(-1.7, 1.7))
         self._constellation_plot.setAspectLocked()
         self.symbols = pyqtgraph.ScatterPlotItem(size=3, pen=None, brush=LINE_COLOUR)

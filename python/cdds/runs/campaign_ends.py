@@ -260,6 +260,7 @@ def listen(
     noting: tuple,
     sends: bool,
     repeats: bool,
+    gui: bool,
 ) -> Report:
     hearing.join(run, sends)
     waits_alone = bool(run.air.facts) and not sends
@@ -274,6 +275,14 @@ def listen(
         run.ends.append(sender := Sender(campaign, repeats))
         hearing.radio.add_sender(run.graph, sender.player)
         steps = sender.steps(hearing.radio.sender)
+    if gui:
+        hearing.pace(run)
+        shown = [
+            campaign.largest in [each.scenario for each in own] for own in campaign.receivers()
+        ]
+        window = parts.open_window(run)
+        window.add_dashboard(run.graph, run.air, hearing.ports[0], receivers[shown.index(True)])
+        window.add_schemes(campaign)
     if out:
         run.keep(ResultFiles(run, campaign, Path(out), counting.results_so_far))
     counting.notes = Notes(run, hearing.ports, *noting)

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from ..errors import SettingError
 from ..flowgraphs.packet_transceiver import packet_receiver
@@ -106,6 +106,12 @@ class Hearing:
         for antenna, port in enumerate(self.ports):
             run.graph.connect(port, (receiver, antenna))
         return receiver
+
+    def pace(self, run: Run) -> None:
+        """Plays files no faster than the clock, so that they can be watched."""
+        if self._recordings and all(each.source.size is not None for each in self._recordings):
+            throttle = blocks.throttle(gr.sizeof_gr_complex, run.scenario.sample_rate_hz)
+            run.graph.connect(self.ports[0], throttle, blocks.null_sink(gr.sizeof_gr_complex))
 
     def carry_out(self, run: Run, line: Any = lambda: "") -> None:
         if not self._playback:

@@ -143,7 +143,7 @@ def bursts(
 
         takers.append(run.keep(Following(scenario, sender, graph.receiver.decoder)).add)
     if gui:
-        parts.show_dashboard(run)
+        parts.open_window(run).add_dashboard(graph, run.air, graph.samples, graph.receiver, sender)
     output = run.keep(payload_output(parts.outlet(receive), run.outputs, packets.has_end))
     ports = [(graph.samples, antenna) for antenna in range(scenario.channel.rx_antennas)]
     notes = LinkNotes(run, ports, *noting, hears_the_start=True)

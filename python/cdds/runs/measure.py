@@ -38,6 +38,7 @@ def measure(
     gpsd: str | None = None,
     record: str | Path | None = None,
     only_failed: bool = False,
+    gui: bool = False,
     **options: Any,
 ) -> Report:
     """Runs a campaign, and returns what `gr-cdds measure --json` prints.
@@ -53,6 +54,7 @@ def measure(
         out: a folder for the results; for the end "tx", the name of its recordings.
         gain_at, plot: the error rate at which gains are read, and changes to the figure.
         log, gpsd, record, only_failed: as for `link`.
+        gui: show the schemes side by side and, with a radio or recordings, the dashboard.
         options: `seed`, `progress`, `warn` and `stop`, as `Run` takes them.
     """
     from ..campaign.campaign import Campaign  # the other commands need not wait for these
@@ -63,14 +65,16 @@ def measure(
     is_emulated = not (end or radio or inputs)
     if end not in (None, "tx", "rx"):
         raise SettingError(f"--end {end} is unknown: use tx or rx.")
-    if end == "tx" and (inputs or any(noting) or any(describing) or seconds):
+    if end == "tx" and (inputs or any(noting) or any(describing) or seconds or gui):
         raise SettingError(
-            "--in, --seconds, --log, --record and their flags are for the end that listens."
+            "--in, --seconds, --gui, --log, --record and their flags are for the end that listens."
         )
     if is_emulated and (record or seconds or any(describing)):
         raise SettingError("--record, --seconds and the flags of files need --radio or --in.")
     if repeat and not (radio or inputs):
         raise SettingError("--repeat goes on until it is stopped, and needs --radio.")
+    if gui:
+        parts.check_display()
     table: dict[str, Any] = {"packet_bytes": packet_bytes, "gain_at": gain_at, "plot": plot}
     source = scenario or parts.DEFAULT_PRESET
     experiment = read_experiment(
@@ -93,6 +97,10 @@ def measure(
         if end == "tx":
             return ends.send(run, campaign, out, radio, repeat)
         if is_emulated:
+            if gui:
+                parts.open_window(run).add_schemes(campaign)
             return ends.emulate(run, campaign, out, noting)
         hearing = Hearing(radio, inputs, seconds, *describing)
-        return ends.listen(run, campaign, hearing, out, noting, bool(radio and not end), repeat)
+        return ends.listen(
+            run, campaign, hearing, out, noting, bool(radio and not end), repeat, gui
+        )

@@ -120,9 +120,11 @@ def check_display() -> None:
         raise SettingError("--gui needs a display, and DISPLAY is not set: run it on a desktop.")
 
 
-def show_dashboard(run: Run) -> None:
-    """Of the run's graph, which has a `scenario`, an `air`, `samples` and a `receiver`."""
+def open_window(run: Run) -> Any:
+    """The run shows it, and stops when it is closed."""
     from ..gui.window import LinkWindow, application  # Qt is slow to load, and may be missing
 
     application()
-    run.wait = run.enter_context(contextlib.closing(LinkWindow(run.graph))).show_while
+    window = run.enter_context(contextlib.closing(LinkWindow(run.scenario)))
+    run.wait = window.show_while
+    return window

@@ -28,6 +28,7 @@ def rx(
     gpsd: str | None = None,
     record: str | Path | None = None,
     only_failed: bool = False,
+    gui: bool = False,
     **options: Any,
 ) -> Report:
     """Receives, and returns what `gr-cdds rx --json` prints.
@@ -40,13 +41,19 @@ def rx(
         seconds: how much to hear. The default is all, or until the run is stopped.
         sample_rate, sample_format, centre_hz: what a raw file does not say of itself.
         receive, log, gpsd, record, only_failed: as for `link`.
+        gui: show the dashboard, and play files at the pace of the clock.
         options: `seed`, `progress` and `stop`, as `Run` takes them.
     """
+    if gui:
+        parts.check_display()
     hearing = Hearing(radio, inputs, seconds, sample_rate, sample_format, centre_hz)
     with Run(hearing.scenario(scenario, overrides), **options) as run:
         tally = Tally(run.scenario.burst_frame)
         hearing.join(run)
         receiver = hearing.receiver(run, pattern=True)
+        if gui:
+            hearing.pace(run)
+            parts.open_window(run).add_dashboard(run.graph, run.air, hearing.ports[0], receiver)
         output = run.keep(payload_output(parts.outlet(receive), run.outputs))
         notes = LinkNotes(run, hearing.ports, log, gpsd, record, only_failed, hears_the_start=False)
         run.hear(receiver, tally.add, notes.add, output.add)

@@ -157,7 +157,9 @@ def station(
         run.ends.append(own := run.graph.receiver)
         own.deliver_to(output.write)
         if gui:
-            parts.show_dashboard(run)
+            parts.open_window(run).add_dashboard(
+                run.graph, run.air, run.graph.samples, run.graph.receiver
+            )
         can_end = (send or receive) and packets.has_end and not isinstance(output, DatagramOutput)
         awaited = ["end_sent", *["end_received"] * bool(receive)] if can_end else []
 

@@ -13,6 +13,7 @@ from ..flowgraphs.packet_transceiver import packet_transmitter
 from ..link import traffic
 from . import parts
 from .run import Report, Run, command
+from .signal_figures import SignalFigures
 
 RECORDING_SECONDS, RADIO_SECONDS = 0.1, 2
 
@@ -81,6 +82,7 @@ def tx(
             max_wait_ms=parts.max_wait_ms(run, packets),
         )
         send_to(run, sender, out, radio)
+        figures = SignalFigures(run.graph, sender, run.scenario)
         run.ends.append(sender)
         run.carry_out(
             traffic.feed(sender, packets),
@@ -90,6 +92,7 @@ def tx(
         sent, samples = parts.sent_counts(sender, packets), sender.encoder.nitems_written(0)
         fields = {
             **sent,
+            **figures.fields(),
             "samples": samples,
             "sample_rate_hz": run.scenario.sample_rate_hz,
             **run.speed(samples // 2, run.scenario.symbol_rate_hz),
