@@ -8,6 +8,8 @@ dependencies:
   - gnuradio-uhd
   - gnuradio-grc
   - gnuradio-qtgui
+  - gnuradio-soapy
+  - gnuradio-zeromq
   - cxx-compiler
   - c-compiler
   - cmake
