@@ -63,6 +63,8 @@ target_compile_definitions(
 file(GLOB_RECURSE block_sources CONFIGURE_DEPENDS lib/blocks/*.cc)
 add_library(gnuradio-cdds SHARED ${block_sources})
 target_link_libraries(gnuradio-cdds PUBLIC gnuradio::gnuradio-runtime PRIVATE cdds-dsp)
+target_include_directories(gnuradio-cdds INTERFACE $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_compile_features(gnuradio-cdds INTERFACE cxx_std_17)
 
 file(GLOB device_sources CONFIGURE_DEPENDS lib/virtual_usrp/*.cc)
 add_library(virtual-usrp MODULE ${device_sources})
@@ -106,7 +108,7 @@ get_filename_component(library_path ${library_dir} ABSOLUTE BASE_DIR ${CMAKE_INS
 file(RELATIVE_PATH package_to_library ${package_path} ${library_path})
 set_target_properties(${modules} PROPERTIES INSTALL_RPATH "$ORIGIN/${package_to_library}")
 
-install(TARGETS gnuradio-cdds LIBRARY DESTINATION ${library_dir})
+install(TARGETS gnuradio-cdds EXPORT cdds LIBRARY DESTINATION ${library_dir})
 install(TARGETS ${modules} LIBRARY DESTINATION ${package_dir})
 file(CONFIGURE OUTPUT _version.py CONTENT "__version__ = \"@PROJECT_VERSION@\"\n")
 install(FILES ${PROJECT_BINARY_DIR}/_version.py DESTINATION ${package_dir})
@@ -115,6 +117,18 @@ install(DIRECTORY python/cdds/ DESTINATION ${package_dir}
 install(DIRECTORY grc/ DESTINATION ${data_dir}/share/gnuradio/grc/blocks)
 install(DIRECTORY examples/ DESTINATION ${data_dir}/share/gnuradio/examples/cdds
         FILES_MATCHING PATTERN *.grc PATTERN *.toml)
+
+if(NOT SKBUILD)
+  set(cmake_dir ${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-cdds)
+  include(CMakePackageConfigHelpers)
+  write_basic_package_version_file(gnuradio-cddsConfigVersion.cmake COMPATIBILITY SameMinorVersion)
+  install(EXPORT cdds FILE gnuradio-cddsTargets.cmake NAMESPACE gnuradio:: DESTINATION ${cmake_dir})
+  install(FILES cmake/gnuradio-cddsConfig.cmake ${PROJECT_BINARY_DIR}/gnuradio-cddsConfigVersion.cmake
+          DESTINATION ${cmake_dir})
+  add_custom_target(uninstall ${CMAKE_COMMAND} -Dpackage_path=${package_path}
+                    -P ${PROJECT_SOURCE_DIR}/cmake/uninstall.cmake VERBATIM)
+  include(cmake/tests.cmake)
+endif()
 
 set(CPACK_GENERATOR DEB)
 set(CPACK_STRIP_FILES ON)

@@ -6,7 +6,7 @@
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer.h>
 #include <gnuradio/buffer_reader.h>
-#include <gnuradio/cdds/burst_layout.h>
+#include "dsp/burst_layout.h"
 
 #include <optional>
 

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The checks that keep the DSP inside a layout that comes from Python.
 #include "dsp/common.h"
-
-#include <gnuradio/cdds/burst_layout.h>
+#include "dsp/burst_layout.h"
 
 #include <algorithm>
 

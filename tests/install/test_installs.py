@@ -3,6 +3,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -73,3 +74,27 @@ def test_the_launcher_says_what_to_install_on_a_system_that_it_does_not_know(tmp
     assert all(
         words in result.stderr for words in ("libhwy-dev", "environment.yml", "GNU Radio 3.10")
     )
+
+
+def test_no_file_runs_because_it_lies_in_the_folder(tmp_path):
+    """Before Python 3.11, a worker process cannot be kept from looking there as it starts."""
+    for name in ("signal", "pickle", "gnuradio", "distributed"):
+        (tmp_path / f"{name}.py").write_text("open('sprung', 'w')")
+    sweep = "sweep paper --snr-db 8 --max-frames 10 --workers 1"
+    words = sweep if sys.version_info >= (3, 11) else "plan cable"
+    run(Path(sys.executable).with_name("gr-cdds"), *words.split(), cwd=tmp_path)
+    assert not (tmp_path / "sprung").exists()
+
+
+def test_link_needs_no_call_that_only_linux_has():
+    code = """import os, sys
+del os.sched_getaffinity, os.sched_setaffinity
+from gnuradio.cdds.cli import main
+sys.exit(main(["link", "--frames", "20"]))"""
+    run(sys.executable, "-c", code)
+
+
+def test_the_conda_environment_has_the_blocks_of_every_example():
+    examples = "".join(path.read_text() for path in ROOT.glob("examples/*.grc"))
+    apart = set(re.findall(r"id: (soapy|zeromq|uhd|qtgui|iio)_", examples))
+    assert apart <= set(re.findall(r"- gnuradio-(\w+)", (ROOT / "environment.yml").read_text()))

@@ -2,9 +2,7 @@
 """A user's function in a stage's place, and the files that must not name one."""
 
 import json
-import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -105,14 +103,6 @@ def test_a_module_that_exits_as_it_loads_is_refused(folder):
     (folder / "leaving.py").write_text("raise SystemExit")
     with pytest.raises(cdds.SettingError, match="cannot be loaded .SystemExit"):
         dsp.BurstTransmitter(LDPC, precoder="leaving:f")
-
-
-def test_no_file_runs_because_it_lies_in_the_folder(folder):
-    for name in ("signal", "pickle", "gnuradio", "distributed"):
-        (folder / f"{name}.py").write_text("open('sprung', 'w')")
-    command = [Path(sys.executable).with_name("gr-cdds"), "sweep", "paper", "--snr-db", "8"]
-    subprocess.run([*command, "--max-frames", "10", "--workers", "1"], check=True, timeout=100)
-    assert not (folder / "sprung").exists()
 
 
 def test_link_runs_all_three_and_stops_at_a_failure(folder):

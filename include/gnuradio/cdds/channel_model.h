@@ -2,7 +2,7 @@
 // What the channel emulator is told: paths, fading and antennas.
 #pragma once
 
-#include <gnuradio/cdds/frame_layout.h>
+#include <gnuradio/cdds/api.h>
 
 #include <memory>
 #include <optional>

@@ -3,8 +3,7 @@
 #include "blocks/air/bit_pattern.h"
 #include "blocks/messages.h"
 #include "blocks/ports.h"
-
-#include <gnuradio/cdds/test_blocks.h>
+#include "blocks/test_blocks.h"
 
 #include <cstring>
 

@@ -6,8 +6,7 @@
 #include "dsp/channel/emulator.h"
 
 #include "dsp/random.h"
-
-#include <gnuradio/cdds/test_blocks.h>
+#include "blocks/test_blocks.h"
 
 namespace gr::cdds {
 namespace {

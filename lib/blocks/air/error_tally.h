@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/cdds/test_blocks.h>
+#include "blocks/test_blocks.h"
 
 #include <deque>
 

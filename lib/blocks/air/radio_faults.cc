@@ -4,8 +4,7 @@
 #include "blocks/ports.h"
 #include "dsp/channel/faults.h"
 #include "dsp/random.h"
-
-#include <gnuradio/cdds/test_blocks.h>
+#include "blocks/test_blocks.h"
 
 namespace gr::cdds {
 namespace {

@@ -3,7 +3,7 @@
 #include "blocks/messages.h"
 #include "blocks/ports.h"
 #include "blocks/wall_clock.h"
-#include <gnuradio/cdds/burst_blocks.h>
+#include "blocks/burst_blocks.h"
 
 #include <atomic>
 #include <thread>

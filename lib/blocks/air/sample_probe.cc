@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The block that keeps a recent piece of the samples, for a display.
 #include "blocks/ports.h"
-#include <gnuradio/cdds/test_blocks.h>
+#include "blocks/test_blocks.h"
 
 namespace gr::cdds {
 namespace {

@@ -3,8 +3,7 @@
 
 #include "blocks/life_cycle.h"
 #include "dsp/modem/packet_queue.h"
-
-#include <gnuradio/cdds/burst_blocks.h>
+#include "blocks/burst_blocks.h"
 
 #include <condition_variable>
 

@@ -2,7 +2,8 @@
 // What stands between the link's blocks and gr-uhd's. None of it needs UHD.
 #pragma once
 
-#include <gnuradio/cdds/burst_blocks.h>
+#include "blocks/burst_blocks.h"
+
 #include <gnuradio/sync_block.h>
 
 #include <atomic>

@@ -4,8 +4,7 @@
 #include "blocks/messages.h"
 #include "blocks/ports.h"
 #include "dsp/waveform/shaper.h"
-
-#include <gnuradio/cdds/burst_blocks.h>
+#include "blocks/burst_blocks.h"
 
 namespace gr::cdds {
 namespace {

@@ -6,7 +6,7 @@
 #include "blocks/ports.h"
 #include "dsp/estimation/basis_estimator.h"
 #include "dsp/waveform/constellation.h"
-#include <gnuradio/cdds/receive_blocks.h>
+#include "blocks/receive_blocks.h"
 
 #include <atomic>
 #include <chrono>

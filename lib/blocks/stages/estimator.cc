@@ -3,9 +3,8 @@
 #include "blocks/ports.h"
 #include "dsp/estimation/basis_estimator.h"
 #include "dsp/estimation/threshold_estimator.h"
-
-#include <gnuradio/cdds/burst_blocks.h>
-#include <gnuradio/cdds/receive_blocks.h>
+#include "blocks/burst_blocks.h"
+#include "blocks/receive_blocks.h"
 
 namespace gr::cdds {
 namespace {

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/ports.h"
 #include "dsp/waveform/constellation.h"
-
-#include <gnuradio/cdds/transmit_blocks.h>
+#include "blocks/transmit_blocks.h"
 
 namespace gr::cdds {
 namespace {

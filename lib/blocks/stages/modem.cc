@@ -2,9 +2,8 @@
 // The modulator and the demodulator: one block, run in either direction.
 #include "blocks/ports.h"
 #include "dsp/waveform/waveform.h"
-
-#include <gnuradio/cdds/receive_blocks.h>
-#include <gnuradio/cdds/transmit_blocks.h>
+#include "blocks/receive_blocks.h"
+#include "blocks/transmit_blocks.h"
 
 namespace gr::cdds {
 namespace {

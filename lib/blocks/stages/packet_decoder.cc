@@ -5,8 +5,7 @@
 #include "blocks/ports.h"
 #include "blocks/wall_clock.h"
 #include "dsp/format/format_1.h"
-
-#include <gnuradio/cdds/burst_blocks.h>
+#include "blocks/burst_blocks.h"
 
 namespace gr::cdds {
 namespace {

@@ -5,9 +5,8 @@
 #include "blocks/messages.h"
 #include "blocks/ports.h"
 #include "blocks/stages/antennas_tag.h"
-
-#include <gnuradio/cdds/receive_blocks.h>
-#include <gnuradio/cdds/test_blocks.h>
+#include "blocks/receive_blocks.h"
+#include "blocks/test_blocks.h"
 
 namespace gr::cdds {
 namespace {

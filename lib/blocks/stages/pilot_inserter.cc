@@ -2,8 +2,7 @@
 // The stage that lays data, guard and pilot into a frame.
 #include "blocks/ports.h"
 #include "dsp/waveform/framing.h"
-
-#include <gnuradio/cdds/transmit_blocks.h>
+#include "blocks/transmit_blocks.h"
 
 namespace gr::cdds {
 namespace {

@@ -5,8 +5,7 @@
 #include "blocks/messages.h"
 #include "blocks/ports.h"
 #include "blocks/stages/antennas_tag.h"
-
-#include <gnuradio/cdds/transmit_blocks.h>
+#include "blocks/transmit_blocks.h"
 
 #include <atomic>
 

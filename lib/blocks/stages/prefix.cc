@@ -4,10 +4,9 @@
 #include "blocks/ports.h"
 #include "blocks/radio_time.h"
 #include "dsp/waveform/framing.h"
-
-#include <gnuradio/cdds/receive_blocks.h>
-#include <gnuradio/cdds/test_blocks.h>
-#include <gnuradio/cdds/transmit_blocks.h>
+#include "blocks/receive_blocks.h"
+#include "blocks/test_blocks.h"
+#include "blocks/transmit_blocks.h"
 
 namespace gr::cdds {
 namespace {

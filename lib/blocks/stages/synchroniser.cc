@@ -5,8 +5,7 @@
 #include "blocks/packet/link_log.h"
 #include "blocks/packet/time_stamps.h"
 #include "dsp/sync/frame_cutter.h"
-
-#include <gnuradio/cdds/burst_blocks.h>
+#include "blocks/burst_blocks.h"
 
 #include <deque>
 

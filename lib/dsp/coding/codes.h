@@ -3,8 +3,7 @@
 #pragma once
 
 #include "dsp/common.h"
-
-#include <gnuradio/cdds/burst_layout.h>
+#include "dsp/burst_layout.h"
 
 namespace gr::cdds::dsp {
 

@@ -2,9 +2,8 @@
 #pragma once
 
 #include "dsp/common.h"
-
-#include <gnuradio/cdds/burst_layout.h>
-#include <gnuradio/cdds/detector_settings.h>
+#include "dsp/burst_layout.h"
+#include "dsp/detector_settings.h"
 
 #include <memory>
 

@@ -2,8 +2,7 @@
 #pragma once
 
 #include "dsp/common.h"
-
-#include <gnuradio/cdds/detector_settings.h>
+#include "dsp/detector_settings.h"
 
 #include <memory>
 

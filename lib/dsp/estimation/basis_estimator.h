@@ -3,8 +3,7 @@
 
 #include "dsp/estimation/path_estimate.h"
 #include "dsp/simd/vector_kernels.h"
-
-#include <gnuradio/cdds/burst_layout.h>
+#include "dsp/burst_layout.h"
 
 namespace gr::cdds::dsp {
 

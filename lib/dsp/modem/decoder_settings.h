@@ -2,8 +2,7 @@
 #pragma once
 
 #include "dsp/modem/raw_errors.h"
-
-#include <gnuradio/cdds/detector_settings.h>
+#include "dsp/detector_settings.h"
 
 namespace gr::cdds::dsp {
 

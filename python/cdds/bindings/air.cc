@@ -5,8 +5,7 @@
 #include "dsp/channel/emulator.h"
 #include "dsp/channel/faults.h"
 #include "dsp/random.h"
-
-#include <gnuradio/cdds/test_blocks.h>
+#include "blocks/test_blocks.h"
 
 #include <pybind11/functional.h>
 

@@ -4,10 +4,10 @@
 
 #include "blocks/link.h"
 #include "blocks/messages.h"
+#include "blocks/receive_blocks.h"
+#include "blocks/test_blocks.h"
+#include "blocks/transmit_blocks.h"
 
-#include <gnuradio/cdds/receive_blocks.h>
-#include <gnuradio/cdds/test_blocks.h>
-#include <gnuradio/cdds/transmit_blocks.h>
 #include <gnuradio/hier_block2.h>
 
 #include <pybind11/functional.h>

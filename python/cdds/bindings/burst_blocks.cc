@@ -3,10 +3,11 @@
 #include "blocks/radio/signal_meter.h"
 #include "casters.h"
 
-#include <gnuradio/cdds/burst_blocks.h>
+#include "blocks/burst_blocks.h"
+
 #include <gnuradio/cdds/ldpc_blocks.h>
-#include <gnuradio/cdds/receive_blocks.h>
-#include <gnuradio/cdds/test_blocks.h>
+#include "blocks/receive_blocks.h"
+#include "blocks/test_blocks.h"
 
 namespace gr::cdds::bindings {
 

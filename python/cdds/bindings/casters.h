@@ -2,9 +2,10 @@
 // Python's Frame and Channel own the settings; C++ receives plain copies of what they derived.
 #pragma once
 
-#include <gnuradio/cdds/burst_layout.h>
+#include "dsp/burst_layout.h"
+
 #include <gnuradio/cdds/channel_model.h>
-#include <gnuradio/cdds/detector_settings.h>
+#include "dsp/detector_settings.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>

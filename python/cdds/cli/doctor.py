@@ -2,7 +2,6 @@
 """Show versions, and whether this CPU, and a device that you name, can run a scenario."""
 
 import argparse
-import os
 import platform
 from typing import Any
 
@@ -12,6 +11,7 @@ from gnuradio import gr
 from .. import dsp
 from .._version import __version__
 from ..benchmark import ours
+from ..modem.settings import usable_cores
 from ..radio.air import RadioAir
 from ..radio.uhd_access import uhd_version
 from ..scenario.scenario import Scenario
@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> Report:
         "gnuradio_version": gr.version(),
         "uhd_version": uhd_version(),
     }
-    cores, needed = len(os.sched_getaffinity(0)), cores_needed(scenario, options.seed(arguments))
+    cores, needed = usable_cores(), cores_needed(scenario, options.seed(arguments))
     rows: describe.Rows = [
         ("gr-cdds", __version__),
         *zip(("Python", "NumPy", "GNU Radio", "UHD"), versions.values(), strict=True),

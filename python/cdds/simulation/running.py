@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import whole
+from ..modem.settings import usable_cores
 from ..settings.table import SETTINGS
 from .experiment import Curve, load_experiment, read_values, setting_named
 from .plot import check_figure
@@ -17,7 +18,7 @@ from .results import Results, summary
 from .search import make_sweep
 from .sweep import Sweep, WorkerError
 from .sweep_folder import ResultFiles, ShardFiles, sweep_files
-from .workers import Workers, local_cores, thread_workers
+from .workers import Workers, thread_workers
 
 BAR_WIDTH = 24
 
@@ -141,7 +142,7 @@ def run_sweep(
         given = values if isinstance(values, str) else list(() if values is None else values)
         experiment = experiment.varying(key, read_values("values", key, given))
     sweep = make_sweep(experiment.changed("", table), whole("seed", seed, 0, 2**63 - 1))
-    count = local_cores() if workers is None else whole("workers", workers, 1, 1024)
+    count = usable_cores() if workers is None else whole("workers", workers, 1, 1024)
     with thread_workers(count) as threads:
         runner = Runner(threads)
         results = runner.run(sweep, *(Path(each) if each else None for each in (out, export)))

@@ -17,6 +17,7 @@ from typing import Any
 
 from .. import interrupts
 from ..errors import SettingError, whole
+from ..modem.settings import usable_cores
 from .batch import Batch, run_batch
 
 CONNECT_TIMEOUT_SECONDS = 5
@@ -30,12 +31,6 @@ class Workers:
     submit: Callable[[Batch], Any]
     #: How many batches can run at once, now.
     count: Callable[[], int]
-
-
-def local_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def hold_lifeline(lifeline: Any) -> None:
@@ -123,5 +118,5 @@ def open_workers(count: int | None, scheduler: str | None) -> AbstractContextMan
     """As the flags --workers and --scheduler ask."""
     count = None if count is None else whole("--workers", count, 1, 1024)
     if scheduler is None:
-        return local_workers(count or local_cores())
+        return local_workers(count or usable_cores())
     return cluster_workers(scheduler, count)

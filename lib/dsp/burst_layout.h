@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/cdds/frame_layout.h>
+#include "dsp/frame_layout.h"
 
 namespace gr::cdds {
 

@@ -2,7 +2,8 @@
 // The stages that real signals add, in the signal's order. docs/blocks.md describes their ports.
 #pragma once
 
-#include <gnuradio/cdds/burst_layout.h>
+#include "dsp/burst_layout.h"
+
 #include <gnuradio/cdds/frame_block.h>
 
 #include <map>

@@ -2,12 +2,11 @@
 // What a link is tried with. docs/blocks.md describes their ports.
 #pragma once
 
-#include <gnuradio/cdds/channel_model.h>
-#include <gnuradio/cdds/fault_settings.h>
-#include <gnuradio/cdds/frame_block.h>
-#include <gnuradio/sync_block.h>
+#include "dsp/frame_layout.h"
 
-#include <functional>
+#include <gnuradio/cdds/channel_emulator.h>
+#include <gnuradio/cdds/frame_block.h>
+#include <gnuradio/cdds/radio_faults.h>
 
 namespace gr::cdds {
 
@@ -19,48 +18,6 @@ public:
     /// Unless `burst_frames` is 0, it tags the start of a burst after each so many frames.
     static sptr make(const frame_layout& frame, std::uint64_t frames = 0, std::uint64_t seed = 0,
                      std::size_t burst_frames = 0);
-};
-
-/// Makes a setting from the sample rate of a link's bursts, and the size of its frames with known
-/// timing. Each is 0 on a link that has no such thing.
-template <class Setting>
-using for_link = std::function<Setting(double sample_rate_hz, std::size_t size)>;
-
-/// A fading channel with noise, from Nt sample streams to Nr.
-class channel_emulator : public gr::sync_block {
-public:
-    using sync_block::sync_block;
-    using sptr = std::shared_ptr<channel_emulator>;
-    /// Without a seed each emulator takes a fresh one. Without a signal power it takes that of the
-    /// transmitter that feeds it when the graph starts, or else 1. With `reveal`, each draw's first
-    /// sample carries the true channel as a tag, for perfect_estimator.
-    static sptr make(const channel_model& channel, double snr_db,
-                     std::optional<std::uint64_t> seed = {},
-                     std::optional<double> signal_power = {}, bool reveal = false);
-
-    virtual void set_snr_db(double snr_db) = 0;
-    virtual void set_speed_kmh(double speed_kmh) = 0;
-    virtual void set_max_doppler_hz(double max_doppler_hz) = 0;
-    virtual void reveal() = 0;
-
-    /// When the graph starts, the channel is made anew for the transmitter that feeds the block.
-    virtual void follow_link(for_link<channel_model> make) = 0;
-    virtual channel_model channel() = 0;
-};
-
-/// What a radio's analogue parts do to sample streams.
-class radio_faults : public gr::block {
-public:
-    using block::block;
-    using sptr = std::shared_ptr<radio_faults>;
-    static sptr make(const fault_settings& settings, std::optional<std::uint64_t> seed = {});
-
-    virtual fault_settings settings() = 0;
-    /// Acts at once. Throws std::invalid_argument, and changes nothing, if they cannot work.
-    virtual void set_settings(const fault_settings& settings) = 0;
-    /// When the graph starts, the sample rate is made anew for the transmitter that feeds the
-    /// block.
-    virtual void follow_link(for_link<double> make_rate_hz) = 0;
 };
 
 /// Keeps the first `length` samples of every `period`, and touches no others.

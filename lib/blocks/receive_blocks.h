@@ -2,10 +2,11 @@
 // The receiver's stages, in the signal's order. docs/blocks.md describes their ports.
 #pragma once
 
-#include <gnuradio/cdds/burst_layout.h>
-#include <gnuradio/cdds/detector_settings.h>
+#include "dsp/burst_layout.h"
+#include "dsp/detector_settings.h"
+
 #include <gnuradio/cdds/frame_block.h>
-#include <gnuradio/cdds/frame_layout.h>
+#include "dsp/frame_layout.h"
 
 namespace gr::cdds {
 

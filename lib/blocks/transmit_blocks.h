@@ -3,7 +3,7 @@
 #pragma once
 
 #include <gnuradio/cdds/frame_block.h>
-#include <gnuradio/cdds/frame_layout.h>
+#include "dsp/frame_layout.h"
 
 namespace gr::cdds {
 

@@ -2,18 +2,11 @@
 // A frame as the DSP sees it: its waveform, and where pilot, guard and data lie.
 #pragma once
 
-#include <complex>
-#include <cstddef>
-#include <cstdint>
-#include <vector>
+#include <gnuradio/cdds/api.h>
 
 namespace gr::cdds {
 
-using sample = std::complex<float>;
-
 constexpr std::size_t max_frame_size = 65536;
-constexpr std::size_t max_tx_antennas = 8;
-constexpr std::size_t max_rx_antennas = 4;
 
 /// A place on the delay-Doppler grid, or a step across it: Doppler bins, then symbols.
 struct cell {

@@ -1,0 +1,6 @@
+cmake_minimum_required(VERSION 3.18...3.26)
+project(coded_link LANGUAGES C CXX)
+find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks)
+find_package(gnuradio-cdds REQUIRED)
+add_executable(coded_link coded_link.cc)
+target_link_libraries(coded_link gnuradio::gnuradio-cdds gnuradio::gnuradio-blocks)
