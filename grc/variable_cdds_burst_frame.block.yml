@@ -83,6 +83,12 @@ parameters:
   default: None
   hide: part
   category: Details
+- id: payload_bits_per_second
+  label: Payload rate (bit/s)
+  dtype: raw
+  default: None
+  hide: part
+  category: Details
 - id: alamouti
   label: Alamouti
   dtype: bool
@@ -118,7 +124,7 @@ parameters:
   hide: ${ 'part' if waveform == 'otfs' else 'all' }
   category: Details
 
-value: ${ cdds.BurstFrame(waveform=waveform, size=size, modulation=modulation, code=code, max_delay=max_delay, max_doppler=max_doppler, steps=steps, tx_antennas=tx_antennas if isinstance(steps, str) else None, symbol_rate_hz=symbol_rate_hz, max_offset_hz=max_offset_hz, pilot=pilot, pilot_share=pilot_share, step_room=step_room, prefix=prefix, max_packets=max_packets, alamouti=alamouti, c1=c1 if waveform == 'afdm' else None, c2=c2 if waveform == 'afdm' else None, doppler_bins=doppler_bins if waveform == 'otfs' else None, phase_rotation=phase_rotation if waveform == 'otfs' else False) }
+value: ${ cdds.BurstFrame(waveform=waveform, size=size, modulation=modulation, code=code, max_delay=max_delay, max_doppler=max_doppler, steps=steps, tx_antennas=tx_antennas if isinstance(steps, str) else None, symbol_rate_hz=symbol_rate_hz, max_offset_hz=max_offset_hz, pilot=pilot, pilot_share=pilot_share, step_room=step_room, prefix=prefix, max_packets=max_packets, payload_bits_per_second=payload_bits_per_second, alamouti=alamouti, c1=c1 if waveform == 'afdm' else None, c2=c2 if waveform == 'afdm' else None, doppler_bins=doppler_bins if waveform == 'otfs' else None, phase_rotation=phase_rotation if waveform == 'otfs' else False) }
 
 templates:
   imports: from gnuradio import cdds
@@ -139,6 +145,7 @@ templates:
         step_room=${step_room},
         prefix=${prefix},
         max_packets=${max_packets},
+        payload_bits_per_second=${payload_bits_per_second},
         alamouti=${alamouti},
         c1=${c1 if waveform == 'afdm' else None},
         c2=${c2 if waveform == 'afdm' else None},
@@ -146,7 +153,7 @@ templates:
         phase_rotation=${phase_rotation if waveform == 'otfs' else False},
     )
   callbacks:
-  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${size}, ${max_delay}, ${max_doppler}, ${steps}, ${tx_antennas}, ${symbol_rate_hz}, ${max_offset_hz}, ${pilot}, ${pilot_share}, ${step_room}, ${prefix}, ${max_packets}, ${alamouti}, ${c1}, ${c2}, ${doppler_bins}, ${phase_rotation}])"
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${size}, ${max_delay}, ${max_doppler}, ${steps}, ${tx_antennas}, ${symbol_rate_hz}, ${max_offset_hz}, ${pilot}, ${pilot_share}, ${step_room}, ${prefix}, ${max_packets}, ${payload_bits_per_second}, ${alamouti}, ${c1}, ${c2}, ${doppler_bins}, ${phase_rotation}])"
 
 documentation: |-
   The frame of a real signal: paths off the grid, and timing and carrier unknown. Give it the ID
@@ -154,7 +161,8 @@ documentation: |-
   cannot work.
 
   With an LDPC code, the receiver reads the code and the modulation from each burst. The other
-  codes send an older on-air format, and need about 4 dB more signal.
+  codes send an older on-air format, and need about 4 dB more signal. A payload rate lengthens
+  LDPC bursts with parity, so that two schemes can be compared at one rate.
 
   Max delay and max Doppler are those of the physical channel; a carrier offset does not count. A
   bin is the symbol rate over N, which must be a multiple of 16. Steps holds one [doppler, delay]

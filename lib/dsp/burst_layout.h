@@ -63,11 +63,20 @@ struct burst_layout : frame_layout {
     std::size_t tail_symbols = 0; ///< and after it
     std::size_t max_frames = 0;   ///< in a burst, unless one packet needs more
     std::size_t max_packets = 0;  ///< in a burst; 0 is as many as fit
+    /// Format 2 lengthens its bursts to about this rate; 0 keeps them as short as they can be.
+    double payload_bits_per_second = 0;
 
     /// A burst's length, with its preamble and its silences.
     std::size_t burst_symbols(std::size_t frames) const
     {
         return lead_symbols + (frames + 1) * samples() + tail_symbols;
+    }
+
+    /// The frames, not a whole number, in which so many bytes have payload_bits_per_second.
+    double frames_at_rate(std::size_t bytes) const
+    {
+        const double symbols = 8 * double(bytes) * symbol_rate_hz / payload_bits_per_second;
+        return (symbols - double(burst_symbols(0))) / double(samples());
     }
 
     /// Returns itself, or throws std::invalid_argument if it would index out of bounds.

@@ -6,7 +6,7 @@
 
 namespace gr::cdds {
 
-enum class detector_kind { mp, ep, ml, lmmse };
+enum class detector_kind { mp, ep, ml, lmmse, one_tap };
 
 struct detector_settings {
     detector_kind kind = detector_kind::mp;

@@ -14,7 +14,7 @@ struct cell {
     int delay = 0;
 };
 
-enum class waveform_kind { afdm, otfs };
+enum class waveform_kind { afdm, otfs, cp_ofdm };
 
 /// Where a precoder acts: after the modulator, or before it.
 enum class shift_domain { time, modulation };
@@ -32,6 +32,8 @@ struct frame_layout {
     double c2 = 0;                ///< AFDM's chirp rate over the symbols
     std::size_t doppler_bins = 0; ///< OTFS's K
     bool phase_rotation = false;  ///< OTFS: symbol m is turned by m radians
+    std::size_t ofdm_symbols = 0; ///< CP-OFDM's, in a frame
+    std::size_t subcarriers = 0;  ///< of each; the rest of its length is its prefix
 
     std::vector<cell> steps;   ///< one per transmit antenna
     cell step_room;            ///< the largest |Doppler| and delay step that the guard allows

@@ -5,6 +5,8 @@
 
 #include <boost/crc.hpp>
 
+#include <numeric>
+
 namespace gr::cdds::dsp {
 namespace {
 
@@ -20,8 +22,29 @@ constexpr format_facts formats[] = {
           return burst_mode{ frame.bits_per_symbol, code_rate::half };
       } },
     { make<burst_writer, format_2::writer>, make<burst_reader, format_2::reader>,
-      [](const burst_layout&) { return burst_mode{ 1, code_rate::ldpc_1_5 }; } },
+      [](const burst_layout&) { return format_2::slowest_mode; } },
 };
+
+/// A longer burst has more diversity, which is worth missing the payload rate by this share.
+constexpr double rate_tolerance = 0.01;
+
+/// Frames are whole, so fewer packets than fit may come nearer to the frame's payload rate. It is
+/// more than half of them, so that any multiple of the answer is cut into equal bursts.
+std::size_t packets_at_rate(const burst_layout& frame, const burst_writer& writer, burst_mode mode,
+                            const std::size_t* lengths, std::size_t fitting)
+{
+    std::size_t best = fitting;
+    double least_miss = INFINITY;
+    for (std::size_t count = fitting; 2 * count > fitting && least_miss > rate_tolerance; --count) {
+        const double bits = 8 * std::accumulate(lengths, lengths + count, 0.),
+                     symbols = double(frame.burst_symbols(writer.frames(mode, lengths, count))),
+                     rate = bits * frame.symbol_rate_hz / symbols,
+                     miss = std::abs(rate / frame.payload_bits_per_second - 1);
+        if (miss < least_miss)
+            std::tie(best, least_miss) = std::pair(count, miss);
+    }
+    return best;
+}
 
 } // namespace
 
@@ -66,8 +89,9 @@ burst_mode changed_mode(const burst_layout& frame, burst_mode mode,
 std::size_t packets_in_burst(const burst_layout& frame, const burst_writer& writer, burst_mode mode,
                              const std::vector<std::size_t>& lengths)
 {
-    std::size_t fitting = 1, most = std::min({ lengths.size(), writer.max_packets(),
-                                               frame.max_packets ? frame.max_packets : SIZE_MAX });
+    const std::size_t allowed =
+        std::min(writer.max_packets(), frame.max_packets ? frame.max_packets : SIZE_MAX);
+    std::size_t fitting = 1, most = std::min(lengths.size(), allowed);
     while (fitting < most) {
         const std::size_t count = (fitting + most + 1) / 2;
         if (writer.frames(mode, lengths.data(), count) <= frame.max_frames)
@@ -75,7 +99,10 @@ std::size_t packets_in_burst(const burst_layout& frame, const burst_writer& writ
         else
             most = count - 1;
     }
-    return fitting;
+    const bool is_full = fitting < lengths.size() || fitting == allowed;
+    return frame.payload_bits_per_second && is_full
+               ? packets_at_rate(frame, writer, mode, lengths.data(), fitting)
+               : fitting;
 }
 
 const std::vector<std::uint8_t>& scrambling_bits()

@@ -18,11 +18,7 @@ struct station_part {
 
 class writer : public burst_writer {
 public:
-    explicit writer(const burst_layout& frame)
-        : d_data_symbols(frame.data_indices.size()),
-          d_layout(d_data_symbols)
-    {
-    }
+    explicit writer(const burst_layout& frame);
 
     std::size_t frames(burst_mode mode, const std::size_t* lengths,
                        std::size_t count) const override;
@@ -38,8 +34,13 @@ public:
     std::optional<station_part> station; ///< for the bursts from now on
 
 private:
+    /// The fewest, or those that come nearest to the frame's payload rate.
+    std::size_t frames_for(const header& head, const std::size_t* lengths) const;
+
+    burst_layout d_frame;
     std::size_t d_data_symbols;
     layout d_layout;
+    std::size_t d_most_frames;      ///< that a receiver takes
     std::vector<ldpc_code> d_codes; ///< of each word, kept since bursts are often alike
     std::vector<std::size_t> d_lengths;
     std::vector<std::uint8_t> d_bytes;

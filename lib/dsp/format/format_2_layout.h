@@ -12,6 +12,8 @@ namespace gr::cdds::dsp::format_2 {
 constexpr unsigned version = 2;
 constexpr std::size_t header_bytes = 14;
 constexpr std::size_t max_packets = 255;
+/// In which a packet takes most frames.
+constexpr burst_mode slowest_mode{ 1, code_rate::ldpc_1_5 };
 
 struct header {
     unsigned version = format_2::version;

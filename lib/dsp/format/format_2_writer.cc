@@ -18,12 +18,32 @@ header header_for(burst_mode mode, const std::size_t* lengths, std::size_t count
 
 } // namespace
 
+writer::writer(const burst_layout& frame)
+    : d_frame(frame),
+      d_data_symbols(frame.data_indices.size()),
+      d_layout(d_data_symbols),
+      d_most_frames(std::max(
+          frame.max_frames,
+          d_layout.frames(header_for(slowest_mode, &max_packet_bytes, 1, 0), &max_packet_bytes, 1)))
+{
+}
+
+std::size_t writer::frames_for(const header& head, const std::size_t* lengths) const
+{
+    const std::size_t fewest = d_layout.frames(head, lengths, head.packets);
+    if (!d_frame.payload_bits_per_second)
+        return fewest;
+    const double wanted =
+        d_frame.frames_at_rate(std::accumulate(lengths, lengths + head.packets, std::size_t()));
+    return std::max(fewest, std::size_t(std::clamp(wanted + 0.5, 0., double(d_most_frames))));
+}
+
 std::size_t writer::frames(burst_mode mode, const std::size_t* lengths, std::size_t count) const
 {
     const std::size_t listed =
         station ? list_bytes(lengths, count, station->has_repeats, station->record.size())
                 : list_bytes(lengths, count, false, {});
-    return d_layout.frames(header_for(mode, lengths, count, listed), lengths, count);
+    return frames_for(header_for(mode, lengths, count, listed), lengths);
 }
 
 void writer::write(burst_mode mode, const std::vector<packet>& packets,
@@ -38,7 +58,7 @@ void writer::write(burst_mode mode, const std::vector<packet>& packets,
         list.station_record = station->record;
     const std::vector<std::uint8_t> listed = list.to_bytes();
     header head = header_for(mode, d_lengths.data(), packets.size(), listed.size());
-    head.frames = d_layout.frames(head, d_lengths.data(), packets.size());
+    head.frames = frames_for(head, d_lengths.data());
     head.stream = station ? station->stream : packets[0].stream;
     if (!packets.empty()) {
         head.ends_file = packets.back().ends_file;

@@ -79,6 +79,8 @@ burst_layout read_burst_frame(py::handle frame)
     read(frame, "tail_symbols", layout.tail_symbols);
     read(frame, "max_frames", layout.max_frames);
     layout.max_packets = frame.attr("max_packets").cast<std::optional<std::size_t>>().value_or(0);
+    layout.payload_bits_per_second =
+        frame.attr("payload_bits_per_second").cast<std::optional<double>>().value_or(0);
     return layout.checked();
 }
 

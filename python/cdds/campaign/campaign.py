@@ -19,6 +19,7 @@ from ..scenario import ends
 from ..scenario.scenario import Scenario
 from ..settings.versions import first_campaign_turn
 from ..simulation.experiment import GAIN_KEY, Experiment, as_text
+from ..simulation.point import Point
 from ..simulation.results import summary
 from ..simulation.sweep import Sweep
 from .schedule import LABEL, Entry, Schedule, usual_turn
@@ -47,8 +48,8 @@ EMULATOR_FIELDS = ("snr_db", "eb_n0_db", "matched_filter_bound", "outage_bound")
 def receiver_key(scenario: Scenario) -> str:
     """Equal for points whose bursts one receiver takes."""
     frame = scenario.burst_frame
-    if frame.format == 2:  # its receiver reads the mode from the header
-        frame = frame.replace(modulation="qpsk", code="ldpc-1/2")
+    if frame.format == 2:  # its receiver reads the mode and the length from the header
+        frame = frame.replace(modulation="qpsk", code="ldpc-1/2", payload_bits_per_second=None)
     return repr((frame, ends.receiver_arguments(scenario)))
 
 
@@ -61,18 +62,15 @@ class Campaign(Sweep):
             replace(experiment, shows_bound=experiment.shows_bound and is_emulated), seed
         )
         self.is_emulated, self.bursts = is_emulated, bursts
-        scenarios = [Scenario(settings, experiment.name) for *_, settings in experiment.points()]
-        self.entries = [
-            Entry(point, each, BurstPlan(each.burst_frame, length), number)
-            for number, (point, each) in enumerate(zip(self.points, scenarios, strict=True))
-        ]
+        self.entries = [Entry(*each, n) for n, each in enumerate(self._entry_fields())]
+        scenarios = [each.scenario for each in self.entries]
         packets = bursts * sum(each.plan.packets for each in self.entries)
         whole("the number of packets", packets, 1, MAX_PACKETS)
         self.largest = max(scenarios, key=lambda each: each.frame.tx_antennas)
         self.changing_keys = sorted(
             key
-            for key in {key for point in self.points for key in point.settings}
-            if len({as_text(point.settings.get(key)) for point in self.points}) > 1
+            for key in {key for point in self.asked for key in point.settings}
+            if len({as_text(point.settings.get(key)) for point in self.asked}) > 1
         )
         self._check()
         values = len(self.points) // len(experiment.curves)
@@ -80,10 +78,13 @@ class Campaign(Sweep):
         described = [experiment.key, bursts, length]
         described += [[point.curve.label, as_text(point.value)] for point in self.points]
         # The order of version 1 also suits the emulator, which then holds few links at a time.
-        in_one_round = Schedule(rows, bursts, first_campaign_turn(bursts), described)
-        in_turns = Schedule(rows, bursts, usual_turn(bursts), [*described, usual_turn(bursts)])
-        self.schedule = in_one_round if is_emulated else in_turns
-        self.schedules = {each.identity: each for each in (in_one_round, in_turns)}
+        turn = usual_turn(bursts)
+        turns = {False: (first_campaign_turn(bursts), described), True: (turn, [*described, turn])}
+        self._at_own_rates = [Schedule(rows, bursts, *each) for each in turns.values()]
+        turn, described = turns[not is_emulated]
+        if self.points != self.asked:
+            described = [*described, [[own.plan.packets, own.plan.frames] for own in self.entries]]
+        self.schedule = Schedule(rows, bursts, turn, described)
         #: For each burst that was due.
         self._lost = {each: array("H") for each in self.entries}
         self._snrs_db = {each: array("f") for each in self.entries}
@@ -91,8 +92,26 @@ class Campaign(Sweep):
         #: Each gets the point's number, and the good and the lost packets, of each due burst.
         self.watchers: list[Callable[[int, int, int], None]] = []
         self.transmitters: dict[Entry, dsp.BurstTransmitter] = {}
-        for point in self.points if not is_emulated else []:
-            point.assumes = "a real signal; the schemes alternate burst by burst"
+
+    def _entry_fields(self) -> Iterator[tuple[Point, Scenario, BurstPlan]]:
+        experiment = self.experiment
+        for point in self.points:
+            scenario = Scenario(point.given, experiment.name)
+            if not self.is_emulated:
+                point.assumes = "a real signal; the schemes alternate burst by burst"
+            yield point, scenario, BurstPlan(scenario.burst_frame, experiment.packet_bytes)
+
+    def follow(self, identity: int) -> Schedule | None:
+        """The schedule that a first packet names. A sender may keep each scheme's own rate, as
+        version 1 did; the points are then those."""
+        if identity == self.schedule.identity:
+            return self.schedule
+        found = next((each for each in self._at_own_rates if each.identity == identity), None)
+        if found:
+            self.points = self.asked
+            for entry, fields in zip(self.entries, self._entry_fields(), strict=True):
+                entry.point, entry.scenario, entry.plan = fields
+        return found
 
     def _check(self) -> None:
         is_emulated = self.is_emulated

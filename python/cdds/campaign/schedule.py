@@ -24,7 +24,7 @@ LABEL = struct.Struct(">IIH")
 LEAST_ROUNDS, LONGEST_TURN = 24, 16
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Entry:
     point: Point
     scenario: Scenario

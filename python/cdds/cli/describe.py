@@ -238,6 +238,7 @@ def comparison_rows(report: Results) -> Rows:
         if "preambles" not in results:
             return f"bit errors {bit_errors(results)}"
         text = f"{results['packets_missing']} of {results['packets_sent']} packets lost"
+        text += f" at {results['sent_bits_per_second'] / 1e6:.3g} Mbit/s"
         if "bits" in results:
             text += f", bit errors {bit_errors(results)}"
         if (snr_db := results["lowest_percent_snr_db"]) is not None:

@@ -4,7 +4,7 @@
 import argparse
 
 from ..runs.link import USUAL_SECONDS, link
-from . import describe, packet_options
+from . import describe, options, packet_options
 from .output import Report
 
 
@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="also run with one transmit antenna, as a bare `link` does",
     )
+    options.add_own_rates_argument(parser)
     add(
         "--two-way",
         action="store_true",

@@ -5,7 +5,7 @@ import argparse
 from pathlib import Path
 
 from ..runs.measure import USUAL_BURSTS, measure
-from . import describe, packet_options, sweep
+from . import describe, options, packet_options, sweep
 from .output import Report
 
 
@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=LIST",
         help="the schemes, as diversity.tx_antennas=1,2; repeatable",
     )
+    options.add_own_rates_argument(parser)
     add("--vary", metavar="KEY=LIST", help="the axis, as radio.tx_gain_db=0:2:20")
     add(
         "--bursts",

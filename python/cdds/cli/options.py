@@ -66,3 +66,8 @@ def provenance(arguments: argparse.Namespace, used: Scenario) -> dict[str, Any]:
 
 def seed(arguments: argparse.Namespace) -> int:
     return whole("--seed", arguments.seed, 0, 2**63 - 1)
+
+
+def add_own_rates_argument(parser: argparse.ArgumentParser) -> None:
+    about = "compare each scheme at the most that it carries, and not at the slowest one's rate"
+    parser.add_argument("--own-rates", action="store_true", default=None, help=about)

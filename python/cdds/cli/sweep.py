@@ -24,6 +24,7 @@ FLAGS = (
     "min_errors",
     "max_frames",
     "packet_bytes",
+    "own_rates",
     "metric",
     "gain_at",
     "target",
@@ -59,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a curve for each value, as diversity.scheme=cdds,cdd,alamouti; repeatable",
     )
     add("--target", type=float, metavar="RATE", help="seek the SNR that gives this error rate")
+    options.add_own_rates_argument(parser)
     add("--min-errors", type=int, metavar="N", help="bit errors at each point (default: 1000)")
     add("--max-frames", type=int, metavar="N", help="at each point (default: 10^8 symbols)")
     add("--packet-bytes", type=int, metavar="N", help=f"for bursts (default: {USUAL_PACKET_BYTES})")
@@ -157,9 +159,16 @@ def table(results: dict[str, Any]) -> list[tuple[str, ...]]:
     has_bits = all(point["ber"] is not None for point in points)
     has_raw = any(point["raw_ber"] is not None for point in points)
     unit = "packet" if any(point["packets"] for point in points) else "frame"
+    rates = [point.get("payload_bits_per_second") for point in points]
+    has_rates = all(rates) and len(results["curves"]) > 1
+    # At unequal rates, only the energy of a bit compares fairly.
+    has_eb_n0 = has_rates and max(rates) > 1.02 * min(rates)
+    has_eb_n0 = has_eb_n0 and all(isinstance(point["eb_n0_db"], float) for point in points)
     rows: list[tuple[str, ...]] = [
         (
             axis_name(results),
+            *["Payload rate"] * has_rates,
+            *["Eb/N0"] * has_eb_n0,
             *["BER (95 %)", "Bit errors"] * has_bits,
             f"{unit.title()} error rate (95 %)",
             f"{unit.title()}s lost",
@@ -177,6 +186,8 @@ def table(results: dict[str, Any]) -> list[tuple[str, ...]]:
         rows.append(
             (
                 "  " + as_text(point["value"]),
+                *([f"{point['payload_bits_per_second'] / 1e6:.3g} Mbit/s"] if has_rates else []),
+                *([f"{point['eb_n0_db']:.1f} dB"] if has_eb_n0 else []),
                 *([with_interval(point, "ber"), str(point["bit_errors"])] if has_bits else []),
                 with_interval(point, f"{own}_error_rate"),
                 f"{point[f'{own}_errors']} of {point[f'{own}s']}",

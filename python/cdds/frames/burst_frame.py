@@ -26,6 +26,7 @@ MAX_FRAMES = 16
 #: Clocks 20 ppm apart drift by two thirds of a symbol in this many; nothing tracks that.
 MAX_BURST_SYMBOLS = 32768
 MAX_COEFFICIENTS = 2048
+RATE_KEY = "frame.payload_bits_per_second"
 
 
 class BurstFrame(Frame):
@@ -43,6 +44,8 @@ class BurstFrame(Frame):
         pilot: impulse, or for OTFS spread (its default), which has no high peak.
         pilot_share: of the frame's energy; by default 0.1 with an ldpc code, and else 0.2.
         max_packets: in a burst; by default as many as fit.
+        payload_bits_per_second: with an ldpc code, bursts are lengthened with parity to about
+            this rate; by default they are as short as they can be. The receiver need not know it.
         alamouti: every second antenna sends Alamouti's other branch, shifted by its own step.
     """
 
@@ -68,6 +71,7 @@ class BurstFrame(Frame):
         pilot_share: float | None = None,
         prefix: int | None = None,
         max_packets: int | None = None,
+        payload_bits_per_second: float | None = None,
         alamouti: bool = False,
     ) -> None:
         arguments = {name: value for name, value in locals().items() if name != "self"}
@@ -78,6 +82,12 @@ class BurstFrame(Frame):
         #: The version of the on-air format.
         self.format = CODE_FORMATS[self.code]
         self.max_packets: int | None = checked("frame.max_packets", max_packets)
+        self.payload_bits_per_second: float | None = checked(RATE_KEY, payload_bits_per_second)
+        if self.payload_bits_per_second and self.format == 1:
+            raise SettingError(
+                f"{RATE_KEY} = {self.payload_bits_per_second:g} turns spare cells into parity, "
+                f"which frame.code = {self.code} cannot do: use an ldpc code, or auto."
+            )
         self.symbol_rate_hz: float = checked("frame.symbol_rate_hz", symbol_rate_hz)
         most_hz = self.symbol_rate_hz / 8  # beyond it the signal leaves the matched filter
         self.max_offset_hz = min(USUAL_MAX_OFFSET_HZ, most_hz)

@@ -200,12 +200,10 @@ class Counting(Listener):
 
     def _place_of(self, payload: bytes) -> list[int]:
         identity, place, number = LABEL.unpack_from(payload.ljust(LABEL.size))
-        schedule = self._campaign.schedules.get(identity)
-        if schedule and not (
-            self.timeline.last or any(isinstance(each[2], Due) for each in self._waiting)
-        ):
-            self.timeline.schedule = schedule
-        if schedule is self.timeline.schedule and number < schedule.entry_at(place).plan.packets:
+        if not (self.timeline.last or any(isinstance(each[2], Due) for each in self._waiting)):
+            self.timeline.schedule = self._campaign.follow(identity) or self.timeline.schedule
+        schedule = self.timeline.schedule
+        if identity == schedule.identity and number < schedule.entry_at(place).plan.packets:
             return [place]
         self.foreign_packets += 1
         return []

@@ -13,6 +13,7 @@ from ..flowgraphs.packet_link import PacketLink
 from ..link import traffic
 from ..link.payloads import payload_output
 from ..link.tally import Tally
+from ..scenario.rates import at_equal_rates, payload_rate
 from ..scenario.scenario import Scenario
 from . import parts
 from .notes import LinkNotes
@@ -44,6 +45,7 @@ def link(
     paced: bool = False,
     gui: bool = False,
     compare: bool = False,
+    own_rates: bool = False,
     two_way: bool = False,
     fixed_mode: bool = False,
     **options: Any,
@@ -60,6 +62,7 @@ def link(
         radio: UHD's arguments of a device that takes the emulator's place.
         paced, gui: run at the pace of the clock; and show the dashboard, until that is closed.
         compare: run again with one antenna, whose report is the field `one_antenna`.
+        own_rates: each of those two has the most that it carries, and not the slower one's rate.
         two_way, fixed_mode: run two stations instead; which do not adapt their rate.
         options: `seed`, `progress` and `stop`, as `Run` takes them.
     """
@@ -93,8 +96,15 @@ def link(
         raise SettingError(
             "--compare needs the same channels twice: leave out --radio, --paced and --gui."
         )
+    if own_rates and not compare:
+        raise SettingError("--own-rates is for --compare: a single link has its own rate anyway.")
     if gui:
         parts.check_display()
+    rival = None
+    if compare and used.frame.tx_antennas > 1:
+        rival = used.replace({"diversity.tx_antennas": 1})
+        if not own_rates:
+            used, rival = at_equal_rates([used, rival], parts.checked_packet_bytes(packet_bytes))
     has_packets = used.has_bursts or is_real_time or any((send, receive, packet_bytes, *noting))
     # Both runs of a comparison send these many. Packets without bursts are refused here.
     limit = parts.packet_limit(used, packet_bytes, frames, seconds) if has_packets else None
@@ -113,8 +123,8 @@ def link(
             return bursts(run, packets, outlet, noting, gui)
 
     report = run_one(used, receive)
-    if compare and used.frame.tx_antennas > 1 and not (report["interrupted"] or report["failure"]):
-        alone = run_one(used.replace({"diversity.tx_antennas": 1}), None)
+    if rival and not (report["interrupted"] or report["failure"]):
+        alone = run_one(rival, None)
         report["interrupted"] = alone["interrupted"]
         if not alone["interrupted"]:
             report["one_antenna"] = alone
@@ -177,6 +187,8 @@ def bursts(
         ),
         **run.speed(symbols, scenario.symbol_rate_hz),
     }
+    if isinstance(packets, traffic.Pattern):
+        fields["sent_bits_per_second"] = payload_rate(scenario, packets.length)
     report = run.report(fields)
     if report.get("late_bursts", 0) + report.get("underflows", 0) > heard["preambles"] / 10:
         report["hint"] = LATE_RADIO_HINT

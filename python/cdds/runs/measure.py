@@ -21,6 +21,7 @@ def measure(
     *,
     compare: Sequence[str] = (),
     vary: str | None = None,
+    own_rates: bool | None = None,
     bursts: int = USUAL_BURSTS,
     packet_bytes: int | None = None,
     end: str | None = None,
@@ -46,6 +47,7 @@ def measure(
     Args:
         scenario, overrides: a preset or a file, and changes to it.
         compare, vary: the schemes and the axis, each as "KEY=LIST".
+        own_rates: each scheme has the most that it carries, and not the slowest one's rate.
         bursts, packet_bytes: of each point, and of each packet.
         end: "tx" or "rx" runs that end alone.
         repeat: the schedule is sent again and again, until the run is stopped.
@@ -76,6 +78,7 @@ def measure(
     if gui:
         parts.check_display()
     table: dict[str, Any] = {"packet_bytes": packet_bytes, "gain_at": gain_at, "plot": plot}
+    table["own_rates"] = own_rates
     source = scenario or parts.DEFAULT_PRESET
     experiment = read_experiment(
         source, overrides or {}, vary=vary, compare=compare, metric="packet_error_rate", **table

@@ -88,11 +88,12 @@ def check_combination(settings: Settings) -> None:
             f"frame.doppler_margin = {settings['frame.doppler_margin']} needs frame.timing = "
             "known: bursts have their own margin, and frame.max_doppler widens it."
         )
-    if settings["frame.max_packets"] and settings["frame.timing"] == "known":
-        raise SettingError(
-            f"frame.max_packets = {settings['frame.max_packets']} needs frame.timing = bursts: "
-            "frames with known timing carry no packets."
-        )
+    for key in ("frame.max_packets", "frame.payload_bits_per_second"):
+        if settings[key] and settings["frame.timing"] == "known":
+            raise SettingError(
+                f"{key} = {settings[key]:g} needs frame.timing = bursts: frames with known timing "
+                "carry no packets."
+            )
     for key in ("channel.taps", "channel.orbit_km"):
         if settings[key] and settings["frame.timing"] == "known":
             raise SettingError(

@@ -11,6 +11,7 @@ from ..errors import SettingError, flag, number, one_of, whole
 
 DECIMAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 HERTZ = {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
+BIT_RATES = {"bit/s": 1, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9}
 NANOSECONDS = {"ns": 1, "us": 1e3, "µs": 1e3, "μs": 1e3, "ms": 1e6, "s": 1e9}
 SPEEDS = {"km/h": 1, "m/s": 3.6, "mph": 1.609344}
 DECIBELS = {"dB": 1}

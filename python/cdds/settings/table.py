@@ -14,6 +14,7 @@ from typing import Any
 from .._loader import native
 from ..waveforms import AFDM, WAVEFORMS
 from .kinds import (
+    BIT_RATES,
     DECIBELS,
     HERTZ,
     NANOSECONDS,
@@ -92,6 +93,13 @@ SETTINGS = {
     ),
     "frame.max_packets": Setting(
         count(1, MAX_SIZE), AUTO, "The most packets in a burst. `auto` is as many as fit."
+    ),
+    "frame.payload_bits_per_second": Setting(
+        quantity(1, 1e12, BIT_RATES),
+        AUTO,
+        "With an `ldpc` code, the sender comes as near to [this rate](research.md#equal-rates) as "
+        "whole frames allow, and the spare cells become parity. `auto` is the most that the frame "
+        "carries.",
     ),
     "frame.level": Setting(
         quantity(1e-6, 0.5),

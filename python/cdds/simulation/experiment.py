@@ -60,6 +60,8 @@ class Experiment:
     min_errors: int = 1000
     max_frames: int | None = None
     packet_bytes: int = USUAL_PACKET_BYTES
+    #: Whether each curve has the most that its frame carries, and not the slowest one's rate.
+    own_rates: bool = False
     #: The error rate at which the curves' gains are read.
     gain_at: float | None = None
     #: The error rate whose SNR is sought, in place of a grid of SNRs.
@@ -249,6 +251,7 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "title": lambda _, title: str(title),
     "metric": lambda name, metric: one_of(name, metric, METRICS),
     "shows_bound": SWITCH.check,
+    "own_rates": SWITCH.check,
     "min_errors": lambda name, count: whole(name, unquoted(count), 1, 1e15),
     "max_frames": lambda name, count: whole(name, unquoted(count), 1, 1e15),
     "packet_bytes": lambda name, count: whole(name, unquoted(count), 1, native.MAX_PACKET_BYTES),

@@ -9,6 +9,7 @@ from typing import Any
 
 from .. import dsp
 from ..errors import SettingError, whole
+from ..frames.burst_frame import RATE_KEY
 from ..settings.own_stage import without_code
 from ..settings.stacking import for_json
 from .batch import Batch, input_digests
@@ -56,7 +57,7 @@ class Point:
         self, experiment: Experiment, curve: Curve, value: Any, settings: dict[str, Any], seed: int
     ) -> None:
         self.curve, self.value = curve, value
-        self._experiment, self._seed = experiment, seed
+        self._experiment, self.given, self._seed = experiment, settings, seed
         self.study = study = Study(settings, experiment.name)
         if study["diversity.follow_channel"]:
             raise SettingError(
@@ -78,6 +79,13 @@ class Point:
         self.shards: list[str] = []  #: the files that its frames were exported to
         self.inputs = input_digests(study)
         self.resume(Tallied())
+
+    def at_rate(self, rate: float | None) -> "Point":
+        """One that is held to this payload rate; itself for None."""
+        if rate is None:
+            return self
+        settings = {**self.given, RATE_KEY: rate}
+        return Point(self._experiment, self.curve, self.value, settings, self._seed)
 
     def resume(self, tallied: Tallied) -> None:
         self._tallied = tallied

@@ -6,7 +6,7 @@ the target, and then halves the gap. A point that is clearly far from the target
 nearly all trials go to the last two or three.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -65,12 +65,16 @@ class Search(Sweep):
             and self._metric == "packet_error_rate"
         ):
             raise SettingError("a target for packet_error_rate needs bursts in every curve.")
+        self._start_db = start_db
+        self._start_tracks()
+
+    def _start_tracks(self) -> None:
         #: For each curve and value: its settings, and its points.
         self._tracks: list[tuple[Curve, Any, dict[str, Any], list[Probe]]] = [
-            (*each, []) for each in self.experiment.points()
+            (each.curve, each.value, each.given, []) for each in self.points
         ]
         for track in self._tracks:
-            self._probe(track, start_db)
+            self._probe(track, self._start_db)
 
     def _probe(self, track: tuple[Curve, Any, dict[str, Any], list[Probe]], snr_db: float) -> None:
         curve, value, settings, probes = track
@@ -81,7 +85,9 @@ class Search(Sweep):
         probes.sort(key=lambda each: each.study[SNR_KEY])
         self.points = [each for *_, own in self._tracks for each in own]
 
-    def expect(self, rows: Iterable[Mapping[str, Any]]) -> None:
+    def expect(self, rows: Sequence[Mapping[str, Any]]) -> None:
+        super().expect(rows)
+        self._start_tracks()
         for row in rows:
             for track in self._tracks:
                 curve, value, _, probes = track

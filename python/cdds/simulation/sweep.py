@@ -8,7 +8,7 @@ are thrown away. So the counts do not depend on the workers.
 import contextlib
 import queue
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from .. import dsp
@@ -20,6 +20,7 @@ from .batch import Outcome
 from .counts import UNITS
 from .experiment import LEVEL_KEYS, Experiment
 from .point import Point
+from .rates import held_points
 from .workers import Workers
 
 TICK_SECONDS = 0.1
@@ -33,7 +34,9 @@ class Sweep:
     def __init__(self, experiment: Experiment, seed: int) -> None:
         """Refuses bad settings at any point, before anything runs."""
         self.experiment, self.seed = experiment, seed
-        self.points = [Point(experiment, *each, seed) for each in experiment.points()]
+        #: The points as they were asked for, before any is held to a rate.
+        self.asked = [Point(experiment, *each, seed) for each in experiment.points()]
+        self.points = held_points(experiment, self.asked, [])
         for point in self.points:
             refuse_rounded_speed(point.study.channel)
         if experiment.gain_at and (experiment.key not in LEVEL_KEYS or len(experiment.curves) < 2):
@@ -85,8 +88,9 @@ class Sweep:
                 "or compare another setting. docs/settings.md tells where it acts."
             )
 
-    def expect(self, rows: Iterable[Mapping[str, Any]]) -> None:
-        """A sweep that chooses its own points takes up those that are stored."""
+    def expect(self, rows: Sequence[Mapping[str, Any]]) -> None:
+        """Takes up the rates of stored points. A sweep that chooses its own points takes those."""
+        self.points = held_points(self.experiment, self.asked, rows)
 
     def advance(self) -> None:
         """And here it adds its next ones."""
