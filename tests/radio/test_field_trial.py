@@ -162,4 +162,4 @@ def test_what_real_devices_would_do_wrong_is_refused():
     tuned = cli("tx", "--radio", B210, "--seconds", 0.01, "--set", "channel.carrier_hz=9e8")
     assert "the radio tunes to" in tuned.stderr
     plan = cli_json("plan", "--set", "diversity.tx_antennas=4")["usrp"]
-    assert ("cannot carry" in plan["b210"]["problem"], plan["x310"]["boards"]) == (True, 2)
+    assert [plan[model]["boards"] for model in ("b210", "x310", "x410")] == [2, 2, 1]

@@ -127,8 +127,9 @@ def read_columns(path: Path, indices: dict[tuple[str, ...], int]) -> NDArray:
         is_count = name.startswith("packets") or name == "log_version"
         is_bad = (column < least) | (column > most) | (is_count & (column % 1 != 0))
         if (is_bad := is_bad | (name == "sample_seconds") & np.isnan(column)).any():
+            row = is_bad.argmax()
             raise SettingError(
-                f"{path}, line {rows[is_bad.argmax(), -1]:.0f}: {name} = {column[is_bad.argmax()]:g} "
+                f"{path}, line {rows[row, -1]:.0f}: {name} = {column[row]:g} "
                 f"must be a{' whole' * is_count} number from {least:g} to {most:g}."
             )
     if not len(rows):

@@ -82,7 +82,8 @@ def fixes_in(text: str) -> list[Fix]:
     """In a report of gpsd or an RMC sentence: none, if that holds no fix or is damaged."""
     with contextlib.suppress(ValueError, KeyError, AttributeError, TypeError):
         if not text.startswith("{"):
-            knots = (rmc := pynmea2.parse(text)).spd_over_grnd
+            rmc = pynmea2.parse(text.partition("*")[0])  # UHD has checked its sum
+            knots = rmc.spd_over_grnd
             return [Fix(rmc.latitude, rmc.longitude, knots and KMH_PER_KNOT * knots)] * rmc.is_valid
         if (report := json.loads(text))["class"] == "TPV":
             speed_kmh = 3.6 * report["speed"] if "speed" in report else None
