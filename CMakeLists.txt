@@ -125,8 +125,7 @@ if(NOT SKBUILD)
   install(EXPORT cdds FILE gnuradio-cddsTargets.cmake NAMESPACE gnuradio:: DESTINATION ${cmake_dir})
   install(FILES cmake/gnuradio-cddsConfig.cmake ${PROJECT_BINARY_DIR}/gnuradio-cddsConfigVersion.cmake
           DESTINATION ${cmake_dir})
-  add_custom_target(uninstall ${CMAKE_COMMAND} -Dpackage_path=${package_path}
-                    -P ${PROJECT_SOURCE_DIR}/cmake/uninstall.cmake VERBATIM)
+  add_custom_target(uninstall ${CMAKE_COMMAND} -P ${PROJECT_SOURCE_DIR}/cmake/uninstall.cmake VERBATIM)
   include(cmake/tests.cmake)
 endif()
 

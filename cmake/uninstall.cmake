@@ -7,4 +7,6 @@ file(STRINGS ${CMAKE_BINARY_DIR}/install_manifest.txt files ENCODING UTF-8)
 list(TRANSFORM files PREPEND "$ENV{DESTDIR}")
 file(REMOVE ${files})
 # Python would still import the folder that holds its compiled files.
-file(REMOVE_RECURSE "$ENV{DESTDIR}${package_path}")
+list(FILTER files INCLUDE REGEX "/gnuradio/cdds/__init__\\.py$")
+list(TRANSFORM files REPLACE "/__init__\\.py$" "")
+file(REMOVE_RECURSE ${files})
