@@ -15,7 +15,7 @@ const std::set<std::string> own_keys{ "model",      "boards", "clock",     "cabl
                                       "noise_dbfs", "late",   "underflow", "overflow", "play",
                                       "pps",        "gps",    "air",       "ppm",      "leak_dbfs",
                                       "dc_dbfs",    "pulled", "behind",    "mute",     "group",
-                                      "lost" };
+                                      "lost",       "outage" };
 /// What UHD, SoapySDR, or a user of the real devices, adds.
 const std::set<std::string> usual_keys{ "type",
                                         "product",
@@ -120,6 +120,7 @@ options::options(const uhd::device_addr_t& arguments)
       pulled_outputs(burst_numbers(arguments, "pulled")),
       air(arguments.get("air", "")),
       play_path(arguments.get("play", "")),
+      outage_ends(burst_numbers(arguments, "outage")),
       late_bursts(burst_numbers(arguments, "late")),
       underflow_bursts(burst_numbers(arguments, "underflow")),
       overflow_bursts(burst_numbers(arguments, "overflow")),
@@ -133,6 +134,8 @@ options::options(const uhd::device_addr_t& arguments)
                 keys += (keys.empty() ? "" : ", ") + each;
             refuse(key, arguments.get(key), "it takes " + keys);
         }
+    if (outage_ends.size() > 2)
+        refuse("outage", arguments.get("outage"), "give the first and the last burst, as 100:200");
     std::error_code ignored;
     if (arguments.has_key("play") &&
         !(std::filesystem::is_regular_file(play_path, ignored) &&

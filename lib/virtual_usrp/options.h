@@ -25,6 +25,12 @@ struct options {
     std::size_t group_boards() const { return std::max(boards, group.size()); }
     std::size_t group_channels() const { return group_boards() * kind.channels(); }
 
+    bool is_in_outage(std::uint64_t burst) const
+    {
+        return !outage_ends.empty() && *outage_ends.begin() <= burst &&
+               burst <= *outage_ends.rbegin();
+    }
+
     const model& kind;
     std::size_t boards;
     words group; ///< the serial numbers of the devices on its bench, if there are several
@@ -46,6 +52,7 @@ struct options {
     std::string play_path; ///< raw cf32 that is heard, over and over, as the first output
 
     /// Faults, by the number of their burst, from 1.
+    std::set<std::uint64_t> outage_ends; ///< the first and the last burst that are silent
     std::set<std::uint64_t> late_bursts;
     std::set<std::uint64_t> underflow_bursts;
     std::set<std::uint64_t> overflow_bursts;

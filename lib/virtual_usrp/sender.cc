@@ -201,10 +201,10 @@ private:
             std::transform(d_words.data(), d_words.data() + count, d_samples.data(), from_wire);
             add_leak(d_setup.settings.leak_dbfs, d_time.tx_oscillator_offset_hz[channel] / rate_hz,
                      d_positions[i], count, d_samples.data());
-            const float gain = d_setup.settings.pulled_outputs.count(
-                                   channel - d_setup.settings.first_channel() + 1)
-                                   ? 0
-                                   : d_time.tx_gains[channel];
+            const bool is_silent = d_setup.settings.is_in_outage(d_bursts) ||
+                                   d_setup.settings.pulled_outputs.count(
+                                       channel - d_setup.settings.first_channel() + 1);
+            const float gain = is_silent ? 0 : d_time.tx_gains[channel];
             for (std::size_t n = 0; gain != 1 && n < count; ++n)
                 d_samples[n] *= gain;
             if (!is_dropped)

@@ -64,11 +64,11 @@ def test_a_file_crosses(device, tx, rx, clock_hz, tmp_path, rng):
 
 
 def test_each_fault_is_counted_and_costs_only_its_burst():
-    device = f"{B210},late=3:4,underflow=7,overflow=10:12:14"
+    device = f"{B210},late=3:4,underflow=7,overflow=10:12:14,outage=16:17"
     report = cli_json("link", "cable", "--radio", device, "--frames", 300)
     assert (report["late_bursts"], report["underflows"], report["overflows"]) == (2, 1, 3)
     missing = {n for first, last in report["missing_ranges"] for n in range(first, last + 1)}
-    assert {n // PACKETS_PER_BURST + 1 for n in missing} - {7} == {3, 4, 10, 12, 14}
+    assert {n // PACKETS_PER_BURST + 1 for n in missing} - {7} == {3, 4, 10, 12, 14, 16, 17}
     assert not report["end_missing"]
     all_late = cli_json("link", "cable", "--radio", f"{B210},late=1:2", "--frames", 20)
     assert "radio.lead_ms" in all_late["hint"]
