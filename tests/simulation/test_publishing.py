@@ -61,6 +61,16 @@ def test_paired_intervals_cover_the_true_gain_and_are_narrower_than_lone_ones(rn
     assert np.median(narrowing) > 4
 
 
+def test_one_failed_trial_gives_a_difference_within_the_points_own_limits():
+    experiment = load_experiment("paper-small", {}).varying("channel.snr_db", [8])
+    sweep = Sweep(experiment.comparing("frame.waveform", ["afdm", "otfs"]), seed=0)
+    for point, errors in zip(sweep.points, (0, 1000), strict=True):
+        point.take_all(counts_of(np.array([errors] + [0] * 7)), 8)
+    first, second = summary(sweep)["points"]
+    assert -first["ber_high"] < second["difference_low"] < 0
+    assert second["difference"] < second["difference_high"] <= second["ber_high"] + 1e-12
+
+
 def test_a_sweep_reports_gains_and_resumes_one_that_kept_no_groups(tmp_path, report):
     command = ["sweep", "paper-small", "--snr-db", "4:4:12", *ANTENNAS, "--out", tmp_path]
     command += ["--max-frames", 2000]

@@ -66,12 +66,14 @@ def test_what_differs_or_repeats_is_not_added():
     swept("a", 1)
     swept("same_seed", 1, [8])
     swept("other", 2, **{"frame.waveform": "otfs"})
+    swept("other_snrs", 2, [1, 3], **{"frame.waveform": "otfs"})
     shutil.copytree("a", "copy")
     old = ROOT / "tests/simulation/stored"
     for paths, message in [
         (["a", "copy"], "is a copy"),
         (["a", "same_seed"], "the same trials"),
         (["a", "other"], "frame.waveform = otfs"),
+        (["a", "other_snrs"], "frame.waveform = otfs"),
         (["a", old / "0c86b9f"], "gr_cdds_version = 0.1.0"),
         ([old / "72758fd/sweep.json", old / "0c86b9f"], "gr_cdds_version"),
         ([old / "72758fd"], "measure.json, sweep.json"),

@@ -17,7 +17,7 @@ from ..folders import is_measured, write_all
 from ..link.outputs import Outputs
 from ..settings.toml import read_value
 from ..simulation.counts import Counts
-from ..simulation.pairing import Measured, Pairing, unknown, with_interval
+from ..simulation.pairing import Measured, Pairing, difference, unknown, with_interval
 from ..simulation.plot_style import PlotStyle
 from .figures import figures
 from .log import Log, read_logs
@@ -65,7 +65,7 @@ def paired(log: Log, points: list[dict[str, Any]], stretches: int) -> list[dict[
         }
         gain |= {key: in_db[number][key] for key in gain if in_db and key in in_db[number]}
         carriers = np.count_nonzero(other.errors != first.errors)
-        gain |= with_interval("difference", other.rates - first.rates, carriers)
+        gain |= difference(other, first)
         if first.tally.errors and other.tally.errors:
             with np.errstate(divide="ignore", invalid="ignore"):
                 logarithms = with_interval(

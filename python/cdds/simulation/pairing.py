@@ -53,6 +53,25 @@ def with_interval(name: str, values: NDArray, carriers: int) -> dict[str, float 
     return {name: value, f"{name}_low": value - half, f"{name}_high": value + half}
 
 
+def difference(point: Measured, first: Measured) -> dict[str, Any]:
+    """With few errors the jackknife knows less than the two points' own intervals, which give
+    Newcombe's for their difference. Shared channels only make that one the safer."""
+    carriers = np.count_nonzero(point.errors != first.errors)
+    paired: dict[str, Any] = with_interval("difference", point.rates - first.rates, carriers)
+    if paired["difference_low"] is None:
+        return paired
+    (own_below, own_above), (its_below, its_above) = (
+        np.subtract(Counts(each.trials).interval(each.tally), each.tally.rate)
+        for each in (point, first)
+    )
+    low = paired["difference"] - math.hypot(own_below, its_above)
+    high = paired["difference"] + math.hypot(own_above, its_below)
+    return paired | {
+        "difference_low": max(paired["difference_low"], low),
+        "difference_high": min(paired["difference_high"], high),
+    }
+
+
 def unknown(name: str) -> dict[str, float | None]:
     return dict.fromkeys([name, f"{name}_low", f"{name}_high"])
 
@@ -81,8 +100,7 @@ class Pairing:
             if not (first := firsts.get(self._place(point))):
                 continue
             if point.tally.errors or first.tally.errors:
-                carriers = np.count_nonzero(point.errors != first.errors)
-                point.row.update(with_interval("difference", point.rates - first.rates, carriers))
+                point.row.update(difference(point, first))
             else:  # there is no scatter to judge by
                 point.row["difference"] = 0.0
 

@@ -8,7 +8,8 @@ from typing import Any
 from ..errors import SettingError
 from ..folders import own_folder, write_all
 from .counts import UNITS, Counts
-from .experiment import Experiment, as_text
+from .experiment import LEVEL_KEYS, SNR_KEY, Experiment, as_text
+from .plot import are_numbers
 from .plot_style import PlotStyle
 from .results import ORIGIN, Results, damage_refused
 from .tables import as_csv, refuse_unlike
@@ -47,6 +48,17 @@ def settings_of(point: Mapping[str, Any]) -> dict[str, Any]:
     return point.get("all_settings", point["settings"])
 
 
+def curve_settings(point: Mapping[str, Any], results: Results) -> dict[str, Any]:
+    """Those that all points of a curve share. The rest change along its axis, or follow it."""
+    own = {results["varied"], *[SNR_KEY] * bool(results["target"])}
+    if results["varied"] not in LEVEL_KEYS:
+        own.add("frame.payload_bits_per_second")
+    own |= {"frame.code": {"frame.pilot_share"}, "diversity.scheme": {"diversity.steps"}}.get(
+        results["varied"], set()
+    )
+    return {key: each for key, each in settings_of(point).items() if key not in own}
+
+
 def refuse_unequal(what: str, ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> None:
     for key in {**ours, **theirs}:
         if ours.get(key) != theirs.get(key):
@@ -79,7 +91,11 @@ def add_up(paths: Sequence[Path]) -> Results:
             refuse_unequal(str(path), kind_of(stored[0]) if stored else kind, kind)
             if results in stored:
                 raise SettingError(f"{path} is given twice, or is a copy of another: give it once.")
+            earlier = {point["curve"]: point for point in points.values()}
             for point in results["points"]:
+                if other := earlier.get(point["curve"]):
+                    ours, theirs = (curve_settings(each, results) for each in (other, point))
+                    refuse_unequal(f"a curve of {path}", ours, theirs)
                 place = (
                     point["curve"],
                     as_text(point["value"]),
@@ -98,6 +114,9 @@ def add_up(paths: Sequence[Path]) -> Results:
     if len(stored) == 1:
         return stored[0]
     curves = {curve["label"]: curve for each in stored for curve in each["curves"]}
+    ordered = list(points.values())
+    if are_numbers([point["value"] for point in ordered]):
+        ordered.sort(key=lambda point: point["value"])
     # A single run's other figures, such as its time, would be wrong for the sum.
     shared = {key: stored[0][key] for key in (*ORIGIN, *SHOWN)}
     return Results(
@@ -105,7 +124,7 @@ def add_up(paths: Sequence[Path]) -> Results:
         seed=[each["seed"] for each in stored],
         complete=all(each["complete"] for each in stored),
         curves=list(curves.values()),
-        points=[point for label in curves for point in points.values() if point["curve"] == label],
+        points=[point for label in curves for point in ordered if point["curve"] == label],
     )
 
 
