@@ -22,8 +22,8 @@ parameters:
   label: Detector
   dtype: enum
   default: auto
-  options: [auto, ep, lmmse, mp]
-  option_labels: [The estimator's usual one, Expectation propagation, LMMSE, Message passing]
+  options: [auto, ep, lmmse, mp, one-tap]
+  option_labels: [The estimator's usual one, Expectation propagation, LMMSE, Message passing, One tap (OFDM)]
 - id: threshold
   label: Threshold
   dtype: real
@@ -80,7 +80,7 @@ outputs:
 asserts:
 - ${ hasattr(frame, 'preamble') }
 - ${ 1 <= rx_antennas <= 4 }
-- ${ (estimator, detector) not in [('basis', 'mp'), ('threshold', 'lmmse')] }
+- ${ (estimator, detector) not in [('basis', 'mp'), ('threshold', 'lmmse'), ('threshold', 'one-tap')] }
 - ${ estimator == 'basis' or frame.pilot == 'impulse' }
 
 templates:

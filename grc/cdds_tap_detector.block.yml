@@ -16,8 +16,8 @@ parameters:
   label: Kind
   dtype: enum
   default: ep
-  options: [ep, lmmse]
-  option_labels: [Expectation propagation, LMMSE]
+  options: [ep, lmmse, one-tap]
+  option_labels: [Expectation propagation, LMMSE, One tap (OFDM)]
 - id: max_iterations
   label: Max iterations
   dtype: int

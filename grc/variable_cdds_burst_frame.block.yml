@@ -8,8 +8,8 @@ parameters:
   label: Waveform
   dtype: enum
   default: afdm
-  options: [afdm, otfs]
-  option_labels: [AFDM, OTFS]
+  options: [afdm, otfs, ofdm]
+  option_labels: [AFDM, OTFS, OFDM]
 - id: size
   label: Size N
   dtype: int
@@ -123,8 +123,14 @@ parameters:
   option_labels: ['On', 'Off']
   hide: ${ 'part' if waveform == 'otfs' else 'all' }
   category: Details
+- id: subcarriers
+  label: Subcarriers
+  dtype: raw
+  default: None
+  hide: ${ 'part' if waveform == 'ofdm' else 'all' }
+  category: Details
 
-value: ${ cdds.BurstFrame(waveform=waveform, size=size, modulation=modulation, code=code, max_delay=max_delay, max_doppler=max_doppler, steps=steps, tx_antennas=tx_antennas if isinstance(steps, str) else None, symbol_rate_hz=symbol_rate_hz, max_offset_hz=max_offset_hz, pilot=pilot, pilot_share=pilot_share, step_room=step_room, prefix=prefix, max_packets=max_packets, payload_bits_per_second=payload_bits_per_second, alamouti=alamouti, c1=c1 if waveform == 'afdm' else None, c2=c2 if waveform == 'afdm' else None, doppler_bins=doppler_bins if waveform == 'otfs' else None, phase_rotation=phase_rotation if waveform == 'otfs' else False) }
+value: ${ cdds.BurstFrame(waveform=waveform, size=size, modulation=modulation, code=code, max_delay=max_delay, max_doppler=max_doppler, steps=steps, tx_antennas=tx_antennas if isinstance(steps, str) else None, symbol_rate_hz=symbol_rate_hz, max_offset_hz=max_offset_hz, pilot=pilot, pilot_share=pilot_share, step_room=step_room, prefix=prefix, max_packets=max_packets, payload_bits_per_second=payload_bits_per_second, alamouti=alamouti, c1=c1 if waveform == 'afdm' else None, c2=c2 if waveform == 'afdm' else None, doppler_bins=doppler_bins if waveform == 'otfs' else None, phase_rotation=phase_rotation if waveform == 'otfs' else False, subcarriers=subcarriers if waveform == 'ofdm' else None) }
 
 templates:
   imports: from gnuradio import cdds
@@ -151,9 +157,10 @@ templates:
         c2=${c2 if waveform == 'afdm' else None},
         doppler_bins=${doppler_bins if waveform == 'otfs' else None},
         phase_rotation=${phase_rotation if waveform == 'otfs' else False},
+        subcarriers=${subcarriers if waveform == 'ofdm' else None},
     )
   callbacks:
-  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${size}, ${max_delay}, ${max_doppler}, ${steps}, ${tx_antennas}, ${symbol_rate_hz}, ${max_offset_hz}, ${pilot}, ${pilot_share}, ${step_room}, ${prefix}, ${max_packets}, ${payload_bits_per_second}, ${alamouti}, ${c1}, ${c2}, ${doppler_bins}, ${phase_rotation}])"
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${size}, ${max_delay}, ${max_doppler}, ${steps}, ${tx_antennas}, ${symbol_rate_hz}, ${max_offset_hz}, ${pilot}, ${pilot_share}, ${step_room}, ${prefix}, ${max_packets}, ${payload_bits_per_second}, ${alamouti}, ${c1}, ${c2}, ${doppler_bins}, ${phase_rotation}, ${subcarriers}])"
 
 documentation: |-
   The frame of a real signal: paths off the grid, and timing and carrier unknown. Give it the ID
@@ -168,7 +175,8 @@ documentation: |-
   bin is the symbol rate over N, which must be a multiple of 16. Steps holds one [doppler, delay]
   for each transmit antenna, or "auto", which plans them for a number of TX antennas. None derives a
   value. The threshold estimator needs the pilot 'impulse'. With Alamouti, every second antenna
-  sends that code's other branch.
+  sends that code's other branch. OFDM fills a frame with several symbols, each with its own
+  prefix; it needs the time domain and the basis estimator.
 
   Useful elsewhere: frame.sample_rate_hz (twice the symbol rate) and frame.tx_antennas.
 

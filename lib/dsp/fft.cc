@@ -10,8 +10,8 @@ namespace gr::cdds::dsp {
 fft::fft(std::size_t length, direction sign) : fft(length, 1, { 1, length }, { 1, length }, sign) {}
 
 fft::fft(std::size_t length, std::size_t count, spacing in, spacing out, direction sign)
-    : d_input(length * count),
-      d_output(length * count)
+    : d_input(std::max(length * in.within, count * in.between)),
+      d_output(std::max(length * out.within, count * out.between))
 {
     // The planner is shared with every other user of FFTW in the process.
     static std::once_flag once;

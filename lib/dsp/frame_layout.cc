@@ -23,6 +23,10 @@ const frame_layout& frame_layout::checked() const
             "a symbol carries 1, 2, 4 or 6 bits, not ", bits_per_symbol);
     require(waveform != waveform_kind::otfs || (doppler_bins && size % doppler_bins == 0),
             "frame.doppler_bins = ", doppler_bins, " does not divide frame.size = ", size);
+    require(waveform != waveform_kind::cp_ofdm ||
+                (ofdm_symbols && size % ofdm_symbols == 0 && subcarriers <= size / ofdm_symbols &&
+                 2 * subcarriers >= size / ofdm_symbols),
+            "the OFDM symbols do not fill frame.size = ", size);
 
     const auto inside = [&](std::size_t index) { return index < size; };
     require(pilot.size() == size && inside(pilot_index) &&

@@ -48,7 +48,7 @@ Args:
     carrier_hz: the carrier frequency, which turns a speed into a Doppler shift.
     reveal: each draw's first sample carries the true channel, as the tag `cdds_channel`.
     kind: for paths on the grid mp (message passing), ep (expectation propagation) or ml (maximum
-        likelihood); for taps ep or lmmse.
+        likelihood); for taps ep, lmmse or OFDM's one-tap.
     ordered, named: the arguments of `TxSettings` for a transmitter and of `RxSettings` for a
         receiver, after the frame.
     changes: arguments that take the place of the present ones, or of the scenario's.

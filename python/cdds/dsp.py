@@ -83,7 +83,7 @@ class Detector(_native.Detector):
 
 
 class TapDetector(_native.TapDetector):
-    """Expectation propagation (ep) or lmmse, for the basis estimator's taps."""
+    """Expectation propagation (ep), lmmse or OFDM's one-tap, for the basis estimator's taps."""
 
     def __init__(
         self,
@@ -93,7 +93,7 @@ class TapDetector(_native.TapDetector):
         max_iterations: int | None = None,
         damping: float | None = None,
     ) -> None:
-        super().__init__(frame, rx_antennas, kind, *effort("basis", max_iterations, damping))
+        super().__init__(frame, rx_antennas, kind, *effort("basis", max_iterations, damping, kind))
 
 
 class BasisEstimator(_native.BasisEstimator):

@@ -214,8 +214,9 @@ def test_a_receiver_elsewhere_counts_errors_in_the_pattern(tmp_path):
     assert 1e-3 < report["bit_errors"] / report["bits"] < 1e-2
 
 
-@pytest.mark.parametrize("version", [1, 2])
-@pytest.mark.parametrize("waveform", ["afdm", "otfs"])
+@pytest.mark.parametrize(
+    ("waveform", "version"), [("afdm", 1), ("afdm", 2), ("otfs", 1), ("otfs", 2), ("ofdm", 2)]
+)
 def test_recordings_of_each_format_still_decode(waveform, version, tmp_path):
     cli_json(
         "rx",

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from air_format import interleaved, packet_bits, scrambled
 from air_format_2 import burst_bits
+from air_format_ofdm import OfdmFrames
 from burst_support import FRAME, LDPC, noise, payloads, receive, send
 from gnuradio import cdds
 from gnuradio.cdds import dsp, reference
@@ -34,7 +35,11 @@ def samples_of(frame, bits):
     symbols = np.tile(frame.pilot_symbols, (len(bits) // frame.data_bits, 1)).astype(complex)
     data = reference.map_bits(frame, bits.reshape(len(symbols), -1))
     symbols[:, free] = [interleaved(row) for row in data]
+    frames = reference.modulate(frame, symbols) / np.sqrt(frame.mean_power)
+    return shaped(frame, reference.precode(frame, np.vstack([preamble_of(frame), frames])))
 
+
+def preamble_of(frame):
     period, place, preamble, j = frame.preamble_period, 0, [], -1
     segment = frame.size // (8 * period) * period
     for n in range(frame.size):
@@ -43,9 +48,12 @@ def samples_of(frame, bits):
         flip = "+++--+--"[min(n // segment, 7)] == "-"
         place = ((2 * (5 * j % period) + 1) * m * m + flip * m) / (2 * period) + j**3 % 67 / 67
         preamble.append(np.exp(2j * np.pi * place))
-    frames = np.vstack([preamble, reference.modulate(frame, symbols) / np.sqrt(frame.mean_power)])
-    antennas = np.hstack(reference.add_prefix(frame, reference.precode(frame, frames)))
+    return np.array(preamble)
 
+
+def shaped(frame, frames):
+    """From [frame, antenna, n]."""
+    antennas = np.hstack(reference.add_prefix(frame, frames))
     t = np.arange(-16, 17) / 2 + 1e-7
     pulse = (np.sin(np.pi * t * 0.75) + t * np.cos(np.pi * t * 1.25)) / (np.pi * t * (1 - t**2))
     padded = np.pad(antennas, [(0, 0), (128, 64 + frame.prefix)])
@@ -90,6 +98,29 @@ def test_so_are_those_of_format_2(settings, lengths, rng):
     assert abs(transmitter.transmit(packets, end_of_file=True) - expected).max() < 1e-5
 
 
+@pytest.mark.parametrize(
+    ("size", "max_doppler", "max_delay", "steps", "branches"),
+    [
+        (1024, 3, 4, [(0, 0), (1, 0)], 1),
+        (1024, 0.3, 15.4, [(0, 0), (0, 3)], 1),
+        (400, 2, 1, [(0, 0)], 1),
+        (1024, 1.85, 15.4, [(0, 0), (0, 0)], 2),
+    ],
+)
+def test_so_are_those_of_ofdm(size, max_doppler, max_delay, steps, branches, rng):
+    given = {"size": size, "max_doppler": max_doppler, "max_delay": max_delay, "steps": steps}
+    frame = cdds.BurstFrame(waveform="ofdm", alamouti=branches == 2, **given)
+    packets, spans = [rng.bytes(100), rng.bytes(100)], np.ptp(steps, axis=0)
+    ofdm = OfdmFrames(size, 2 * max_doppler + spans[0], max_delay + spans[1], branches)
+    bits = burst_bits(len(ofdm.data), 2, Fraction(1, 2), packets, stream=7)
+    data = reference.map_bits(frame, bits.reshape(-1, 2 * len(ofdm.data)))
+    preambles = [np.roll(preamble_of(frame), n * (int(max_delay) + 10)) for n in range(branches)]
+    shifted = reference.precode(frame, np.array([preambles, *map(ofdm.samples, data)]))
+    antennas = np.arange(len(steps))
+    expected = shaped(frame, shifted[:, antennas % branches, antennas])
+    assert abs(dsp.BurstTransmitter(frame, stream=7).transmit(packets) - expected).max() < 1e-5
+
+
 def test_records_and_redundancy_versions_that_we_do_not_send_are_read():
     frame, packets = LDPC.replace(code="ldpc-1/5"), [b"first", b"second"]
     samples = ldpc_burst(frame, packets, records=b"\x70\x03abc", redundancy=2, sequence=2**32 - 1)[
@@ -110,7 +141,7 @@ def test_a_later_format_is_named_and_not_delivered(frame, make):
     assert "format version" in result.report["hint"]
 
 
-@pytest.mark.parametrize("waveform", ["afdm", "otfs"])
+@pytest.mark.parametrize("waveform", ["afdm", "otfs", "ofdm"])
 def test_level_peaks_and_spectrum_suit_a_dac(waveform):
     samples = send(cdds.BurstFrame(waveform=waveform, max_delay=16, max_doppler=2), payloads(60))[0]
     assert 0.19 < np.std(samples) <= 0.2

@@ -31,6 +31,13 @@ def settings(**values):
     ]
 
 
+def test_ofdm_crosses_too(tmp_path, rng):
+    (tmp_path / "a").write_bytes(data := rng.bytes(20_001))
+    files = ("--send", tmp_path / "a", "--receive", tmp_path / "b")
+    cli_json("link", "cable", "--radio", B210, *files, *settings(frame__waveform="ofdm"))
+    assert (tmp_path / "b").read_bytes() == data
+
+
 @pytest.mark.parametrize(
     ("device", "tx", "rx", "clock_hz"),
     [

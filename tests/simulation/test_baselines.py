@@ -9,6 +9,7 @@ from gnuradio import cdds
 from gnuradio.cdds import dsp, reference
 from gnuradio.cdds._loader import native
 from gnuradio.cdds.flowgraphs.frame_link import FrameLink
+from gnuradio.cdds.reference.detection import constellation
 from gnuradio.cdds.runs.run import run_graph
 from gnuradio.cdds.simulation.bound import matched_filter_bound
 from gnuradio.cdds.simulation.study import Study
@@ -164,39 +165,41 @@ def test_the_diagonal_estimators_margin_lowers_the_floor_off_the_grid():
     assert rates[1] < rates[0] / 2
 
 
-@pytest.mark.parametrize(("scheme", "antennas", "branches"), [("cdd", 1, 1), ("sf-alamouti", 2, 2)])
-def test_ofdm_has_the_textbook_rate_in_flat_fading(scheme, antennas, branches):
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"frame__pilot": "none", "diversity__domain": "modulation"},
+        {"frame__waveform": "otfs", "channel__fading": "jakes", "channel__rx_antennas": 2},
+        {"frame__waveform": "ofdm", "frame__pilot": "none", "frame__modulation": "16qam"},
+    ],
+    ids=str,
+)
+def test_lmmse_off_the_grid_is_that_of_the_whole_matrix(settings, rng):
+    """The matrix is measured here one symbol at a time."""
     link = link_for(
-        "cable",
-        frame={
-            "waveform": "ofdm",
-            "code": "none",
-            "size": 128,
-            "max_doppler": 0,
-            "subcarriers": 32,
-        },
-        diversity={"scheme": scheme, "tx_antennas": antennas},
-        channel={"fading": "block", "snr_db": 5},
-        receiver__estimator="perfect",
+        "two-path",
+        **settings,
+        frame={"timing": "known", "size": 96},
+        channel={"on_grid": False, "max_delay": 1.5, "max_doppler": 0.6, "snr_db": 8},
+        faults=dict.fromkeys(["carrier_offset_hz", "clock_ppm", "dc_dbc", "clipping_db"]),
+        receiver={"estimator": "perfect", "detector": "lmmse"},
     )
-    counts = link.run(400, seed=1)
-    snr = 10**0.5 * link.data_snr_share / 2 / branches
-    p = (1 - np.sqrt(snr / (1 + snr))) / 2
-    expected = p if branches == 1 else p**2 * (3 - 2 * p)
-    assert abs(rate(counts.bits) - expected) < 3 * counts.standard_error(counts.bits)
+    frame, data = link.frame, link.frame.data_indices
 
+    def heard(symbols, snr_db=np.inf):
+        air = cdds.dsp.Emulator(link._channel, snr_db, 1, link.signal_power)
+        return link.through(air, link.transmit(symbols), False)[0].reshape(len(symbols), -1)
 
-@pytest.mark.parametrize("scheme", ["cdds", "cdd", "sf-alamouti"])
-def test_ofdm_estimates_within_two_decibels_of_the_true_channel(scheme):
-    settings = {"frame__waveform": "ofdm", "frame__code": "none", "diversity__scheme": scheme}
-    perfect = link_for("mmwave", receiver__estimator="perfect", channel__snr_db=5, **settings)
-    estimated = link_for("mmwave", channel__snr_db=7, **settings)
-    same_snr = link_for("mmwave", channel__snr_db=5, **settings)
-    assert (
-        rate(estimated.run(4, 1).bits)
-        < rate(perfect.run(4, 1).bits)
-        < rate(same_snr.run(4, 1).bits)
-    )
+    bits = np.random.default_rng(1).integers(2, size=(4, frame.data_bits), dtype=np.uint8)
+    matrices = np.stack([heard(np.tile(unit, (4, 1))) for unit in np.eye(frame.size)], axis=-1)
+    left = heard(link.symbols_of(bits), 8) - matrices @ frame.pilot_symbols
+    points, labels = constellation(frame.bits_per_symbol)
+    errors = 0
+    for a, y, sent in zip(matrices[..., data], left, bits, strict=True):
+        weights = a.conj().T @ np.linalg.inv(a @ a.conj().T + link.noise_power * np.eye(len(a)))
+        estimates = weights @ y / np.diag(weights @ a)
+        errors += np.sum(labels[abs(estimates[:, None] - points).argmin(axis=1)].ravel() != sent)
+    assert link.run(4, seed=1).bits.errors == errors > 0
 
 
 @pytest.mark.parametrize("waveform", ["afdm", "otfs", "ofdm"])
@@ -217,7 +220,7 @@ def test_packets_arrive_at_a_high_snr_and_not_at_a_low_one(waveform):
         ("paper", {"diversity.scheme": "alamouti"}),
         ("paper", {"diversity.scheme": "sf-alamouti"}),
         ("paper", {"frame.waveform": "otfs", "frame.pulse": "ideal"}),
-        ("two-path", {"frame.waveform": "ofdm"}),
+        ("paper", {"receiver.estimator": "perfect", "receiver.detector": "lmmse"}),
     ],
 )
 def test_flowgraphs_refuse_what_only_a_sweep_runs(base, settings):
@@ -233,7 +236,7 @@ def test_flowgraphs_refuse_what_only_a_sweep_runs(base, settings):
         ("two-path", {"diversity.scheme": "alamouti"}, "needs frame.timing = known"),
         ("paper", {"frame.pulse": "ideal"}, "needs frame.waveform = otfs"),
         ("paper", {"frame.waveform": "otfs", "receiver.estimator": "diagonal"}, "= afdm"),
-        ("paper", {"frame.subcarriers": 64}, "for coded OFDM"),
+        ("paper", {"frame.subcarriers": 64}, "needs frame.timing = bursts"),
         ("paper", {"receiver.assume_static": True}, "needs diversity.scheme = alamouti"),
         ("paper", {"diversity.scheme": "alamouti", "receiver.detector": "ml"}, "at most 24"),
         ("paper-small", {"channel.paths": [[0, 0.5]]}, "on the grid"),
@@ -243,7 +246,9 @@ def test_flowgraphs_refuse_what_only_a_sweep_runs(base, settings):
             "frame.size = 24",
         ),
         ("mmwave", {"frame": {"waveform": "ofdm", "subcarriers": 16}}, "no room for pilots"),
-        ("mmwave", {"frame.waveform": "ofdm", "receiver.detector": "ep"}, "detector = lmmse"),
+        ("mmwave", {"frame.waveform": "ofdm", "receiver.estimator": "threshold"}, "= basis"),
+        ("mmwave", {"frame.waveform": "ofdm", "diversity.domain": "modulation"}, "domain = time"),
+        ("mmwave", {"receiver.detector": "one-tap"}, "needs frame.waveform = ofdm"),
     ],
 )
 def test_refusals(base, settings, message):

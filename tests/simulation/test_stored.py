@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from gnuradio import cdds
+from gnuradio.cdds import runs
 from gnuradio.cdds.cli import main
 from gnuradio.cdds.settings import versions
 from gnuradio.cdds.simulation import Results, read_shard
@@ -88,3 +89,15 @@ def test_the_replay_example_takes_its_frame_from_a_recording(tmp_path):
     assert (tmp_path / "got").read_bytes() == (tmp_path / "expected").read_bytes() != b""
     missing = subprocess.run([*replay, "none.cf32"], capture_output=True, text=True, timeout=60)
     assert "none.cf32 is missing" in missing.stderr
+
+
+def test_otfs_bursts_with_the_first_grid_are_still_read(tmp_path):
+    otfs, first = {"frame.waveform": "otfs"}, {"version": 1, "frame.code": "ldpc-1/2"}
+    grids = [cdds.Scenario.load("cable", otfs | each).frame.doppler_bins for each in (first, {})]
+    assert grids == [16, 8]
+    plan = {"compare": ["frame.waveform=afdm,otfs"], "bursts": 2}
+    runs.measure("cable", first, end="tx", out=tmp_path / "x", own_rates=True, **plan)
+    samples = (tmp_path / "x-0.sigmf-data").rename(tmp_path / "x.cf32")
+    points = runs.measure("cable", inputs=samples, **plan)["points"]
+    assert [(each["bursts"], each["packet_errors"]) for each in points] == [(2, 0)] * 2
+    assert runs.rx("cable", otfs, inputs=samples)["packets_received"] == points[1]["packets"]

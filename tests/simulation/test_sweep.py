@@ -296,13 +296,6 @@ def test_the_outage_bound_of_one_rayleigh_path_is_the_textbooks():
     assert point["outage_bound"] == pytest.approx((2**bits - 1) / 100, rel=0.03)
 
 
-def test_ofdm_gains_from_the_ldpc_code_too():
-    ofdm = ("--set", "frame.waveform=ofdm", "--set", "diversity.scheme=cdd")
-    flags = ("--snr-db", 6, "--max-frames", 400, "--compare", "frame.code=conv-1/2,ldpc-1/2")
-    old, new = cli_json("sweep", "highway", *ofdm, *flags)["points"]
-    assert new["packet_error_rate"] < old["packet_error_rate"] / 2
-
-
 @pytest.mark.parametrize("waveform", ["afdm", "ofdm"])
 def test_the_raw_ber_in_white_noise_is_near_that_of_qpsk(waveform):
     white = {"channel.profile": "awgn", "diversity.tx_antennas": 1, "frame.waveform": waveform}

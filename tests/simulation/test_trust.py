@@ -111,7 +111,7 @@ def test_values_that_look_alike_stay_apart(folder, report):
         ("highway", {}, "receiver.threshold", [1, 6], "has no effect"),
         ("highway", {}, "frame.pilot_snr_db", [10, 60], "has no effect"),
         ("highway", {}, "radio.tx_gain_db", [0, 9], "has no effect"),
-        ("highway", {"frame.waveform": "ofdm"}, "faults.clock_ppm", [0, 9], "has no effect"),
+        ("highway", {}, "frame.subcarriers", [64, 128], "has no effect"),
         ("paper", {}, "frame.doppler_bins", [16, 32], "has no effect"),
         ("paper", {}, "channel.speed_kmh", [0, 100, 1000], "rounds to 0"),
     ],

@@ -55,8 +55,8 @@ inline void check_detector(std::size_t rx_antennas, const detector_settings& set
 
 inline void check_tap_detector(std::size_t rx_antennas, const detector_settings& settings)
 {
-    require(settings.kind == detector_kind::ep || settings.kind == detector_kind::lmmse,
-            "receiver.detector must be ep or lmmse for the basis estimator's taps.");
+    require(settings.kind != detector_kind::mp && settings.kind != detector_kind::ml,
+            "receiver.detector must be ep, lmmse or one-tap for the basis estimator's taps.");
     check_detector(rx_antennas, settings);
 }
 
@@ -69,8 +69,8 @@ inline std::unique_ptr<detector> make_detector(const frame_layout& frame, std::s
                                                const detector_settings& settings)
 {
     check_detector(rx_antennas, settings);
-    require(settings.kind != detector_kind::lmmse,
-            "receiver.detector = lmmse needs the basis estimator's taps.");
+    require(settings.kind != detector_kind::lmmse && settings.kind != detector_kind::one_tap,
+            "receiver.detector = lmmse or one-tap needs the basis estimator's taps.");
     if (settings.kind == detector_kind::ml)
         return make_maximum_likelihood(frame.checked(), rx_antennas, settings);
     return make_message_passing(frame.checked(), rx_antennas, settings);

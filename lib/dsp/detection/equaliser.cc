@@ -34,7 +34,8 @@ equaliser::equaliser(const burst_layout& frame, std::size_t rx_antennas)
       d_equalised(d_solution),
       d_probe(d_solution),
       d_kept_residual(d_solution),
-      d_scratch(std::max(d_shape.rows, d_shape.block) * 2 * d_kernels.lanes)
+      d_scratch(std::max(d_shape.rows, d_shape.block) * 2 * d_kernels.lanes),
+      d_axis_ratios(6 * d_size)
 {
     for (auto& mask : d_masks)
         mask.resize(2 * d_size);
@@ -127,37 +128,47 @@ void equaliser::update_spectrum()
                                    d_spectrum.data());
 }
 
-void equaliser::equalise(frame_beliefs& beliefs, solver_limits limits)
+void equaliser::subtract_prior(frame_beliefs& beliefs)
 {
-    const auto size = float(d_size);
-    d_residual.clear();
     float excess = 0, gain = 0;
     for (tap_channel* each : d_live) {
         const float weight = each->weight();
         const float error = each->subtract(
             d_kernels, beliefs.is_fresh ? d_pilot_strips : beliefs.sent, each->received);
-        excess += weight * error / size - 1;
+        excess += weight * error / float(d_size) - 1;
         gain += weight * each->signal_power;
     }
-    add_errors(1);
     // Wrong decisions that are taken for certain show in the error, and nowhere else.
     beliefs.variance = std::max(beliefs.variance, std::min(1.f, excess / (gain * d_data_share)));
+}
 
+void equaliser::equalise(frame_beliefs& beliefs, solver_limits limits)
+{
+    subtract_prior(beliefs);
+    d_residual.clear();
+    add_errors(1);
+    const auto size = float(d_size);
     const float loading = 1 / beliefs.variance;
     const float trace = d_kernels.invert(d_shape, d_spectrum.data(), space.neighbour_bins.data(),
                                          loading, d_gains.data());
     const float bias =
         std::clamp(limits.spares_known_cells ? measure_bias(loading, limits) : trace / (2 * size),
                    1e-6f, 1 - 1e-6f);
-    const float unbias = 1 / bias, noise = beliefs.variance * (unbias - 1);
+    const float noise = beliefs.variance * (1 / bias - 1);
     const float solver_error = solve(loading, limits.error_share * noise * bias * bias, limits);
     space.store(d_solution, d_samples.data());
     d_waveform->demodulate(d_samples.data(), beliefs.seen.data());
+    unbias(beliefs, bias, solver_error);
+}
+
+void equaliser::unbias(frame_beliefs& beliefs, float bias, float solver_error)
+{
+    const float scale = 1 / bias;
     const sample* before = prior(beliefs);
     for (std::size_t m = 0; m < d_size; ++m)
-        beliefs.seen[m] = before[m] + beliefs.seen[m] * unbias;
+        beliefs.seen[m] = before[m] + beliefs.seen[m] * scale;
     // An estimate that hid the solver's error would make wrong decisions look certain.
-    beliefs.noise_power = noise + 2 * solver_error * unbias * unbias;
+    beliefs.noise_power = beliefs.variance * (scale - 1) + 2 * solver_error * scale * scale;
 }
 
 void equaliser::clear_known_cells(float* values)
@@ -224,6 +235,32 @@ float equaliser::solve(float loading, float wanted_error, solver_limits limits)
         d_kernels.combine(d_shape, 1, -length * loading, direction, d_residual);
         add_errors(-length);
     }
+}
+
+float equaliser::find_posterior(const frame_beliefs& beliefs, const constellation& points,
+                                const float* priors, sample* means)
+{
+    return denoise(beliefs.seen.data(), beliefs.noise_power, points, priors, means);
+}
+
+float equaliser::denoise(const sample* seen, float noise_power, const constellation& points,
+                         const float* priors, sample* means)
+{
+    const std::size_t count = 2 * d_size, bits = points.bits_per_symbol(),
+                      symbols = d_data_slots.size();
+    if (!priors)
+        return d_kernels.denoise(parts(seen), mask(points).data(), count, points.levels(),
+                                 points.unit(), noise_power, parts(means)) /
+               float(symbols);
+    for (std::size_t bit = 0; bit < bits; ++bit) {
+        float* of_axes = &d_axis_ratios[bit / 2 * count + bit % 2];
+        for (std::size_t i = 0; i < symbols; ++i)
+            of_axes[d_data_slots[i]] = priors[i * bits + bit];
+    }
+    return d_kernels.denoise_with_ratios(parts(seen), mask(points).data(), d_axis_ratios.data(),
+                                         count, points.levels(), points.unit(), noise_power,
+                                         parts(means)) /
+           float(symbols);
 }
 
 void equaliser::divide_posterior(frame_beliefs& beliefs, const constellation& points,

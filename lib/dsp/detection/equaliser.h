@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/detector_settings.h"
 #include "dsp/diversity/second_branch.h"
 #include "dsp/estimation/tap_channel.h"
 #include "dsp/waveform/constellation.h"
@@ -18,6 +19,8 @@ struct frame_beliefs {
     float variance = 1;           ///< of a data symbol about its prior
     aligned_vector<sample> seen; ///< the step's unbiased estimate, which owes its own prior nothing
     float noise_power = 1;       ///< of that estimate
+    /// Each cell's precision times that power; empty where all cells have the same.
+    aligned_vector<float> weights = {};
 };
 
 /// The solver stops once its own error is this share of the estimate's, or after so many steps.
@@ -41,8 +44,9 @@ struct solver_limits {
 class equaliser {
 public:
     equaliser(const burst_layout& frame, std::size_t rx_antennas);
+    virtual ~equaliser() = default;
 
-    frame_beliefs make_beliefs() const;
+    virtual frame_beliefs make_beliefs() const;
     /// Nothing is known but the pilot.
     void forget(frame_beliefs& beliefs) const;
     void load_modulated(const sample* symbols, float* strip);
@@ -57,13 +61,18 @@ public:
     /// After a change to the taps of the live antennas.
     void update_spectrum();
 
-    void equalise(frame_beliefs& beliefs, solver_limits limits);
+    virtual void equalise(frame_beliefs& beliefs, solver_limits limits);
+    /// Writes the data cells' means, from what was seen and from the `priors` of the data's bits,
+    /// which may be null. Returns their mean variance.
+    virtual float find_posterior(const frame_beliefs& beliefs, const constellation& points,
+                                 const float* priors, sample* means);
     /// The next prior is the posterior over what the linear step said. `means` has the frame's
     /// size, and `damping` is the weight of the new prior.
-    void divide_posterior(frame_beliefs& beliefs, const constellation& points, const sample* means,
-                          float variance, float damping);
+    virtual void divide_posterior(frame_beliefs& beliefs, const constellation& points,
+                                  const sample* means, float variance, float damping);
     /// ln P(1)/P(0) of each data bit, from what was seen.
-    void write_ratios(const frame_beliefs& beliefs, const constellation& points, float* llr);
+    virtual void write_ratios(const frame_beliefs& beliefs, const constellation& points,
+                              float* llr);
 
     /// For each part of each symbol, 1 if it carries data.
     const aligned_vector<float>& mask(const constellation& points) const
@@ -78,6 +87,14 @@ public:
     waveform& transform() { return *d_waveform; }
 
     const strip_space space;
+
+protected:
+    /// Sets the beliefs' variance, and each live antenna's `error` to what the prior leaves.
+    void subtract_prior(frame_beliefs& beliefs);
+    /// Turns the solver's answer, in `seen`, into the estimate, and sets that one's noise.
+    virtual void unbias(frame_beliefs& beliefs, float bias, float solver_error);
+    float denoise(const sample* seen, float noise_power, const constellation& points,
+                  const float* priors, sample* means);
 
 private:
     /// Returns about the power of the error that is left.
@@ -114,7 +131,12 @@ private:
     strip d_probe;
     strip d_kept_residual;
     aligned_vector<float> d_scratch;
+    aligned_vector<float> d_axis_ratios; ///< a frame's priors, by bit and cell
 };
+
+/// The one that suits the frame's waveform, or for OFDM also the one-tap equaliser.
+std::unique_ptr<equaliser> make_equaliser(const burst_layout& frame, std::size_t rx_antennas,
+                                          detector_kind kind);
 
 inline float* parts(sample* values) { return reinterpret_cast<float*>(values); }
 inline const float* parts(const sample* values) { return reinterpret_cast<const float*>(values); }

@@ -251,7 +251,7 @@ std::unique_ptr<matrix_detector> make_matrix_detector(const matrix_shape& shape,
     check_detector(1, settings);
     in_range("the symbols in a group", shape.group_size, 1, 2);
     in_range("the edges of a group", shape.edges, 1, 1 << 20);
-    require(settings.kind != detector_kind::lmmse,
+    require(settings.kind != detector_kind::lmmse && settings.kind != detector_kind::one_tap,
             "receiver.detector = lmmse needs the basis estimator's taps.");
     if (settings.kind == detector_kind::ml)
         return std::make_unique<matrix_search>(shape);

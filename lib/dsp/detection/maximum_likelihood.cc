@@ -19,7 +19,7 @@ public:
           d_channel(2 * frame.size, d_search.axes()),
           d_received(2 * frame.size)
     {
-        const auto shape = make_waveform(frame);
+        const auto shape = make_path_waveform(frame);
         for (std::size_t i = 0; i < frame.window_cells(); ++i)
             for (const std::uint32_t m : frame.data_indices)
                 d_taps.push_back({ shape->destination(frame.window_cell(i), m),

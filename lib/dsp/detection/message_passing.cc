@@ -32,7 +32,7 @@ public:
           d_estimate_length(path_estimate::length(frame)),
           d_constellation(frame.bits_per_symbol),
           d_kernels(best_graph_kernels(settings.kind, frame.bits_per_symbol)),
-          d_waveform(make_waveform(frame)),
+          d_waveform(make_path_waveform(frame)),
           d_layout(d_waveform->grid(), d_kernels.lanes),
           d_floats(d_layout.vectors() * d_kernels.lanes),
           d_max_diagonals(rx_antennas * std::min(settings.max_paths, frame.window_cells())),
@@ -213,7 +213,7 @@ private:
     const std::size_t d_estimate_length;
     const constellation d_constellation;
     const graph_kernels d_kernels;
-    const std::unique_ptr<waveform> d_waveform;
+    const std::unique_ptr<path_waveform> d_waveform;
     const lane_layout d_layout;
     const std::size_t d_floats; ///< in one vector-wide copy of the frame
     const std::size_t d_max_diagonals;

@@ -9,12 +9,13 @@ namespace gr::cdds::dsp {
 
 precoder::precoder(const frame_layout& frame, shift_domain domain, bool phase_compensation)
     : d_waveform(make_waveform(frame)),
+      d_paths(domain == shift_domain::time ? nullptr : make_path_waveform(frame)),
       d_size(frame.size),
       d_domain(domain),
       d_phase_compensation(phase_compensation),
       d_room(frame.step_room),
       d_doppler_span(frame.doppler_step_span),
-      d_grid(domain == shift_domain::time ? torus{ d_size, 1 } : d_waveform->grid()),
+      d_grid(domain == shift_domain::time ? torus{ d_size, 1 } : d_paths->grid()),
       d_steps(frame.steps),
       d_offsets(d_steps.size()),
       d_factors(d_steps.size() * d_size)
@@ -36,7 +37,7 @@ void precoder::set_steps(const std::vector<cell>& steps)
                 "] leaves the guard, which allows Doppler steps within ±", d_room.doppler,
                 " and delay steps of 0 to ", d_room.delay, ". Raise frame.step_room.");
         if (d_domain == shift_domain::modulation)
-            d_waveform->offset(step); // throws now rather than halfway through
+            d_paths->offset(step); // throws now rather than halfway through
     }
 
     const auto [low, high] = std::minmax_element(
@@ -50,7 +51,7 @@ void precoder::set_steps(const std::vector<cell>& steps)
     for (std::size_t antenna = 0; antenna < steps.size(); ++antenna) {
         const cell step = steps[antenna];
         d_offsets[antenna] =
-            d_domain == shift_domain::time ? wrap(step.delay, d_size) : d_waveform->offset(step);
+            d_domain == shift_domain::time ? wrap(step.delay, d_size) : d_paths->offset(step);
         for (std::size_t source = 0; source < d_size; ++source)
             d_factors[antenna * d_size + source] = sample(amplitude * factor(step, source));
     }
@@ -64,8 +65,8 @@ std::complex<double> precoder::factor(cell step, std::size_t source) const
                d_waveform->continuation(n - step.delay);
     }
     if (!d_phase_compensation)
-        return d_waveform->bare_phase(step, source);
-    return d_waveform->response(step, source) * d_waveform->precoder_constant(step);
+        return d_paths->bare_phase(step, source);
+    return d_paths->response(step, source) * d_paths->precoder_constant(step);
 }
 
 void precoder::apply(std::size_t antenna, const sample* in, sample* out) const

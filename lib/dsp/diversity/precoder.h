@@ -25,6 +25,7 @@ private:
     std::complex<double> factor(cell step, std::size_t source) const;
 
     std::unique_ptr<waveform> d_waveform;
+    std::unique_ptr<path_waveform> d_paths; ///< in the modulation domain
     std::size_t d_size;
     shift_domain d_domain;
     bool d_phase_compensation;

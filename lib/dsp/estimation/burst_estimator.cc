@@ -19,26 +19,6 @@ constexpr float preamble_fit_error = 3e-6f;
 /// each round takes it for this much larger.
 constexpr float clean_look_fading = 3;
 
-std::vector<float> overlaps_of(const burst_layout& frame, const waveform& transform)
-{
-    std::vector<bool> is_data(frame.size);
-    for (const std::uint32_t m : frame.data_indices)
-        is_data[m] = true;
-    const int taps = int(frame.model.branch_taps());
-    const float total = energy(frame.pilot.data(), frame.size);
-    std::vector<float> overlaps;
-    for (const auto* pilot : { &frame.pilot, &frame.second_pilot }) {
-        overlaps.resize(overlaps.size() + std::size_t(2 * taps - 1));
-        float* at_no_lag = &overlaps[overlaps.size() - std::size_t(taps)];
-        for (std::size_t m = 0; m < pilot->size(); ++m)
-            for (int lag = 1 - taps; (*pilot)[m] != sample() && lag < taps; ++lag)
-                for (const int doppler : { -frame.window.doppler, 0, frame.window.doppler })
-                    if (is_data[transform.destination({ doppler, lag }, m)])
-                        at_no_lag[lag] += std::norm((*pilot)[m]) / total / 3;
-    }
-    return overlaps;
-}
-
 /// How much a correlation with the pilot overstates the worst shape of taps. It is 1 for an
 /// impulse, and more for OTFS's spread pilot, whose echoes overlap.
 float pilot_crowding(const burst_layout& frame, waveform& transform)
@@ -70,7 +50,7 @@ burst_estimator::burst_estimator(const burst_layout& frame, const basis_design& 
       d_pilot(linear.make_beliefs().sent),
       d_pilot_energy(energy(frame.pilot.data(), frame.size)),
       d_pilot_crowding(pilot_crowding(frame, linear.transform())),
-      d_overlaps(overlaps_of(frame, linear.transform())),
+      d_overlaps(linear.transform().pilot_overlaps(frame)),
       d_exposures(rx_antennas, std::vector<float>(frame.model.taps)),
       d_mean_exposures(rx_antennas),
       d_waveform(linear.transform()),

@@ -65,9 +65,7 @@ private:
     const branch_strips d_pilot;
     const float d_pilot_energy;
     const float d_pilot_crowding;
-    /// The share of the data's power that a path puts on the pilot's echo at another tap, by how
-    /// much later that is, from 1 − the taps of a branch; for one branch's pilot after the other's.
-    std::vector<float> d_overlaps;
+    std::vector<float> d_overlaps; ///< see waveform::pilot_overlaps()
     /// The same for each antenna and tap, summed over the paths of this burst; and its mean.
     std::vector<std::vector<float>> d_exposures;
     std::vector<float> d_mean_exposures;

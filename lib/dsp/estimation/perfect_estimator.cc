@@ -11,7 +11,7 @@ perfect_estimator::perfect_estimator(const frame_layout& frame, std::size_t rx_a
       d_length(path_estimate::length(frame)),
       d_rx_antennas(checked_rx_antennas(rx_antennas)),
       d_domain(domain),
-      d_waveform(make_waveform(frame))
+      d_waveform(make_path_waveform(frame))
 {
 }
 

@@ -23,7 +23,7 @@ private:
     std::size_t d_length;
     std::size_t d_rx_antennas;
     shift_domain d_domain;
-    std::unique_ptr<waveform> d_waveform;
+    std::unique_ptr<path_waveform> d_waveform;
 };
 
 } // namespace gr::cdds::dsp

@@ -19,7 +19,7 @@ constexpr float rounding_floor = 1e-10f;
 threshold_estimator::threshold_estimator(const frame_layout& frame, float threshold)
     : d_threshold(checked_threshold(threshold))
 {
-    const auto shape = make_waveform(frame);
+    const auto shape = make_path_waveform(frame);
     const std::complex<double> pilot = frame.pilot[frame.pilot_index];
     const auto pilot_cells = std::count_if(frame.pilot.begin(), frame.pilot.end(),
                                            [](sample each) { return each != sample(); });

@@ -20,11 +20,10 @@ public:
     turbo_detector(const burst_layout& frame, const decoder_settings& settings)
         : d_frame(frame),
           d_antennas(settings.rx_antennas),
-          d_has_rounds(settings.detector.kind == detector_kind::ep),
+          d_has_rounds(settings.detector.kind != detector_kind::lmmse),
           d_own_estimator(settings.estimate),
-          d_equaliser(frame, d_antennas),
-          d_estimator(frame, *settings.design, d_equaliser, d_antennas),
-          d_axis_ratios(6 * frame.size),
+          d_equaliser(make_equaliser(frame, d_antennas, settings.detector.kind)),
+          d_estimator(frame, *settings.design, *d_equaliser, d_antennas),
           d_means(frame.size),
           d_cells(frame.size)
     {
@@ -43,13 +42,13 @@ public:
     {
         if (d_states.size() == frame)
             d_states.push_back(
-                { d_equaliser.make_beliefs(), { d_antennas, d_equaliser.space.make_strip() } });
+                { d_equaliser->make_beliefs(), { d_antennas, d_equaliser->space.make_strip() } });
         frame_state& state = d_states[frame];
-        d_equaliser.forget(state.beliefs);
+        d_equaliser->forget(state.beliefs);
         for (std::size_t rx = 0; rx < d_antennas; ++rx) {
             const auto [samples, blanked] = antennas[rx];
             state.noise_powers[rx] = d_work->burst.noise_after_blanking(rx, blanked);
-            d_equaliser.space.load(samples, state.received[rx]);
+            d_equaliser->space.load(samples, state.received[rx]);
             d_estimator.look_at_pilot(frame, rx, samples, state.received[rx],
                                       !allows_rough(may_be_rough));
             d_estimator.doubt(frame, rx, blanked * (state.noise_powers[rx] - 1));
@@ -75,7 +74,7 @@ public:
         const bool is_rough = allows_rough(asked.may_be_rough);
         for (std::size_t rx = 0; rx < d_antennas; ++rx) {
             const channel_look& look = d_estimator.channel(frame, rx);
-            tap_channel& own = d_equaliser.antenna(rx);
+            tap_channel& own = d_equaliser->antenna(rx);
             const float power = energy(look.smooth.data(), look.smooth.size());
             own.received = state.received[rx];
             own.coefficients = look.smooth;
@@ -83,15 +82,16 @@ public:
                               is_rough * rough_solver_error * power * state.beliefs.variance;
             own.error_power = look.error_power * float(d_frame.mean_power);
         }
-        if (d_equaliser.use_antennas()) {
-            d_equaliser.equalise(state.beliefs, d_work->is_thorough() ? thorough_limits
-                                                : is_rough            ? solver_limits{}
-                                                                      : usual_limits);
+        if (d_equaliser->use_antennas()) {
+            d_equaliser->equalise(state.beliefs, d_work->is_thorough() ? thorough_limits
+                                                 : is_rough            ? solver_limits{}
+                                                                       : usual_limits);
         } else {
-            std::copy_n(d_equaliser.prior(state.beliefs), d_frame.size, state.beliefs.seen.begin());
+            std::copy_n(d_equaliser->prior(state.beliefs), d_frame.size,
+                        state.beliefs.seen.begin());
             state.beliefs.noise_power = 1e9f;
         }
-        d_equaliser.write_ratios(state.beliefs, asked.points, llr);
+        d_equaliser->write_ratios(state.beliefs, asked.points, llr);
         return 1;
     }
 
@@ -99,29 +99,19 @@ public:
                    float damping) override
     {
         frame_state& state = d_states[frame];
-        const std::size_t count = 2 * d_frame.size, bits = points.bits_per_symbol(),
-                          symbols = d_frame.data_indices.size();
-        for (std::size_t bit = 0; bit < bits; ++bit) {
-            float* of_axes = &d_axis_ratios[bit / 2 * count + bit % 2];
-            for (std::size_t i = 0; i < symbols; ++i)
-                of_axes[2 * d_frame.data_indices[i]] = priors[i * bits + bit];
-        }
-        const float variance = d_equaliser.space.kernels.denoise_with_ratios(
-            parts(state.beliefs.seen.data()), d_equaliser.mask(points).data(), d_axis_ratios.data(),
-            count, points.levels(), points.unit(), state.beliefs.noise_power,
-            parts(d_means.data()));
-        d_equaliser.divide_posterior(state.beliefs, points, d_means.data(),
-                                     variance / float(symbols), damping);
+        const float variance =
+            d_equaliser->find_posterior(state.beliefs, points, priors, d_means.data());
+        d_equaliser->divide_posterior(state.beliefs, points, d_means.data(), variance, damping);
         for (std::size_t rx = 0; rx < d_antennas && !d_own_estimator; ++rx)
             d_estimator.look_again(frame, rx, state.received[rx], state.beliefs);
     }
 
     void describe(std::size_t frame, burst_details& details) override
     {
-        const std::size_t stride = d_equaliser.space.shape.functions;
+        const std::size_t stride = d_equaliser->space.shape.functions;
         for (std::size_t rx = 0; rx < d_antennas; ++rx) {
-            d_equaliser.space.store(d_states[frame].received[rx], d_cells.data());
-            d_equaliser.transform().demodulate(d_cells.data(), d_cells.data());
+            d_equaliser->space.store(d_states[frame].received[rx], d_cells.data());
+            d_equaliser->transform().demodulate(d_cells.data(), d_cells.data());
             details.received.insert(details.received.end(), d_cells.begin(), d_cells.end());
             const channel_look& look = d_estimator.channel(frame, rx);
             auto& estimates = details.estimates;
@@ -169,10 +159,9 @@ private:
     const std::size_t d_antennas;
     const bool d_has_rounds;
     const own_estimator d_own_estimator;
-    equaliser d_equaliser;
+    const std::unique_ptr<equaliser> d_equaliser;
     burst_estimator d_estimator;
-    std::vector<frame_state> d_states;   ///< it grows to the longest burst so far
-    aligned_vector<float> d_axis_ratios; ///< a frame's priors, by bit and cell
+    std::vector<frame_state> d_states; ///< it grows to the longest burst so far
     aligned_vector<sample> d_means;
     aligned_vector<sample> d_cells;
     const attempt* d_work = nullptr;

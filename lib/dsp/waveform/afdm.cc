@@ -8,7 +8,7 @@ namespace gr::cdds::dsp {
 namespace {
 
 /// s[n] = N^−1/2 Σ x[m]·exp(j2π(c1·n² + m·n/N + c2·m²)): a chirp, an FFT and a chirp.
-class afdm : public waveform {
+class afdm : public path_waveform {
 public:
     explicit afdm(const frame_layout& frame)
         : d_size(frame.size),

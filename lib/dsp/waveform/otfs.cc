@@ -11,7 +11,7 @@ namespace {
 
 /// s[l + L·q] = K^−1/2 Σ x[k + K·l]·exp(j2π·q·k/K): rectangular pulses, one prefix a frame.
 /// The optional rotation is part of the transform, so the demodulator undoes it.
-class otfs : public waveform {
+class otfs : public path_waveform {
 public:
     explicit otfs(const frame_layout& frame)
         : d_size(frame.size),

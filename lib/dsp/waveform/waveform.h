@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/burst_layout.h"
 #include "dsp/common.h"
 
 #include <memory>
@@ -19,10 +20,7 @@ struct torus {
     }
 };
 
-/// A unitary map between symbols and time samples, and what a path on the grid does to it.
-///
-/// Path (k, l) with gain 1 carries symbol m to the received cell r = moved(m, offset(k, l))
-/// and multiplies it by delay_phase(l, m) · doppler_phase(k, r).
+/// An invertible map between a frame's cells and its time samples.
 class waveform {
 public:
     virtual ~waveform() = default;
@@ -30,14 +28,27 @@ public:
     virtual void modulate(const sample* symbols, sample* samples) = 0;
     virtual void demodulate(const sample* samples, sample* symbols) = 0;
 
+    /// Sample `time`, which may lie outside the frame, over the sample (time mod N).
+    virtual std::complex<double> continuation(std::int64_t /*time*/) const { return 1; }
+    /// The share of the data's power that a path puts on the pilot's echo at another tap, by how
+    /// much later that is, from 1 − the taps of a branch; for one branch's pilot after the other's.
+    virtual std::vector<float> pilot_overlaps(const burst_layout& frame) const = 0;
+};
+
+/// A unitary one, in which a path on the grid moves the symbols.
+///
+/// Path (k, l) with gain 1 carries symbol m to the received cell r = moved(m, offset(k, l))
+/// and multiplies it by delay_phase(l, m) · doppler_phase(k, r).
+class path_waveform : public waveform {
+public:
+    std::vector<float> pilot_overlaps(const burst_layout& frame) const override;
+
     virtual torus grid() const = 0;
     /// Throws std::invalid_argument if the path does not land on one cell.
     virtual std::size_t offset(cell path) const = 0;
     virtual std::complex<double> delay_phase(int delay, std::size_t symbol) const = 0;
     virtual std::complex<double> doppler_phase(int doppler, std::size_t received) const = 0;
 
-    /// Sample `time`, which may lie outside the frame, over the sample (time mod N).
-    virtual std::complex<double> continuation(std::int64_t /*time*/) const { return 1; }
     /// Compensated modulation-domain CDDS over time-domain CDDS.
     virtual std::complex<double> precoder_constant(cell /*step*/) const { return 1; }
     /// The factor on `symbol` in modulation-domain CDDS without compensation.
@@ -59,6 +70,7 @@ public:
 
 std::unique_ptr<waveform> make_afdm(const frame_layout& frame);
 std::unique_ptr<waveform> make_otfs(const frame_layout& frame);
+std::unique_ptr<waveform> make_cp_ofdm(const frame_layout& frame);
 
 struct waveform_facts {
     const char* name;
@@ -66,11 +78,16 @@ struct waveform_facts {
 };
 
 /// The one table of transforms, in the order of waveform_kind.
-constexpr waveform_facts waveforms[] = { { "afdm", make_afdm }, { "otfs", make_otfs } };
+constexpr waveform_facts waveforms[] = { { "afdm", make_afdm },
+                                         { "otfs", make_otfs },
+                                         { "cp-ofdm", make_cp_ofdm } };
 
 inline std::unique_ptr<waveform> make_waveform(const frame_layout& frame)
 {
     return waveforms[std::size_t(frame.checked().waveform)].make(frame);
 }
+
+/// Throws std::invalid_argument for a waveform that is no such.
+std::unique_ptr<path_waveform> make_path_waveform(const frame_layout& frame);
 
 } // namespace gr::cdds::dsp

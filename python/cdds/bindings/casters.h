@@ -46,8 +46,8 @@ inline shift_domain domain_named(const std::string& word)
 inline detector_settings detector_named(const std::string& kind, unsigned max_iterations,
                                         float damping, std::size_t max_paths)
 {
-    return { choose<detector_kind>("detector", kind, { "mp", "ep", "ml", "lmmse" }), max_iterations,
-             damping, max_paths };
+    return { choose<detector_kind>("detector", kind, { "mp", "ep", "ml", "lmmse", "one-tap" }),
+             max_iterations, damping, max_paths };
 }
 
 /// Bytes, text, or any array of single bytes.

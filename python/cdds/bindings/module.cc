@@ -29,8 +29,7 @@ frame_layout read_frame(py::handle frame)
 {
     frame_layout layout;
     layout.waveform = waveform_kind(dsp::index_named(
-        "the waveform's transform", frame.attr("_waveform").attr("transform").cast<std::string>(),
-        dsp::waveforms));
+        "the waveform's transform", frame.attr("_transform").cast<std::string>(), dsp::waveforms));
     read(frame, "size", layout.size);
     read(frame, "prefix", layout.prefix);
     read(frame, "suffix", layout.suffix);
@@ -40,6 +39,8 @@ frame_layout read_frame(py::handle frame)
     read(frame, "c2", layout.c2);
     read(frame, "doppler_bins", layout.doppler_bins);
     read(frame, "phase_rotation", layout.phase_rotation);
+    read(frame, "ofdm_symbols", layout.ofdm_symbols);
+    read(frame, "subcarriers", layout.subcarriers);
     read(frame, "steps", layout.steps);
     read(frame, "step_room", layout.step_room);
     read(frame, "window", layout.window);

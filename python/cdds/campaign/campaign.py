@@ -17,7 +17,7 @@ from ..errors import SettingError, whole
 from ..frames.burst_plan import BurstPlan
 from ..scenario import ends
 from ..scenario.scenario import Scenario
-from ..settings.versions import first_campaign_turn
+from ..settings.versions import first_campaign_turn, first_grid
 from ..simulation.experiment import GAIN_KEY, Experiment, as_text
 from ..simulation.point import Point
 from ..simulation.results import summary
@@ -63,10 +63,9 @@ class Campaign(Sweep):
         )
         self.is_emulated, self.bursts = is_emulated, bursts
         self.entries = [Entry(*each, n) for n, each in enumerate(self._entry_fields())]
-        scenarios = [each.scenario for each in self.entries]
         packets = bursts * sum(each.plan.packets for each in self.entries)
         whole("the number of packets", packets, 1, MAX_PACKETS)
-        self.largest = max(scenarios, key=lambda each: each.frame.tx_antennas)
+        self._largest = max(self.entries, key=lambda each: each.scenario.frame.tx_antennas)
         self.changing_keys = sorted(
             key
             for key in {key for point in self.asked for key in point.settings}
@@ -108,10 +107,27 @@ class Campaign(Sweep):
             return self.schedule
         found = next((each for each in self._at_own_rates if each.identity == identity), None)
         if found:
-            self.points = self.asked
-            for entry, fields in zip(self.entries, self._entry_fields(), strict=True):
-                entry.point, entry.scenario, entry.plan = fields
+            self._take_own_rates()
         return found
+
+    def seek_first_grids(self, is_heard: Callable[[Scenario], bool]) -> None:
+        """Gives OTFS the grids of version 1, if bursts with them are heard."""
+        first = [each.replace(first_grid(each.given, each.study.frame)) for each in self.asked]
+        known = {each.study.frame.doppler_bins for each in self.asked}
+        unknown = [each for each in first if each.study.frame.doppler_bins not in known]
+        if unknown and is_heard(Scenario(unknown[0].given)):
+            self.asked = first
+            self._take_own_rates()
+
+    def _take_own_rates(self) -> None:
+        self.points = self.asked
+        for entry, fields in zip(self.entries, self._entry_fields(), strict=True):
+            entry.point, entry.scenario, entry.plan = fields
+
+    @property
+    def largest(self) -> Scenario:
+        """The first with most transmit antennas."""
+        return self._largest.scenario
 
     def _check(self) -> None:
         is_emulated = self.is_emulated

@@ -36,6 +36,8 @@ def frame_rows(scenario: Scenario) -> Rows:
     grid = f"N = {frame.size}"
     if frame.doppler_bins:
         grid = f"{frame.doppler_bins} x {frame.size // frame.doppler_bins}"
+    if frame.subcarriers:
+        grid = f"{frame.ofdm_symbols} x {frame.subcarriers} subcarriers"
     code = "uncoded" if scenario["frame.code"] == "none" else scenario["frame.code"]
     steps = " ".join(f"[{doppler}, {delay}]" for doppler, delay in frame.steps)
     return [

@@ -53,6 +53,8 @@ def plan_rows(study: "Study", plan: dict[str, Any]) -> describe.Rows:
     grid = f"c1 = {2 * frame.size * frame.c1:g} / (2 N), c2 = {frame.c2:.6g}"
     if frame.doppler_bins:
         grid = f"{frame.doppler_bins} Doppler bins x {frame.size // frame.doppler_bins} delays"
+    if frame.subcarriers:
+        grid = f"{frame.ofdm_symbols} symbols of {frame.subcarriers} subcarriers"
     packets = f", in packets of {USUAL_PACKET_BYTES} bytes" * study.has_bursts
     rows: describe.Rows = [
         ("Scenario", study.name),

@@ -75,4 +75,4 @@ class tap_detector(iterative, native.tap_detector):
         max_iterations: int | None = None,
         damping: float | None = None,
     ) -> None:
-        super().__init__(frame, rx_antennas, kind, *effort("basis", max_iterations, damping))
+        super().__init__(frame, rx_antennas, kind, *effort("basis", max_iterations, damping, kind))

@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 from ..errors import SettingError, flag, number, one_of, whole
 from ..settings.lists import MAX_SIZE
 from ..settings.table import BURST_CODE, CODE_FORMATS, SETTINGS, checked, required
-from ..waveforms import AFDM, PATH_WAVEFORMS
+from ..waveforms import AFDM, BURST_WAVEFORMS, OFDM
 from ..waveforms.alamouti import pair_up
+from ..waveforms.cp_ofdm import OfdmGrid, ofdm_grid
+from ..waveforms.guard import Torus
 from ..waveforms.waveform import SPILL_TAPS, BurstRange
 from . import burst_signals
 from .frame import Frame, rounded_up
@@ -35,12 +37,14 @@ class BurstFrame(Frame):
     Its arguments are those of `Frame`, with these differences:
 
     Args:
-        waveform: afdm or otfs.
+        waveform: afdm, otfs, or ofdm, which fills a frame with several CP-OFDM symbols.
         size: a multiple of 16, from 128.
         max_delay, max_doppler: need not be whole. A carrier offset does not count.
         code: of the packets: an ldpc code, which sends on-air format 2; conv-1/2, conv-3/4 or none.
         symbol_rate_hz: the sample rate is twice this.
         max_offset_hz: the carrier offset that the receiver searches; by default 40 kHz.
+        subcarriers: of OFDM, which takes the nearest count that fills the frame with whole symbols;
+            by default they follow the range.
         pilot: impulse, or for OTFS spread (its default), which has no high peak.
         pilot_share: of the frame's energy; by default 0.1 with an ldpc code, and else 0.2.
         max_packets: in a burst; by default as many as fit.
@@ -67,6 +71,7 @@ class BurstFrame(Frame):
         c1: float | None = None,
         c2: float | None = None,
         phase_rotation: bool = False,
+        subcarriers: int | None = None,
         pilot: str | None = None,
         pilot_share: float | None = None,
         prefix: int | None = None,
@@ -75,9 +80,12 @@ class BurstFrame(Frame):
         alamouti: bool = False,
     ) -> None:
         arguments = {name: value for name, value in locals().items() if name != "self"}
-        self._read_common(arguments, PATH_WAVEFORMS)
+        self._read_common(arguments, BURST_WAVEFORMS)
         pilots = self._waveform.burst_pilots
         self.pilot = one_of("frame.pilot", pilot or pilots[0], pilots)
+        self._wanted_subcarriers: int | None = checked("frame.subcarriers", subcarriers)
+        if self._wanted_subcarriers and self.waveform != OFDM:
+            raise SettingError(f"frame.subcarriers = {subcarriers} is for ofdm, not {waveform}.")
         self.code: str = required("frame.code", code)
         #: The version of the on-air format.
         self.format = CODE_FORMATS[self.code]
@@ -118,6 +126,7 @@ class BurstFrame(Frame):
             rounded_up(self.delay_span) + 3,
             self.taps,
             self.branch_delay,
+            has_spread_words=self.format > 1,
         )
         self.window = ((self._range.dopplers - 1) // 2, rounded_up(self.delay_span) + 1)
 
@@ -130,6 +139,10 @@ class BurstFrame(Frame):
 
         self.c1, self.c2 = self._chirp_rates(c1, c2, self._range.dopplers)
         self._check_size()
+        #: CP-OFDM's symbols and pilots.
+        self.ofdm = self._ofdm_grid(self.size)
+        if self.ofdm:
+            self.ofdm_symbols, self.subcarriers = self.ofdm.symbols, self.ofdm.subcarriers
         self.doppler_bins = self._doppler_bins(doppler_bins)
         self._place_pilot(
             checked("frame.pilot_share", pilot_share) or USUAL_PILOT_SHARES[self.format]
@@ -167,8 +180,22 @@ class BurstFrame(Frame):
     def _best_grid(self, size: int) -> int | None:
         return self._waveform.burst_grid(size, self._range)
 
+    def _ofdm_grid(self, size: int) -> OfdmGrid | None:
+        if self.waveform != OFDM:
+            return None
+        spans = (self.doppler_span, self.max_delay + self.step_room[1])
+        return ofdm_grid(size, *spans, self.branches, self._wanted_subcarriers)
+
+    def _torus(self, size: int, doppler_bins: int) -> Torus:
+        if self.ofdm:
+            return Torus(self.ofdm.length, self.ofdm.symbols)
+        return super()._torus(size, doppler_bins)
+
     def _check_size(self) -> None:
-        guard = self._waveform.burst_guard_symbols(self.size, self.c1, self._range)
+        is_ofdm = self.waveform == OFDM
+        guard = (
+            0 if is_ofdm else self._waveform.burst_guard_symbols(self.size, self.c1, self._range)
+        )
         given = (
             f"max_delay = {self.max_delay:g}, max_doppler = {self.max_doppler:g} and steps "
             f"{[list(step) for step in self.steps]}"
@@ -180,40 +207,60 @@ class BurstFrame(Frame):
                 f"takes {MAX_COEFFICIENTS}: lower the range or the steps."
             )
 
-        def fits(size: int) -> bool:
-            has_grid = self._best_grid(size) is not None
-            return (
-                size >= max(128, guard + 32 * self.branches**2, 1.5 * coefficients)
-                and size % 16 == 0
-                and has_grid
-            )
+        def holds_range(size: int) -> bool:
+            least = max(128, guard + 32 * self.branches**2, 1.5 * coefficients)
+            return size % 16 == 0 and size >= least and self._best_grid(size) is not None
 
-        if not fits(self.size):
-            larger = next(filter(fits, range(self.size // 16 * 16 + 16, MAX_SIZE + 1, 16)), None)
+        def fits(size: int) -> bool:
+            return holds_range(size) and not (is_ofdm and self._ofdm_grid(size) is None)
+
+        if fits(self.size):
+            return
+        if self._wanted_subcarriers and holds_range(self.size):
             raise SettingError(
-                f"frame.size = {self.size} does not fit: with {given} the pilot and guard take "
-                f"{guard} symbols, and bursts need a multiple of 16. "
-                + (f"Use frame.size = {larger} or more." if larger else "Lower the range.")
+                f"frame.subcarriers = {self._wanted_subcarriers} leaves no room for pilots that "
+                f"follow {given}: use auto."
             )
+        sizes = range(self.size // 16 * 16 + 16, MAX_SIZE + 1, 16)
+        larger = next(filter(holds_range if self._wanted_subcarriers else fits, sizes), None)
+        taken = "the pilots cannot follow the channel"
+        raise SettingError(
+            f"frame.size = {self.size} does not fit: with {given} "
+            f"{taken if is_ofdm else f'the pilot and guard take {guard} symbols'}, and bursts need "
+            "a multiple of 16. "
+            + (f"Use frame.size = {larger} or more." if larger else "Lower the range.")
+        )
 
     def _place_pilot(self, share: float) -> None:
         """Also lists `pilot_cells`, the received cells that the basis estimator reads."""
-        pilot = self._waveform.burst_pilot(self.torus, self.pilot, self._range)
+        self.partners = np.arange(self.size)
+        self.partner_factors = np.ones(self.size, np.complex64)
+        pilots, free = self._lattice_and_data(self.ofdm) if self.ofdm else self._pilot_and_data()
         self.pilot_index = self.torus.centre
-        self.pilot_cells = np.unique(pilot.echo_cells % self.size)
-        free = np.flatnonzero(~pilot.is_guard) if self.branches == 1 else self._pair(pilot.is_guard)
         self.data_indices = free[burst_signals.interleaving(len(free))]
         self.noise_indices = np.arange(0)
         energy = self.data_symbols * share / (1 - share)
-        scaled = pilot.symbols * np.sqrt(energy) / np.linalg.norm(pilot.symbols[0])
+        scaled = pilots * np.sqrt(energy) / np.linalg.norm(pilots[0])
         self.pilot_symbols, self.second_pilot = scaled.astype(np.complex64)
+
+    def _pilot_and_data(self) -> tuple[NDArray, NDArray]:
+        pilot = self._waveform.burst_pilot(self.torus, self.pilot, self._range)
+        self.pilot_cells = np.unique(pilot.echo_cells % self.size)
+        free = np.flatnonzero(~pilot.is_guard) if self.branches == 1 else self._pair(pilot.is_guard)
+        return pilot.symbols, free
+
+    def _lattice_and_data(self, grid: OfdmGrid) -> tuple[NDArray, NDArray]:
+        pilots, free = grid.pilots(self.branches), grid.data_cells(self.branches)
+        self.pilot_cells = np.flatnonzero(pilots.any(axis=0))
+        if self.branches > 1:
+            self.partners[free] = free.reshape(-1, 2)[:, ::-1].ravel()
+            self.partner_factors[free[1::2]] = -1
+        return pilots, free
 
     def _pair(self, is_guard: NDArray) -> NDArray:
         """Returns the data's cells. The others get partners too, which keeps the solver fast."""
         first = np.flatnonzero(~is_guard & np.roll(is_guard, 1))[0]
         run, weights = self._waveform.filter_run(self.torus, first, self.c2, self.phase_rotation)
-        self.partners = np.arange(self.size)
-        self.partner_factors = np.ones(self.size, np.complex64)
         free = np.count_nonzero(~is_guard) // run.shape[1]
         # Closer partners meet more nearly the same channel.
         blocks = 2 if self.max_doppler >= 1 and not self._waveform.has_grid else 1

@@ -43,6 +43,9 @@ def leakage_covariance(frame: BurstFrame, tap_powers: NDArray) -> NDArray:
     """Of the data in the pilot's cells: a delay moves the data, and a Doppler smears it along
     its row of the torus. Of a long row, only the part around the pilot counts."""
     torus, cells = frame.torus, frame.pilot_cells
+    if frame.ofdm:
+        power = frame.ofdm.leakage(frame.doppler_span, tap_delays(frame), tap_powers)
+        return power * np.eye(len(cells))
     arriving, is_data = np.zeros(frame.size), torus.mask(frame.data_indices).ravel()
     for delay, power in zip(tap_delays(frame), tap_powers, strict=True):
         arriving += power * np.roll(is_data, torus.moved(0, 0, delay))

@@ -45,6 +45,8 @@ class Frame(Frozen):
     """
 
     has_window = False
+    #: Of CP-OFDM, which only bursts have: the OFDM symbols in a frame, and the subcarriers of each.
+    ofdm_symbols = subcarriers = 0
 
     def __init__(
         self,
@@ -131,6 +133,10 @@ class Frame(Frozen):
 
     def __str__(self) -> str:
         return f"{self.waveform.upper()} {self.size}, {self.tx_antennas} TX"
+
+    @property
+    def _transform(self) -> str:
+        return "cp-ofdm" if self.subcarriers else self._waveform.transform
 
     @property
     def tx_antennas(self) -> int:

@@ -14,10 +14,10 @@ from ..errors import SettingError, flag, one_of
 from ..frames.burst_frame import BurstFrame
 from ..frames.estimator_design import design_estimator
 from ..frames.stage_runner import Stage, runner_for
-from ..settings.table import SETTINGS, checked
+from ..settings.table import ONE_TAP, SETTINGS, checked
 
 #: Iterations and damping: for turbo rounds, and else by the estimator.
-USUAL_EFFORT = {"turbo": (8, 1.0), "basis": (6, 0.8), "threshold": (30, 0.7)}
+USUAL_EFFORT = {"turbo": (8, 1.0), "basis": (6, 0.8), "threshold": (30, 0.7), ONE_TAP: (1, 1.0)}
 USUAL_DETECTORS = {"basis": "ep", "threshold": "mp"}
 MOST_USUAL_WORKERS = 8
 #: How long a live packet may wait in lasting overload, and how long after the link was idle.
@@ -29,9 +29,11 @@ def or_usual(key: str, value: Any) -> Any:
     return SETTINGS[key].default if value is None else checked(key, value)
 
 
-def effort(method: str, max_iterations: int | None, damping: float | None) -> tuple[int, float]:
+def effort(
+    method: str, max_iterations: int | None, damping: float | None, detector: str | None = None
+) -> tuple[int, float]:
     """The two as given, or else as usual for a method of USUAL_EFFORT."""
-    usual_iterations, usual_damping = USUAL_EFFORT[method]
+    usual_iterations, usual_damping = USUAL_EFFORT[ONE_TAP if detector == ONE_TAP else method]
     return (
         checked("receiver.max_iterations", max_iterations) or usual_iterations,
         checked("receiver.damping", damping) or usual_damping,
@@ -92,7 +94,8 @@ class RxSettings(EndSettings):
     Args:
         rx_antennas: 1 to 4.
         estimator: basis, the paper's threshold, or a function of your own.
-        detector: ep or lmmse for basis, mp or ep for threshold, or a function of your own.
+        detector: ep, lmmse or OFDM's one-tap for basis; mp or ep for threshold; or a function of
+            your own.
         workers: the threads that decode bursts; by default one for each core, up to 8.
         live: it never holds up its source. When it falls behind it spends fewer iterations, and
             then drops bursts. With None, a block is live behind a radio.
@@ -130,7 +133,7 @@ class RxSettings(EndSettings):
         if frame.branches > 1 and estimator != "basis":
             raise SettingError("alamouti-cdds needs receiver.estimator = basis.")
         method = "turbo" if frame.format == 2 and estimator == "basis" else estimator
-        max_iterations, damping = effort(method, self.max_iterations, self.damping)
+        max_iterations, damping = effort(method, self.max_iterations, self.damping, detector)
         vars(self).update(
             rx_antennas=checked("channel.rx_antennas", self.rx_antennas),
             estimator=estimator,

@@ -92,7 +92,7 @@ class StepPlanner:
 
     @cached_property
     def options(self) -> list[Option]:
-        if not self._waveform.parts_paths:
+        if not self._waveform.parts_paths and self._settings["frame.timing"] != "bursts":
             return []
         return worthwhile_options(self.overlap(), self._antennas, self._scheme, self._price_db)
 
@@ -147,6 +147,8 @@ class StepPlanner:
 
     @staticmethod
     def _landing(frame: Frame) -> Landing:
+        if frame.subcarriers:
+            return unbounded
         return partial(frame.torus.moved, 0)
 
     def _fixed_landing(self) -> Landing:

@@ -260,6 +260,7 @@ def listen(
     repeats: bool,
     gui: bool,
 ) -> Report:
+    campaign.seek_first_grids(hearing.holds)
     hearing.join(run, sends)
     waits_alone = bool(run.air.facts) and not sends
     counting = run.keep(Counting(campaign, repeats, run.end if waits_alone else lambda: None))

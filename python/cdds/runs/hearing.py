@@ -16,7 +16,7 @@ from ..scenario.scenario import Scenario
 from ..settings.kinds import HERTZ, quantity
 from ..settings.stacking import stacked
 from ..settings.toml import read_value
-from ..settings.versions import earlier_readings
+from ..settings.versions import earlier_readings, first_grid
 from . import parts
 from .run import Run
 
@@ -107,6 +107,13 @@ class Hearing:
             run.graph.connect(port, (receiver, antenna))
         return receiver
 
+    def holds(self, scenario: Scenario) -> bool:
+        """Whether these are files with a packet of such a link. Ask before `join`."""
+        if not self._recordings or any(each.source.size is None for each in self._recordings):
+            return False
+        readings = (Reading(scenario, hz) for hz in (scenario[scenario.listening_key], None))
+        return any(self._gives_a_packet(each, self.seconds) for each in readings)
+
     def pace(self, run: Run) -> None:
         """Plays files no faster than the clock, so that they can be watched."""
         if self._recordings and all(each.source.size is not None for each in self._recordings):
@@ -157,10 +164,9 @@ class Hearing:
         )
 
     def _earlier(self, first: Reading) -> Iterator[Reading]:
-        frames = [first.scenario.frame]
-        for overrides in (
-            earlier_readings(first.scenario.settings) if first.scenario.has_bursts else ()
-        ):
+        frames, settings = [first.scenario.frame], first.scenario.settings
+        earlier = [first_grid(settings, frames[0]), *earlier_readings(settings)]
+        for overrides in filter(None, earlier if first.scenario.has_bursts else ()):
             with contextlib.suppress(SettingError):
                 if (other := first.scenario.replace(overrides)).frame not in frames:
                     frames.append(other.frame)

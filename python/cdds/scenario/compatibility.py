@@ -6,8 +6,15 @@ from typing import Any, Protocol
 
 from ..errors import SettingError
 from ..settings.own_stage import OwnStage
-from ..settings.table import ALAMOUTI_CDDS, ALAMOUTI_SCHEMES, CODE_FORMATS, SETTINGS, SHIFT_SCHEMES
-from ..waveforms import AFDM, OFDM, PATH_WAVEFORMS, ZAK_OTFS
+from ..settings.table import (
+    ALAMOUTI_CDDS,
+    ALAMOUTI_SCHEMES,
+    CODE_FORMATS,
+    ONE_TAP,
+    SETTINGS,
+    SHIFT_SCHEMES,
+)
+from ..waveforms import AFDM, BURST_WAVEFORMS, OFDM, ZAK_OTFS
 
 Values = tuple[Any, ...]
 #: If the first key has one of its values, the second must have one of its own.
@@ -15,6 +22,7 @@ Need = tuple[str, Values, str, Values]
 
 CODES = tuple(code for code in CODE_FORMATS if code != "none")
 TAP_ESTIMATORS = ("basis", "perfect")
+TAP_DETECTORS = ("ep", "lmmse", ONE_TAP)
 NEEDS: list[Need] = [
     ("frame.code", CODES, "frame.timing", ("bursts",)),
     ("receiver.estimator", ("basis",), "frame.timing", ("bursts",)),
@@ -25,18 +33,21 @@ NEEDS: list[Need] = [
     ("diversity.scheme", (ALAMOUTI_CDDS,), "diversity.phase_compensation", (True,)),
     ("receiver.estimator", ("threshold", "diagonal"), "frame.pilot", ("impulse",)),
     ("receiver.estimator", ("diagonal",), "frame.waveform", (AFDM,)),
-    ("receiver.estimator", ("basis",), "receiver.detector", ("ep", "lmmse")),
+    ("receiver.estimator", ("basis",), "receiver.detector", TAP_DETECTORS),
     ("receiver.detector", ("lmmse",), "receiver.estimator", TAP_ESTIMATORS),
-    ("receiver.detector", ("lmmse",), "frame.timing", ("bursts",)),
+    ("receiver.detector", (ONE_TAP,), "frame.timing", ("bursts",)),
+    ("receiver.detector", (ONE_TAP,), "frame.waveform", (OFDM,)),
     ("diversity.phase_compensation", (False,), "diversity.domain", ("modulation",)),
-    ("frame.timing", ("bursts",), "frame.waveform", PATH_WAVEFORMS),
+    ("frame.timing", ("bursts",), "frame.waveform", BURST_WAVEFORMS),
     ("frame.pilot", ("spread",), "frame.timing", ("bursts",)),
     ("diversity.follow_channel", (True,), "diversity.scheme", ("cdds",)),
     ("receiver.assume_static", (True,), "diversity.scheme", ("alamouti",)),
     ("channel.redraw_in_pair", (True,), "diversity.scheme", ("alamouti",)),
 ]
 BURST_NEEDS: list[Need] = [
-    ("receiver.estimator", ("perfect",), "receiver.detector", ("ep", "lmmse")),
+    ("frame.waveform", (OFDM,), "receiver.estimator", TAP_ESTIMATORS),
+    ("frame.waveform", (OFDM,), "diversity.domain", ("time",)),
+    ("receiver.estimator", ("perfect",), "receiver.detector", TAP_DETECTORS),
     ("receiver.estimator", ("perfect",), "diversity.phase_compensation", (True,)),
 ]
 #: A key, its values, the timing with which no flowgraph runs them, and what one would run.
@@ -44,9 +55,9 @@ SWEEP_ONLY: list[tuple[str, Values, str | None, str]] = [
     ("receiver.estimator", ("perfect",), "bursts", "frame.timing = known"),
     ("receiver.synchroniser", ("perfect",), "bursts", "frame.timing = known"),
     ("diversity.scheme", ALAMOUTI_SCHEMES, None, "cdds, cdd, dodd or alamouti-cdds"),
+    ("receiver.detector", ("lmmse",), "known", "frame.timing = bursts"),
     ("frame.pulse", ("ideal",), None, "frame.pulse = rectangular"),
     ("frame.waveform", (ZAK_OTFS,), None, "frame.waveform = otfs"),
-    ("frame.waveform", (OFDM,), "bursts", "frame.waveform = afdm or otfs"),
 ]
 SWEEP_HINT = "only `gr-cdds sweep` runs it"
 
@@ -88,11 +99,11 @@ def check_combination(settings: Settings) -> None:
             f"frame.doppler_margin = {settings['frame.doppler_margin']} needs frame.timing = "
             "known: bursts have their own margin, and frame.max_doppler widens it."
         )
-    for key in ("frame.max_packets", "frame.payload_bits_per_second"):
+    for key in ("frame.max_packets", "frame.subcarriers", "frame.payload_bits_per_second"):
         if settings[key] and settings["frame.timing"] == "known":
             raise SettingError(
                 f"{key} = {settings[key]:g} needs frame.timing = bursts: frames with known timing "
-                "carry no packets."
+                "are no bursts of packets."
             )
     for key in ("channel.taps", "channel.orbit_km"):
         if settings[key] and settings["frame.timing"] == "known":
@@ -102,11 +113,6 @@ def check_combination(settings: Settings) -> None:
             )
     if settings["frame.doppler_roll_off"] is not None and settings["frame.waveform"] != ZAK_OTFS:
         raise SettingError(f"frame.doppler_roll_off is for frame.waveform = {ZAK_OTFS}.")
-    if settings["frame.subcarriers"]:
-        raise SettingError(
-            f"frame.subcarriers = {settings['frame.subcarriers']} is for coded OFDM: it needs "
-            "frame.waveform = ofdm and frame.timing = bursts."
-        )
     for key, setting in SETTINGS.items():
         is_fault = key.startswith("faults.") and settings[key] != setting.default
         if is_fault and settings["frame.timing"] == "known":
@@ -156,5 +162,6 @@ def check_perfect_on_grid(settings: Settings) -> None:
         raise SettingError(
             "receiver.estimator = perfect describes paths on the grid: use whole numbers in "
             "channel.paths, or channel.on_grid = true with fading = block. `gr-cdds sweep` also "
-            "takes fractional Dopplers in channel.paths, for shifts with receiver.detector = ml."
+            "takes any channel for shifts with receiver.detector = lmmse, and fractional Dopplers "
+            "in channel.paths with ml."
         )

@@ -4,7 +4,7 @@
 from ..channels.channel import Channel
 from ..errors import SettingError
 from ..settings.table import PROFILE_TABLES, SETTINGS
-from ..waveforms import WAVEFORMS
+from ..waveforms import OFDM, WAVEFORMS
 from .compatibility import Settings
 
 DOPPLER_KEYS = "channel.max_doppler channel.max_doppler_hz channel.speed_kmh"
@@ -38,6 +38,7 @@ def idle_keys(settings: Settings, channel: Channel) -> set[str]:
     )
     has_speed = settings["channel.speed_kmh"] and not has_own_dopplers
     reads_pilot = estimator != "perfect" or settings["channel.snr_reference"] == "total"
+    iterates = settings["receiver.detector"] not in ("lmmse", "ml")
     #: Keys, and whether the link reads them.
     rules = {
         "channel.path_count channel.max_delay channel.max_delay_ns": profile == "random",
@@ -58,9 +59,10 @@ def idle_keys(settings: Settings, channel: Channel) -> set[str]:
         ),
         "frame.level frame.pilot_share frame.max_offset_hz receiver.synchroniser": has_bursts,
         "frame.pilot_snr_db": reads_pilot and settings["frame.pilot"] != "none" and not has_bursts,
+        "frame.subcarriers": settings["frame.waveform"] == OFDM,
         "receiver.threshold": estimator in ("threshold", "diagonal"),
         "receiver.max_paths": estimator in ("threshold", "diagonal") or not has_bursts,
-        "receiver.max_iterations receiver.damping": settings["receiver.detector"] in ("mp", "ep"),
+        "receiver.max_iterations receiver.damping": iterates,
     }
     own = WAVEFORMS[settings["frame.waveform"]].own_settings
     others = {name for each in WAVEFORMS.values() for name in each.own_settings} - set(own)

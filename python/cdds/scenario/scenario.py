@@ -19,8 +19,8 @@ from ..settings.own_stage import STAGE_KEYS, OwnStage
 from ..settings.path_table import PathTable
 from ..settings.stacking import input_files, read_scenario, stacked
 from ..settings.table import ALAMOUTI_CDDS, CODE_FORMATS, SETTINGS
-from ..settings.versions import SCENARIO_VERSION, burst_code
-from ..waveforms import WAVEFORMS
+from ..settings.versions import SCENARIO_VERSION, burst_code, first_grid
+from ..waveforms import OFDM, WAVEFORMS
 from .compatibility import check_own_stages, is_on_grid
 from .idle import idle_keys
 from .system import System
@@ -83,6 +83,8 @@ class Scenario:
                 remark = "This speed takes more bins in a larger frame, so it may need more still."
                 raise SettingError(f"{error} {remark}") from None
             raise
+        if self["version"] == 1 and (grid := first_grid(self._settings, self.frame)):
+            self.frame = self.frame.replace(doppler_bins=grid["frame.doppler_bins"])
         if channel.fading != "jakes":
             period = self.frame.samples if is_timed else 0
             channel = channel.replace(redraw_on_bursts=not is_timed, redraw_samples=period)
@@ -165,6 +167,9 @@ class Scenario:
         is_bare = self["frame.code"] in (None, "none") and not self["receiver.synchroniser"]
         derive("frame.timing", "known" if is_papers and is_bare else "bursts")
         bursts = self["frame.timing"] == "bursts"
+        is_ofdm = bursts and self["frame.waveform"] == OFDM
+        if is_ofdm and self["diversity.scheme"] == "sf-alamouti":  # its pairs are such anyway
+            self._settings["diversity.scheme"] = ALAMOUTI_CDDS
         derive("frame.code", burst_code(self["version"]) if bursts else "none")
         derive("channel.snr_reference", "total" if bursts else "data")
         derive("channel.on_grid", not bursts and self["channel.fading"] != "jakes")

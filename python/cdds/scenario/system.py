@@ -13,7 +13,7 @@ from ..planning.overhead import Steps
 from ..planning.step_planner import StepPlanner
 from ..settings.own_stage import OwnStage
 from ..settings.table import ALAMOUTI_CDDS, SETTINGS
-from ..waveforms import WAVEFORMS
+from ..waveforms import OFDM, WAVEFORMS
 from .compatibility import Settings, check_flowgraph
 
 #: At a high SNR a pilot of fixed SNR would sink below the data, and its error would dominate.
@@ -78,6 +78,7 @@ class System:
         names = set(inspect.signature(BurstFrame if has_bursts else Frame).parameters)
         for other in WAVEFORMS.values():
             names -= set(other.own_settings) - set(waveform.own_settings)
+        names -= set() if waveform.name == OFDM else {"subcarriers"}
         arguments = {
             name: settings[f"frame.{name}"] for name in names if f"frame.{name}" in SETTINGS
         }

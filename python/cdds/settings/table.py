@@ -36,6 +36,7 @@ CODE_FORMATS: dict[str, int] = native.CODE_FORMATS
 BURST_CODE = "ldpc-1/2"
 SHIFT_SCHEMES = ("cdds", "cdd", "dodd")
 ALAMOUTI_CDDS = "alamouti-cdds"
+ONE_TAP = "one-tap"
 ALAMOUTI_SCHEMES = ("alamouti", "sf-alamouti")
 PROFILE_TABLES = tomllib.loads(Path(__file__).with_name("profiles.toml").read_text("utf-8"))
 AUTO = "auto"
@@ -71,9 +72,9 @@ SETTINGS = {
         AFDM,
         "`oddm` is the digital form of ODDM, which is the same signal as `otfs`. "
         "[`zak-otfs`](paper.md#zak-otfs) runs only in `sweep`. "
-        "One pilot cannot separate the paths of `ocdm` and `ofdm`, so they need known timing, the "
-        "`perfect` estimator and no pilot. In `sweep`, `ofdm` with bursts is the "
-        "[coded baseline](research.md#coded-ofdm).",
+        "`ofdm` in bursts is [CP-OFDM](research.md#coded-ofdm). With known timing, one pilot "
+        "cannot separate the paths of `ocdm` and `ofdm`, so they need the `perfect` estimator and "
+        "no pilot.",
     ),
     "frame.size": Setting(
         count(2, MAX_SIZE),
@@ -160,7 +161,12 @@ SETTINGS = {
         "rectangular",
         "`ideal` is OTFS with bi-orthogonal pulses, a model that only `sweep` runs.",
     ),
-    "frame.subcarriers": Setting(count(8, 4096), AUTO, "The subcarriers of coded OFDM."),
+    "frame.subcarriers": Setting(
+        count(8, 4096),
+        AUTO,
+        "OFDM in bursts takes the nearest count that fills the frame with whole symbols. `auto` "
+        "[follows the range](formats.md#cp-ofdm).",
+    ),
     "frame.pilot": Setting(
         word(["impulse", "spread", "none"]),
         AUTO,
@@ -183,7 +189,8 @@ SETTINGS = {
         "cdds",
         "`cdd` has only delay steps, and `dodd` only Doppler steps. `alamouti-cdds` sends "
         "[two branches](paper.md#alamouti-with-cdds) in bursts, and the other Alamouti schemes run "
-        "only in `sweep`. Choosing any but `cdds` drops the steps that a preset or a file gave.",
+        "only in `sweep`; but for OFDM in bursts, `sf-alamouti` means `alamouti-cdds`. Choosing "
+        "any but `cdds` drops the steps that a preset or a file gave.",
     ),
     "diversity.precoder": Setting(
         stage(["cdds"]),
@@ -372,16 +379,18 @@ SETTINGS = {
         quantity(0, 100), 3.0, "The `threshold` estimator's, in noise amplitudes."
     ),
     "receiver.detector": Setting(
-        stage(["mp", "ep", "lmmse", "ml"]),
+        stage(["mp", "ep", "lmmse", "ml", ONE_TAP]),
         AUTO,
-        "`basis` goes with `ep`, its `auto`, or `lmmse`. The other estimators go with `mp`, their "
-        "`auto`, with `ep`, or with `ml` for at most 24 bits a frame.",
+        "`basis` goes with `ep`, its `auto`, with `lmmse`, or for OFDM with the usual "
+        "[`one-tap`](research.md#coded-ofdm). The other estimators go with `mp`, their `auto`, "
+        "with `ep`, or with `ml` for at most 24 bits a frame. With known timing, `sweep` also "
+        "runs `perfect` with `lmmse`.",
     ),
     "receiver.max_iterations": Setting(
         count(1, 1000),
         AUTO,
         "With an `ldpc` code these are turbo rounds, and `auto` is 8. Otherwise it is 6 with "
-        "`basis`, and else 30.",
+        "`basis`, and else 30. With `one-tap`, `auto` is 1.",
     ),
     "receiver.damping": Setting(
         quantity(0.01, 1),

@@ -24,11 +24,23 @@ def scenario_version(given: Any) -> int:
 
 
 def burst_code(version: int) -> str:
-    """What `frame.code = auto` means for bursts, which is all that tells version 1 from 2.
+    """What `frame.code = auto` means for bursts. Only that and first_grid() tell version 1 from 2.
 
     The version stays with the settings, since an override may yet decide whether there are bursts.
     """
     return "conv-1/2" if version == 1 else BURST_CODE
+
+
+def first_grid(settings: Mapping[str, Any], frame: Any) -> dict[str, Any]:
+    """Overrides that give OTFS bursts the `auto` grid of version 1, if today's is another. It
+    chose for every code as it still does for format 1."""
+    if settings.get("frame.doppler_bins") or not (frame.doppler_bins and hasattr(frame, "code")):
+        return {}
+    bins = frame.replace(code=burst_code(1), payload_bits_per_second=None).doppler_bins
+    steps = [list(step) for step in frame.steps]
+    return (
+        {} if bins == frame.doppler_bins else {"frame.doppler_bins": bins, "diversity.steps": steps}
+    )
 
 
 def recording_settings(stored: Mapping[str, Any]) -> dict[str, Any]:

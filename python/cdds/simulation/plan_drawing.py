@@ -102,6 +102,8 @@ def draw_layout(axes: Any, study: Study) -> None:
     )
     if frame.doppler_bins:
         axes.set(title="Frame", xlabel="Doppler bin", ylabel="Delay bin")
+    elif frame.subcarriers:
+        axes.set(title="Frame", xlabel="Subcarrier, then the prefix", ylabel="OFDM symbol")
     else:  # a pilot is thinner than a dot of the picture
         axes.vlines(np.flatnonzero(kinds == 2), -0.5, 0.5, color=shades["pilot"])
         axes.set(title="Frame", xlabel="Symbol", yticks=[])

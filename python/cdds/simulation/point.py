@@ -9,7 +9,6 @@ from typing import Any
 
 from .. import dsp
 from ..errors import SettingError, whole
-from ..frames.burst_frame import RATE_KEY
 from ..settings.own_stage import without_code
 from ..settings.stacking import for_json
 from .batch import Batch, input_digests
@@ -80,11 +79,11 @@ class Point:
         self.inputs = input_digests(study)
         self.resume(Tallied())
 
-    def at_rate(self, rate: float | None) -> "Point":
-        """One that is held to this payload rate; itself for None."""
-        if rate is None:
+    def replace(self, overrides: dict[str, Any]) -> "Point":
+        """A new one with other settings; itself if none is set."""
+        if not any(overrides.values()):
             return self
-        settings = {**self.given, RATE_KEY: rate}
+        settings = {**self.given, **overrides}
         return Point(self._experiment, self.curve, self.value, settings, self._seed)
 
     def resume(self, tallied: Tallied) -> None:

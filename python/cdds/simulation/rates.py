@@ -29,7 +29,7 @@ def held_points(
     rates = stored_rates(points, stored)
     for group in rivals.values():
         rates |= new_rates(experiment, group, rates)
-    return [point.at_rate(rates.get(point)) for point in points]
+    return [point.replace({RATE_KEY: rates.get(point)}) for point in points]
 
 
 def stored_rates(points: Sequence[Point], rows: Sequence[Mapping[str, Any]]) -> Rates:

@@ -8,7 +8,8 @@ from .waveform import Waveform
 WAVEFORMS: dict[str, Waveform] = {
     each.name: each for each in (Afdm(), Otfs(), Oddm(), ZakOtfs(), Ocdm(), Ofdm())
 }
-#: Those in which one pilot tells the paths apart, as CDDS and bursts need.
+#: Those in which one pilot tells the paths apart.
 PATH_WAVEFORMS = tuple(name for name, each in WAVEFORMS.items() if each.parts_paths)
+BURST_WAVEFORMS = (*PATH_WAVEFORMS, Ofdm.name)
 GRID_WAVEFORMS = tuple(name for name, each in WAVEFORMS.items() if each.has_grid)
 AFDM, OFDM, ZAK_OTFS = Afdm.name, Ofdm.name, ZakOtfs.name

@@ -61,12 +61,18 @@ class Afdm(Waveform):
 
 
 class Ofdm(Afdm):
+    """With known timing a frame is one symbol. In bursts it is several: see cp_ofdm.py."""
+
     name = "ofdm"
     own_settings = ()
     parts_paths = False
 
     def chirp_rates(self, size: int, dopplers: int) -> tuple[float, float]:
         return 0.0, 0.0
+
+    def burst_cells_per_delay(self, dopplers: int, doppler_bins: int | None) -> int:
+        """Pilots need no guard on either side, and no room for a Doppler's spill."""
+        return max((dopplers - 2) // 2, 1)
 
 
 class Ocdm(Ofdm):

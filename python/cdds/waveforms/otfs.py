@@ -24,12 +24,13 @@ class Otfs(Waveform):
     def burst_grid(self, size: int, paths: BurstRange) -> int | None:
         """Few Doppler bins, since every bin of a guarded delay is empty.
 
-        But a symbol is sent at only K instants, and with under 16 a fade in time hurts: so 16
-        are taken where the guard stays within a quarter of the frame.
+        But a symbol is sent at only K instants. Unless its code word is spread over the burst, a
+        fade in time hurts with under 16: so 16 are taken where the guard stays within a quarter.
         """
         most = size // (paths.delays + paths.data_delays)
         fitting = [bins for bins in range(paths.dopplers, most + 1) if size % bins == 0]
-        return next(iter([bins for bins in fitting if 16 <= bins <= most / 2] or fitting), None)
+        long = [bins for bins in fitting if 16 <= bins <= most / 2 and not paths.has_spread_words]
+        return next(iter(long or fitting), None)
 
     def burst_cells_per_delay(self, dopplers: int, doppler_bins: int | None) -> int:
         return max(doppler_bins or 0, 1 << (dopplers - 1).bit_length())

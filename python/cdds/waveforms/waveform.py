@@ -21,6 +21,7 @@ class BurstRange:
     taps: int  #: that the estimator looks at
     #: By which the pilot of Alamouti's second branch is delayed; the two above include it.
     branch_delay: int = 0
+    has_spread_words: bool = False
 
     @property
     def data_delays(self) -> int:

@@ -4,13 +4,13 @@
 from ...scenario.scenario import Scenario
 from .alamouti import AlamoutiLink
 from .bursts import BurstLink
-from .ofdm import OfdmLink
+from .lmmse import LmmseLink
 from .shifts import DenseLink, IdealPulseLink, ShiftLink
 from .simulated import Simulated
 from .zak import ZakLink
 
 #: The first that takes a study's settings runs it.
-SYSTEMS = (OfdmLink, ZakLink, AlamoutiLink, IdealPulseLink, BurstLink, DenseLink, ShiftLink)
+SYSTEMS = (ZakLink, AlamoutiLink, IdealPulseLink, BurstLink, LmmseLink, DenseLink, ShiftLink)
 
 
 def make_link(study: Scenario, packet_bytes: int) -> Simulated:

@@ -17,9 +17,8 @@ from ..counts import Counts, count_packets, frames_carrying
 from .burst_frames import BurstFrames
 from .simulated import Simulated, kinds_of
 from .truth import TrueChannel, true_places
-from .word_codes import CHECKSUM_BYTES
 
-HEADER_BYTES = 9
+HEADER_BYTES, CHECKSUM_BYTES = 9, 4
 #: Enough to share the cost of each call from Python, and few enough to stay in the cache.
 SYMBOLS_AT_A_TIME = 1 << 14
 

@@ -24,7 +24,7 @@ DATA, GUARD, PILOT = range(3)
 
 @dataclass(frozen=True)
 class Budget:
-    """The symbols are those of one frame; for coded OFDM, of one OFDM symbol in the mean."""
+    """The symbols are those of one frame."""
 
     data_symbols: float
     guard_symbols: float  #: with the pilot
