@@ -17,7 +17,9 @@ class OfdmFrames:
         self.size, self.branches = size, branches
         symbols = next(u for u in range(4, size) if size % u == 0 and u >= doppler_span + 1)
         self.length = length = size // symbols
-        self.carriers = carriers = length - min(math.ceil(delay_span), length // 16)
+        wanted = length - min(math.ceil(delay_span), length // 16)
+        counts = [count for count in range(1, length) if 210**16 % count == 0]
+        self.carriers = carriers = min(counts, key=lambda count: (abs(count - wanted), count))
 
         def least_gap(d, a):
             near = [Fraction(j * a, d) for j in range(1, d) if j * carriers / d < delay_span + 5]

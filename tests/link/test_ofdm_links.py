@@ -34,7 +34,7 @@ def test_the_transform_is_that_of_the_equations_and_takes_any_samples(settings, 
     assert_single_precision(modem.modulate(modem.demodulate(values)), values)
 
 
-@pytest.mark.parametrize(("given", "grid"), [(None, (8, 124)), (64, (16, 60)), (256, (4, 252))])
+@pytest.mark.parametrize(("given", "grid"), [(None, (8, 125)), (64, (16, 60)), (256, (4, 252))])
 def test_subcarriers_fill_the_frame(given, grid):
     frame = cdds.BurstFrame(waveform="ofdm", max_doppler=2, subcarriers=given)
     assert (frame.ofdm_symbols, frame.subcarriers) == grid

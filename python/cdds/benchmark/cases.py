@@ -53,6 +53,7 @@ def receiver_cases() -> list[Case]:
             for preset, waveform, target in [
                 ("two-path", "afdm", 4),
                 ("two-path", "otfs", 4),
+                ("two-path", "ofdm", None),
                 ("highway", "afdm", 2.5),
                 ("mmwave", "afdm", 2.5),
             ]

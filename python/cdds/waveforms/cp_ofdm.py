@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 LEAST_SYMBOLS = 4
-#: The prefix takes at most this part of a symbol, about as in NR. The solver handles longer paths.
+#: The prefix takes about this part of a symbol at most, as in NR. The solver handles longer paths.
 PREFIX_DIVISOR = 16
 #: With fewer in a symbol, a receiver without rounds loses over a decibel.
 LEAST_PILOTS = 6
@@ -61,6 +61,11 @@ class OfdmGrid:
         return float((np.pi * widest / 3) ** 2 + 2 * powers @ outside)
 
 
+def has_small_factors(count: int) -> bool:
+    """Only 2, 3, 5 and 7. The FFTs of 124 = 4 · 31 would take half of a receiver's time."""
+    return pow(2 * 3 * 5 * 7, count.bit_length(), count) == 0
+
+
 @lru_cache(maxsize=64)
 def ofdm_grid(
     size: int, doppler_span: float, delay_span: float, branches: int, subcarriers: int | None
@@ -70,11 +75,13 @@ def ofdm_grid(
 
     def carriers(symbols: int) -> int:
         length = size // symbols
-        return length - min(math.ceil(delay_span - 1e-9), length // PREFIX_DIVISOR)
+        wanted = length - min(math.ceil(delay_span - 1e-9), length // PREFIX_DIVISOR)
+        fast = filter(has_small_factors, range(length // 2, length))
+        return min(fast, key=lambda count: abs(count - wanted))
 
-    divisors = [count for count in range(1, size + 1) if size % count == 0]
+    divisors = [count for count in range(1, size // 2 + 1) if size % count == 0]
     least = max(LEAST_SYMBOLS, doppler_span + 1 - 1e-9)
-    symbols = next((count for count in divisors if count >= least), size)
+    symbols = next((count for count in divisors if count >= least), divisors[-1])
     if subcarriers:
         symbols = min(divisors, key=lambda count: abs(math.log(carriers(count) / subcarriers)))
     delay_reach = delay_span + DELAY_MARGIN
