@@ -149,6 +149,8 @@ def test_a_group_without_its_cables_is_refused_by_name():
         with pytest.raises(SettingError, match=cause):
             radio.Radio(devices, RATE_HZ, 4, 1).facts()
         gc.collect()  # which closes the devices, whose first arguments hold
+    with pytest.raises(SettingError, match="use 1 to 4"):
+        radio.Radio(pair(), RATE_HZ, 5, 1).facts()
 
 
 @pytest.mark.isolated

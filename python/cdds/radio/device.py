@@ -148,8 +148,14 @@ class Radio:
                 "one Radio, or add serial= to name another device."
             )
         left = self.tx_antennas
-        for usrp in usrps:
-            tx_antennas = left if usrp is usrps[-1] else min(left, usrp.outputs())
+        outputs = [usrp.outputs() for usrp in usrps] if len(usrps) > 1 else [left]
+        if left > sum(outputs):
+            raise SettingError(
+                f"diversity.tx_antennas = {left} is more than the {sum(outputs)} TX channels of "
+                f"{self._name}: use 1 to {sum(outputs)}, or name a further radio."
+            )
+        for usrp, most in zip(usrps, outputs, strict=True):
+            tx_antennas = min(left, most)
             left -= tx_antennas
             rx_antennas = self.rx_antennas * (usrp is usrps[0])
             usrp.open(self.sample_rate_hz, tx_antennas, rx_antennas, self.settings)

@@ -166,9 +166,8 @@ class Usrp:
             "rx": ("channel.rx_antennas", "networked boards as one device (addr0=...,addr1=...)"),
         }[side]
         raise SettingError(
-            f"{key} is too large: it leaves {self.channels[side]} antennas for {self.name}, and "
-            f"{self.boards} {self.product} has {present} {side.upper()} channels: use 1 to "
-            f"{present}, or name {cure}."
+            f"{key} = {self.channels[side]} is more than the {present} {side.upper()} channels of "
+            f"{self.boards} {self.product}: use 1 to {present}, or name {cure}."
         )
 
     def _check_within(self, name: str, value: float, limits: Any) -> None:
