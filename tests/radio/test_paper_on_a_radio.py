@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 from gnuradio import cdds, gr
-from gnuradio.cdds import radio
-from support import ROOT, cli_json
+from gnuradio.cdds import radio, runs
+from support import ROOT
 
 pytestmark = pytest.mark.isolated
 FRAME = cdds.BurstFrame(pilot="impulse")
@@ -73,10 +73,8 @@ def test_the_ber_between_two_processes_with_clocks_of_their_own(tmp_path):
 
 
 def test_the_papers_receiver_carries_packets_at_20_db():
-    report = cli_json(
-        *("link", "cable", "--radio", "type=virtual,noise_dbfs=-39", "--seconds", 0.3),
-        *("--set", "receiver.estimator=threshold", "--set", "receiver.detector=mp"),
-    )
+    paper = {"receiver.estimator": "threshold", "receiver.detector": "mp"}
+    report = runs.link("cable", paper, radio="type=virtual,noise_dbfs=-39", seconds=0.3)
     assert report["snr_db"] == pytest.approx(20, abs=1)
     assert report["packets_received"] >= 0.99 * report["packets_sent"] > 400
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from burst_support import FRAME, payloads, send
 from gnuradio import blocks, cdds, gr
-from gnuradio.cdds import radio
+from gnuradio.cdds import radio, runs
 from gnuradio.cdds.flowgraphs.wiring import connect_antennas
 from gnuradio.cdds.frames.burst_plan import BurstPlan
 from gnuradio.cdds.link import traffic
@@ -38,46 +38,37 @@ def test_ofdm_crosses_too(tmp_path, rng):
     assert (tmp_path / "b").read_bytes() == data
 
 
-@pytest.mark.parametrize(
-    ("device", "tx", "rx", "clock_hz"),
-    [
+def test_a_file_crosses_each_kind_of_radio(tmp_path, rng):
+    (tmp_path / "sent").write_bytes(data := rng.bytes(100_001))
+    radios = [
         (B210, 2, 1, 24.576e6),
         (B210, 1, 2, 24.576e6),
         (X310_PAIR, 4, 2, 184.32e6),
         ("type=virtual,model=n310", 4, 1, 122.88e6),
+        ("type=virtual,model=n320", 2, 2, 245.76e6),
         ("type=virtual,model=x410", 4, 1, 245.76e6),
         ("type=virtual,model=e320", 2, 1, 24.576e6),
-        (f"{B210},serial=A;{B210},serial=B", 4, 1, 24.576e6),
-    ],
-)
-def test_a_file_crosses(device, tx, rx, clock_hz, tmp_path, rng):
-    (tmp_path / "a").write_bytes(rng.bytes(100_001))
-    report = cli_json(
-        *(
-            "link",
-            "cable",
-            "--radio",
-            device,
-            "--send",
-            tmp_path / "a",
-            "--receive",
-            tmp_path / "b",
-        ),
-        *settings(diversity__tx_antennas=tx, channel__rx_antennas=rx),
-    )
-    assert (tmp_path / "b").read_bytes() == (tmp_path / "a").read_bytes()
-    assert report["radio"]["master_clock_hz"] == clock_hz
-    assert report["underflows"] == report["late_bursts"] == report["overflows"] == 0
+        ([f"{B210},serial=A", f"{B210},serial=B"], 4, 1, 24.576e6),
+    ]
+    for number, (device, tx, rx, clock_hz) in enumerate(radios):
+        antennas, copy = (
+            {"diversity.tx_antennas": tx, "channel.rx_antennas": rx},
+            tmp_path / str(number),
+        )
+        report = runs.link("cable", antennas, radio=device, send=tmp_path / "sent", receive=copy)
+        assert copy.read_bytes() == data, device
+        assert report["radio"]["master_clock_hz"] == clock_hz
+        assert report["underflows"] == report["late_bursts"] == report["overflows"] == 0
 
 
 def test_each_fault_is_counted_and_costs_only_its_burst():
     device = f"{B210},late=3:4,underflow=7,overflow=10:12:14,outage=16:17"
-    report = cli_json("link", "cable", "--radio", device, "--frames", 300)
+    report = runs.link("cable", radio=device, frames=300)
     assert (report["late_bursts"], report["underflows"], report["overflows"]) == (2, 1, 3)
     missing = {n for first, last in report["missing_ranges"] for n in range(first, last + 1)}
     assert {n // PACKETS_PER_BURST + 1 for n in missing} - {7} == {3, 4, 10, 12, 14, 16, 17}
     assert not report["end_missing"]
-    all_late = cli_json("link", "cable", "--radio", f"{B210},late=1:2", "--frames", 20)
+    all_late = runs.link("cable", radio=f"{B210},serial=2,late=1:2", frames=20)
     assert "radio.lead_ms" in all_late["hint"]
 
 
@@ -87,9 +78,9 @@ def test_a_live_graph_runs_again(capfd):
     receiver = cdds.packet_receiver(FRAME, live=True)
     connect_antennas(graph, 2, transmitter, radio.usrp_transmitter(device))
     graph.connect(radio.usrp_receiver(device, ends_with_transmitter=True), receiver)
-    for runs in (1, 2):
+    for turn in (1, 2):
         run_graph(graph, traffic.feed(transmitter.encoder, traffic.pattern_packets(9, 400)))
-        assert receiver.report()["packets_received"] == 9 * runs
+        assert receiver.report()["packets_received"] == 9 * turn
     assert "buffer" not in capfd.readouterr().out
 
 
@@ -117,9 +108,7 @@ def test_antennas_stay_aligned_to_the_sample_through_faults():
 
 
 def test_the_emulator_can_sit_before_the_sink():
-    report = cli_json(
-        "link", "mmwave", "--radio", B210, "--frames", 300, *settings(radio__emulate="true")
-    )
+    report = runs.link("mmwave", {"radio.emulate": True}, radio=B210, frames=300)
     assert report["radio"]["tx_channels"] == 1
     assert report["snr_db"] == pytest.approx(16, abs=1.5)
     assert report["packets_received"] >= report["packets_sent"] - 1 > 60
