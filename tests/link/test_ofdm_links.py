@@ -43,10 +43,10 @@ def test_subcarriers_fill_the_frame(given, grid):
 @pytest.mark.parametrize("kind", ["one-tap", "lmmse"])
 def test_each_cell_has_the_ratios_of_its_own_gain(kind, rng):
     """On a channel at rest and within the prefix, one tap is the best that can be done."""
-    frame = cdds.BurstFrame(waveform="ofdm", size=256, max_delay=2, max_doppler=0)
+    frame = cdds.BurstFrame(waveform="ofdm", size=256, max_delay=4, max_doppler=0)
     constant = np.linalg.lstsq(frame.basis.T, np.ones(frame.size), rcond=None)[0]
     taps = np.zeros(frame.taps, complex)
-    taps[-frame.first_tap :][:3] = 2, 0, 1.5j
+    taps[-frame.first_tap :][[0, frame.ofdm.prefix]] = 2, 1.5j  # so only one window fits
     estimate = np.array([1, 0, *np.outer(taps, constant).ravel()])
     matrix = tap_matrix(frame, split_taps(frame, estimate)[2])
     modem, data = dsp.Modem(frame), frame.data_indices

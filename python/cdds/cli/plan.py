@@ -68,7 +68,11 @@ def plan_rows(study: "Study", plan: dict[str, Any]) -> describe.Rows:
             f"{plan['guard_symbols']} symbols with the pilot; Table II: {plan['table_overhead']}",
         ),
         ("Layout", layout_as_text(study)),
-        ("", "P is the pilot, d data, and . the guard"),
+        (
+            "",
+            "The first cells: " * bool(frame.subcarriers)
+            + "P is the pilot, d data, and . the guard",
+        ),
         ("Payload", f"{plan['payload_bits_per_second'] / 1e6:.3g} Mbit/s{packets}"),
     ]
     for model, clock in plan["usrp"].items():

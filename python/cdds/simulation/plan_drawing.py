@@ -45,9 +45,10 @@ def paths_as_text(study: Study) -> list[str]:
 
 def layout_as_text(study: Study) -> str:
     """A letter for each run of symbols: P if it holds a pilot, else d for data or . for guard."""
-    runs = np.array_split(
-        make_link(study, USUAL_PACKET_BYTES).symbol_kinds(), min(study.frame.size, LAYOUT_LETTERS)
-    )
+    kinds = make_link(study, USUAL_PACKET_BYTES).symbol_kinds()
+    if study.frame.subcarriers:  # every run would hold a pilot
+        kinds = kinds[:LAYOUT_LETTERS]
+    runs = np.array_split(kinds, min(len(kinds), LAYOUT_LETTERS))
     return "".join("P" if run.max() == 2 else "d."[round(run.mean())] for run in runs)
 
 
