@@ -125,3 +125,18 @@ def test_a_file_that_changes_while_it_is_sent_fails(tmp_path):
             out=os.open(os.devnull, os.O_WRONLY),
             progress=lambda _: path.write_bytes(b"x" * 4000),
         )
+
+
+def test_the_report_names_what_the_copy_lacks_after_all_passes(tmp_path):
+    bursts = bursts_of(scenario := scenario_with("ldpc-1/2"), 1)
+    report = received(scenario, [bursts[n] for n in (2, 3, 0)], tmp_path, tmp_path / "c")
+    assert (report["missing_ranges"], report["end_missing"]) == ([[2, 3]], False)
+    assert "not whole" in report["warnings"][0]
+
+
+def test_samples_for_a_reader_that_has_gone_fail():
+    outlet, inlet = os.pipe()
+    os.close(outlet)
+    with pytest.raises(runs.RunFailed, match="Broken pipe"):
+        runs.tx(scenario_with("ldpc-1/2"), out=inlet)
+    os.close(inlet)

@@ -128,6 +128,12 @@ def test_a_campaign_of_version_1_still_counts():
     assert [each["packet_errors"] for each in report["points"]] == [0, 1, 0, 0]
 
 
+def test_a_recorded_campaign_of_version_1_keeps_its_default_scenario_and_axis():
+    plan = {"overrides": {"frame.max_packets": 1}, "bursts": 2, "packet_bytes": 10}
+    (point,) = runs.measure(inputs=ROOT / "tests/recordings/campaign-1-0", **plan)["points"]
+    assert (point["packets"], point["packet_errors"]) == (2, 0)
+
+
 def test_the_raw_bit_errors_are_those_of_the_noise(antennas, tmp_path):
     (antennas[0] + noise(len(antennas[0]), 4)).astype(np.complex64).tofile(tmp_path / "x.cf32")
     plan = {"compare": [CAMPAIGN[2]], "vary": CAMPAIGN[4], "bursts": 5}
@@ -190,7 +196,7 @@ def test_on_the_emulator_it_agrees_with_sweep():
     [
         ("--vary radio.tx_gain_db=0,5", "no effect on the emulator"),
         ("--vary radio.tx_gain_db=0,5 --end tx --out x", "no effect on a recording"),
-        ("--vary radio.rx_gain_db=0,5 --end rx --in x", "at one moment"),
+        ("--vary radio.rx_gain_db=0,5 --end rx --radio type=virtual", "at one moment"),
         ("--compare frame.symbol_rate_hz=1e6,2e6 --end tx --out x", "one rate"),
         ("--vary channel.snr_db=1,2 --end tx --out x", "emulator alone"),
         ("--compare diversity.scheme=cdds,alamouti", "alamouti"),

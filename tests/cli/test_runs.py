@@ -3,6 +3,7 @@
 
 import csv
 import json
+import os
 import resource
 import signal
 import subprocess
@@ -292,3 +293,18 @@ def test_a_stage_that_exits_ends_its_run_with_an_error(use, tmp_path):
     with pytest.raises(cdds.SettingError, match="SystemExit"):
         getattr(runs, use)("cable", {"diversity.precoder": precoder}, **out)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.isolated
+def test_a_campaign_that_repeats_ends_with_its_listening():
+    report = runs.measure("cable", radio=B210, repeat=True, bursts=5, seconds=0.2)
+    assert report["points"][0]["bursts"] > 5
+    assert not report["points"][0]["packet_errors"]
+
+
+def test_samples_that_nobody_reads_do_not_outlast_a_stop():
+    (outlet, inlet), stop = os.pipe(), threading.Event()
+    threading.Timer(0.2, stop.set).start()
+    report = runs.tx("cable", {"diversity.tx_antennas": 1}, out=inlet, seconds=9, stop=stop)
+    os.close(outlet), os.close(inlet)
+    assert (report["exit_status"], "not read" in report["warnings"][0]) == (1, True)

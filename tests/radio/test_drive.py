@@ -115,7 +115,7 @@ def test_a_log_that_a_spreadsheet_has_saved(change, dialect, drive, tmp_path):
             "line 2: packets_lost = many",
         ),
         (lambda rows: [rows[0], [*rows[1][:5], "1.46", *rows[1][6:]]], "whole number"),
-        (lambda rows: rows, "give each log once"),
+        (lambda rows: rows[:20], "give each log once"),
     ],
 )
 def test_what_is_no_log_is_refused_with_the_cause(change, words, drive, tmp_path):

@@ -49,6 +49,27 @@ bool reassembly::is_whole(std::optional<std::uint64_t> packets_sent) const
            (packets_sent ? own.next == *packets_sent : own.has_ended && own.is_of_one_sender);
 }
 
+std::pair<std::vector<std::pair<std::uint64_t, std::uint64_t>>, bool> reassembly::missing() const
+{
+    std::vector<std::pair<std::uint64_t, std::uint64_t>> gaps;
+    bool has_ended = false;
+    for (const auto& [stream, own] : d_latest) {
+        if (own.index + 1 != d_files)
+            continue;
+        has_ended = own.has_ended;
+        std::uint64_t expected = 0;
+        for (const auto& [page, checksums] : own.checksums)
+            for (std::uint64_t n = page * page_packets; n < (page + 1) * page_packets; ++n) {
+                if (!checksums[n % page_packets])
+                    continue;
+                if (n > expected && gaps.size() < 100)
+                    gaps.emplace_back(expected, n - 1);
+                expected = n + 1;
+            }
+    }
+    return { gaps, !has_ended };
+}
+
 std::vector<std::pair<std::uint64_t, std::uint64_t>> reassembly::spans_to_reorder() const
 {
     const auto is_before = [](const span& a, const span& b) {

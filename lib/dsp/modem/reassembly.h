@@ -26,6 +26,8 @@ public:
     std::size_t files() const { return d_files; }
     /// `packets_sent` stands for the end, where the data has none.
     bool is_whole(std::optional<std::uint64_t> packets_sent = {}) const;
+    /// Of the file that was heard last: its first 100 gaps, and whether its end is missing.
+    std::pair<std::vector<std::pair<std::uint64_t, std::uint64_t>>, bool> missing() const;
     /// The start and the end of each span of the copy's bytes, in their right order. There are
     /// none if they have that order.
     std::vector<std::pair<std::uint64_t, std::uint64_t>> spans_to_reorder() const;

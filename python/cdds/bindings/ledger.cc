@@ -45,6 +45,7 @@ void bind_ledger(py::module_& module)
                 return payloads;
             },
             "result"_a)
+        .def("missing", &dsp::reassembly::missing)
         .def("files", &dsp::reassembly::files)
         .def("is_whole", &dsp::reassembly::is_whole, "packets_sent"_a = py::none())
         .def("spans_to_reorder", &dsp::reassembly::spans_to_reorder);

@@ -17,7 +17,7 @@ from ..errors import SettingError, whole
 from ..frames.burst_plan import BurstPlan
 from ..scenario import ends
 from ..scenario.scenario import Scenario
-from ..settings.versions import first_campaign_turn, first_grid
+from ..settings.versions import first_campaign_axis, first_campaign_turn, first_grid
 from ..simulation.experiment import GAIN_KEY, Experiment, as_text
 from ..simulation.point import Point
 from ..simulation.results import summary
@@ -80,6 +80,15 @@ class Campaign(Sweep):
         turn = usual_turn(bursts)
         turns = {False: (first_campaign_turn(bursts), described), True: (turn, [*described, turn])}
         self._at_own_rates = [Schedule(rows, bursts, *each) for each in turns.values()]
+        if values == 1 and experiment.key == GAIN_KEY:
+            key, value = first_campaign_axis(self.points[0].settings)
+            earlier = [
+                key,
+                bursts,
+                length,
+                *([each.label, as_text(value)] for each in experiment.curves),
+            ]
+            self._at_own_rates.append(Schedule(rows, bursts, first_campaign_turn(bursts), earlier))
         turn, described = turns[not is_emulated]
         if self.points != self.asked:
             described = [*described, [[own.plan.packets, own.plan.frames] for own in self.entries]]

@@ -46,7 +46,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Report:
     results = packet_options.call(measure, arguments, plot=sweep.plot_keys(arguments))
     if arguments.end == "tx":
-        sent = ("Sent", f"{results['bursts_sent']} of {results['bursts_scheduled']} bursts")
+        sent = (
+            "Sent",
+            f"{results['bursts_sent']} bursts; the schedule has {results['bursts_scheduled']}",
+        )
         return Report(results, [sent, *describe.pace_rows(results), *describe.file_rows(results)])
     remarks = {
         f"The schedule was heard {results.get('passes')} times.": results.get("passes", 1) > 1,

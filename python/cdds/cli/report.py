@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import SettingError
 from . import log_table, sweep
-from .output import Report
+from .output import Report, warn
 
 TAKES_SCENARIO = False
 
@@ -31,6 +31,8 @@ def run(arguments: argparse.Namespace) -> Report:
         if any(shown.values()):
             raise SettingError("--metric, --gain-at and --target are for sweeps and campaigns.")
         fields = report_logs(arguments.paths, arguments.out, sweep.plot_keys(arguments))
+        for text in fields["warnings"]:
+            warn(text)
         return Report(fields, log_table.table(fields))
     results = report(*arguments.paths, out=arguments.out, plot=sweep.plot_keys(arguments), **shown)
     rows = sweep.table(results)

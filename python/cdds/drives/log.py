@@ -4,6 +4,7 @@
 import csv
 import itertools
 import math
+import re
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -37,8 +38,10 @@ class LogPoint(NamedTuple):
 
     @classmethod
     def of(cls, cells: Sequence[str]) -> "LogPoint":
-        *texts, number = (each.strip().removeprefix("'") for each in cells)
-        return cls(*log_point(*texts), int(number) if number.isdecimal() else 0)
+        *texts, number = (" ".join(each.split()).removeprefix("'") for each in cells)
+        return cls(
+            *log_point(*texts), int(digits[0]) if (digits := re.match(r"\d+", number)) else 0
+        )
 
 
 @dataclass(frozen=True)
@@ -137,23 +140,37 @@ def read_columns(path: Path, indices: dict[tuple[str, ...], int]) -> NDArray:
     return rows
 
 
+def bursts_of(rows: NDArray) -> NDArray:
+    """Each row's time and SNR as one number, so rounded that a spreadsheet leaves it as it is."""
+    found = rows[np.isfinite(rows[:, 3])] if np.isfinite(rows[:, 3]).any() else np.nan_to_num(rows)
+    return found[:, 0].round(3) + 1j * found[:, 3].round(2)
+
+
 def read_logs(paths: Sequence[Path]) -> Log:
     """Several follow each other in time."""
     indices: dict[tuple[str, ...], int] = {}
-    parts: list[NDArray] = []
-    for path in paths:
-        rows = read_columns(path, indices)
-        rows = rows[rows[:, 0].argsort(kind="stable")]
-        for other, part in zip(paths, parts, strict=False):
-            if np.array_equal(part[:, 1:-1], rows[:, 1:-1], equal_nan=True):
-                raise SettingError(f"{path} has the same rows as {other}: give each log once.")
-        rows[:, 0] += parts[-1][-1, 0] if parts else 0
-        parts.append(rows)
-    seconds, good, lost, snr_db, north, east, speed, versions, point, _ = np.vstack(parts).T
-    named = [LogPoint.of(cells) for cells in indices]
+    parts = [read_columns(path, indices) for path in paths]
+    for (first, ours), (second, theirs) in itertools.combinations(
+        zip(paths, parts, strict=True), 2
+    ):
+        fewer, more = sorted(map(bursts_of, (ours, theirs)), key=len)
+        if np.isin(fewer, more).mean() > 0.5:
+            raise SettingError(f"{second} has the same bursts as {first}: give each log once.")
+    for before, rows in itertools.pairwise(parts):
+        rows[:, 0] += before[:, 0].max()
+    rows = np.vstack(parts)
+    seconds, good, lost, snr_db, north, east, speed, versions, index, _ = rows[
+        rows[:, 0].argsort(kind="stable")
+    ].T
+    used, index = np.unique(index, return_inverse=True)
+    named = [LogPoint.of(cells) for cells, n in indices.items() if n in used]
     points = sorted({each.point: each for each in named}.values(), key=lambda each: each.number)
+    if len(axes := {each.varied for each in points} - {""}) > 1:
+        raise SettingError(
+            f"these logs vary {' and '.join(sorted(axes))}: report each campaign apart."
+        )
     names = [each.point for each in points]
-    point = np.array([names.index(each.point) for each in named])[point.astype(int)]
+    point = np.array([names.index(each.point) for each in named])[index]
     return Log(
         points, point, seconds, good + lost, lost, snr_db, north, east, speed, int(versions.min())
     )

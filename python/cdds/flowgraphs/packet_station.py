@@ -123,6 +123,7 @@ class station_driver(kept_alive):
         for port in ("delivered", "report"):
             self.message_port_register_out(pmt.intern(port))
         listener.keep_results(True)
+        listener.set_log_level("error")  # its hints take every failed try for a loss
 
     def start(self) -> bool:
         self._is_running = True

@@ -59,6 +59,12 @@ class Outputs(contextlib.ExitStack):
         self.claim(flag, path)
         is_new = not path.exists()
         file = self.enter_context(path.open("ab", buffering=0))
+        self.lock(flag, path, file)
+        if is_new:
+            self.callback(lambda: None if self._is_kept else path.resolve().unlink(missing_ok=True))
+        return file
+
+    def lock(self, flag: str, path: Path, file: BinaryIO) -> None:
         try:
             if path.is_file():
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -68,12 +74,6 @@ class Outputs(contextlib.ExitStack):
             ) from None
         except OSError:
             pass  # some network file systems have no locks
-        if is_new:
-            self.remove_if_refused(path)
-        return file
-
-    def remove_if_refused(self, path: Path) -> None:
-        self.callback(lambda: None if self._is_kept else path.resolve().unlink(missing_ok=True))
 
     def folder(self, flag: str, folder: Path, names: Iterable[str]) -> None:
         """For files of these names, which are written when the run has counted something."""

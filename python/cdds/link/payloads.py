@@ -64,13 +64,14 @@ class PayloadFile(PayloadOutput):
             self._name, growing = str(target), target
             if has_contents(target):
                 outputs.claim("--receive", target, replaces=not is_measured(target))
+                outputs.lock("--receive", target, outputs.enter_context(target.open("rb")))
                 growing = free_name(target.resolve())
             self._descriptor = outputs.create("--receive", growing).fileno()
             if growing != target:
                 shutil.copymode(target, growing)
             if growing.is_file():
                 self._path, self._growing = target.resolve(), growing.resolve()
-        self._has_end, self._unread_bytes = has_end, 0
+        self._has_end, self.unread_bytes = has_end, 0
         self._error: OSError | None = None
         self._copy = native.Reassembly(can_reorder=self._growing is not None)
 
@@ -82,14 +83,14 @@ class PayloadFile(PayloadOutput):
         # A pipe that is ready takes this much without blocking, and Ctrl-C must end the wait.
         most = len(data) if stat.S_ISREG(os.fstat(self._descriptor).st_mode) else select.PIPE_BUF
         try:
-            while data and not self._error and not self._unread_bytes:
+            while data and not self._error and not self.unread_bytes:
                 if select.select([], [self._descriptor], [], WAIT_SECONDS)[1]:
                     data = data[os.write(self._descriptor, data[:most]) :]
                 elif self.is_impatient:
                     break
         except OSError as error:
             self._error = OSError(error.errno, error.strerror, str(self._growing or self._name))
-        self._unread_bytes += len(data)
+        self.unread_bytes += len(data)
 
     def tick(self, samples: int) -> None:
         if self._error:
@@ -97,10 +98,10 @@ class PayloadFile(PayloadOutput):
 
     def close(self, report: dict[str, Any]) -> dict[str, Any]:
         self.tick(0)
-        is_whole = bool(report) and self._is_whole(report) and not self._unread_bytes
-        if self._unread_bytes:
+        is_whole = bool(report) and self._is_whole(report) and not self.unread_bytes
+        if self.unread_bytes:
             self.warnings.append(
-                f"{self._name} was not read, and lacks its last {self._unread_bytes} bytes."
+                f"{self._name} was not read, and lacks its last {self.unread_bytes} bytes."
             )
         if self._path and self._growing:
             os.fsync(self._descriptor)
@@ -108,7 +109,11 @@ class PayloadFile(PayloadOutput):
                 reorder(self._growing, spans)
             self._settle(self._path, self._growing, is_whole)
         self.falls_short = not is_whole
-        return {"copy_is_whole": is_whole}
+        fields: dict[str, Any] = {"copy_is_whole": is_whole}
+        if self._copy.files() == 1:  # the ledger has each pass apart, and the copy all together
+            fields["missing_ranges"], lacks_end = self._copy.missing()
+            fields["end_missing"] = lacks_end and self._has_end
+        return fields
 
     def _is_whole(self, report: dict[str, Any]) -> bool:
         if "peer_changes" in report:  # a station, whose protocol keeps the order
@@ -126,8 +131,8 @@ class PayloadFile(PayloadOutput):
 
     def _settle(self, path: Path, growing: Path, is_whole: bool) -> None:
         if growing == path:
-            return
-        if is_whole:
+            self.warnings += [f"{self._name} is not whole."] * (not is_whole)
+        elif is_whole:
             growing.replace(path)
         elif has_contents(growing):
             self.warnings.append(f"{self._name} is as it was; what arrived is in {growing}.")

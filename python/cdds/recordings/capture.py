@@ -228,7 +228,7 @@ class Capture(Listener):
                 self._meta.unlink()
                 self.warnings += [
                     f"there was nothing to record, so there is no {self._data}."
-                ] * bool(report)
+                ] * bool(report and not dropped)
         except OSError as error:
             self.falls_short = True
             self.warnings.append(f"{self._meta} lacks its annotations: {error.strerror}.")

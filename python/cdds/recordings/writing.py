@@ -9,13 +9,16 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import sigmf
 from gnuradio import blocks, gr
+from numpy.typing import NDArray
 
 from .._version import __version__
 from ..errors import SettingError
 from ..link.listener import Listener
 from ..link.outputs import Outputs, has_contents
+from ..link.payloads import PayloadFile
 from ..scenario.scenario import Scenario
 from ..settings.lists import MAX_TX_ANTENNAS
 from ..settings.own_stage import without_code
@@ -83,6 +86,26 @@ def without_ending(name: Path) -> Path:
 def sample_sink(descriptor: int) -> Any:
     """Unlike File Sink, it takes any name, and ends the graph when the disk is full."""
     return blocks.file_descriptor_sink(gr.sizeof_gr_complex, descriptor)
+
+
+class piped_samples(gr.sync_block):
+    """One antenna's raw samples. Unlike GNU Radio's sinks, it can be stopped while it waits."""
+
+    def __init__(self, output: PayloadFile) -> None:
+        super().__init__("cdds_piped_samples", [np.complex64], None)
+        self._output = output
+
+    def work(self, input_items: list[NDArray], output_items: list[NDArray]) -> int:
+        self._output.write([input_items[0].tobytes()])
+        return len(input_items[0])
+
+
+class PipedSamples(PayloadFile):
+    def close(self, report: dict[str, Any]) -> dict[str, Any]:
+        self.tick(0)
+        self.falls_short = self.unread_bytes > 0
+        self.warnings += ["--out - was not read, and lacks its last samples."] * self.falls_short
+        return {}
 
 
 def is_sent_signal(metadata: Path) -> bool:

@@ -108,6 +108,7 @@ class ResultFiles(Listener):
         results = Results(report)
         results.save(self._path)
         self.warnings = [results.draw(self._path.with_suffix(""))]
+        self.falls_short = any(self.warnings)
         return {"files": [str(each) for each in sorted(self._path.parent.glob("measure.*"))]}
 
 

@@ -67,6 +67,8 @@ class Hearing:
 
             names = [inputs] if isinstance(inputs, str | Path) else inputs
             self._recordings = read_recordings([Path(each) for each in names], sample_format)
+        #: The settings that the recordings carry.
+        self.recorded = next((each.settings for each in self._recordings if each.settings), None)
         for each in self._recordings:
             if sample_rate is not None:
                 each.sample_rate_hz = hertz("--sample-rate", sample_rate, 1)
@@ -75,8 +77,7 @@ class Hearing:
 
     def scenario(self, source: parts.ScenarioSource, overrides: parts.Overrides) -> Scenario:
         """Without a `source`, the recording's own. Of the ways to read them, the one that works."""
-        recorded = next((each.settings for each in self._recordings if each.settings), None)
-        if source or not recorded:
+        if source or not (recorded := self.recorded):
             scenario = parts.scenario_from(source, overrides)
         else:
             scenario = Scenario(

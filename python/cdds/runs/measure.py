@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import SettingError, whole
 from ..scenario.scenario import Scenario
+from ..settings.versions import campaign_arguments
 from . import parts
 from .hearing import Hearing, Inputs
 from .run import Report, Run, command
@@ -79,9 +80,15 @@ def measure(
         parts.check_display()
     table: dict[str, Any] = {"packet_bytes": packet_bytes, "gain_at": gain_at, "plot": plot}
     table["own_rates"] = own_rates
-    source = scenario or parts.DEFAULT_PRESET
+    hearing = None if is_emulated or end == "tx" else Hearing(radio, inputs, seconds, *describing)
+    source, overrides = scenario or parts.DEFAULT_PRESET, dict(overrides or {})
+    if hearing and hearing.recorded:
+        source, overrides = campaign_arguments(hearing.recorded, scenario, overrides) or (
+            source,
+            overrides,
+        )
     experiment = read_experiment(
-        source, overrides or {}, vary=vary, compare=compare, metric="packet_error_rate", **table
+        source, overrides, vary=vary, compare=compare, metric="packet_error_rate", **table
     )
     if any(curve.values for curve in experiment.curves):
         raise SettingError(
@@ -89,7 +96,7 @@ def measure(
             "at each value: use sweep.values, or --vary."
         )
     if not experiment.values:
-        key = GAIN_KEY if radio else experiment.key
+        key = experiment.key if is_emulated else GAIN_KEY
         experiment = experiment.varying(key, [Scenario(experiment.settings)[key]])
     bursts = whole("--bursts", bursts, 1, 10**8)
     campaign = Campaign(experiment, options.get("seed", 0), bursts, is_emulated)
@@ -99,11 +106,10 @@ def measure(
         run.outputs.inputs += experiment.files
         if end == "tx":
             return ends.send(run, campaign, out, radio, repeat)
-        if is_emulated:
+        if not hearing:
             if gui:
                 parts.open_window(run).add_schemes(campaign)
             return ends.emulate(run, campaign, out, noting)
-        hearing = Hearing(radio, inputs, seconds, *describing)
         return ends.listen(
             run, campaign, hearing, out, noting, bool(radio and not end), repeat, gui
         )

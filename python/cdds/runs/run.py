@@ -212,6 +212,8 @@ class Run(contextlib.ExitStack):
 
     def _tick(self) -> None:
         self._check()
+        if self._wind_down and any(decoder.has_ended() for decoder, _ in self._readings):
+            self._is_ending = True  # nobody hears what would still be sent
         samples = self.samples()
         for listener in self._listeners:
             with self._guard():

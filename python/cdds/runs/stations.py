@@ -175,6 +175,8 @@ def station(
         report = with_rates(run, packets.completed(own.report()))
         lost = report["packets_dropped"] + report["packets_expired"] + report["peer_changes"]
         is_short = bool(send) and packets.has_end and (lost > 0 or not report["end_sent"])
+        if is_short and report["peer_changes"]:
+            run.warn("the peer started again, so neither of its runs has the whole file.")
         return run.report(report, is_short or report["peer_snr_db"] is None)
 
 

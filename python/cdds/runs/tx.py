@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The sending end alone: to a radio, to recordings or to a pipe."""
 
-import os
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -28,17 +27,22 @@ def send_to(run: Run, source: Any, out: parts.Place, radio: parts.Radios) -> Non
     if radio is not None:
         parts.open_radio(run, radio, sends=True, listens=False).add_sender(run.graph, source)
         return
-    from ..recordings.writing import NewRecordings, sample_sink  # sigmf is slow to load
+    from ..recordings.writing import (
+        NewRecordings,
+        PipedSamples,
+        piped_samples,
+    )  # sigmf is slow to load
 
     if isinstance(place, Path):
         sinks = run.keep(NewRecordings(place, run.scenario, run.outputs)).sinks()
     elif isinstance(place, int) and run.scenario.frame.tx_antennas == 1:
-        sinks = [sample_sink(os.dup(place))]
+        sinks = [piped_samples(run.keep(PipedSamples(place, run.outputs, has_end=False)))]
     else:
         raise SettingError(
             f"--out takes a name, or - for one antenna's samples, and diversity.tx_antennas = "
             f"{run.scenario.frame.tx_antennas}: set that to 1, or give a name."
         )
+    run.callback(sinks.clear)  # until then it keeps a Python block alive
     for antenna, sink in enumerate(sinks):
         run.graph.connect((source, antenna), sink)
 

@@ -118,3 +118,17 @@ def log_point(point: str, curve: str, varied: str, value: str) -> tuple[str, str
         setting, _, curve = point.partition(", ")
         varied, _, value = setting.partition(" = ")
     return point, curve, varied, value
+
+
+def campaign_arguments(
+    recorded: Mapping[str, Any], scenario: Any, overrides: Mapping[str, Any]
+) -> tuple[Any, dict[str, Any]] | None:
+    """What a campaign's scenario and overrides meant when a recording of version 1 was made."""
+    return (
+        (scenario or "two-path", {"version": 1, **overrides}) if recorded["version"] == 1 else None
+    )
+
+
+def first_campaign_axis(settings: Mapping[str, Any]) -> tuple[str, Any]:
+    """Without a radio or an axis of its own, a campaign of version 1 named the scenario's SNR."""
+    return "channel.snr_db", settings["channel.snr_db"]

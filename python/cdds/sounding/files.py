@@ -38,6 +38,9 @@ class SoundingFiles(Listener):
                 folder / "paths-over-time.csv": as_csv(rows),
             }
         )
-        for name, axes in PICTURES.items():
-            write_all(rendered(draw(rows, *axes), folder / name))
+        try:
+            for name, axes in PICTURES.items():
+                write_all(rendered(draw(rows, *axes), folder / name))
+        except OSError as error:
+            self.warnings, self.falls_short = [f"{error.filename}: {error.strerror}."], True
         return {}
