@@ -134,6 +134,12 @@ def test_a_recorded_campaign_of_version_1_keeps_its_default_scenario_and_axis():
     assert (point["packets"], point["packet_errors"]) == (2, 0)
 
 
+@pytest.mark.isolated
+def test_a_campaign_is_the_same_on_a_radio_and_in_its_recording(tmp_path):
+    live = runs.measure("cable", bursts=3, radio="type=virtual", record=tmp_path / "r")
+    assert runs.measure("cable", bursts=3, inputs=tmp_path / "r")["points"] == live["points"]
+
+
 def test_the_raw_bit_errors_are_those_of_the_noise(antennas, tmp_path):
     (antennas[0] + noise(len(antennas[0]), 4)).astype(np.complex64).tofile(tmp_path / "x.cf32")
     plan = {"compare": [CAMPAIGN[2]], "vary": CAMPAIGN[4], "bursts": 5}

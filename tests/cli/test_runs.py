@@ -170,6 +170,7 @@ def test_a_function_returns_what_its_command_prints():
     printed = json.loads(cli("link", "--frames", 20, "--json").stdout)
     returned = runs.link(frames=20)
     assert printed.keys() == returned.keys()
+    assert printed.pop("level_dbfs") == pytest.approx(returned["level_dbfs"])  # summed in pieces
     assert {key for key in printed if printed[key] != returned[key]} <= {
         *("wall_seconds", "cpu_seconds", "realtime_factor", "realtime_factor_per_core")
     }

@@ -97,6 +97,8 @@ def report_logs(
     log = read_logs(logs)
     rows = [(each, (log.point == n) & (log.packets > 0)) for n, each in enumerate(log.points)]
     rows = [(each, own) for each, own in rows if own.any()]
+    if not rows:
+        raise SettingError(f"{logs[0]} holds no packet, heard or lost: there is nothing to report.")
     shares = [log.lost[own] / log.packets[own] for _, own in rows]
     stretch = stretch_bursts(shares, [log.snr_db[own] for _, own in rows])
     points = []
