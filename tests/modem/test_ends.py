@@ -248,6 +248,11 @@ def test_a_key_frame_crosses_an_idle_link_and_lasting_overload_is_dropped():
     assert sender.counts()["packets_dropped"] > 20
 
 
+def test_live_traffic_is_never_held_up():
+    sender = cdds.packet_transmitter(LDPC, max_wait_ms=1e5)
+    assert all(sender.send(bytes(2000), timeout_seconds=0) for _ in range(2000))
+
+
 def copy_of(frame, bursts):
     graph, sink = gr.top_block(), blocks.vector_sink_b()
     source = blocks.vector_source_c(np.hstack(bursts)[0])

@@ -11,7 +11,7 @@ namespace gr::cdds {
 namespace {
 
 /// For send(): enough of both to bridge the pauses of a Python thread that shares its interpreter.
-constexpr double send_limit_bursts = 64, send_limit_bits = 2.5e6;
+constexpr double least_send_bursts = 64, send_limit_bits = 2.5e6;
 /// A message port cannot push back, so it gets far more room than send().
 constexpr double queue_limit_bits = 1 << 28;
 
@@ -43,7 +43,7 @@ packet_source::packet_source(const std::string& name, io_signature::sptr outputs
                              const burst_layout& frame, std::optional<std::uint32_t> stream)
     : packet_encoder(name, io_signature::make(0, 0, 0), std::move(outputs)),
       d_frame(frame),
-      d_send_limit_bursts(std::max(send_limit_bursts, bursts_of(frame, send_limit_bits))),
+      d_send_limit_bursts(std::max(least_send_bursts, bursts_of(frame, send_limit_bits))),
       d_queue_limit_bursts(bursts_of(frame, queue_limit_bits)),
       d_queue(frame, stream),
       d_mode(dsp::mode_of(frame))
@@ -60,7 +60,7 @@ bool packet_source::send(const std::string& payload, bool end_of_file, bool more
         dsp::in_range("timeout_seconds", timeout_seconds, 0, 1e6));
     std::unique_lock lock(d_mutex);
     if (!d_has_room.wait_for(
-            lock, timeout, [&] { return d_discards || d_queue.bursts() < d_send_limit_bursts; }) ||
+            lock, timeout, [&] { return d_discards || d_queue.bursts() < send_limit_bursts(); }) ||
         d_discards)
         return false;
     add({ payload.begin(), payload.end() }, end_of_file, d_mode);
@@ -77,6 +77,12 @@ void packet_source::add(std::vector<std::uint8_t> payload, bool ends_file, dsp::
     d_busy_since_seconds = d_busy_since_seconds.value_or(now);
     drop_stale(now);
     d_queue.add(std::move(payload), ends_file, mode, is_dropped, now);
+}
+
+/// Live traffic that is held up would grow old in its source, where nothing counts or drops it.
+double packet_source::send_limit_bursts() const
+{
+    return d_max_wait_seconds < INFINITY ? d_queue_limit_bursts : d_send_limit_bursts;
 }
 
 void packet_source::drop_stale(double now)
@@ -236,7 +242,7 @@ bool packet_source::take_burst(bool is_finishing)
         d_busy_since_seconds.reset();
     drop_stale(wall_seconds());
     const bool has_taken = d_queue.take(d_burst, d_expects_more && !is_finishing);
-    if (d_queue.bursts() < d_send_limit_bursts * 7 / 8)
+    if (d_queue.bursts() < send_limit_bursts() * 7 / 8)
         d_has_room.notify_all();
     return has_taken;
 }

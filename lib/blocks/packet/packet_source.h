@@ -55,6 +55,7 @@ private:
     void add(std::vector<std::uint8_t> payload, bool ends_file, dsp::burst_mode mode,
              bool is_dropped = false);
     void add_pattern();
+    double send_limit_bursts() const;
     void drop_stale(double now);
     bool take_burst(bool is_finishing);
     void wait_for_air();
