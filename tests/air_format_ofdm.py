@@ -12,23 +12,31 @@ def e(turns):
     return np.exp(2j * np.pi * turns)
 
 
+def lattice(length, symbols, doppler_span, delay_span, branches):
+    """The worth of so many symbols, and their C, d and a."""
+    wanted = length - min(math.ceil(delay_span), length // 16)
+    counts = [count for count in range(1, length) if 210**16 % count == 0]
+    carriers = min(counts, key=lambda count: (abs(count - wanted), count))
+
+    def least_gap(d, a):
+        near = [Fraction(j * a, d) for j in range(1, d) if j * carriers / d < delay_span + 5]
+        return min((symbols * abs(turn - round(turn)) for turn in near), default=math.inf)
+
+    for d in range(max(carriers // 6, 2 * branches), 2 * branches - 1, -1):
+        a = max(range(d), key=lambda a: least_gap(d, a))
+        if least_gap(d, a) >= max(doppler_span + 0.25, 1.5) and carriers >= delay_span + 5:
+            return symbols * carriers * (d - branches) / d, carriers, d, a
+    return (0,)
+
+
 class OfdmFrames:
     def __init__(self, size, doppler_span, delay_span, branches=1):
         self.size, self.branches = size, branches
-        symbols = next(u for u in range(4, size) if size % u == 0 and u >= doppler_span + 1)
-        self.length = length = size // symbols
-        wanted = length - min(math.ceil(delay_span), length // 16)
-        counts = [count for count in range(1, length) if 210**16 % count == 0]
-        self.carriers = carriers = min(counts, key=lambda count: (abs(count - wanted), count))
-
-        def least_gap(d, a):
-            near = [Fraction(j * a, d) for j in range(1, d) if j * carriers / d < delay_span + 5]
-            return min((symbols * abs(turn - round(turn)) for turn in near), default=math.inf)
-
-        for d in range(max(carriers // 6, 2 * branches), 1, -1):
-            a = max(range(d), key=lambda a: least_gap(d, a))
-            if least_gap(d, a) >= max(doppler_span + 0.25, 1.5):
-                break
+        divisors = [u for u in range(4, size) if size % u == 0 and u >= doppler_span + 1][:2]
+        options = {u: lattice(size // u, u, doppler_span, delay_span, branches) for u in divisors}
+        symbols = max(options, key=lambda u: options[u][0])
+        _, carriers, d, a = options[symbols]
+        self.carriers, self.length = carriers, (length := size // symbols)
         self.pilots, self.data = np.zeros((branches, size), complex), []
         for u in range(symbols):
             free = []

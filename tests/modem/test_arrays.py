@@ -66,9 +66,12 @@ def staged_packets(frame, samples):
 
 
 @both_formats
-@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "64qam"])
-def test_the_block_the_stages_and_the_arrays_send_and_receive_alike(frame, modulation):
-    frame = frame.replace(modulation=modulation)
+@pytest.mark.parametrize(
+    ("waveform", "modulation"),
+    [("afdm", "bpsk"), ("afdm", "qpsk"), ("afdm", "64qam"), ("ofdm", "16qam")],
+)
+def test_the_block_the_stages_and_the_arrays_send_and_receive_alike(frame, waveform, modulation):
+    frame = frame.replace(waveform=waveform, modulation=modulation)
     samples = dsp.BurstTransmitter(frame).transmit(MIXED)
     assert np.array_equal(send(frame, MIXED), samples)
     assert np.array_equal(staged_samples(frame, MIXED), samples)
@@ -226,14 +229,18 @@ def test_32_bytes_fit_one_frame_of_512():
     assert (burst.frames, burst.payloads) == (1, payloads(1, 32))
 
 
-@pytest.mark.parametrize("waveform", ["afdm", "otfs"])
+def test_otfs_on_the_other_formats_grid_gets_a_hint_too():
+    receiver = dsp.BurstReceiver(LDPC.replace(waveform="otfs"))
+    assert not arrived(receiver.receive(through_cable(send(FRAME.replace(waveform="otfs"), MIXED))))
+    assert "frame.doppler_bins" in receiver.report()["hint"]
+
+
+@pytest.mark.parametrize("waveform", [{}, {"waveform": "otfs", "doppler_bins": 16}], ids=str)
 @pytest.mark.parametrize("modulation", ["qpsk", "16qam"])
 @pytest.mark.parametrize(("sent", "own"), [(FRAME, LDPC), (LDPC, FRAME)], ids=["1", "2"])
 def test_a_receiver_that_hears_the_other_format_says_so(sent, own, waveform, modulation):
-    samples = through_cable(
-        send(sent.replace(waveform=waveform, modulation=modulation), payloads(12))
-    )
-    receiver = dsp.BurstReceiver(own.replace(waveform=waveform))
+    samples = through_cable(send(sent.replace(**waveform, modulation=modulation), payloads(12)))
+    receiver = dsp.BurstReceiver(own.replace(**waveform))
     assert not arrived(receiver.receive(samples))
     report = receiver.report()
     assert report["headers_foreign"] == report["preambles"] > 0

@@ -94,7 +94,7 @@ def test_the_replay_example_takes_its_frame_from_a_recording(tmp_path):
 def test_otfs_bursts_with_the_first_grid_are_still_read(tmp_path):
     otfs, first = {"frame.waveform": "otfs"}, {"version": 1, "frame.code": "ldpc-1/2"}
     grids = [cdds.Scenario.load("cable", otfs | each).frame.doppler_bins for each in (first, {})]
-    assert grids == [16, 8]
+    assert grids == [16, 4]
     plan = {"compare": ["frame.waveform=afdm,otfs"], "bursts": 2}
     runs.measure("cable", first, end="tx", out=tmp_path / "x", own_rates=True, **plan)
     samples = (tmp_path / "x-0.sigmf-data").rename(tmp_path / "x.cf32")

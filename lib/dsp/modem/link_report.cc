@@ -161,7 +161,8 @@ std::optional<std::string> link_report::hint() const
                     format == 1 ? "bpsk" : "ldpc-1/5", ".");
     if (!packets.headers_good)
         return "Bursts are found, but no header decodes: both ends must use the same waveform, "
-               "modulation, steps, frame.max_delay, frame.max_doppler, pilot and sample rate.";
+               "modulation, steps, frame.max_delay, frame.max_doppler, pilot and sample rate, "
+               "and for OTFS the same frame.doppler_bins, whose auto depends on the code.";
     if (2 * (packets.packets_failed + packets.headers_failed) < packets.packets_lost &&
         packets.headers_good >= search.preambles)
         return "Many packets are never heard: raise the gains against deep fades, and look for "

@@ -36,11 +36,12 @@ def first_grid(settings: Mapping[str, Any], frame: Any) -> dict[str, Any]:
     chose for every code as it still does for format 1."""
     if settings.get("frame.doppler_bins") or not (frame.doppler_bins and hasattr(frame, "code")):
         return {}
-    bins = frame.replace(code=burst_code(1), payload_bits_per_second=None).doppler_bins
-    steps = [list(step) for step in frame.steps]
-    return (
-        {} if bins == frame.doppler_bins else {"frame.doppler_bins": bins, "diversity.steps": steps}
-    )
+    try:
+        bins = frame.replace(code=burst_code(1), payload_bits_per_second=None).doppler_bins
+    except SettingError:  # no grid fitted then
+        return {}
+    overrides = {"frame.doppler_bins": bins, "diversity.steps": list(map(list, frame.steps))}
+    return {} if bins == frame.doppler_bins else overrides
 
 
 def recording_settings(stored: Mapping[str, Any]) -> dict[str, Any]:

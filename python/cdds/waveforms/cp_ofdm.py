@@ -79,19 +79,26 @@ def ofdm_grid(
         fast = filter(has_small_factors, range(length // 2, length))
         return min(fast, key=lambda count: abs(count - wanted))
 
+    def with_pilots(symbols: int) -> OfdmGrid | None:
+        count, delay_reach = carriers(symbols), delay_span + DELAY_MARGIN
+        doppler_reach = max(doppler_span + DOPPLER_MARGIN, LEAST_DOPPLER_REACH)
+        for spacing in range(max(count // LEAST_PILOTS, 2 * branches), 2 * branches - 1, -1):
+            # The aliases that are too near in delay must be far enough in Doppler.
+            near = np.arange(1, min(math.ceil(delay_reach * spacing / count - 1e-9), spacing))
+            turns = np.outer(np.arange(spacing), near) % spacing
+            gaps = np.minimum(turns, spacing - turns).min(axis=1, initial=size * spacing)
+            if delay_reach <= count and gaps.max() * symbols / spacing >= doppler_reach - 1e-9:
+                return OfdmGrid(symbols, size // symbols, count, spacing, int(gaps.argmax()))
+        return None
+
     divisors = [count for count in range(1, size // 2 + 1) if size % count == 0]
-    least = max(LEAST_SYMBOLS, doppler_span + 1 - 1e-9)
-    symbols = next((count for count in divisors if count >= least), divisors[-1])
     if subcarriers:
-        symbols = min(divisors, key=lambda count: abs(math.log(carriers(count) / subcarriers)))
-    delay_reach = delay_span + DELAY_MARGIN
-    doppler_reach = max(doppler_span + DOPPLER_MARGIN, LEAST_DOPPLER_REACH)
-    count = carriers(symbols)
-    for spacing in range(max(count // LEAST_PILOTS, 2 * branches), 2 * branches - 1, -1):
-        # The aliases that are too near in delay must be far enough in Doppler.
-        near = np.arange(1, min(math.ceil(delay_reach * spacing / count - 1e-9), spacing))
-        turns = np.outer(np.arange(spacing), near) % spacing
-        gaps = np.minimum(turns, spacing - turns).min(axis=1, initial=size * spacing)
-        if delay_reach <= count and gaps.max() * symbols / spacing >= doppler_reach - 1e-9:
-            return OfdmGrid(symbols, size // symbols, count, spacing, int(gaps.argmax()))
-    return None
+        return with_pilots(min(divisors, key=lambda n: abs(math.log(carriers(n) / subcarriers))))
+    # Shorter symbols may leave room to slant the lattice, which then needs fewer pilots.
+    least = max(LEAST_SYMBOLS, doppler_span + 1 - 1e-9)
+    grids = filter(None, map(with_pilots, [count for count in divisors if count >= least][:2]))
+    return max(
+        grids,
+        key=lambda own: own.symbols * own.subcarriers * (own.spacing - branches) / own.spacing,
+        default=None,
+    )

@@ -9,6 +9,13 @@ from .guard import Torus
 from .waveform import SPILL_TAPS, BurstPilot, BurstRange, Waveform
 
 
+def least_bins(paths: BurstRange) -> int:
+    """A Doppler's spill stays in its own delay, which is guarded whole. With turbo rounds it may
+    wrap around there, so one bin more than the span is enough, as it is for OFDM's symbols."""
+    spare = 2 if paths.has_spread_words else 0
+    return max(paths.dopplers - spare, min(paths.dopplers, 4))
+
+
 class Otfs(Waveform):
     name = transform = "otfs"
     own_settings = ("doppler_bins", "phase_rotation")
@@ -28,7 +35,7 @@ class Otfs(Waveform):
         fade in time hurts with under 16: so 16 are taken where the guard stays within a quarter.
         """
         most = size // (paths.delays + paths.data_delays)
-        fitting = [bins for bins in range(paths.dopplers, most + 1) if size % bins == 0]
+        fitting = [bins for bins in range(least_bins(paths), most + 1) if size % bins == 0]
         long = [bins for bins in fitting if 16 <= bins <= most / 2 and not paths.has_spread_words]
         return next(iter(long or fitting), None)
 
@@ -40,10 +47,10 @@ class Otfs(Waveform):
 
     def burst_pilot(self, torus: Torus, kind: str, paths: BurstRange) -> BurstPilot:
         bins, size, delays = torus.columns, torus.columns * torus.rows, paths.delays
-        if bins < paths.dopplers or torus.rows < delays + paths.data_delays:
+        if bins < least_bins(paths) or torus.rows < delays + paths.data_delays:
             raise SettingError(
                 f"frame.doppler_bins = {bins} gives a {bins} x {torus.rows} grid, which "
-                f"cannot hold its guard: it needs {paths.dopplers} Doppler bins and "
+                f"cannot hold its guard: it needs {least_bins(paths)} Doppler bins and "
                 f"{delays + paths.data_delays} delays. "
                 f"Use frame.doppler_bins = {self.burst_grid(size, paths)}."
             )
