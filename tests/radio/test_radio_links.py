@@ -123,7 +123,7 @@ def test_each_end_runs_alone(tmp_path, rng):
     device = f"{B210},play={tmp_path}/burst-0.sigmf-data"
     seconds = 3 * sent["samples"] / sent["sample_rate_hz"] + 1e-5
     cli_json("rx", "cable", "--radio", device, "--seconds", seconds, "--receive", tmp_path / "b")
-    assert (tmp_path / "b").read_bytes() == 3 * data
+    assert (tmp_path / "b").read_bytes() == data  # heard three times, and written once
 
 
 def test_what_a_device_cannot_do_is_refused_with_what_it_can(tmp_path):
