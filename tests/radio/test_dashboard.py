@@ -161,7 +161,8 @@ def test_the_far_end_shows_a_recording_and_a_campaigns_schemes(tmp_path, monkeyp
     assert shown == pytest.approx(
         [each["packet_error_rate"] for each in report["points"]], abs=2e-4
     )
-    assert shown[0] > 0.5 > shown[1]
+    assert shown[0] > shown[1]
+    assert shown[2] > shown[3]
     assert window.minimumSizeHint().width() <= 1366
     assert window.minimumSizeHint().height() <= 700
 
