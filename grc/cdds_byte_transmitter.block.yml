@@ -49,7 +49,7 @@ outputs:
 
 asserts:
 - ${ hasattr(frame, 'preamble') }
-- ${ 1 <= packet_bytes <= 2048 }
+- ${ 1 <= packet_bytes <= frame.max_packet_bytes }
 - ${ tail_wait_ms >= 0 }
 
 templates:

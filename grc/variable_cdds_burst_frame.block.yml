@@ -24,8 +24,8 @@ parameters:
   label: Code
   dtype: enum
   default: ldpc-1/2
-  options: [ldpc-1/5, ldpc-1/3, ldpc-1/2, ldpc-2/3, ldpc-3/4, ldpc-5/6, conv-1/2, conv-3/4, none]
-  option_labels: [LDPC 1/5, LDPC 1/3, LDPC 1/2, LDPC 2/3, LDPC 3/4, LDPC 5/6, Convolutional 1/2, Convolutional 3/4, None]
+  options: [ldpc-1/5, ldpc-1/3, ldpc-1/2, ldpc-2/3, ldpc-3/4, ldpc-5/6, ldpc-short, conv-1/2, conv-3/4, none]
+  option_labels: [LDPC 1/5, LDPC 1/3, LDPC 1/2, LDPC 2/3, LDPC 3/4, LDPC 5/6, LDPC short burst, Convolutional 1/2, Convolutional 3/4, None]
 - id: max_delay
   label: Max delay (symbols)
   dtype: real
@@ -89,6 +89,11 @@ parameters:
   default: None
   hide: part
   category: Details
+- id: max_packet_bytes
+  label: Longest packet (bytes)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if code == 'ldpc-short' else 'part' }
 - id: alamouti
   label: Alamouti
   dtype: bool
@@ -130,7 +135,7 @@ parameters:
   hide: ${ 'part' if waveform == 'ofdm' else 'all' }
   category: Details
 
-value: ${ cdds.BurstFrame(waveform=waveform, size=size, modulation=modulation, code=code, max_delay=max_delay, max_doppler=max_doppler, steps=steps, tx_antennas=tx_antennas if isinstance(steps, str) else None, symbol_rate_hz=symbol_rate_hz, max_offset_hz=max_offset_hz, pilot=pilot, pilot_share=pilot_share, step_room=step_room, prefix=prefix, max_packets=max_packets, payload_bits_per_second=payload_bits_per_second, alamouti=alamouti, c1=c1 if waveform == 'afdm' else None, c2=c2 if waveform == 'afdm' else None, doppler_bins=doppler_bins if waveform == 'otfs' else None, phase_rotation=phase_rotation if waveform == 'otfs' else False, subcarriers=subcarriers if waveform == 'ofdm' else None) }
+value: ${ cdds.BurstFrame(waveform=waveform, size=size, modulation=modulation, code=code, max_delay=max_delay, max_doppler=max_doppler, steps=steps, tx_antennas=tx_antennas if isinstance(steps, str) else None, symbol_rate_hz=symbol_rate_hz, max_offset_hz=max_offset_hz, pilot=pilot, pilot_share=pilot_share, step_room=step_room, prefix=prefix, max_packets=max_packets, payload_bits_per_second=payload_bits_per_second, max_packet_bytes=max_packet_bytes, alamouti=alamouti, c1=c1 if waveform == 'afdm' else None, c2=c2 if waveform == 'afdm' else None, doppler_bins=doppler_bins if waveform == 'otfs' else None, phase_rotation=phase_rotation if waveform == 'otfs' else False, subcarriers=subcarriers if waveform == 'ofdm' else None) }
 
 templates:
   imports: from gnuradio import cdds
@@ -152,6 +157,7 @@ templates:
         prefix=${prefix},
         max_packets=${max_packets},
         payload_bits_per_second=${payload_bits_per_second},
+        max_packet_bytes=${max_packet_bytes},
         alamouti=${alamouti},
         c1=${c1 if waveform == 'afdm' else None},
         c2=${c2 if waveform == 'afdm' else None},
@@ -160,7 +166,7 @@ templates:
         subcarriers=${subcarriers if waveform == 'ofdm' else None},
     )
   callbacks:
-  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${size}, ${max_delay}, ${max_doppler}, ${steps}, ${tx_antennas}, ${symbol_rate_hz}, ${max_offset_hz}, ${pilot}, ${pilot_share}, ${step_room}, ${prefix}, ${max_packets}, ${payload_bits_per_second}, ${alamouti}, ${c1}, ${c2}, ${doppler_bins}, ${phase_rotation}, ${subcarriers}])"
+  - "cdds.callbacks.fixed('${id}', locals(), lambda: [self.${id}, ${size}, ${max_delay}, ${max_doppler}, ${steps}, ${tx_antennas}, ${symbol_rate_hz}, ${max_offset_hz}, ${pilot}, ${pilot_share}, ${step_room}, ${prefix}, ${max_packets}, ${payload_bits_per_second}, ${max_packet_bytes}, ${alamouti}, ${c1}, ${c2}, ${doppler_bins}, ${phase_rotation}, ${subcarriers}])"
 
 documentation: |-
   The frame of a real signal: paths off the grid, and timing and carrier unknown. Give it the ID
@@ -170,6 +176,9 @@ documentation: |-
   With an LDPC code, the receiver reads the code and the modulation from each burst. The other
   codes send an older on-air format, and need about 4 dB more signal. A payload rate lengthens
   LDPC bursts with parity, so that two schemes can be compared at one rate.
+
+  The short burst is one AFDM frame with one short packet, and needs the least signal. It does not
+  go with the staged blocks.
 
   Max delay and max Doppler are those of the physical channel; a carrier offset does not count. A
   bin is the symbol rate over N, which must be a multiple of 16. Steps holds one [doppler, delay]

@@ -98,8 +98,8 @@ def jakes_channel(antennas, preset, snr_db, burst_samples, rng):
     rate_hz = 12.288e6
     bursts = []
     for sent in np.split(antennas, antennas.shape[1] // burst_samples, axis=1):
-        if preset in ("two-path", "cable"):
-            delays_s, powers_db, doppler_hz = rng.uniform(0, 4 / 6.144e6, 2), [0, 0], 18e3
+        if paths := {"two-path": 2, "cable": 2, "three-path": 3}.get(preset):
+            delays_s, powers_db, doppler_hz = rng.uniform(0, 4 / 6.144e6, paths), [0] * paths, 18e3
         else:
             delays_s = 1e-9 * np.array([0, 30, 150, 310, 370, 710, 1090, 1730, 2510]) + rng.uniform(
                 0, 1 / 6.144e6

@@ -22,7 +22,7 @@ struct tap_model {
     std::size_t coefficients() const { return taps * functions(); }
 };
 
-/// The first three send on-air format 1, and the others format 2.
+/// The first three send on-air format 1, the last format 3, and the others format 2.
 enum class code_rate {
     none,
     half,
@@ -32,8 +32,11 @@ enum class code_rate {
     ldpc_1_2,
     ldpc_2_3,
     ldpc_3_4,
-    ldpc_5_6
+    ldpc_5_6,
+    ldpc_short
 };
+
+constexpr std::size_t max_packet_bytes = 2048;
 
 /// What a burst adds to its frames (docs/formats.md). Python's `cdds.BurstFrame` derives it.
 struct burst_layout : frame_layout {
@@ -63,13 +66,16 @@ struct burst_layout : frame_layout {
     std::size_t tail_symbols = 0; ///< and after it
     std::size_t max_frames = 0;   ///< in a burst, unless one packet needs more
     std::size_t max_packets = 0;  ///< in a burst; 0 is as many as fit
+    std::size_t longest_packet_bytes = max_packet_bytes;
     /// Format 2 lengthens its bursts to about this rate; 0 keeps them as short as they can be.
     double payload_bits_per_second = 0;
 
+    /// A short burst is one frame, whose pilot repeats after `preamble_period` and is its preamble.
+    bool is_short() const { return code == code_rate::ldpc_short; }
     /// A burst's length, with its preamble and its silences.
     std::size_t burst_symbols(std::size_t frames) const
     {
-        return lead_symbols + (frames + 1) * samples() + tail_symbols;
+        return lead_symbols + (frames + !is_short()) * samples() + tail_symbols;
     }
 
     /// The frames, not a whole number, in which so many bytes have payload_bits_per_second.
@@ -92,7 +98,5 @@ struct basis_design {
     std::vector<sample> synthesis; ///< [coefficient][mode]
     double prior_power = 1;        ///< of all coefficients together
 };
-
-constexpr std::size_t max_packet_bytes = 2048;
 
 } // namespace gr::cdds

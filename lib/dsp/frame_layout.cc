@@ -42,7 +42,8 @@ const burst_layout& burst_layout::checked() const
     frame_layout::checked();
     in_range("the number of taps", model.taps, 1, double(size));
     in_range("the first tap", model.first_tap, 1 - double(model.taps), 0);
-    in_range("the number of coefficients", model.coefficients(), 1, double(size) - 1);
+    in_range("the number of coefficients", model.coefficients(), 1,
+             double(size) * (1 + is_short()) - 1);
     in_range("the delay span", delay_span, 0, double(size) / 4);
     in_range("the Doppler span", doppler_span, 0, double(size) / 4);
     in_range("the carrier offset's range", max_offset_hz, 0, symbol_rate_hz / 2);
@@ -50,11 +51,13 @@ const burst_layout& burst_layout::checked() const
     in_range("the pulse's length", pulse.size(), 2, 255);
     in_range("a burst's frames", max_frames, 1, 1024);
     in_range("a burst's data symbols", data_indices.size(), 32, double(size));
+    in_range("frame.max_packet_bytes", longest_packet_bytes, 1, max_packet_bytes);
     in_range("a burst's lead", lead_symbols, 1, 1 << 20);
     in_range("a burst's tail", tail_symbols, double(pulse.size()), 1 << 20);
-    dsp::require(size % 16 == 0 && size >= 128 && model.basis.size() == model.functions() * size &&
-                     preamble.size() == size && segment_signs.size() == preamble_segments,
-                 "the burst's tables do not fit its frame");
+    dsp::require(
+        size % 16 == 0 && size >= 128 && model.basis.size() == model.functions() * size &&
+            (is_short() || (preamble.size() == size && segment_signs.size() == preamble_segments)),
+        "the burst's tables do not fit its frame");
     in_range("the number of branches", model.branches, 1, 2);
     dsp::require(model.branches == 1 ||
                      (model.taps % 2 == 0 && second_pilot.size() == size &&

@@ -35,7 +35,7 @@ def draw(seed):
         "frame.size": choose(128, 256, 384, 512, 1024, 1024, 1536, 2048, 4096),
         "frame.symbol_rate_hz": rate_hz,
         "frame.modulation": choose(*BITS_PER_SYMBOL),
-        "frame.code": choose(*CODE_FORMATS),
+        "frame.code": choose(*(code for code, version in CODE_FORMATS.items() if version < 3)),
         "diversity.tx_antennas": choose(1, 2, 2, 3, 4, 8),
         "channel.rx_antennas": choose(1, 1, 2, 4),
         "channel.profile": choose("random", *SETTINGS["channel.profile"].kind.choices),

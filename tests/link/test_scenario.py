@@ -19,9 +19,10 @@ TEXT = '# Grüße\n[frame]\nwaveform = "otfs"\nsize = 512\n[channel]\ncarrier_hz
 @pytest.mark.parametrize("waveform", ["afdm", "otfs"])
 @pytest.mark.parametrize("antennas", [1, 2, 3, 4])
 def test_presets_load_and_their_settings_give_them_again(preset, waveform, antennas):
-    scenario = cdds.Scenario.load(
-        preset, {"frame.waveform": waveform, "diversity.tx_antennas": antennas}
-    )
+    settings = {"frame.waveform": waveform, "diversity.tx_antennas": antennas}
+    if (preset, waveform) == ("urllc", "otfs"):  # the short burst is AFDM's alone
+        settings["frame.code"] = "ldpc-1/2"
+    scenario = cdds.Scenario.load(preset, settings)
     assert (scenario.frame.waveform, scenario.frame.tx_antennas) == (waveform, antennas)
     for copy in (cdds.Scenario(scenario.settings), pickle.loads(pickle.dumps(scenario))):
         assert (repr(copy.frame), repr(copy.channel)) == (

@@ -104,7 +104,7 @@ def tag(offset, key, value):
 
 
 @pytest.mark.parametrize("waveform", ["afdm", "otfs"])
-@pytest.mark.parametrize("code", CODE_FORMATS)
+@pytest.mark.parametrize("code", [code for code, version in CODE_FORMATS.items() if version < 3])
 def test_the_papers_receiver_takes_every_code_as_one_block_and_as_stages(waveform, code):
     frame = cdds.BurstFrame(waveform=waveform, code=code, pilot="impulse")
     graph, receiver = gr.top_block(), cdds.packet_receiver(frame, estimator="threshold")

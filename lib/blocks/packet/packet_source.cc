@@ -55,7 +55,7 @@ packet_source::packet_source(const std::string& name, io_signature::sptr outputs
 bool packet_source::send(const std::string& payload, bool end_of_file, bool more,
                          double timeout_seconds)
 {
-    dsp::in_range("a packet's length", payload.size(), 1, max_packet_bytes);
+    dsp::checked_packet_bytes(d_frame, payload.size());
     const std::chrono::duration<double> timeout(
         dsp::in_range("timeout_seconds", timeout_seconds, 0, 1e6));
     std::unique_lock lock(d_mutex);
@@ -103,7 +103,7 @@ void packet_source::send_pattern(std::size_t packet_bytes, std::uint64_t packets
 {
     {
         const std::lock_guard lock(d_mutex);
-        d_pattern_bytes = dsp::in_range("a packet's length", packet_bytes, 1, max_packet_bytes);
+        d_pattern_bytes = dsp::checked_packet_bytes(d_frame, packet_bytes);
         d_pattern_left = packets ? packets : UINT64_MAX;
     }
     wake();

@@ -21,7 +21,7 @@ public:
         : packet_decoder("packet_decoder", io_signature::make(1, 1, sizeof(float)),
                          io_signature::make(0, 0, 0)),
           d_has_frame(frame),
-          d_reader(frame ? reader_for(frame->checked())
+          d_reader(frame ? reader_for(dsp::for_staged_block("packet_decoder", *frame))
                          : std::make_unique<dsp::format_1::reader>(burst_layout()))
     {
         for (const char* port : { "packets", "damaged", "report" })

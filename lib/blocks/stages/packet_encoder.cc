@@ -42,7 +42,7 @@ private:
 packet_encoder::sptr packet_encoder::make(const burst_layout& frame,
                                           std::optional<std::uint32_t> stream)
 {
-    return make_block<packet_encoder_impl>(frame.checked(), stream);
+    return make_block<packet_encoder_impl>(dsp::for_staged_block("packet_encoder", frame), stream);
 }
 
 } // namespace gr::cdds

@@ -2,6 +2,7 @@
 // The stage that puts the preamble before a burst.
 #include "blocks/messages.h"
 #include "blocks/ports.h"
+#include "dsp/format/format.h"
 #include "dsp/waveform/framing.h"
 #include "blocks/burst_blocks.h"
 
@@ -61,7 +62,7 @@ private:
 
 preamble_inserter::sptr preamble_inserter::make(const burst_layout& frame)
 {
-    return make_block<preamble_inserter_impl>(frame.checked());
+    return make_block<preamble_inserter_impl>(dsp::for_staged_block("preamble_inserter", frame));
 }
 
 } // namespace gr::cdds

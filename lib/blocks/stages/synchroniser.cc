@@ -4,6 +4,7 @@
 #include "blocks/ports.h"
 #include "blocks/packet/link_log.h"
 #include "blocks/packet/time_stamps.h"
+#include "dsp/format/format.h"
 #include "dsp/sync/frame_cutter.h"
 #include "blocks/burst_blocks.h"
 
@@ -189,7 +190,8 @@ private:
 
 synchroniser::sptr synchroniser::make(const burst_layout& frame, std::size_t rx_antennas)
 {
-    return make_block<synchroniser_impl>(frame.checked(), dsp::checked_rx_antennas(rx_antennas));
+    return make_block<synchroniser_impl>(dsp::for_staged_block("synchroniser", frame),
+                                         dsp::checked_rx_antennas(rx_antennas));
 }
 
 } // namespace gr::cdds

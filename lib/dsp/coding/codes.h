@@ -24,7 +24,7 @@ constexpr code_facts codes[] = {
     { "conv-3/4", 1, 2, 3, 4, 5e-4f }, { "ldpc-1/5", 2, 0, 1, 5, 5e-2f },
     { "ldpc-1/3", 2, 1, 1, 3, 4e-2f }, { "ldpc-1/2", 2, 2, 1, 2, 2e-2f },
     { "ldpc-2/3", 2, 3, 2, 3, 1e-2f }, { "ldpc-3/4", 2, 4, 3, 4, 5e-3f },
-    { "ldpc-5/6", 2, 5, 5, 6, 2e-3f },
+    { "ldpc-5/6", 2, 5, 5, 6, 2e-3f }, { "ldpc-short", 3, 0, 1, 8, 5e-2f },
 };
 
 constexpr const code_facts& facts_of(code_rate code) { return codes[std::size_t(code)]; }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/format/format_1.h"
 #include "dsp/format/format_2.h"
+#include "dsp/format/format_3.h"
 #include "dsp/waveform/constellation.h"
 
 #include <boost/crc.hpp>
@@ -23,6 +24,7 @@ constexpr format_facts formats[] = {
       } },
     { make<burst_writer, format_2::writer>, make<burst_reader, format_2::reader>,
       [](const burst_layout&) { return format_2::slowest_mode; } },
+    { make<burst_writer, format_3::writer>, make<burst_reader, format_3::reader>, mode_of },
 };
 
 /// A longer burst has more diversity, which is worth missing the payload rate by this share.
@@ -57,7 +59,7 @@ std::vector<std::unique_ptr<burst_reader>> make_foreign_readers(const burst_layo
 {
     std::vector<std::unique_ptr<burst_reader>> readers;
     for (const format_facts& each : formats)
-        if (&each != &format_of(frame))
+        if (&each != &format_of(frame) && !frame.is_short())
             readers.push_back(each.make_reader(frame));
     return readers;
 }
@@ -83,6 +85,9 @@ burst_mode changed_mode(const burst_layout& frame, burst_mode mode,
             "modulation = ", modulations[mode.bits_per_symbol / 2].name,
             " is not the frame's, and on-air format 1 cannot announce it: give the frame an ldpc "
             "code.");
+    require(!frame.is_short() || mode.bits_per_symbol == frame.bits_per_symbol,
+            "modulation = ", modulations[mode.bits_per_symbol / 2].name, " does not go with ",
+            own.name, ": use qpsk.");
     return mode;
 }
 

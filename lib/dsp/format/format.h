@@ -156,6 +156,24 @@ burst_mode changed_mode(const burst_layout& frame, burst_mode mode,
                         const std::optional<std::string>& modulation,
                         const std::optional<std::string>& code);
 
+/// Returns `length`, or throws std::invalid_argument if the frame takes no such packet.
+inline std::size_t checked_packet_bytes(const burst_layout& frame, std::size_t length)
+{
+    require(length <= frame.longest_packet_bytes || length > max_packet_bytes, "a packet of ",
+            length, " bytes is longer than frame.max_packet_bytes = ", frame.longest_packet_bytes,
+            ": send shorter ones, or raise that at both ends.");
+    return in_range("a packet's length", length, 1, double(frame.longest_packet_bytes));
+}
+
+/// Returns `frame`, or throws std::invalid_argument if a staged block cannot take its format.
+inline const burst_layout& for_staged_block(const char* name, const burst_layout& frame)
+{
+    require(!frame.checked().is_short(), name,
+            " does not take frame.code = ldpc-short: use "
+            "packet_transmitter and packet_receiver, or another code, such as ldpc-1/2.");
+    return frame;
+}
+
 /// How many packets of these lengths, from the first, go into one burst. One always does.
 std::size_t packets_in_burst(const burst_layout& frame, const burst_writer& writer, burst_mode mode,
                              const std::vector<std::size_t>& lengths);

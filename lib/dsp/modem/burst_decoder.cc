@@ -22,7 +22,9 @@ burst_decoder::burst_decoder(const burst_layout& frame, const decoder_settings& 
       d_max_frames(max_burst_frames(frame)),
       d_keeps_raw_decisions(settings.known_payload),
       d_cleaner(frame),
-      d_detector((settings.design ? make_turbo_detector : make_grid_detector)(frame, settings)),
+      d_detector((frame.is_short()  ? make_path_detector
+                  : settings.design ? make_turbo_detector
+                                    : make_grid_detector)(frame, settings)),
       d_reader(format_of(frame).make_reader(frame)),
       d_outline(d_reader->outline()),
       d_foreign_readers(make_foreign_readers(frame))

@@ -321,7 +321,7 @@ void burst_receiver::end_attempt(worker& own, lock& held)
         return own.frames.data();
     };
     if (own.mender->judge(own.decoder->close(), own.frames_read,
-                          own.pressure == burst_decoder::load::easy, read)) {
+                          own.pressure == burst_decoder::load::easy && !d_frame.is_short(), read)) {
         begin_attempt(own);
         held.lock();
         return;
@@ -333,6 +333,8 @@ void burst_receiver::end_attempt(worker& own, lock& held)
         result.raw_bits = raw.bits;
         result.raw_bit_errors = raw.errors;
     }
+    if (work.burst.is_doubtful && !result.is_whole())
+        (result = {}).is_false_alarm = true;
     result.follows_gap = work.follows_gap;
     result.is_cut_off = work.is_cut_off && !result.is_whole();
     result.measurements = work.burst.measurements;
@@ -360,7 +362,8 @@ void burst_receiver::deliver(lock& held)
         if (d_taken < d_jobs.size())
             wake_workers(true);
         held.unlock();
-        d_on_result(std::move(result));
+        if (!result.is_false_alarm)
+            d_on_result(std::move(result));
         held.lock();
     }
     d_is_delivering = false;

@@ -25,6 +25,7 @@ struct burst_result : burst_contents {
     std::size_t iterations = 0;     ///< of the detector, summed over the frames
     std::size_t frames_hurried = 0; ///< that would have had more, but for overload
     bool is_dropped = false;        ///< by overload, before anything was decoded
+    bool is_false_alarm = false;    ///< then nothing is counted, and nobody is told
     bool is_cut_off = false;        ///< by a gap in the samples, or by their end
     bool follows_gap = false;       ///< there was one since the burst before
     /// The detector's decisions, [frame][data bit], before the code has helped it. Only a receiver

@@ -21,7 +21,7 @@ burst_transmitter::burst_transmitter(const burst_layout& frame, shift_domain dom
       d_samples(frame.size * (d_own ? frame.steps.size() : 1)),
       d_with_prefix(frame.samples())
 {
-    for (std::size_t branch = 0; branch < frame.model.branches; ++branch)
+    for (std::size_t branch = 0; branch < frame.model.branches && !frame.is_short(); ++branch)
         d_preamble.push_back(preamble_symbols(frame, branch));
     if (frame.model.branches > 1)
         d_second.emplace(frame);
@@ -41,8 +41,9 @@ void burst_transmitter::render(sample* const* out)
     };
     antennas.start_burst();
     send_silence(0, d_frame.lead_symbols);
-    send_frame(d_preamble, out, d_frame.lead_symbols);
-    std::size_t sent = d_frame.lead_symbols + d_frame.samples();
+    if (!d_frame.is_short())
+        send_frame(d_preamble, out, d_frame.lead_symbols);
+    std::size_t sent = d_frame.burst_symbols(0) - d_frame.tail_symbols;
     const constellation points(d_mode.bits_per_symbol);
     for (std::size_t bit = 0; bit < d_bits.size(); bit += d_data.size() * d_mode.bits_per_symbol) {
         points.map(&d_bits[bit], d_data.size(), d_data.data());

@@ -69,6 +69,10 @@ std::unique_ptr<frame_detector> make_turbo_detector(const burst_layout& frame,
 std::unique_ptr<frame_detector> make_grid_detector(const burst_layout& frame,
                                                    const decoder_settings& settings);
 
+/// A short burst's: a list of paths, and a matched filter.
+std::unique_ptr<frame_detector> make_path_detector(const burst_layout& frame,
+                                                   const decoder_settings& settings);
+
 /// A user's detector in the place of a built-in one, which still estimates, and finds the headers.
 template <class BuiltIn>
 class with_own_detector : public BuiltIn {

@@ -30,7 +30,7 @@ void ledger::add(const burst_result& burst)
     d_counts.raw_bit_errors += burst.raw_bit_errors;
     d_was_deaf |= burst.is_dropped || burst.follows_gap;
     const std::uint64_t failed_before = d_failed;
-    add(burst, true);
+    add(burst, !burst.is_false_alarm);
     if (burst.is_cut_off) // the channel is not to blame for its end
         d_failed = burst.intact_packets() ? 0 : failed_before;
 }

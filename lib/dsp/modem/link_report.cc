@@ -9,7 +9,7 @@ namespace gr::cdds::dsp {
 namespace {
 
 /// By format: below this, even the usual code gives out.
-constexpr double low_snr_db[] = { 7, 3 };
+constexpr double low_snr_db[] = { 7, 3, -2 };
 
 constexpr char same_frame[] = "both ends must use the same frame settings, steps and sample rate";
 
@@ -158,7 +158,10 @@ std::optional<std::string> link_report::hint() const
                "diversity.steps.";
     if (snr_db < low_snr_db[format - 1])
         return text("Bursts arrive at only ", snr_db, " dB: raise the gains, or use ",
-                    format == 1 ? "bpsk" : "ldpc-1/5", ".");
+                    std::array{ "bpsk", "ldpc-1/5", "more antennas" }[format - 1], ".");
+    if (!packets.headers_good && format == 3)
+        return "Short bursts are found, but none decodes: both ends must use the same "
+               "frame.max_packet_bytes.";
     if (!packets.headers_good)
         return "Bursts are found, but no header decodes: both ends must use the same waveform, "
                "modulation, steps, frame.max_delay, frame.max_doppler, pilot and sample rate, "

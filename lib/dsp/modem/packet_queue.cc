@@ -22,7 +22,7 @@ packet_queue::packet_queue(const burst_layout& frame, std::optional<std::uint32_
 void packet_queue::add(std::vector<std::uint8_t> payload, bool ends_file, burst_mode mode,
                        bool is_dropped, double now_seconds)
 {
-    const std::size_t length = in_range("a packet's length", payload.size(), 1, max_packet_bytes);
+    const std::size_t length = checked_packet_bytes(d_frame, payload.size());
     const code_facts& code = facts_of(mode.code);
     // Never more than the packet takes, so that take() looks at all packets that could fit.
     std::size_t symbols =

@@ -22,6 +22,10 @@ struct found_burst {
     burst_measurements measurements;
     /// The same burst, if what was taken for one of Alamouti's branches is the other.
     std::shared_ptr<const found_burst> with_other_branch;
+    /// A short burst is over when it is found, so here is its frame, as path_channel::hear() takes
+    /// it.
+    std::shared_ptr<const aligned_vector<sample>> window;
+    bool is_doubtful = false; ///< it may be noise, and is a burst only if its checksum holds
 
     /// Of the first symbol after a frame's prefix.
     std::int64_t frame_position(const burst_layout& frame, std::size_t index) const
@@ -100,5 +104,6 @@ public:
 
 /// The one that suits the frame's on-air format.
 std::unique_ptr<burst_finder> make_finder(const burst_layout& frame, std::size_t antennas);
+std::unique_ptr<burst_finder> make_chirp_finder(const burst_layout& frame, std::size_t antennas);
 
 } // namespace gr::cdds::dsp

@@ -23,6 +23,8 @@ constexpr double least_fit_gain = 1.25;
 
 std::unique_ptr<burst_finder> make_finder(const burst_layout& frame, std::size_t antennas)
 {
+    if (frame.is_short())
+        return make_chirp_finder(frame, antennas);
     return std::make_unique<preamble_finder>(frame, antennas);
 }
 

@@ -176,8 +176,7 @@ struct array_transmitter {
             dsp::changed_mode(frame, dsp::mode_of(frame), modulation, code);
         std::vector<std::string> payloads;
         for (const py::object& each : packets)
-            dsp::in_range("a packet's length", payloads.emplace_back(payload_from(each)).size(), 1,
-                          max_packet_bytes);
+            dsp::checked_packet_bytes(frame, payloads.emplace_back(payload_from(each)).size());
         const auto lock = locked(mutex);
         for (const std::string& payload : payloads)
             queue.add({ payload.begin(), payload.end() }, ends_file && &payload == &payloads.back(),
@@ -418,7 +417,7 @@ void bind_modem(py::module_& module)
         const auto writer = dsp::format_of(frame).make_writer(frame);
         const dsp::burst_mode mode = dsp::mode_of(frame);
         const std::vector lengths(frame.max_frames * frame.data_bits() / 8 + 1,
-                                  dsp::in_range("a packet's length", bytes, 1, max_packet_bytes));
+                                  dsp::checked_packet_bytes(frame, bytes));
         std::vector<std::size_t> frames(dsp::packets_in_burst(frame, *writer, mode, lengths));
         for (std::size_t i = 0; i < frames.size(); ++i)
             frames[i] = writer->frames(mode, lengths.data(), i + 1);

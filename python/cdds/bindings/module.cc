@@ -78,6 +78,7 @@ burst_layout read_burst_frame(py::handle frame)
     read_array(frame, "pulse", layout.pulse);
     read(frame, "lead_symbols", layout.lead_symbols);
     read(frame, "tail_symbols", layout.tail_symbols);
+    read(frame, "max_packet_bytes", layout.longest_packet_bytes);
     read(frame, "max_frames", layout.max_frames);
     layout.max_packets = frame.attr("max_packets").cast<std::optional<std::size_t>>().value_or(0);
     layout.payload_bits_per_second =

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import plotting
 from ..folders import own_folder, write_all
-from ..frames.burst_plan import USUAL_PACKET_BYTES
+from ..frames.burst_plan import usual_packet_bytes
 from ..settings.stacking import for_json
 from . import describe, options
 from .output import Report
@@ -55,7 +55,7 @@ def plan_rows(study: "Study", plan: dict[str, Any]) -> describe.Rows:
         grid = f"{frame.doppler_bins} Doppler bins x {frame.size // frame.doppler_bins} delays"
     if frame.subcarriers:
         grid = f"{frame.ofdm_symbols} symbols of {frame.subcarriers} subcarriers"
-    packets = f", in packets of {USUAL_PACKET_BYTES} bytes" * study.has_bursts
+    packets = f", in packets of {usual_packet_bytes(frame)} bytes" * study.has_bursts
     rows: describe.Rows = [
         ("Scenario", study.name),
         (

@@ -6,9 +6,9 @@ from typing import Any
 from gnuradio import gr
 
 from .._loader import native
-from ..errors import number, whole
+from ..errors import number
 from ..frames.burst_frame import BurstFrame
-from ..frames.burst_plan import USUAL_PACKET_BYTES
+from ..frames.burst_plan import checked_packet_bytes
 from ..modem.settings import RxSettings, TxSettings
 from .packet_transceiver import receiving_end, sending_end
 from .wiring import ports
@@ -24,7 +24,7 @@ class byte_transmitter(sending_end):
     def __init__(
         self,
         frame: BurstFrame,
-        packet_bytes: int = USUAL_PACKET_BYTES,
+        packet_bytes: int | None = None,
         tail_wait_ms: float = 0,
         *ordered: Any,
         **named: Any,
@@ -33,7 +33,7 @@ class byte_transmitter(sending_end):
         super().__init__("cdds_byte_transmitter", ports(1, gr.sizeof_char), settings, None)
         packer = native.byte_packer(
             self.encoder,
-            whole("packet_bytes", packet_bytes, 1, native.MAX_PACKET_BYTES),
+            checked_packet_bytes("packet_bytes", packet_bytes, frame),
             number("tail_wait_ms", tail_wait_ms, 0, 1e9),
         )
         self.connect(self, packer)

@@ -10,7 +10,7 @@ from gnuradio import gr
 from .._loader import native
 from ..errors import number, whole
 from ..frames.burst_frame import BurstFrame
-from ..frames.burst_plan import USUAL_PACKET_BYTES
+from ..frames.burst_plan import checked_packet_bytes
 from ..modem.settings import BURST_WAIT_MS, LIVE_WAIT_MS, RxSettings, TxSettings
 from ..scenario import ends
 from ..scenario.scenario import Scenario
@@ -100,10 +100,10 @@ class packet_transmitter(sending_end):
             limit = math.inf if max_wait_ms is None else number("max_wait_ms", max_wait_ms)
             self.encoder.set_max_wait_ms(limit, 0)
 
-    def send_pattern(self, packet_bytes: int = USUAL_PACKET_BYTES, packets: int = 0) -> None:
+    def send_pattern(self, packet_bytes: int | None = None, packets: int = 0) -> None:
         """Sends so many `packets` of the known pattern and finishes, or for 0 never ends."""
         self.encoder.send_pattern(
-            whole("packet_bytes", packet_bytes, 1, native.MAX_PACKET_BYTES),
+            checked_packet_bytes("packet_bytes", packet_bytes, self.settings.frame),
             whole("packets", packets, 0, 2**53),
         )
 

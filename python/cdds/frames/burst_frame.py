@@ -6,19 +6,20 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from .._loader import native
 from ..errors import SettingError, flag, number, one_of, whole
 from ..settings.lists import MAX_SIZE
-from ..settings.table import BURST_CODE, CODE_FORMATS, SETTINGS, checked, required
+from ..settings.table import BURST_CODE, CODE_FORMATS, SETTINGS, SHORT_CODE, checked, required
 from ..waveforms import AFDM, BURST_WAVEFORMS, OFDM
 from ..waveforms.alamouti import pair_up
 from ..waveforms.cp_ofdm import OfdmGrid, ofdm_grid
 from ..waveforms.guard import Torus
 from ..waveforms.waveform import SPILL_TAPS, BurstRange
-from . import burst_signals
+from . import burst_signals, short_frame
 from .frame import Frame, rounded_up
 
 #: By on-air format. Turbo rounds estimate the channel from the data too.
-USUAL_PILOT_SHARES = {1: 0.2, 2: 0.1}
+USUAL_PILOT_SHARES = {1: 0.2, 2: 0.1, 3: 0.18}
 #: A fractional Doppler spills too, so each delay gets this many more cells than it has bins.
 SPILL_BINS = 3
 #: How far the synchroniser's centring may be off.
@@ -40,7 +41,8 @@ class BurstFrame(Frame):
         waveform: afdm, otfs, or ofdm, which fills a frame with several CP-OFDM symbols.
         size: a multiple of 16, from 128.
         max_delay, max_doppler: need not be whole. A carrier offset does not count.
-        code: of the packets: an ldpc code, which sends on-air format 2; conv-1/2, conv-3/4 or none.
+        code: of the packets: an ldpc code, which sends on-air format 2; conv-1/2, conv-3/4 or none;
+            or ldpc-short, for the short burst of format 3.
         symbol_rate_hz: the sample rate is twice this.
         max_offset_hz: the carrier offset that the receiver searches; by default 40 kHz.
         subcarriers: of OFDM, which takes the nearest count that fills the frame with whole symbols;
@@ -50,6 +52,7 @@ class BurstFrame(Frame):
         max_packets: in a burst; by default as many as fit.
         payload_bits_per_second: with an ldpc code, bursts are lengthened with parity to about
             this rate; by default they are as short as they can be. The receiver need not know it.
+        max_packet_bytes: the longest packet; by default 32 with ldpc-short, and else 2048.
         alamouti: every second antenna sends Alamouti's other branch, shifted by its own step.
     """
 
@@ -78,8 +81,11 @@ class BurstFrame(Frame):
         max_packets: int | None = None,
         payload_bits_per_second: float | None = None,
         alamouti: bool = False,
+        max_packet_bytes: int | None = None,
     ) -> None:
         arguments = {name: value for name, value in locals().items() if name != "self"}
+        if str(code).lower() == SHORT_CODE:
+            short_frame.refuse_others(arguments)
         self._read_common(arguments, BURST_WAVEFORMS)
         pilots = self._waveform.burst_pilots
         self.pilot = one_of("frame.pilot", pilot or pilots[0], pilots)
@@ -96,6 +102,9 @@ class BurstFrame(Frame):
                 f"{RATE_KEY} = {self.payload_bits_per_second:g} turns spare cells into parity, "
                 f"which frame.code = {self.code} cannot do: use an ldpc code, or auto."
             )
+        self.max_packet_bytes: int = (
+            checked("frame.max_packet_bytes", max_packet_bytes) or native.MAX_PACKET_BYTES
+        )
         self.symbol_rate_hz: float = checked("frame.symbol_rate_hz", symbol_rate_hz)
         most_hz = self.symbol_rate_hz / 8  # beyond it the signal leaves the matched filter
         self.max_offset_hz = min(USUAL_MAX_OFFSET_HZ, most_hz)
@@ -117,6 +126,11 @@ class BurstFrame(Frame):
                 f"diversity.tx_antennas = {self.tx_antennas} cannot be split into the two branches "
                 "of alamouti-cdds: use 2, 4, 6 or 8."
             )
+        share = checked("frame.pilot_share", pilot_share) or USUAL_PILOT_SHARES[self.format]
+        if self.is_short:
+            short_frame.lay_out(self, arguments, share)
+            self._freeze(arguments)
+            return
         #: The second branch's pilot and preamble are delayed until its taps follow the first's.
         self.branch_delay = (self.branches - 1) * (rounded_up(self.delay_span) + 1 + 2 * SPILL_TAPS)
         self.delay_span += self.branch_delay
@@ -144,9 +158,7 @@ class BurstFrame(Frame):
         if self.ofdm:
             self.ofdm_symbols, self.subcarriers = self.ofdm.symbols, self.ofdm.subcarriers
         self.doppler_bins = self._doppler_bins(doppler_bins)
-        self._place_pilot(
-            checked("frame.pilot_share", pilot_share) or USUAL_PILOT_SHARES[self.format]
-        )
+        self._place_pilot(share)
 
         self.basis, self.basis_powers = self._basis()
         self.preamble_period = burst_signals.preamble_period(
@@ -161,6 +173,11 @@ class BurstFrame(Frame):
         self._freeze(arguments)
 
     @property
+    def is_short(self) -> bool:
+        """Whether a burst is this one frame, without a preamble."""
+        return self.format == 3
+
+    @property
     def sample_rate_hz(self) -> float:
         """Twice the symbol rate."""
         return 2 * self.symbol_rate_hz
@@ -172,7 +189,7 @@ class BurstFrame(Frame):
 
     def burst_symbols(self, frames: int) -> int:
         """The length in symbols of a burst of so many `frames`, with its preamble and silences."""
-        return self.lead_symbols + (frames + 1) * self.samples + self.tail_symbols
+        return self.lead_symbols + (frames + (not self.is_short)) * self.samples + self.tail_symbols
 
     def _basis(self) -> tuple[NDArray, NDArray]:
         return burst_signals.slepian_basis(self.size, self.doppler_span / 2 + CENTRING_ERROR_BINS)

@@ -5,7 +5,7 @@ import bisect
 import math
 
 from .._loader import native
-from ..errors import SettingError
+from ..errors import SettingError, whole
 from .burst_frame import RATE_KEY, BurstFrame
 
 USUAL_PACKET_BYTES = 400
@@ -16,6 +16,23 @@ RATE_TOLERANCE = 0.01
 def rate_of(frame: BurstFrame, packet_bytes: int, frames_by_count: list[int]) -> float:
     symbols = frame.burst_symbols(frames_by_count[-1])
     return 8 * packet_bytes * len(frames_by_count) * frame.symbol_rate_hz / symbols
+
+
+def usual_packet_bytes(frame: object) -> int:
+    """Less than usual, if the frame takes no packet so long."""
+    return min(USUAL_PACKET_BYTES, getattr(frame, "max_packet_bytes", USUAL_PACKET_BYTES))
+
+
+def checked_packet_bytes(name: str, given: int | None, frame: BurstFrame) -> int:
+    """None is the usual length."""
+    if given is None:
+        return usual_packet_bytes(frame)
+    if (length := whole(name, given, 1, native.MAX_PACKET_BYTES)) > frame.max_packet_bytes:
+        raise SettingError(
+            f"{name} = {length} is longer than frame.max_packet_bytes = {frame.max_packet_bytes}: "
+            "use at most that, or raise it at both ends."
+        )
+    return length
 
 
 class BurstPlan:

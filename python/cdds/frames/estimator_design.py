@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._loader import native
+from ..errors import SettingError
 from .burst_frame import BurstFrame
 from .burst_signals import ROLL_OFF
 
@@ -79,6 +80,11 @@ def design_estimator(frame: BurstFrame) -> EstimatorDesign:
     """The LMMSE estimator for a channel of power 1."""
     if not isinstance(frame, BurstFrame):
         raise TypeError(f"the basis estimator needs a BurstFrame, not {frame!r}.")
+    if frame.is_short:
+        raise SettingError(
+            f"the basis estimator needs a guard, and frame.code = {frame.code} has none: use "
+            "packet_receiver, or another code, such as ldpc-1/2."
+        )
     modem = native.Modem(frame)
     pilots = modem.modulate([frame.pilot_symbols, frame.second_pilot])
     echoes = np.vstack(

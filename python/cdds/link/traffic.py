@@ -138,7 +138,13 @@ class Datagrams(Traffic):
 
     is_live, has_end = True, False
 
-    def __init__(self, inlet: socket.socket | int, seconds: float | None = None) -> None:
+    def __init__(
+        self,
+        inlet: socket.socket | int,
+        seconds: float | None = None,
+        most_bytes: int = native.MAX_PACKET_BYTES,
+    ) -> None:
+        self._most_bytes = most_bytes
         self._socket = inlet if isinstance(inlet, socket.socket) else None
         self._descriptor = inlet if isinstance(inlet, int) else inlet.fileno()
         self._seconds, self._refused, self._taken = seconds or math.inf, 0, 0
@@ -148,7 +154,7 @@ class Datagrams(Traffic):
         while time.monotonic() < deadline:
             if not is_readable(self._descriptor, SEND_TIMEOUT_SECONDS):
                 yield None
-            elif 0 < len(payload := self._read()) <= native.MAX_PACKET_BYTES:
+            elif 0 < len(payload := self._read()) <= self._most_bytes:
                 self._taken += 1
                 yield Packet(payload, has_successor=False)
             else:

@@ -132,7 +132,13 @@ class RxSettings(EndSettings):
         detector = None if own_detector else checked("receiver.detector", self.detector)
         if frame.branches > 1 and estimator != "basis":
             raise SettingError("alamouti-cdds needs receiver.estimator = basis.")
-        method = "turbo" if frame.format == 2 and estimator == "basis" else estimator
+        if frame.is_short and (estimator != "basis" or own_estimator or own_detector):
+            name = "detector" if own_detector else "estimator"
+            raise SettingError(
+                f"receiver.{name} = {getattr(self, name)} does not go with frame.code = "
+                f"{frame.code}, which has its own: use auto, or another code, such as ldpc-1/2."
+            )
+        method = "turbo" if frame.format > 1 and estimator == "basis" else estimator
         max_iterations, damping = effort(method, self.max_iterations, self.damping, detector)
         vars(self).update(
             rx_antennas=checked("channel.rx_antennas", self.rx_antennas),
@@ -148,5 +154,5 @@ class RxSettings(EndSettings):
             max_paths=or_usual("receiver.max_paths", self.max_paths),
             own_estimator=own_estimator,
             own_detector=own_detector,
-            design=design_estimator(frame) if estimator == "basis" else None,
+            design=design_estimator(frame) if estimator == "basis" and not frame.is_short else None,
         )

@@ -15,7 +15,7 @@ from ..errors import SettingError
 from ..frames.burst_frame import SPILL_BINS
 from ..frames.burst_signals import preamble_period
 from ..frames.frame import Frame, rounded_up
-from ..settings.table import ALAMOUTI_CDDS
+from ..settings.table import ALAMOUTI_CDDS, SHORT_CODE
 from ..waveforms import WAVEFORMS
 from .disjoint import DisjointSearch, Landing, unbounded
 from .overhead import Cell, Steps, reach, shifted
@@ -32,6 +32,8 @@ QUADRATURE_POINTS = 64
 #: Doppler steps can shorten the preamble's period until a long channel's echoes mislead the
 #: synchroniser. On EVA at 7 dB that lost 2 to 5 % of the packets.
 SHORT_PREAMBLE_PRICE_DB = 2
+#: A wider range gives the noise more places in which to pass for a path.
+SHORT_BURST_PRICE = 4
 
 
 def packed_steps(antennas: int) -> Iterator[Steps]:
@@ -187,6 +189,8 @@ class StepPlanner:
         dopplers, delays = np.ptp(steps, axis=0).tolist()
         unknowns = (self.max_delay + delays + 2) * (2 * self.max_doppler + dopplers + 2)
         pilot_energy = self._settings["frame.pilot_share"] * self._size
+        if self._settings["frame.code"] == SHORT_CODE:  # no guard, and only its paths are estimated
+            return price_db(0, SHORT_BURST_PRICE * math.log(unknowns) / pilot_energy)
         period, usual_period = (
             preamble_period(self._size, 2 * self.max_doppler + span, self.max_delay + delays)
             for span in (dopplers, 0)

@@ -10,6 +10,7 @@ from ..errors import SettingError, whole
 from ..flowgraphs.air import EmulatedAir
 from ..flowgraphs.frame_link import FrameLink
 from ..flowgraphs.packet_link import PacketLink
+from ..frames.burst_plan import checked_packet_bytes
 from ..link import traffic
 from ..link.payloads import payload_output
 from ..link.tally import Tally
@@ -103,8 +104,11 @@ def link(
     rival = None
     if compare and used.frame.tx_antennas > 1:
         rival = used.replace({"diversity.tx_antennas": 1})
-        if not own_rates:
-            used, rival = at_equal_rates([used, rival], parts.checked_packet_bytes(packet_bytes))
+        if used.has_bursts and not own_rates:
+            used, rival = at_equal_rates(
+                [used, rival],
+                checked_packet_bytes("--packet-bytes", packet_bytes, used.burst_frame),
+            )
     has_packets = used.has_bursts or is_real_time or any((send, receive, packet_bytes, *noting))
     # Both runs of a comparison send these many. Packets without bursts are refused here.
     limit = parts.packet_limit(used, packet_bytes, frames, seconds) if has_packets else None

@@ -10,7 +10,7 @@ from typing import Any
 
 from .._loader import native
 from ..errors import SettingError, number, whole
-from ..frames.burst_plan import USUAL_PACKET_BYTES, BurstPlan
+from ..frames.burst_plan import BurstPlan, checked_packet_bytes
 from ..link import traffic
 from ..link.network import UdpAddress
 from ..radio.air import RadioAir
@@ -38,11 +38,6 @@ def checked_seconds(seconds: float | None) -> float | None:
     return None if seconds is None else number("--seconds", seconds, 1e-9, 1e8)
 
 
-def checked_packet_bytes(given: int | None) -> int:
-    given = USUAL_PACKET_BYTES if given is None else given
-    return whole("--packet-bytes", given, 1, native.MAX_PACKET_BYTES)
-
-
 def inlet(place: Place) -> Path | UdpAddress | None:
     if isinstance(place, str) and place.lower().startswith("udp:"):
         return UdpAddress.parse(place)
@@ -64,7 +59,10 @@ def packet_limit(
     scenario: Scenario, packet_bytes: int | None, frames: int | None, seconds: float | None
 ) -> int | None:
     """How many packets fill so many frames, or else seconds. None is no limit."""
-    plan = BurstPlan(scenario.burst_frame, checked_packet_bytes(packet_bytes))
+    plan = BurstPlan(
+        scenario.burst_frame,
+        checked_packet_bytes("--packet-bytes", packet_bytes, scenario.burst_frame),
+    )
     if frames is not None:
         return plan.packets_for_frames(whole("--frames", frames, 1, 10**12))
     return plan.packets_for_seconds(seconds) if (seconds := checked_seconds(seconds)) else None
@@ -79,13 +77,17 @@ def open_traffic(
     repeat: bool = False,
 ) -> traffic.Traffic:
     """`limit` is in packets, and datagrams end after `seconds`. Without `send`, the pattern."""
-    place, length = inlet(send), checked_packet_bytes(packet_bytes)
+    place, length = (
+        inlet(send),
+        checked_packet_bytes("--packet-bytes", packet_bytes, run.scenario.burst_frame),
+    )
     if place is None:
         return traffic.Pattern(length, limit)
     if isinstance(place, UdpAddress):
         if repeat:
             raise SettingError(f"--send {place} is live: leave out --repeat.")
-        return traffic.Datagrams(run.enter_context(place.opened(listens=True))[0], seconds)
+        opened = run.enter_context(place.opened(listens=True))[0]
+        return traffic.Datagrams(opened, seconds, run.scenario.burst_frame.max_packet_bytes)
     descriptor = 0
     if place != STANDARD_STREAM:
         descriptor = run.enter_context(place.open("rb")).fileno()

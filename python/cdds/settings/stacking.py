@@ -13,7 +13,7 @@ from .own_stage import refuse_code
 from .path_table import PathTable
 from .table import SETTINGS, checked
 from .toml import read_file, tomllib
-from .versions import scenario_version
+from .versions import SCENARIO_VERSION, preset_changes, scenario_version
 
 MAX_DEPTH = 32
 PRESET_FOLDER = Path(__file__).with_name("presets")
@@ -106,7 +106,11 @@ def read_scenario(source: str | Path) -> dict[str, Any]:
     """The settings of a preset or a file, on top of the preset that it names as its `base`."""
     table = flattened({key: value for key, value in read_table(source).items() if key != "sweep"})
     refuse_code(table, source)
-    base = read_scenario(one_of("base", table.pop("base"), PRESETS)) if "base" in table else {}
+    base = {}
+    if "base" in table:
+        name = one_of("base", table.pop("base"), PRESETS)
+        changes = preset_changes(name, table.get("version", SCENARIO_VERSION))
+        base = stacked(read_scenario(name), changes)
     return stacked(base, beside(source, table))
 
 

@@ -33,7 +33,7 @@ from .toml import tomllib
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
 CODE_FORMATS: dict[str, int] = native.CODE_FORMATS
-BURST_CODE = "ldpc-1/2"
+BURST_CODE, SHORT_CODE = "ldpc-1/2", "ldpc-short"
 SHIFT_SCHEMES = ("cdds", "cdd", "dodd")
 ALAMOUTI_CDDS = "alamouti-cdds"
 ONE_TAP = "one-tap"
@@ -89,7 +89,8 @@ SETTINGS = {
     "frame.code": Setting(
         word(CODE_FORMATS),
         AUTO,
-        "The `ldpc` codes send [on-air format 2](formats.md), and the others format 1. `auto` is "
+        f"`{SHORT_CODE}` sends [the short burst](formats.md#the-short-burst), the other `ldpc` "
+        "codes [on-air format 2](formats.md), and the rest format 1. `auto` is "
         f"`{BURST_CODE}` for bursts (`conv-1/2` in a file with `version = 1`), and else `none`.",
     ),
     "frame.max_packets": Setting(
@@ -101,6 +102,12 @@ SETTINGS = {
         "With an `ldpc` code, the sender comes as near to [this rate](research.md#equal-rates) as "
         "whole frames allow, and the spare cells become parity. `auto` is the most that the frame "
         "carries.",
+    ),
+    "frame.max_packet_bytes": Setting(
+        count(1, native.MAX_PACKET_BYTES),
+        AUTO,
+        f"The longest packet. With `{SHORT_CODE}` it sizes the code word, so both ends must share "
+        f"it, and `auto` is 32. Otherwise `auto` is {native.MAX_PACKET_BYTES}.",
     ),
     "frame.level": Setting(
         quantity(1e-6, 0.5),
@@ -175,8 +182,8 @@ SETTINGS = {
     "frame.pilot_share": Setting(
         quantity(0.01, 0.9),
         AUTO,
-        "The pilot's share of a frame's energy in bursts. `auto` is 0.1 with an `ldpc` code, and "
-        "else 0.2.",
+        "The pilot's share of a frame's energy in bursts. `auto` is 0.2 in on-air format 1, 0.1 "
+        "in format 2, and 0.18 in format 3.",
     ),
     "frame.pilot_snr_db": Setting(
         quantity(0, 80, DECIBELS),

@@ -6,12 +6,19 @@ from typing import Any
 
 from ..errors import SettingError
 from .kinds import unquoted
-from .table import BURST_CODE, SETTINGS
+from .table import BURST_CODE, SETTINGS, SHORT_CODE
 
 SCENARIO_VERSION = 2
 SWEEP_VERSION = 2
 #: What `diversity.steps = auto` stood for before steps were planned.
 UNPLANNED_STEPS = [[0, 0], [1, 0], [-1, 0], [0, 1], [1, 1], [-1, 1], [0, 2], [1, 2]]
+#: What `urllc` had before it sent the short burst.
+FIRST_URLLC = {
+    "frame.code": "ldpc-1/2",
+    "frame.size": 640,
+    "frame.max_packets": 1,
+    "diversity.steps": [[0, 0], [1, 0], [-1, 0], [2, 0], [0, 2], [1, 2], [-1, 2], [2, 2]],
+}
 
 
 def scenario_version(given: Any) -> int:
@@ -24,7 +31,7 @@ def scenario_version(given: Any) -> int:
 
 
 def burst_code(version: int) -> str:
-    """What `frame.code = auto` means for bursts. Only that and first_grid() tell version 1 from 2.
+    """What `frame.code = auto` means for bursts.
 
     The version stays with the settings, since an override may yet decide whether there are bursts.
     """
@@ -44,6 +51,11 @@ def first_grid(settings: Mapping[str, Any], frame: Any) -> dict[str, Any]:
     return {} if bins == frame.doppler_bins else overrides
 
 
+def preset_changes(name: str, version: Any) -> dict[str, Any]:
+    """What makes a preset the one that a file of this version was based on."""
+    return FIRST_URLLC if name == "urllc" and scenario_version(version) == 1 else {}
+
+
 def recording_settings(stored: Mapping[str, Any]) -> dict[str, Any]:
     """Today's settings, from a recording's flat table. Every writer has named its version and
     written out each `auto` that shaped the signal, so the table alone decides."""
@@ -53,6 +65,9 @@ def recording_settings(stored: Mapping[str, Any]) -> dict[str, Any]:
 def earlier_readings(settings: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """Overrides that give each `auto` an earlier meaning, the likeliest first. They are for samples
     that carry no settings, and in which these settings find nothing."""
+    if settings.get("frame.code") == SHORT_CODE:
+        yield FIRST_URLLC
+        return
     code = {} if settings.get("frame.code") else {"frame.code": burst_code(1)}
     if code and settings["version"] > 1:
         yield code

@@ -12,6 +12,7 @@ from typing import Any
 from .._loader import native
 from ..errors import SettingError, nearest, number, one_of, whole
 from ..frames.burst_plan import USUAL_PACKET_BYTES
+from ..frames.short_frame import SHORT_PACKET_BYTES
 from ..settings.kinds import SWITCH, unquoted
 from ..settings.own_stage import STAGE_KEYS, OwnStage, refuse_code
 from ..settings.stacking import (
@@ -23,7 +24,7 @@ from ..settings.stacking import (
     read_table,
     stacked,
 )
-from ..settings.table import SETTINGS
+from ..settings.table import SETTINGS, SHORT_CODE
 from ..settings.toml import read_value
 from .plot_style import PlotStyle
 
@@ -265,6 +266,11 @@ def load_experiment(source: str | Path, overrides: Mapping[str, Any]) -> Experim
     axis_keys = ["vary", "values", "curves"]
     table = checked_table("sweep", read_table(source).get("sweep", {}), [*axis_keys, *CHECKS])
     settings = stacked(read_scenario(source), overrides)
+    if settings.get("frame.code") == SHORT_CODE:
+        table = {
+            "packet_bytes": settings.get("frame.max_packet_bytes") or SHORT_PACKET_BYTES,
+            **table,
+        }
     experiment = Experiment(str(source), settings, Path(source).stem).changed(
         "sweep.", {key: value for key, value in table.items() if key not in axis_keys}
     )

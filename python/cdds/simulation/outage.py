@@ -3,7 +3,8 @@
 
 It assumes Gaussian symbols, a long code, a receiver that knows the channel, and no overhead at
 all. The capacity is the mean of log2(1 + SNR |H(t, f)|²) over the burst and the symbol-rate band,
-where H is the sum of the shifted antennas' channels.
+where H is the sum of the shifted antennas' channels. A short burst is one short word, so its bound
+has the finite-length term of Polyanskiy, Poor and Verdú's normal approximation.
 """
 
 import json
@@ -94,13 +95,21 @@ def jakes_courses(cycles: tuple[float, ...]) -> NDArray:
     return (modes * np.sqrt(abs(strengths))).T[strengths > 1e-3]
 
 
-def carrying_snrs(response: NDArray, nats: float) -> NDArray:
+def carrying_snrs(
+    response: NDArray, nats: float, luck: NDArray | float = 0, symbols: float = math.inf
+) -> NDArray:
+    """A word of so many `symbols` carries `luck` standard deviations more than the capacity."""
+    if math.isfinite(symbols):
+        nats -= min(math.log(2 * symbols) / (2 * symbols), nats / 2)
     gains = np.sum(abs(response) ** 2, axis=1).reshape(len(response), -1) + np.float32(1e-12)
     snrs = np.float32(math.expm1(nats)) / gains.mean(axis=1, keepdims=True)
     for _ in range(4):  # Newton's method, in the logarithm of the SNR
         seen = 1 + snrs * gains
         slopes = 1 - np.mean(1 / seen, axis=1, keepdims=True)
-        snrs *= np.exp((nats - np.log(seen).mean(axis=1, keepdims=True)) / slopes)
+        carried = np.log(seen).mean(axis=1, keepdims=True)
+        if math.isfinite(symbols):
+            carried += luck * np.sqrt((1 - np.mean(seen**-2, axis=1, keepdims=True)) / symbols)
+        snrs *= np.exp((nats - carried) / slopes)
     return snrs[:, 0].astype(float)
 
 
@@ -113,10 +122,12 @@ def needed_snrs(settings_json: str, packet_bytes: int) -> tuple[NDArray, NDArray
     channel, rng = study.channel, np.random.default_rng(0)
     terms = len(channel.path_models) * channel.tx_antennas + 2 * FREQUENCIES
     step = max(NUMBERS_AT_A_TIME // (terms * channel.rx_antennas * TIMES), 1)
-    snrs, energies = [], []
+    snrs, energies, is_short = [], [], study.burst_frame.is_short
     for first in range(0, DRAWS, step):
         draws = ChannelDraws(study, plan.frames, min(step, DRAWS - first), rng)
-        snrs.append(carrying_snrs(draws.response, nats))
+        luck = rng.standard_normal((len(draws.response) if is_short else 0, 1))
+        symbols = plan.symbols if is_short else math.inf
+        snrs.append(carrying_snrs(draws.response, nats, luck, symbols))
         energies.append(draws.energies)
     is_gaussian = all(path.law in ("rayleigh", "jakes") for path in channel.path_models)
     return np.hstack(snrs), np.hstack(energies), draws.gaussians * is_gaussian

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import SettingError
-from ..frames.burst_plan import USUAL_PACKET_BYTES
+from ..frames.burst_plan import usual_packet_bytes
 from ..frames.frame import Frame, rounded_up
 from ..planning.overhead import Steps, pilot_overhead, reach, shifted
 from ..planning.overlap import fade_margin_db
@@ -91,7 +91,11 @@ def is_nearly_flat(study: Study) -> bool:
 
 def make_plan(study: Study, rank: bool = False) -> dict[str, Any]:
     """The fields that docs/research.md lists."""
-    frame, planner, link = study.frame, study.planner, make_link(study, USUAL_PACKET_BYTES)
+    frame, planner, link = (
+        study.frame,
+        study.planner,
+        make_link(study, usual_packet_bytes(study.frame)),
+    )
     data_symbols = int(np.sum(link.symbol_kinds() == DATA))
     plan = {
         "plan_version": PLAN_VERSION,

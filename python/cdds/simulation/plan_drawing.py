@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..frames.burst_plan import USUAL_PACKET_BYTES
+from ..frames.burst_plan import usual_packet_bytes
 from ..plotting import COLOURS, MARKERS, new_figure, plain
 from .plan import has_steps
 from .study import Study
@@ -45,7 +45,7 @@ def paths_as_text(study: Study) -> list[str]:
 
 def layout_as_text(study: Study) -> str:
     """A letter for each run of symbols: P if it holds a pilot, else d for data or . for guard."""
-    kinds = make_link(study, USUAL_PACKET_BYTES).symbol_kinds()
+    kinds = make_link(study, usual_packet_bytes(study.frame)).symbol_kinds()
     if study.frame.subcarriers:  # every run would hold a pilot
         kinds = kinds[:LAYOUT_LETTERS]
     runs = np.array_split(kinds, min(len(kinds), LAYOUT_LETTERS))
@@ -96,7 +96,11 @@ def draw_layout(axes: Any, study: Study) -> None:
     from matplotlib.patches import Patch
 
     frame, shades = study.frame, {"data": COLOURS[5], "guard": "0.85", "pilot": COLOURS[1]}
-    kinds = make_link(study, USUAL_PACKET_BYTES).symbol_kinds().reshape(frame.torus.rows, -1)
+    kinds = (
+        make_link(study, usual_packet_bytes(study.frame))
+        .symbol_kinds()
+        .reshape(frame.torus.rows, -1)
+    )
     colours = ListedColormap(list(shades.values()))
     axes.imshow(
         kinds, cmap=colours, vmax=2, vmin=0, aspect="auto", origin="lower", interpolation="none"

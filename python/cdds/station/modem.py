@@ -31,10 +31,10 @@ SILENCE_HINT = "The peer has fallen silent."
 def check_frame(frame: BurstFrame) -> None:
     if not isinstance(frame, BurstFrame):
         raise TypeError(f"a station needs a BurstFrame, not {frame!r}.")
-    if frame.format < 2:
+    if frame.format != 2:
         raise SettingError(
             f"frame.code = {frame.code} cannot carry acknowledgements: a station needs an ldpc "
-            "code, as in frame.code = ldpc-1/2 or the preset two-path-ldpc."
+            "code of on-air format 2, as in frame.code = ldpc-1/2 or the preset two-path-ldpc."
         )
 
 

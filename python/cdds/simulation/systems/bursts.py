@@ -45,7 +45,9 @@ class BurstLink(Simulated):
         self.frames_per_trial = plan.frames
         self.set_power(frame.mean_power)
         bits = 8 * packet_bytes * plan.packets
-        self.set_budget(bits, plan.symbols, plan.frames, frame.data_symbols, preambles=1)
+        self.set_budget(
+            bits, plan.symbols, plan.frames, frame.data_symbols, preambles=int(not frame.is_short)
+        )
 
     def symbol_kinds(self) -> NDArray:
         frame = self.study.burst_frame
@@ -106,12 +108,12 @@ class BurstLink(Simulated):
             raw_bits=raw_bits,
             raw_bit_errors=raw_bit_errors,
             lost_at_preamble=int(is_unseen[~is_found].sum()),
-            lost_at_header=int(is_unseen[is_found].sum()),
+            lost_at_header=0 if study.burst_frame.is_short else int(is_unseen[is_found].sum()),
         )
 
     def _carried(self) -> NDArray:
         frame, plan = self.study.burst_frame, self.plan
-        if frame.format == 2:  # each word is spread over the burst
+        if frame.format > 1:  # each word is spread over the burst
             return np.ones((plan.packets, plan.frames), bool)
         words = [("conv-1/2", HEADER_BYTES), (frame.code, self.packet_bytes + CHECKSUM_BYTES)]
         bits = sum(native.ConvolutionalCode(*word).word_bits for word in words)

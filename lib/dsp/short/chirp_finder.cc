@@ -1,0 +1,318 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/short/chirp_gate.h"
+#include "dsp/short/path_channel.h"
+#include "dsp/sync/burst_finder.h"
+#include "dsp/sync/front_end.h"
+#include "dsp/sync/tone_canceller.h"
+#include "dsp/waveform/waveform.h"
+
+#include <deque>
+
+namespace gr::cdds::dsp {
+namespace {
+
+constexpr std::int64_t step_samples = 16;
+/// A fourth look gained nothing that 1500 weak bursts could show.
+constexpr std::int64_t looks_per_frame = 3;
+/// How well the known cells match, in standard deviations of what any other signal gives. From the
+/// first a burst is tried, and noise reaches the second less than once in ten minutes.
+constexpr float least_match = 3, sure_match = 5.5f;
+/// A run of symbols that is this much louder than the median one is turned down, as a pulse.
+constexpr std::size_t run_symbols = 32;
+constexpr float loud_run = 3.5f;
+/// Of a signal behind both pulses, over all timings, beside its power at the best one.
+constexpr float mean_pulse_power = 1 - 0.25f / 4;
+constexpr float least_tone_share = 0.05f;
+/// Of the silence before a burst, clear of both neighbours' echoes and ringing.
+constexpr std::size_t quiet_symbols = 48, quiet_margin_symbols = 12;
+/// With more noise than this, the known symbols measure it better than that silence does.
+constexpr float most_quiet_share = 0.4f;
+
+/// Finds a short burst by its pilot. The gate gives the timing within the chirp's period, and the
+/// known cells say in which period the frame starts. That works on a part of the frame, so a burst
+/// is handed over as soon as its last sample has come, and never waits for the next look.
+class chirp_finder final : public burst_finder {
+public:
+    chirp_finder(const burst_layout& frame, std::size_t antennas)
+        : d_frame(frame.checked()),
+          d_size(frame.size),
+          d_frame_samples(2 * std::int64_t(d_size)),
+          d_lead_samples(std::int64_t(frame.pulse.size() / 2) + std::llround(frame.delay_span)),
+          d_input(frame, checked_rx_antennas(antennas), 5 * d_size + 256),
+          d_gate(frame, antennas),
+          d_channel(frame, antennas),
+          d_mixer(d_size),
+          d_tones(d_size),
+          d_known(d_size),
+          d_cells(d_size),
+          d_matched(d_size),
+          d_window(2 * antennas * d_size),
+          d_runs(d_size / run_symbols),
+          d_sorted(d_runs)
+    {
+        d_counts.antennas = antennas;
+        const auto modem = make_waveform(frame);
+        modem->modulate(frame.pilot.data(), d_known.data());
+        std::copy(frame.pilot.begin() + 1, frame.pilot.end(), d_cells.begin() + 1);
+        modem->modulate(d_cells.data(), d_cells.data());
+    }
+
+    std::size_t push(const sample* const* in, std::size_t count) override
+    {
+        return d_input.push(in, count, d_position);
+    }
+    bool can_search() const override { return d_position + step_samples <= d_input.end(); }
+    std::int64_t position() const override { return d_position; }
+    std::int64_t delay_samples() const override { return 2 * d_frame_samples; }
+    const front_end& input() const override { return d_input; }
+
+    std::optional<found_burst> search() override
+    {
+        if ((d_position += step_samples) == d_origins[1] && !d_due)
+            d_next_look = d_position;
+        if (d_expected) {
+            if (d_expected->empty() || !has_come(d_expected->front()))
+                return {};
+            const alignment at = d_expected->front();
+            d_expected->pop_front();
+            cut(at, true);
+            return hand_over(at, true);
+        }
+        if (d_position >= d_next_look)
+            look();
+        if (!d_due || !has_come(d_due->at))
+            return {};
+        candidate due = *std::exchange(d_due, {});
+        if (due.match < sure_match) {
+            const candidate whole = place(due.at);
+            if (whole.match < least_match)
+                return {};
+            if (whole.at.position != due.at.position && !has_come(whole.at)) {
+                d_due = whole;
+                return {};
+            }
+            due = whole;
+        }
+        cut(due.at, true);
+        return hand_over(due.at, due.match >= sure_match);
+    }
+
+    void expect(std::int64_t sample, double carrier_offset_hz) override
+    {
+        const alignment at{ sample + d_origins[1] + d_lead_samples,
+                            carrier_offset_hz / d_frame.symbol_rate_hz +
+                                d_frame.doppler_centre / double(d_size) };
+        require(at.position >= d_position, "the burst at sample ", sample, " has passed already.");
+        (d_expected ? *d_expected : d_expected.emplace()).push_back(at);
+    }
+
+    void mark_gap() override
+    {
+        d_limit = d_input.end() + std::int64_t(d_frame.pulse.size());
+        ++d_counts.gaps;
+    }
+    std::size_t mark_end() override
+    {
+        d_limit = d_input.end();
+        d_origins[0] = d_origins[1];
+        d_origins[1] = std::int64_t(round_up(std::size_t(d_limit + delay_samples()), step_samples));
+        return std::size_t(d_origins[1] - d_limit);
+    }
+    std::int64_t limit_of(const found_burst& burst) const override
+    {
+        const std::int64_t start = burst.frame_position(d_frame, 0) + d_lead_samples;
+        return d_limit > start ? d_limit : INT64_MAX;
+    }
+    search_counts counts() const override
+    {
+        search_counts counts = d_counts;
+        counts.input = d_input.statistics();
+        return counts;
+    }
+
+private:
+    struct candidate {
+        alignment at; ///< of the middle of its paths
+        float match;
+    };
+
+    bool has_come(alignment at) const { return at.position + d_frame_samples <= d_position; }
+
+    void look()
+    {
+        d_next_look = d_position + d_frame_samples / looks_per_frame;
+        const std::int64_t start = d_position - d_frame_samples;
+        cut({ start, 0 }, d_has_tone);
+        const auto centre = d_gate.look(d_window.data());
+        if (!centre)
+            return;
+        const candidate found = place({ start + centre->samples, centre->bins / double(d_size) });
+        if (found.match < (d_due ? d_due->match : least_match))
+            return;
+        d_due = found;
+        if (found.match >= sure_match)
+            d_next_look = INT64_MAX;
+    }
+
+    /// Moves an alignment by the whole periods with which the known cells match best.
+    candidate place(alignment at)
+    {
+        cut(at, true);
+        d_channel.hear(d_window.data());
+        d_channel.correlate(d_gate.chirp());
+        candidate best{ at, 0 };
+        if (!d_channel.find_paths(false))
+            return best;
+        d_channel.match(true, nullptr, d_matched.data());
+        const auto period = std::int64_t(d_frame.preamble_period), size = std::int64_t(d_size);
+        const float cell_power = energy(d_cells.data(), d_size) / float(size);
+        for (const std::int64_t side : { 1, -1 }) {
+            const sample *matched = d_matched.data(), *cells = d_cells.data();
+            float overlap_energy = energy(matched, d_size);
+            const float least_energy = 1e-3f * overlap_energy + 1e-30f;
+            for (std::int64_t slip = 0; slip <= 3 * size / 4; slip += period) {
+                const std::int64_t position = at.position + 2 * side * slip;
+                const auto count = std::size_t(size - slip);
+                const float match =
+                    correlation(matched, cells, count).real() /
+                    std::sqrt(cell_power * std::max(overlap_energy, least_energy) / 2);
+                if (match > best.match && std::abs(position - d_last_position) > period)
+                    best = { { position, at.cycles_per_symbol }, match };
+                overlap_energy -=
+                    energy(side > 0 ? matched : matched + count - period, std::size_t(period));
+                (side > 0 ? matched : cells) += period;
+            }
+        }
+        return best;
+    }
+
+    /// Fills d_window with a frame that has lost its DC, its pulses and its carrier.
+    void cut(alignment at, bool seeks_tone)
+    {
+        d_has_tone = false;
+        for (std::size_t rx = 0; rx < d_input.antennas(); ++rx) {
+            sample* const own = &d_window[2 * rx * d_size];
+            const sample dc = mean(d_input.symbols_at(rx, at.position), d_size);
+            for (std::size_t phase = 0; phase < 2; ++phase) {
+                const sample* from = d_input.symbols_at(rx, at.position + std::int64_t(phase));
+                if (at.cycles_per_symbol == 0)
+                    std::transform(from, from + d_size, own + phase * d_size,
+                                   [dc](sample value) { return value - dc; });
+                else
+                    d_mixer.apply(from, dc, 1, -at.cycles_per_symbol * double(phase) / 2,
+                                  -at.cycles_per_symbol, d_size, own + phase * d_size);
+            }
+            const auto tone =
+                seeks_tone
+                    ? d_tones.find(own, least_tone_share * energy(own, d_size) / float(d_size))
+                    : std::nullopt;
+            if (tone) {
+                d_tones.cancel(*tone, own);
+                d_tones.cancel(*tone, own + d_size);
+                d_has_tone = true;
+            }
+            d_powers[rx] = level(own);
+        }
+    }
+
+    /// Turns one antenna's loud runs down, and gives it the power 1. Returns the power that it had.
+    float level(sample* own)
+    {
+        for (std::size_t run = 0; run < d_runs.size(); ++run)
+            d_sorted[run] = d_runs[run] = energy(own + run * run_symbols, run_symbols) +
+                                          energy(own + d_size + run * run_symbols, run_symbols);
+        const auto middle = d_sorted.begin() + std::ptrdiff_t(d_sorted.size() / 2);
+        std::nth_element(d_sorted.begin(), middle, d_sorted.end());
+        float power = 0;
+        for (float& run : d_runs) {
+            const float weight = run > loud_run * *middle ? loud_run * *middle / run : 1;
+            power += weight * weight * run / float(2 * d_size);
+            run = weight;
+        }
+        const float scale = std::isnormal(power) ? 1 / std::sqrt(power) : 0;
+        for (std::size_t run = 0; run < 2 * d_runs.size(); ++run) {
+            const float weight = scale * d_runs[run - (run < d_runs.size() ? 0 : d_runs.size())];
+            for (std::size_t n = 0; n < run_symbols; ++n)
+                own[run * run_symbols + n] *= weight;
+        }
+        return power;
+    }
+
+    /// For the frame in d_window.
+    found_burst hand_over(alignment at, bool is_sure)
+    {
+        found_burst found;
+        found.preamble = { at.position - d_frame_samples, at.cycles_per_symbol };
+        found.found_at = d_position;
+        found.window = std::make_shared<const aligned_vector<sample>>(d_window);
+        found.is_doubtful = !is_sure;
+        bool is_mapped = false;
+        for (std::size_t rx = 0; rx < d_input.antennas(); ++rx) {
+            const sample* quiet = d_input.symbols_at(
+                rx, at.position - 2 * std::int64_t(d_frame.delay_span + quiet_margin_symbols +
+                                                   quiet_symbols));
+            const sample dc = mean(quiet, quiet_symbols);
+            float noise = 0;
+            for (std::size_t n = 0; n < quiet_symbols; ++n)
+                noise += std::norm(quiet[n] - dc) / (quiet_symbols - 2);
+            if (!(noise < most_quiet_share * d_powers[rx])) {
+                if (!std::exchange(is_mapped, true)) {
+                    d_channel.hear(d_window.data());
+                    d_channel.correlate(d_known.data());
+                }
+                const float share = d_channel.signal_share(rx) * float(d_frame.mean_power);
+                noise = d_powers[rx] * (1 - std::clamp(share * mean_pulse_power, 0.f, 0.8f));
+            }
+            found.antennas[rx].noise_power = std::max(noise, 1e-6f * d_powers[rx]);
+            found.antennas[rx].signal_power = (d_powers[rx] - noise) / mean_pulse_power;
+        }
+        const double snr = std::max(found.total_snr() / double(d_input.antennas()), 1e-3);
+        found.measurements = { at.position - d_origins[d_position > d_origins[1]] - d_lead_samples,
+                               (at.cycles_per_symbol - d_frame.doppler_centre / double(d_size)) *
+                                   d_frame.symbol_rate_hz,
+                               10 * std::log10(snr) };
+        d_last_position = at.position;
+        if (is_sure) {
+            d_next_look = at.position + 2 * d_frame_samples;
+            ++d_counts.preambles;
+            d_counts.snr_sum += snr;
+            d_counts.carrier_offset_sum_hz += found.measurements.carrier_offset_hz;
+        }
+        return found;
+    }
+
+    const burst_layout d_frame;
+    const std::size_t d_size;
+    const std::int64_t d_frame_samples;
+    const std::int64_t d_lead_samples; ///< from a burst's `sample` to its alignment's position
+    front_end d_input;
+    chirp_gate d_gate;
+    path_channel d_channel;
+    mixer d_mixer;
+    tone_canceller d_tones;
+    aligned_vector<sample> d_known; ///< the frame without its data, in time
+    aligned_vector<sample> d_cells; ///< and without its chirp
+    aligned_vector<sample> d_matched;
+    aligned_vector<sample> d_window;
+    std::array<float, max_rx_antennas> d_powers{};
+    std::vector<float> d_runs, d_sorted;
+    bool d_has_tone = false; ///< then the gate would always open, so it is sought before each look
+
+    std::int64_t d_position = 0;
+    std::int64_t d_next_look = 0;
+    std::optional<candidate> d_due;
+    std::int64_t d_last_position = INT64_MIN / 2;
+    std::int64_t d_limit = INT64_MIN;
+    std::int64_t d_origins[2] = {}; ///< the first positions of the last stream and of this one
+    std::optional<std::deque<alignment>> d_expected;
+    search_counts d_counts;
+};
+
+} // namespace
+
+std::unique_ptr<burst_finder> make_chirp_finder(const burst_layout& frame, std::size_t antennas)
+{
+    return std::make_unique<chirp_finder>(frame, antennas);
+}
+
+} // namespace gr::cdds::dsp
