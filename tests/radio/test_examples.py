@@ -280,8 +280,8 @@ def test_a_byte_stream_arrives_whole_through_a_virtual_b210(compiled, tmp_path, 
 
 def test_one_scenario_serves_the_emulator_and_the_radio(compiled):
     printed = run_script(compiled("scenario_link"))
-    assert "emulated 500 of 500" in printed
-    assert "on_air 500 of 500" in printed
+    assert "emulated 200000 of 200000" in printed
+    assert "on_air 200000 of 200000" in printed
 
 
 def test_the_station_sends_bursts_while_it_looks_for_a_peer(opened, tmp_path, monkeypatch):
