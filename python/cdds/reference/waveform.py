@@ -29,6 +29,7 @@ def insert_pilot(frame: Frame, data: NDArray) -> NDArray:
 
 
 def modulate(frame: Frame, symbols: NDArray) -> NDArray:
+    """Symbols to time samples, both (..., size)."""
     if carriers := frame.subcarriers:
         # s[L - M + n] = L^-1/2 sum_k x[k] e(k n / M) in each symbol; idle cells add to the prefix.
         cells = symbols.reshape(*symbols.shape[:-1], frame.ofdm_symbols, -1)
@@ -36,7 +37,6 @@ def modulate(frame: Frame, symbols: NDArray) -> NDArray:
         body = np.fft.ifft(cells[..., :carriers], norm="forward") / np.sqrt(length)
         prefix = body[..., 2 * carriers - length :] + cells[..., carriers:]
         return np.concatenate([prefix, body], axis=-1).reshape(symbols.shape)
-    """Symbols to time samples, both (..., size)."""
     if frame.doppler_bins:
         # s[l + L q] = K^-1/2 sum_k x[k + K l] e(q k / K)
         grid = (symbols * rotation(frame)).reshape(*symbols.shape[:-1], -1, frame.doppler_bins)
@@ -47,12 +47,12 @@ def modulate(frame: Frame, symbols: NDArray) -> NDArray:
 
 
 def demodulate(frame: Frame, samples: NDArray) -> NDArray:
+    """Time samples without the prefix to symbols, both (..., size)."""
     if carriers := frame.subcarriers:
         rows = samples.reshape(*samples.shape[:-1], frame.ofdm_symbols, -1)
         cells = np.fft.fft(rows[..., -carriers:], norm="forward") * np.sqrt(rows.shape[-1])
         idle = rows[..., :-carriers] - rows[..., carriers:]
         return np.concatenate([cells, idle], axis=-1).reshape(samples.shape)
-    """Time samples without the prefix to symbols, both (..., size)."""
     if frame.doppler_bins:
         grid = samples.reshape(*samples.shape[:-1], frame.doppler_bins, -1).swapaxes(-1, -2)
         return np.fft.fft(grid, norm="ortho").reshape(samples.shape) / rotation(frame)

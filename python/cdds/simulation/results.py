@@ -70,6 +70,7 @@ class Results(dict[str, Any]):
             write_all({path: text.encode(), path.with_suffix(".csv"): as_csv(self.records())})
 
     def pictures(self, stem: Path) -> dict[Path, bytes]:
+        """The bytes of the PNG and the PDF, by their paths."""
         style = PlotStyle().changed("", self["style"])
         with plotting.lettering(style.is_for_print, style.font_points):
             return plotting.rendered(draw(self, style), stem)
