@@ -11,6 +11,7 @@ from gnuradio import blocks, cdds, gr
 from support import run_block, tag, tag_offsets
 
 FRAME = cdds.Frame()
+SMALL = cdds.Frame(size=64, max_delay=1, max_doppler=1)
 TINY = cdds.Frame(size=16, max_delay=1, max_doppler=0, noise_cells=0, modulation="bpsk")
 BURSTS = cdds.BurstFrame(size=256, max_delay=1, max_doppler=0.5, pilot="impulse")
 BURST = BURSTS.max_frames
@@ -37,16 +38,34 @@ def test_the_pattern_is_the_released_one():
     assert np.packbits(pattern(FRAME, 2, seed=7)[1, :64]).tobytes().hex() == "8503fa7a0cc41b56"
 
 
-@pytest.mark.parametrize(("frame", "frames"), [(FRAME, 40), (TINY, 1001)])
+@pytest.mark.parametrize(("frame", "frames"), [(FRAME, 40), (SMALL, 100), (TINY, 1001)])
 def test_it_counts_what_two_inputs_count_deep_fades_included(frame, frames, rng):
     sent = pattern(frame, frames, seed=3)
     rates = np.full(frames, 0.05)
     rates[: frames // 10] = rates[frames // 2 : frames // 2 + frames // 5] = 0.5
     wrong = flips(rng, sent, rates)
     counts = count(frame, [sent ^ wrong], seed=3)[0]
-    assert (counts.frames, counts.bit_errors) == (frames, wrong.sum())
+    # Nothing follows the last small frames, to show that no gap lies among them.
+    assert counts.unmatched_frames <= 1024 // frame.data_bits
+    wrong = wrong[: frames - counts.unmatched_frames]
+    assert (counts.frames, counts.bit_errors) == (len(wrong), wrong.sum())
     assert counts.squared_bit_errors == np.sum(wrong.sum(axis=1, dtype=int) ** 2)
-    assert counts.missed_frames == counts.unmatched_frames == 0
+    assert counts.missed_frames == 0
+
+
+@pytest.mark.parametrize("frame", [cdds.Frame(size=256), SMALL])
+def test_small_frames_are_placed_one_by_one(frame):
+    counts = count(frame, [np.delete(pattern(frame, 100), np.s_[4::9], axis=0)])[0]
+    assert (counts.frames, counts.missed_frames, counts.bit_errors) == (89, 11, 0)
+
+
+@pytest.mark.parametrize("period", [10, 101, 997])
+def test_a_gap_among_tiny_frames_is_no_wrong_bit(period):
+    heard = np.delete(pattern(TINY, 5000), np.s_[period::period], axis=0)
+    counts = count(TINY, [heard])[0]
+    assert counts.bit_errors == 0
+    assert counts.frames + counts.unmatched_frames == len(heard)
+    assert period < 997 or counts.frames > 3000
 
 
 @pytest.mark.parametrize("first_bit", [0, 777])
@@ -87,9 +106,10 @@ def test_a_missed_burst_is_never_wrong_bits_and_a_faded_one_is(rng):
     assert counts.unmatched_frames == BURST + 2
 
 
-def test_another_seed_is_not_counted_and_the_log_says_so(capfd):
-    counts, rate, _ = count(FRAME, [pattern(FRAME, 210, seed=1)], seed=2)
-    assert (counts.frames, counts.unmatched_frames, len(rate)) == (0, 210, 0)
+@pytest.mark.parametrize("frames", [5, 210])
+def test_another_seed_is_not_counted_and_the_log_says_so(frames, capfd):
+    counts, rate, _ = count(FRAME, [pattern(FRAME, frames, seed=1)], seed=2)
+    assert (counts.frames, counts.unmatched_frames, len(rate)) == (0, frames, 0)
     assert "seed of the sender" in "".join(capfd.readouterr())
 
 

@@ -66,8 +66,11 @@ public:
     bool stop() override
     {
         const gr::thread::scoped_lock lock(d_setlock);
-        if (detail() && detail()->input(0)->done())
+        if (detail() && detail()->input(0)->done()) {
             d_lock.finish();
+            if (!d_tally.totals.frames && d_tally.totals.unmatched_frames)
+                warn_of_guesses(false);
+        }
         report();
         return true;
     }
@@ -136,8 +139,13 @@ private:
         }
         d_filled = 0;
         d_starts_burst = false;
-        if (d_guessed_frames == hopeless_frames + 512 / d_frame.size() &&
-            !std::exchange(d_has_warned, true))
+        if (d_guessed_frames == hopeless_frames + 2048 / d_frame.size())
+            warn_of_guesses(has_reference);
+    }
+
+    void warn_of_guesses(bool has_reference)
+    {
+        if (!std::exchange(d_has_warned, true))
             d_logger->warn(
                 "{:d} frames in a row are no better than a guess: {:s}", d_guessed_frames,
                 has_reference ? "if frames can be lost on the way, connect the received bits "

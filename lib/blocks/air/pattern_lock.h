@@ -8,11 +8,14 @@ namespace gr::cdds {
 
 /// Finds each received frame's place in the Bit Source's pattern, and counts its errors.
 ///
-/// Frames are judged in pieces of at least 512 bits. A piece fits a place if its errors there lie
-/// six standard deviations under one half: up to a BER of 0.43 for 1800 bits. A piece that fits
-/// nowhere is not left out for that, which would hide the deep fades. It is counted at the place
-/// that its neighbours give it: within a burst that has been placed, or between two placed pieces
-/// whose distance it fills exactly. Only what is left over is unmatched.
+/// A piece is one frame, or 512 bits of smaller frames that cannot be placed alone. It fits a place
+/// if its errors there lie six standard deviations under one half: up to a BER of 0.43 for 1800
+/// bits. A piece that fits nowhere is not left out for that, which would hide the deep fades. It is
+/// counted at the place that its neighbours give it: within a burst that has been placed, or
+/// between two placed pieces whose distance it fills exactly. Only what is left over is unmatched.
+///
+/// Unless bursts are marked, a gap can lie inside a piece of several frames. So such a piece is
+/// counted only if it follows on from the one before, and the next follows on from it.
 ///
 /// Frames of the pattern that lie between two counted ones are missed.
 class pattern_lock {
@@ -36,10 +39,12 @@ private:
         std::size_t bits = 0;
         bool starts_burst = false;
 
+        void append(const std::uint8_t* values, std::size_t count);
         std::uint64_t bits_at(std::size_t first) const;
     };
 
     void close_piece();
+    void wait_for_place(const piece& given);
     std::optional<std::uint64_t> find(const piece& given) const;
     bool fits(const piece& given, std::uint64_t position) const;
     std::size_t errors(const piece& given, std::uint64_t position, std::size_t first,
@@ -56,8 +61,10 @@ private:
     piece d_piece;
     std::vector<piece> d_waiting;
     std::size_t d_waiting_bits = 0;
-    std::optional<std::uint64_t> d_next; ///< the pattern's bit after the last one counted
-    bool d_has_bursts = false;           ///< their starts are marked
+    std::optional<std::uint64_t>
+        d_next;                      ///< the pattern's bit at which the waiting ones would start
+    std::uint64_t d_counted_end = 0; ///< and the bit after the last one counted
+    bool d_has_bursts = false;       ///< their starts are marked
     bool d_is_in_placed_burst = false;
 };
 
