@@ -45,6 +45,8 @@ struct frame_layout {
     std::vector<std::uint32_t> data_indices;
     std::vector<std::uint32_t> noise_indices; ///< received cells that hold noise alone
 
+    /// Only a frame whose timing must be found has a suffix.
+    bool is_of_burst() const { return suffix > 0; }
     std::size_t samples() const { return prefix + size + suffix; }
     std::size_t data_bits() const { return data_indices.size() * bits_per_symbol; }
     std::size_t window_dopplers() const { return 2 * std::size_t(window.doppler) + 1; }

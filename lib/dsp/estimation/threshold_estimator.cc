@@ -13,6 +13,9 @@ constexpr float noise_gate = 9;
 constexpr int noise_refinements = 3;
 /// Without noise, rounding errors must not pass for paths.
 constexpr float rounding_floor = 1e-10f;
+/// The share of a fractional path's power that lies outside the window. From 0.03 to 0.1 the loss
+/// of packets at 20 dB is the same; less keeps more paths, which costs time.
+constexpr float unmodelled_share = 0.05f;
 
 } // namespace
 
@@ -31,6 +34,8 @@ threshold_estimator::threshold_estimator(const frame_layout& frame, float thresh
         d_echo_to_gain.emplace_back(1.0 / (pilot * shape->response(path, frame.pilot_index)));
     }
     d_cells.insert(d_cells.end(), frame.noise_indices.begin(), frame.noise_indices.end());
+    if (frame.is_of_burst())
+        d_data_cells = frame.data_indices;
     d_powers.resize(d_cells.size());
 }
 
@@ -60,7 +65,11 @@ void threshold_estimator::estimate(const sample* symbols, sample* estimate)
         if (!std::isfinite(d_powers[i]))
             return;
     }
-    const float noise = noise_power();
+    float noise = noise_power(), data_energy = 0;
+    for (const std::uint32_t m : d_data_cells)
+        data_energy += std::norm(symbols[m]);
+    if (!d_data_cells.empty())
+        noise = std::min(noise, 1 + unmodelled_share * data_energy / float(d_data_cells.size()));
     float error = 0;
     for (std::size_t i = 0; i < d_echo_to_gain.size(); ++i) {
         const sample echo = symbols[d_cells[i]];

@@ -15,6 +15,10 @@ inline float checked_threshold(float threshold)
 ///
 /// The noise is measured in the same frame. The lower quartile of the cells' powers gives a
 /// first value that paths cannot disturb; the mean of the cells below the threshold refines it.
+///
+/// Off the grid that overrates it many times over, since the pilot leaks into the whole window.
+/// Paths would then be dropped, and the data taken for noise. A burst's frames come with noise of
+/// power 1, so there the measure is held to that, plus what the window's paths cannot model.
 class threshold_estimator {
 public:
     threshold_estimator(const frame_layout& frame, float threshold);
@@ -27,6 +31,7 @@ private:
     float noise_power();
 
     float d_threshold;
+    std::vector<std::uint32_t> d_data_cells; ///< of a burst's frame, and else empty
     std::vector<std::size_t> d_cells;   ///< the window, then the cells that hold only noise
     std::vector<sample> d_echo_to_gain; ///< for each cell of the window
     std::vector<float> d_powers;

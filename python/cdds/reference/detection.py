@@ -95,6 +95,7 @@ def message_passing(
         groups = [np.arange(first, frame.data_symbols, 16) for first in range(16)]
 
     best, best_confidence, best_iteration, decisions = np.zeros(0), 0.0, 0, np.zeros(0, bool)
+    steady_axes = 0
     for iteration in range(1, max_iterations + 1):
         for m in groups:
             trust = 1 / np.maximum(spread[cells[:, m]] - variance[:, m], 1)
@@ -125,9 +126,10 @@ def message_passing(
             best_iteration = iteration
         if confidence >= best_confidence:
             best, best_confidence = llr, confidence
-        settled = iteration > 1 and np.sum((llr > 0) != decisions) <= np.size(weakest) // 1024
+        is_steady = iteration > 1 and np.sum((llr > 0) != decisions) <= np.size(weakest) // 1024
+        steady_axes = steady_axes + np.size(weakest) if is_steady else 0
         stuck = confidence < best_confidence - 0.2 or iteration >= best_iteration + 5
-        if confidence == 1 or settled or stuck:
+        if confidence == 1 or steady_axes >= 1024 or stuck:
             break
         decisions = llr > 0
     return best.ravel()

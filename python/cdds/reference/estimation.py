@@ -9,6 +9,9 @@ from ..frames.frame import Frame
 from ..waveforms import AFDM
 from .waveform import e, path_response
 
+#: Of a fractional path's power, what lies outside the window.
+UNMODELLED_SHARE = 0.05
+
 
 def window_cells(frame: Frame) -> list[tuple[int, int]]:
     """(doppler, delay) in the order of an estimate's gains."""
@@ -45,6 +48,9 @@ def threshold_estimate(frame: Frame, symbols: NDArray, threshold: float = 3) -> 
         powers = abs(np.concatenate([echoes, symbols[index][frame.noise_indices]])) ** 2
         if np.isfinite(powers).all():
             noise = noise_power(powers)
+            if frame.suffix:  # a burst's noise is 1, and the rest in the window is the pilot's leak
+                data_power = np.mean(abs(symbols[index][frame.data_indices]) ** 2)
+                noise = min(noise, 1 + UNMODELLED_SHARE * data_power)
             is_path = abs(echoes) ** 2 > threshold**2 * noise
             error = np.sum(is_path * noise / abs(unit_echoes) ** 2)
             estimates[index] = [noise, error, *(is_path * echoes / unit_echoes)]
