@@ -146,3 +146,13 @@ def run_link(preset, seconds, settings, packet_bytes=400):
     pieces = {heard[n : n + packet_bytes] for n in range(0, len(heard), packet_bytes)}
     assert pieces <= set(payloads(count, packet_bytes))
     return {**results, "delivered": results["packets_received"] / count}
+
+
+def over_air(preset, settings, count, **changes):
+    """The report on so many packets, with a new channel for each burst."""
+    scenario = cdds.Scenario.load(preset, settings)
+    scenario.channel = scenario.channel.replace(redraw_on_bursts=True)
+    air, receiver = cdds.dsp.Air(scenario, seed=1), cdds.dsp.BurstReceiver.of(scenario, **changes)
+    bursts = cdds.dsp.BurstTransmitter.of(scenario).bursts(payloads(count))
+    receiver.receive(np.hstack([air.carry(burst) for burst in bursts]))
+    return receiver.report(count)

@@ -111,3 +111,12 @@ def test_paths_beyond_the_limit_count_as_noise():
     _, symbols, truths = simulate(frame, channel, 60, frames=1)
     llr = dsp.Detector(frame, max_paths=1).detect(symbols, truths)
     assert np.mean(abs(llr)) == pytest.approx(2 * 10, rel=0.05)  # twice the ratio of the powers
+
+
+def test_message_passing_finishes_a_small_frame():
+    """Raviteja's algorithm loses 1.2 % of these, and one that stops at a standstill 4.5 %."""
+    frame = cdds.Frame(waveform="otfs", size=64, doppler_bins=8, pilot="none", max_delay=3)
+    channel = grid_channel(frame, paths=[(0, 0), (1, 1), (2, 2), (3, 3)])
+    bits, symbols, truths = simulate(frame, channel, 20, frames=1500)
+    llr = dsp.Detector(frame, 1, "mp", max_iterations=200, damping=0.6).detect(symbols, truths)
+    assert np.mean(((llr > 0) != bits).any(axis=1)) < 0.022

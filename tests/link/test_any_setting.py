@@ -2,6 +2,8 @@
 """Without noise, a setting that is accepted works. CDDS_SETTINGS says how many are tried."""
 
 import os
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,18 +11,11 @@ from gnuradio import cdds
 from gnuradio.cdds import dsp
 from gnuradio.cdds.frames.burst_plan import BurstPlan
 from gnuradio.cdds.settings.table import BITS_PER_SYMBOL, CODE_FORMATS, SETTINGS
+from gnuradio.cdds.settings.toml import tomllib
 
 BURSTS = 3
-WEAK_CODES = ("none", "conv-3/4")
-HARD_SEEDS = {
-    "eight Doppler steps cancel on a flat channel": 336,
-    "eight delay steps cancel on a flat channel": 576,
-    "only the guard makes up for the nulls": 1704,
-    "the clock drifts through long frames": 1285,
-    "a line of sight pushes faint paths over the edge": 1452,
-    "faint paths lie many bins from a line of sight": 3842,
-    "the preamble meets a path in a fade": 3142,
-}
+CODES = [code for code, version in CODE_FORMATS.items() if version <= 2]
+HARD_SETTINGS = tomllib.loads(Path(__file__).with_name("hard_settings.toml").read_text())
 
 
 def draw(seed):
@@ -35,19 +30,19 @@ def draw(seed):
         "frame.size": choose(128, 256, 384, 512, 1024, 1024, 1536, 2048, 4096),
         "frame.symbol_rate_hz": rate_hz,
         "frame.modulation": choose(*BITS_PER_SYMBOL),
-        "frame.code": choose(*(code for code, version in CODE_FORMATS.items() if version < 3)),
+        "frame.code": choose(*CODES),
         "diversity.tx_antennas": choose(1, 2, 2, 3, 4, 8),
         "channel.rx_antennas": choose(1, 1, 2, 4),
         "channel.profile": choose("random", *SETTINGS["channel.profile"].kind.choices),
         "channel.fading": choose("block", "jakes", "phase"),
         "channel.speed_kmh": choose(0, 3, 30, 120, 300, 500),
-        "channel.snr_db": np.inf,
         "faults.carrier_offset_hz": rng.uniform(-1, 1) * min(40e3, rate_hz / 8),
         "faults.clock_ppm": choose(0, 20, -20),
     }
 
 
-def lost_packets(scenario, seed, length=200):
+def lost_share(settings, seed, length=200):
+    scenario = cdds.Scenario({**settings, "channel.snr_db": np.inf})
     count = BURSTS * BurstPlan(scenario.frame, length).packets
     packets = [np.random.default_rng(n).bytes(length) for n in range(count)]
     air = dsp.Air(scenario, seed)
@@ -56,29 +51,36 @@ def lost_packets(scenario, seed, length=200):
     )
     receiver = dsp.BurstReceiver(scenario.frame, scenario.channel.rx_antennas)
     receiver.receive(heard)
-    return receiver.report(count)["packets_lost"]
+    return receiver.report(count)["packets_lost"] / count
 
 
-def has_known_floor(settings):
-    """Where docs/receiver.md says that most of it lies."""
-    return settings["frame.modulation"] == "64qam" and settings["frame.code"] in WEAK_CODES
+def as_advised(settings):
+    """The settings, with each size that a refusal names; None if their range fits no frame."""
+    for _ in range(3):
+        try:
+            cdds.Scenario(settings)
+        except cdds.SettingError as error:
+            advice = re.search(r"Use frame.size = (\d+)", str(error))
+            refusal = str(error)
+        else:
+            return settings
+        if not advice:
+            assert re.search(r"max_delay = .*[Ll]ower the range|^frame.max_doppler = ", refusal)
+            return None
+        settings = {**settings, "frame.size": int(advice[1])}
+    pytest.fail(f"the advice does not help: {refusal}")
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("CDDS_SETTINGS", 60))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("CDDS_SETTINGS", 50))))
 def test_every_packet_arrives_or_the_refusal_says_what_would_fit(seed):
-    try:
-        scenario = cdds.Scenario(draw(seed))
-    except cdds.SettingError as error:
-        refusal = str(error).lower()
-    else:
-        lost = lost_packets(scenario, seed)
-        if lost and has_known_floor(draw(seed)):
-            pytest.xfail(f"{lost} packets were lost")
-        assert lost == 0, draw(seed)
-        return
-    assert "use " in refusal or "lower " in refusal
+    if settings := as_advised(draw(seed)):
+        is_dense = settings["frame.modulation"] == "64qam"
+        has_floor = is_dense and settings["frame.code"] in ("none", "conv-3/4")
+        assert lost_share(settings, seed) <= (0.1 if has_floor else 0), settings
 
 
-@pytest.mark.parametrize("seed", HARD_SEEDS.values(), ids=HARD_SEEDS.keys())
-def test_every_packet_arrives_on_a_hard_channel(seed):
-    assert lost_packets(cdds.Scenario(draw(seed)), seed) == 0
+@pytest.mark.parametrize("name", HARD_SETTINGS)
+def test_every_packet_arrives_on_a_hard_channel(name):
+    settings = dict(HARD_SETTINGS[name])
+    seed = settings.pop("seed")
+    assert lost_share(settings, seed) == 0

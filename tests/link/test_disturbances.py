@@ -43,6 +43,17 @@ def test_a_pulse_costs_hardly_more_than_the_samples_under_it(frame, length, dbc,
     assert arrived(frame, samples + hits) >= arrived(frame, samples * (hits == 0)) - 2
 
 
+@pytest.mark.parametrize(
+    ("modulation", "code", "snr_db"), [("qpsk", "ldpc-1/2", 3.5), ("16qam", "ldpc-3/4", 13)]
+)
+@pytest.mark.parametrize("share", [1, 0.75, 0.5])
+def test_an_interferer_that_pauses_costs_no_more_than_a_steady_one(modulation, code, snr_db, share):
+    frame = LDPC.replace(steps=[(0, 0)], modulation=modulation, code=code)
+    samples, _ = heard_bursts(frame, 28)
+    is_on = np.arange(len(samples))[::-1] % 24_000 < share * 24_000
+    assert arrived(frame, samples + is_on * noise(len(samples), snr_db, 5)) == len(PACKETS)
+
+
 @both_formats
 @pytest.mark.parametrize(
     "fault", ["dead", "stuck", "noise", "jammed", "pulses", "faint pulses", "nan"]

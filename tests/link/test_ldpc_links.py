@@ -55,8 +55,10 @@ def test_a_receiver_that_is_told_no_mode_crosses_a_separate_channel(
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_payload_rate_is_that_of_format_1_and_the_fastest_mode_loses_nothing(waveform, preset):
     old, new = (
-        BurstPlan(cdds.Scenario.load(name, {"frame.waveform": waveform}).frame, 400)
-        for name in (preset, f"{preset}-ldpc")
+        BurstPlan(
+            cdds.Scenario.load(preset, {"frame": {"waveform": waveform, "code": code}}).frame, 400
+        )
+        for code in ("conv-1/2", "ldpc-1/2")
     )
     assert new.packets / new.symbols >= old.packets / old.symbols
     frame = {"waveform": waveform, "modulation": "64qam", "code": "ldpc-5/6"}

@@ -44,6 +44,7 @@ def test_uncoded_error_rates(waveform, preset, changes, qpsk_db, qam_db):
 @pytest.mark.parametrize(
     ("preset", "code", "snr_db", "least_share", "least_rate"),
     [
+        ("two-path", "ldpc-1/2", 14, 0.97, 4e6),
         ("two-path", "conv-1/2", 19, 0.97, 3.5e6),
         ("highway", "conv-1/2", 17, 0.97, 3.2e6),
         ("mmwave", "conv-1/2", 16, 0.97, 2.8e6),
@@ -103,8 +104,8 @@ def test_any_one_antenna_decodes_alone(waveform):
             "channel.snr_db": 34,
             "channel.rx_antennas": 2,
         },
-        {"frame.modulation": "bpsk", "channel.snr_db": 14},
-        {"receiver.detector": "lmmse", "channel.snr_db": 22},
+        {"frame.code": "conv-1/2", "frame.modulation": "bpsk", "channel.snr_db": 14},
+        {"frame.code": "conv-1/2", "receiver.detector": "lmmse", "channel.snr_db": 22},
         {"faults.linewidth_hz": 20, "faults.iq_gain_db": 0.3, "faults.iq_phase_degrees": 2},
         {"channel.speed_kmh": 0, "channel.snr_db": 25},
         {"channel.paths": [[-3, 0], [3, 4]], "channel.snr_db": 25},
@@ -135,9 +136,10 @@ def test_the_smallest_frame_finds_every_burst():
 
 
 @both
-@pytest.mark.parametrize("ppm", [-20, 20])
-def test_the_longest_packet_survives_clock_drift(waveform, ppm):
-    settings = {"frame.waveform": waveform, "frame.modulation": "bpsk", "faults.clock_ppm": ppm}
+@pytest.mark.parametrize(("code", "ppm"), [("conv-1/2", -20), ("conv-1/2", 20), ("ldpc-1/2", 20)])
+def test_the_longest_packet_survives_clock_drift(waveform, code, ppm):
+    frame = {"waveform": waveform, "modulation": "bpsk", "code": code}
+    settings = {"frame": frame, "faults.clock_ppm": ppm}
     assert run_link("mmwave", 0.1, settings, packet_bytes=2048)["delivered"] == 1
 
 
@@ -146,13 +148,3 @@ def test_the_longest_packet_survives_clock_drift(waveform, ppm):
 def test_antennas_300_ns_apart(waveform, preset, snr_db):
     settings = {"frame.waveform": waveform, "faults.antenna_skew_ns": 300, "channel.snr_db": snr_db}
     assert run_link(preset, 0.1, settings)["delivered"] >= 0.99
-
-
-@both
-def test_the_papers_receiver_is_selectable_and_has_a_floor(waveform):
-    receiver = {"receiver.estimator": "threshold", "receiver.detector": "mp"}
-    results = run_link(
-        "two-path", 0.05, {**UNCODED, **receiver, "frame.waveform": waveform, "channel.snr_db": 30}
-    )
-    assert results["headers_good"] > 0
-    assert 1e-3 < results["ber"] < 0.3

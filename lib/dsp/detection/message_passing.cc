@@ -16,8 +16,8 @@ constexpr double max_confidence_loss = 0.2;
 /// Or once it has not risen for this many iterations.
 constexpr unsigned patience = 5;
 /// The decisions have settled when at most one in so many changes. Waiting for none at all
-/// takes an eighth more iterations for 2 % fewer errors. A small frame's often stand still by chance,
-/// so it must have so many in a row, over several iterations.
+/// takes an eighth more iterations for 2 % fewer errors. A small frame's often stand still by
+/// chance, so it must have so many in a row, over several iterations.
 constexpr std::size_t axes_per_change = 1024;
 
 /// Message passing with Gaussian interference, or expectation propagation, on the sparse graph
@@ -202,7 +202,8 @@ private:
             }
             const bool is_steady = iteration > 1 && tally.changed_axes <= axes / axes_per_change;
             steady_axes = is_steady ? steady_axes + axes : 0;
-            const bool settled = steady_axes >= axes_per_change || iteration >= best_iteration + patience;
+            const bool settled =
+                steady_axes >= axes_per_change || iteration >= best_iteration + patience;
             const bool diverged =
                 double(best - tally.confident_axes) > max_confidence_loss * double(axes);
             if (best == axes || settled || diverged || iteration == d_settings.max_iterations)

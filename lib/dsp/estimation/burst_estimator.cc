@@ -18,6 +18,11 @@ constexpr float preamble_fit_error = 3e-6f;
 /// The basis estimator's error is partly the same in every frame, and would never average out. So
 /// each round takes it for this much larger.
 constexpr float clean_look_fading = 3;
+/// What a frame leaves unexplained varies by 1/√N, and by more with the estimate's own error.
+constexpr float least_noise_rise = 1.25f;
+/// An excess is new noise, or wrong decisions that were taken for certain, and nothing tells the
+/// two apart. The linear step charges the rest to the symbols.
+constexpr float noise_share_of_excess = 0.5f;
 
 /// How much a correlation with the pilot overstates the worst shape of taps. It is 1 for an
 /// impulse, and more for OTFS's spread pilot, whose echoes overlap.
@@ -113,6 +118,7 @@ void burst_estimator::look_at_pilot(std::size_t frame, std::size_t rx, const sam
     const float doubt = std::max(power - 1, 0.f) / d_frame_power;
     clean_look& kept = d_clean_looks[(frame + 1) * d_antennas + rx];
     kept.noise_power = INFINITY;
+    kept.frame_noise_power = 1;
     const bool is_crowded = d_pilot_crowding > 1.1f && doubt > least_crowded_snr;
     if (!is_crowded && (!matters || doubt * d_mean_exposures[rx] < harmless_leakage)) {
         correlate(own, rx, d_pilot, received, doubt);
@@ -157,20 +163,27 @@ void burst_estimator::look_again(std::size_t frame, std::size_t rx, const float*
     channel_look& own = look(frame + 1, rx);
     d_channel.coefficients = own.smooth;
     d_channel.expand(d_space, 0);
-    const float left = d_channel.subtract(d_space.kernels, beliefs.sent, received);
+    const float left = d_channel.subtract(d_space.kernels, beliefs.sent, received) / d_size;
+    const float unknown =
+        beliefs.variance * d_data_share * energy(own.smooth.data(), own.smooth.size());
+    const float expected = 1 + unknown + own.error_power * d_frame_power;
+    clean_look& kept = d_clean_looks[(frame + 1) * d_antennas + rx];
+    kept.unexplained_power = left - unknown;
+    const float noise = kept.frame_noise_power =
+        1 + (left > least_noise_rise * expected ? noise_share_of_excess * (left - expected) : 0);
     const float pilot_share = correlate(own, rx, beliefs.sent, d_channel.error,
-                                        std::max(left / d_size - 1, 0.f) / d_data_share);
+                                        std::max(left - noise, 0.f) / d_data_share, noise);
     // A longer step would overshoot, and the rounds would diverge.
     const float length = std::min(1.f, 1.3f / (1 + pilot_share * (d_pilot_crowding - 1)));
     for (std::size_t i = 0; i < own.rough.size(); ++i)
         own.rough[i] = own.smooth[i] + length * own.rough[i];
 
     // While much of the data is in doubt, the pilot alone says more.
-    clean_look& kept = d_clean_looks[(frame + 1) * d_antennas + rx];
     kept.noise_power *= clean_look_fading;
     const std::size_t stride = d_space.shape.functions;
     for (std::size_t tap = 0; kept.noise_power < INFINITY && tap < own.tap_noise.size(); ++tap) {
-        const float share = own.tap_noise[tap] / (own.tap_noise[tap] + kept.noise_power);
+        const float share = own.tap_noise[tap] /
+                            (own.tap_noise[tap] + kept.noise_power + (noise - 1) / d_pilot_energy);
         own.tap_noise[tap] *= 1 - share;
         for (std::size_t i = tap * stride; i < (tap + 1) * stride; ++i)
             own.rough[i] += share * (kept.coefficients[i] - own.rough[i]);
@@ -182,12 +195,12 @@ void burst_estimator::look_again(std::size_t frame, std::size_t rx, const float*
 /// data's cells far more than the pilot's, so each part of the probe is weighed by its own noise.
 /// The prior owes nothing to its own sample, so it does not echo the noise.
 float burst_estimator::correlate(channel_look& into, std::size_t rx, const branch_strips& sent,
-                                 const float* error, float doubt)
+                                 const float* error, float doubt, float noise)
 {
     const strip_kernels& kernels = d_space.kernels;
     const strip_shape& shape = d_space.shape;
     const float data_energy = std::max(kernels.dot(shape, sent[0], sent[0]) - d_pilot_energy, 0.f);
-    float on_pilot = 1 / (1 + d_mean_exposures[rx] * doubt), on_data = 1 / (1 + doubt);
+    float on_pilot = 1 / (noise + d_mean_exposures[rx] * doubt), on_data = 1 / (noise + doubt);
     const float total = on_pilot * d_pilot_energy + on_data * data_energy;
     on_pilot /= total;
     on_data /= total;
@@ -199,8 +212,8 @@ float burst_estimator::correlate(channel_look& into, std::size_t rx, const branc
     d_space.correlate(d_probe, error, d_scratch, into.rough.data());
     for (std::size_t tap = 0; tap < shape.taps; ++tap)
         into.tap_noise[tap] =
-            on_pilot * on_pilot * d_pilot_energy * (1 + d_exposures[rx][tap] * doubt) +
-            on_data * on_data * data_energy * (1 + doubt);
+            on_pilot * on_pilot * d_pilot_energy * (noise + d_exposures[rx][tap] * doubt) +
+            on_data * on_data * data_energy * (noise + doubt);
     return on_pilot * d_pilot_energy;
 }
 

@@ -16,8 +16,7 @@ public:
                     std::size_t rx_antennas);
 
     /// Starts a burst at one antenna, with the preamble's coefficients times `scale`. They are
-    /// stale if the frames have another timing or carrier, and then give only the profile of the
-    /// paths.
+    /// stale if the frames have another timing or carrier, and then give only the paths' profile.
     void look_at_preamble(std::size_t rx, const std::vector<sample>& coefficients, float scale,
                           bool is_stale);
     /// The first look at a frame, through its pilot alone. It comes both as samples and as a strip.
@@ -41,6 +40,16 @@ public:
     }
 
     const channel_look& channel(std::size_t frame, std::size_t rx) { return look(frame + 1, rx); }
+    /// What the last look_again() found beyond the channel and the doubt in the symbols.
+    float unexplained_power(std::size_t frame, std::size_t rx) const
+    {
+        return d_clean_looks[(frame + 1) * d_antennas + rx].unexplained_power;
+    }
+    /// It rises above 1 where that is too much for chance, as when an interferer has begun.
+    float noise_power(std::size_t frame, std::size_t rx) const
+    {
+        return d_clean_looks[(frame + 1) * d_antennas + rx].frame_noise_power;
+    }
 
 private:
     /// The basis estimator's, if it was asked.
@@ -48,6 +57,8 @@ private:
         std::vector<sample> coefficients;
         float noise_power = INFINITY;
         float hidden_power = 0; ///< from any look
+        float unexplained_power = 1;
+        float frame_noise_power = 1;
     };
 
     /// The preamble has the index 0.
@@ -55,7 +66,7 @@ private:
     void pad_functions(const sample* estimate, std::vector<sample>& coefficients) const;
     /// Returns the pilot's share of the result.
     float correlate(channel_look& into, std::size_t rx, const branch_strips& sent,
-                    const float* error, float doubt);
+                    const float* error, float doubt, float noise = 1);
 
     const strip_space& d_space;
     const std::size_t d_antennas;

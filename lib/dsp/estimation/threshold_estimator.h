@@ -32,8 +32,8 @@ private:
 
     float d_threshold;
     std::vector<std::uint32_t> d_data_cells; ///< of a burst's frame, and else empty
-    std::vector<std::size_t> d_cells;   ///< the window, then the cells that hold only noise
-    std::vector<sample> d_echo_to_gain; ///< for each cell of the window
+    std::vector<std::size_t> d_cells;        ///< the window, then the cells that hold only noise
+    std::vector<sample> d_echo_to_gain;      ///< for each cell of the window
     std::vector<float> d_powers;
 };
 

@@ -67,8 +67,11 @@ std::vector<std::unique_ptr<burst_reader>> make_foreign_readers(const burst_layo
 std::size_t max_burst_frames(const burst_layout& frame)
 {
     const format_facts& format = format_of(frame);
-    return std::max(frame.max_frames, format.make_writer(frame)->frames(format.slowest_mode(frame),
-                                                                        &max_packet_bytes, 1));
+    const auto writer = format.make_writer(frame);
+    if (auto* of_station = dynamic_cast<format_2::writer*>(writer.get()))
+        of_station->station = { 0, std::vector<std::uint8_t>(format_2::max_record_bytes), true };
+    return std::max(frame.max_frames,
+                    writer->frames(format.slowest_mode(frame), &max_packet_bytes, 1));
 }
 
 burst_mode changed_mode(const burst_layout& frame, burst_mode mode,

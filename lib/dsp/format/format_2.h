@@ -8,6 +8,8 @@
 
 namespace gr::cdds::dsp::format_2 {
 
+constexpr std::size_t max_record_bytes = 512;
+
 /// What a station adds to a burst, which then may have no packets, or any within reach of its
 /// first.
 struct station_part {

@@ -8,11 +8,16 @@ namespace {
 
 /// By burst_decoder::load.
 constexpr unsigned affordable_rounds[] = { UINT_MAX, 3, 1 };
-constexpr unsigned thorough_round_factor = 3;
 /// Above this, a first round that fails was not held back by the noise.
 constexpr double least_quick_snr_db = 8;
 /// A tiny frame's header runs through dozens, and the ratios of all but the last few stay.
 constexpr std::size_t header_frames = 4;
+/// Rounds end when so much of a symbol is in doubt, and a round changes that by so small a share.
+/// Four times the share loses a tenth more packets of 16-QAM.
+constexpr float hopeless_variance = 0.1f, least_progress = 0.005f;
+/// Two rounds with the decoded symbols give a channel whose error hides under the noise.
+constexpr unsigned measuring_rounds = 3;
+constexpr std::size_t measured_frames = 4;
 
 } // namespace
 
@@ -32,17 +37,16 @@ burst_decoder::burst_decoder(const burst_layout& frame, const decoder_settings& 
     d_reader->combine_in(settings.soft_bits);
 }
 
-void burst_decoder::open(const attempt& work, const tuning& tuned, load pressure,
-                         bool keeps_details)
+void burst_decoder::open(const attempt& work, const tuning& tuned, load pressure, extra_work extras)
 {
     d_work = &work;
     d_abilities = d_detector->open(work, tuned);
-    d_rounds = work.is_thorough()
-                   ? thorough_round_factor * d_abilities.rounds
-                   : std::min(d_abilities.rounds, affordable_rounds[std::size_t(pressure)]);
+    d_rounds = std::min(d_abilities.rounds, affordable_rounds[std::size_t(pressure)]);
+    d_measures_data = extras.measures_data && d_abilities.has_quick_way;
+    d_has_priors = false;
     d_damping = tuned.damping;
     d_result = {};
-    if (keeps_details)
+    if (extras.keeps_details)
         d_result.details.emplace();
     d_frames = d_heard_frames = d_detected_frames = d_estimated_frames = 0;
     d_llr.clear();
@@ -84,7 +88,8 @@ void burst_decoder::add_frames(sample* samples, std::size_t frames)
             if (!(energy(own, size) < 1e18f)) // its square must stay finite
                 std::fill_n(own, size, sample());
         }
-        d_detector->add_frame(d_frames++, antennas.data(), d_outline.code && is_sturdy());
+        d_detector->add_frame(d_frames++, antennas.data(),
+                              d_outline.code && is_sturdy() && !d_keeps_raw_decisions);
         d_heard_frames = is_silent ? d_heard_frames : d_frames;
     }
     if (d_outline.seeks_header)
@@ -97,7 +102,7 @@ void burst_decoder::find_headers(std::size_t first)
 {
     const unsigned bits_per_symbol = d_outline.bits_per_symbol;
     const auto read_from = [&](std::size_t frame) {
-        detect(frame, is_sturdy(), true);
+        detect(frame, is_sturdy(), 0);
         const bool is_read = d_reader->read_headers(d_llr.data(), frame, d_frames);
         d_detected_frames = d_outline.bits_per_symbol == bits_per_symbol ? d_frames : 0;
         return is_read;
@@ -138,15 +143,15 @@ void burst_decoder::find_foreign_format()
     }
 }
 
-void burst_decoder::detect(std::size_t first, bool may_be_rough, bool is_for_header)
+void burst_decoder::detect(std::size_t first, bool may_be_rough, unsigned round)
 {
     const constellation points(d_outline.bits_per_symbol);
     // What a header has promised may be missing, and its ratios are zeros.
     d_llr.resize(std::max(d_frames, d_outline.frames) * frame_bits());
     for (std::size_t frame = first; frame < d_frames; ++frame) {
-        const unsigned iterations = d_detector->detect(
-            frame, { points, may_be_rough, is_for_header }, &d_llr[frame * frame_bits()]);
-        d_result.iterations += is_for_header ? 0 : iterations;
+        const unsigned iterations = d_detector->detect(frame, { points, may_be_rough, round },
+                                                       &d_llr[frame * frame_bits()]);
+        d_result.iterations += round ? iterations : 0;
     }
     std::fill(d_llr.begin() + std::ptrdiff_t(d_frames * frame_bits()), d_llr.end(), 0.f);
 }
@@ -157,13 +162,14 @@ burst_result burst_decoder::close()
         return std::move(d_result);
     if (d_outline.can_decode) {
         d_frames = std::min(d_heard_frames, d_outline.frames);
-        if (!decode_quickly())
-            run_rounds();
+        const bool is_done = decode_quickly() || run_rounds();
         d_result.frames = d_frames;
         if (d_keeps_raw_decisions)
             d_result.raw_decisions = d_decisions;
         if (d_result.details)
             add_details(*d_result.details);
+        if (d_measures_data && d_outline.code)
+            measure_data(is_done);
     }
     d_reader->finish(d_result);
     return std::move(d_result);
@@ -172,51 +178,75 @@ burst_result burst_decoder::close()
 /// Goes on as the headers were read, for a strong burst that nobody looks into.
 bool burst_decoder::decode_quickly()
 {
-    if (!d_abilities.has_quick_way || !is_strong() || d_work->is_thorough() || d_result.details ||
-        d_keeps_raw_decisions || d_estimated_frames || d_frames != d_outline.frames ||
+    if (!d_abilities.has_quick_way || !is_strong() || d_result.details || d_keeps_raw_decisions ||
+        d_estimated_frames || d_frames != d_outline.frames ||
         !(is_sturdy() || d_detected_frames > 1))
         return false;
     d_detector->estimate_quickly(d_detected_frames, d_frames);
-    detect(d_detected_frames, is_sturdy(), false);
+    detect(d_detected_frames, is_sturdy(), 1);
     const bool is_done = d_reader->decode(d_llr.data(), d_frames, 1, false);
     d_result.iterations = is_done ? d_frames : 0;
     return is_done;
 }
 
-void burst_decoder::run_rounds()
+bool burst_decoder::run_rounds()
 {
-    const constellation points(d_outline.bits_per_symbol);
-    bool has_priors = false;
+    float variance = 1;
     for (unsigned round = 1;; ++round) {
         if (round > 1 || d_frames != d_estimated_frames)
             d_detector->estimate(d_frames);
-        const bool is_counted = d_keeps_raw_decisions && !has_priors;
-        detect(0, is_sturdy() && !is_counted && (round == 1 || !is_strong()), false);
+        const bool is_counted = d_keeps_raw_decisions && !d_has_priors;
+        detect(0, is_sturdy() && !is_counted && (round == 1 || !is_strong()), round);
         const bool is_done = d_reader->decode(d_llr.data(), d_frames, round, round == d_rounds);
         // A header that has come to light may end the burst sooner.
         d_frames = std::min(d_frames, d_outline.frames);
-        const bool is_stuck = !has_priors && round > 1 && have_decisions_settled();
-        if (!has_priors && (is_counted || !is_done)) {
+        const bool is_stuck = !d_has_priors && round > 2 && have_decisions_settled();
+        if (!d_has_priors && (is_counted || !is_done)) {
             d_decisions.resize(d_frames * frame_bits());
             harden(d_llr.data(), d_decisions.size(), d_decisions.data());
         }
         if (is_done || is_stuck)
-            return;
+            return is_done;
         if (round == d_rounds)
             break;
-        d_priors.assign(d_llr.size(), 0);
-        has_priors = d_reader->write_extrinsic(d_priors.data());
-        for (std::size_t frame = 0; frame < d_frames; ++frame)
-            d_detector->feed_back(frame, points, &d_priors[frame * frame_bits()],
-                                  round > 1 ? d_damping : 1);
+        const float before = std::exchange(variance, feed_back(round > 1 ? d_damping : 1));
+        if (variance > hopeless_variance && std::abs(variance - before) < least_progress * variance)
+            return false;
     }
     d_result.frames_hurried = d_rounds < d_abilities.rounds ? d_frames : 0;
+    return false;
+}
+
+float burst_decoder::feed_back(float damping)
+{
+    const constellation points(d_outline.bits_per_symbol);
+    d_priors.assign(d_llr.size(), 0);
+    d_has_priors = d_reader->write_extrinsic(d_priors.data());
+    float sum = 0;
+    for (std::size_t frame = 0; frame < d_frames; ++frame)
+        sum += d_detector->feed_back(frame, points, &d_priors[frame * frame_bits()], damping);
+    return sum / float(d_frames);
+}
+
+void burst_decoder::measure_data(bool is_decoded)
+{
+    const constellation points(d_outline.bits_per_symbol);
+    d_frames = std::min(d_frames, measured_frames);
+    if (is_decoded)
+        feed_back(1);
+    for (unsigned round = 1; is_decoded && round < measuring_rounds; ++round) {
+        d_detector->estimate(d_frames);
+        for (std::size_t frame = 0; frame < d_frames; ++frame) {
+            d_detector->detect(frame, { points, false, 1 }, d_llr.data());
+            d_detector->feed_back(frame, points, &d_priors[frame * frame_bits()], 1);
+        }
+    }
+    d_result.data_powers = d_detector->powers(d_frames, is_decoded);
 }
 
 bool burst_decoder::have_decisions_settled() const
 {
-    return !d_work->is_thorough() &&
-           std::equal(d_llr.data(), d_llr.data() + d_frames * frame_bits(), d_decisions.begin(),
+    return std::equal(d_llr.data(), d_llr.data() + d_frames * frame_bits(), d_decisions.begin(),
                       [](float ratio, bool bit) { return (ratio > 0) == bit; });
 }
 

@@ -16,11 +16,15 @@ class burst_decoder {
 public:
     /// How far a live receiver has fallen behind.
     enum class load { easy, high, critical };
+    struct extra_work {
+        bool keeps_details = false;
+        bool measures_data = false;
+    };
 
     burst_decoder(const burst_layout& frame, const decoder_settings& settings);
 
     /// `work` lasts until close().
-    void open(const attempt& work, const tuning& tuned, load pressure, bool keeps_details);
+    void open(const attempt& work, const tuning& tuned, load pressure, extra_work extras);
     /// How many more frames it can use at once; 0 when the burst is over.
     std::size_t frames_wanted() const;
     /// Whether a header promised them.
@@ -36,10 +40,14 @@ private:
     bool is_strong() const;
     void find_headers(std::size_t first);
     void find_foreign_format();
-    /// Writes the ratios of the frames from `first` on.
-    void detect(std::size_t first, bool may_be_rough, bool is_for_header);
+    /// Writes the ratios of the frames from `first` on. Round 0 is the search for headers.
+    void detect(std::size_t first, bool may_be_rough, unsigned round);
+    /// These two return whether nothing is left to decode.
     bool decode_quickly();
-    void run_rounds();
+    bool run_rounds();
+    /// Returns the mean variance that is left in a symbol.
+    float feed_back(float damping);
+    void measure_data(bool is_decoded);
     bool have_decisions_settled() const;
     void add_details(burst_details& details);
     std::size_t frame_bits() const
@@ -63,6 +71,8 @@ private:
     const attempt* d_work = nullptr;
     burst_result d_result;
     frame_detector::abilities d_abilities;
+    bool d_measures_data = false;
+    bool d_has_priors = false; ///< the code has spoken to the detector
     unsigned d_rounds = 0;
     float d_damping = 1;
     std::size_t d_frames = 0;

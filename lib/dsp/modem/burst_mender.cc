@@ -4,20 +4,18 @@
 namespace gr::cdds::dsp {
 namespace {
 
-constexpr std::size_t most_attempts = 13;
+constexpr std::size_t most_attempts = 12;
 constexpr float pulse_ratio = 2.5f;
 /// A frame that is this much louder than the preamble may be a fade's end. Still its antenna is
 /// left out once, if the others are this strong.
 constexpr float least_rise = 1.4f;
 constexpr double ample_snr = 4;
 constexpr float hit_rise = 4;
-/// Thorough attempts are slow, and below 33 dB they would mostly fight the noise.
-constexpr double least_thorough_snr = 2000;
+/// Above 33 dB a burst fails by the limits of the tap model, and not by the noise.
+constexpr double least_moving_snr = 2000;
 /// In samples and Doppler bins, the last first. Another timing follows a drifting clock, and moves
 /// the nulls at the band's edge. Another carrier takes in paths that the preamble met in a fade.
-constexpr std::pair<int, double> thorough_moves[] = {
-    { 0, 1 }, { 0, -1 }, { -1, 0 }, { 1, 0 }, { 0, 0 }
-};
+constexpr std::pair<int, double> moves[] = { { 0, 1 }, { 0, -1 }, { -1, 0 }, { 1, 0 } };
 
 /// From places in a profile without prefixes, which starts with the preamble's steady power.
 void to_places_in_burst(std::vector<level_change>& changes, std::size_t size,
@@ -33,20 +31,16 @@ void to_places_in_burst(std::vector<level_change>& changes, std::size_t size,
 
 } // namespace
 
-burst_mender::burst_mender(const burst_layout& frame, const decoder_settings& settings)
-    : d_antennas(settings.rx_antennas),
+burst_mender::burst_mender(const burst_layout& frame, std::size_t antennas)
+    : d_antennas(antennas),
       d_size(frame.size),
-      d_frame_symbols(frame.samples()),
-      d_can_be_thorough(settings.design && !settings.detect &&
-                        settings.detector.kind == detector_kind::ep &&
-                        settings.detector.max_iterations > 1)
+      d_frame_symbols(frame.samples())
 {
 }
 
-void burst_mender::start(const found_burst& burst, bool is_live)
+void burst_mender::start(const found_burst& burst)
 {
     d_burst = &burst;
-    d_is_live = is_live;
     d_attempt = { burst };
     d_planned.clear();
     d_attempts = d_frames_seen = 0;
@@ -89,6 +83,8 @@ void burst_mender::keep_better(burst_result&& other)
         if (other.headers_good && !other.raw_decisions.empty())
             d_best.raw_decisions = std::move(other.raw_decisions);
     }
+    if (!d_best.data_powers)
+        d_best.data_powers = other.data_powers;
     for (received_packet& damaged : d_best.packets)
         for (const received_packet& each : other.packets)
             if (!damaged.is_intact && each.is_intact && each.sequence == damaged.sequence &&
@@ -128,11 +124,9 @@ void burst_mender::plan(std::size_t frames, const frame_reader& read)
     }
     d_planned.clear();
     // Without any header it is another frame's burst.
-    if (d_can_be_thorough && !d_is_live && d_best.headers_good && !is_hit &&
-        d_burst->total_snr() > least_thorough_snr)
-        for (const auto& [samples, bins] : thorough_moves) {
-            attempt& again = d_planned.emplace_back(attempt{ *d_burst });
-            again.how = samples || bins != 0 ? attempt::method::moved : attempt::method::thorough;
+    if (d_best.headers_good && !is_hit && d_burst->total_snr() > least_moving_snr)
+        for (const auto& [samples, bins] : moves) {
+            attempt& again = d_planned.emplace_back(attempt{ *d_burst, {}, true });
             again.burst.preamble.position += samples;
             again.burst.preamble.cycles_per_symbol += bins / double(d_size);
         }

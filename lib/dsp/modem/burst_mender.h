@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/modem/burst_decoder.h"
+#include "dsp/modem/attempt.h"
+#include "dsp/modem/burst_result.h"
 
 #include <functional>
 
@@ -10,7 +11,7 @@ namespace gr::cdds::dsp {
 /// Gives a burst that has failed further attempts, if its level shows that it was disturbed:
 /// with its pulses blanked, without an antenna, or with the steps of its gain undone. One that may
 /// have been taken for Alamouti's other branch gets one as that. A burst that has hardly any noise
-/// gets thorough ones at last, unless the receiver is live: they take longer than its queue lasts.
+/// is tried at a timing or a carrier beside its own.
 ///
 /// Fast fading can look like either, so nothing is touched until a checksum has failed. A clean
 /// burst costs nothing, and a wrong guess only time.
@@ -19,9 +20,9 @@ public:
     /// Gives one antenna's symbols of a frame.
     using frame_reader = std::function<const sample*(std::size_t antenna, std::size_t frame)>;
 
-    burst_mender(const burst_layout& frame, const decoder_settings& settings);
+    burst_mender(const burst_layout& frame, std::size_t antennas);
 
-    void start(const found_burst& burst, bool is_live);
+    void start(const found_burst& burst);
     const attempt& current() const { return d_attempt; }
     /// Takes the result of an attempt that read so many frames. Returns whether there is another.
     bool judge(burst_result&& result, std::size_t frames, bool may_retry, const frame_reader& read);
@@ -35,8 +36,6 @@ private:
     const std::size_t d_antennas;
     const std::size_t d_size;
     const std::size_t d_frame_symbols;
-    const bool d_can_be_thorough;
-    bool d_is_live = false;
     power_profile d_profile;
     const found_burst* d_burst = nullptr;
     attempt d_attempt;

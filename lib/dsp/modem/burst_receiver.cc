@@ -11,6 +11,8 @@ namespace {
 constexpr std::size_t live_symbols = 1 << 20;
 /// Shares of the ring. Past the last, bursts that no worker has taken are dropped.
 constexpr double high_load = 0.3, critical_load = 0.55, full_load = 0.75;
+/// To measure a burst's data takes as long as to decode two, so only one in so many is measured.
+constexpr std::uint64_t measuring_period = 64;
 
 std::size_t ring_symbols(const burst_layout& frame, std::size_t workers, bool is_live)
 {
@@ -42,7 +44,7 @@ burst_receiver::burst_receiver(const burst_layout& frame, const decoder_settings
         each.decoder = std::make_unique<burst_decoder>(frame, settings);
         if (d_known_payload)
             each.writer = format_of(frame).make_writer(frame);
-        each.mender.emplace(frame, settings);
+        each.mender.emplace(frame, d_antennas);
         each.filter.emplace(frame);
         each.frames.resize(d_antennas * d_batch_frames * frame.size);
     }
@@ -185,7 +187,7 @@ void burst_receiver::limit_jobs()
 
 std::int64_t burst_receiver::oldest_needed() const
 {
-    // An attempt at the other branch starts earlier by its delay, and a thorough one by a sample.
+    // An attempt at the other branch starts earlier by its delay, and a moved one by a sample.
     const std::int64_t lead = d_workers[0].filter->lead() + 1 +
                               2 * std::int64_t(d_frame.model.taps - d_frame.model.branch_taps());
     std::int64_t oldest = INT64_MAX;
@@ -251,10 +253,12 @@ bool burst_receiver::take_job(worker& own, lock& held)
             ? double(d_stored_end - burst.preamble.position) / double(d_ring.capacity())
             : 0;
     own.pressure = burst_decoder::load((backlog > high_load) + (backlog > critical_load));
-    own.keeps_details = d_detailed_bursts > 0;
-    d_detailed_bursts -= own.keeps_details;
+    own.extras.keeps_details = d_detailed_bursts > 0;
+    d_detailed_bursts -= own.extras.keeps_details;
+    const std::uint64_t number = d_bursts_taken++;
+    own.extras.measures_data = number < 2 || number % measuring_period == 0;
     own.tuned = d_tuning;
-    own.mender->start(burst, d_is_live);
+    own.mender->start(burst);
     held.unlock();
     begin_attempt(own);
     held.lock();
@@ -310,7 +314,7 @@ void burst_receiver::read_frame(worker& own, std::size_t antenna, std::size_t fr
 void burst_receiver::begin_attempt(worker& own) const
 {
     own.frames_read = 0;
-    own.decoder->open(own.mender->current(), own.tuned, own.pressure, own.keeps_details);
+    own.decoder->open(own.mender->current(), own.tuned, own.pressure, own.extras);
 }
 
 void burst_receiver::end_attempt(worker& own, lock& held)

@@ -81,7 +81,7 @@ private:
         std::size_t frames_read = 0; ///< in this attempt at it
         tuning tuned{};
         burst_decoder::load pressure{};
-        bool keeps_details = false;
+        burst_decoder::extra_work extras;
         std::int64_t awaited = INT64_MAX; ///< the position that it sleeps for
         std::condition_variable wake;
         std::thread thread;
@@ -117,6 +117,7 @@ private:
     std::deque<std::shared_ptr<job>> d_jobs; ///< in the order of the air, until they are delivered
     std::size_t d_taken = 0;                 ///< the first so many
     std::int64_t d_stored_end = INT64_MIN;
+    std::uint64_t d_bursts_taken = 0;
     tuning d_tuning;
     bool d_is_live;
     std::int64_t d_gap = INT64_MAX; ///< the first position after one that no burst has followed yet

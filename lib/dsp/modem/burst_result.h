@@ -16,6 +16,13 @@ struct burst_details {
     std::vector<float> llr; ///< [frame][data bit], from the detector
 };
 
+/// Of a burst's data frames, where each antenna's preamble had noise of power 1. Noise is all that
+/// the channel and the symbols do not explain, so it holds an amplifier's distortion too.
+struct frame_powers {
+    double signal = 0;
+    double noise = 0;
+};
+
 struct burst_result : burst_contents {
     burst_measurements measurements;
     std::vector<float> noise_powers; ///< at each antenna, in the symbol-rate bandwidth
@@ -33,6 +40,7 @@ struct burst_result : burst_contents {
     std::vector<std::uint8_t> raw_decisions;
     std::size_t raw_bits = 0;
     std::size_t raw_bit_errors = 0;
+    std::optional<frame_powers> data_powers; ///< of a few bursts only
     std::optional<burst_details> details;
 };
 

@@ -33,8 +33,11 @@ public:
     };
     struct request {
         const constellation& points;
-        bool may_be_rough;  ///< a symbol carries a bit or less, and the code mends the rest
-        bool is_for_header; ///< then `points` may be only the signs of the true ones
+        bool may_be_rough; ///< a symbol carries a bit or less, and the code mends the rest
+        /// From 1. Round 0 seeks a header, and then `points` may be the true ones' signs alone.
+        unsigned round;
+
+        bool is_for_header() const { return !round; }
     };
 
     virtual ~frame_detector() = default;
@@ -51,9 +54,17 @@ public:
     virtual unsigned detect(std::size_t frame, request asked, float* llr) = 0;
     /// Takes the priors of the frame's bits, for the next round's estimate and detection.
     /// `damping` is their weight beside the last.
-    virtual void feed_back(std::size_t /*frame*/, const constellation& /*points*/,
-                           const float* /*priors*/, float /*damping*/)
+    /// Returns the variance that is left in a symbol.
+    virtual float feed_back(std::size_t /*frame*/, const constellation& /*points*/,
+                            const float* /*priors*/, float /*damping*/)
     {
+        return 0;
+    }
+    /// The mean over the first frames and the antennas, as feed_back() has found them. Unless the
+    /// burst `is_decoded`, only the symbols that were certain from the start can tell.
+    virtual std::optional<frame_powers> powers(std::size_t /*frames*/, bool /*is_decoded*/)
+    {
+        return {};
     }
 
     /// Appends the frame's `received` and `estimates`.
@@ -93,7 +104,7 @@ public:
 
     unsigned detect(std::size_t frame, frame_detector::request asked, float* llr) override
     {
-        if (asked.is_for_header)
+        if (asked.is_for_header())
             return BuiltIn::detect(frame, asked, llr);
         burst_details seen;
         BuiltIn::describe(frame, seen);

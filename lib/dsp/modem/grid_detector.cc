@@ -47,7 +47,7 @@ public:
     {
         // These detectors need the whole constellation, and the frame's own is the likeliest.
         const std::size_t wanted = asked.points.bits_per_symbol(),
-                          bits = asked.is_for_header ? d_frame.bits_per_symbol : wanted,
+                          bits = asked.is_for_header() ? d_frame.bits_per_symbol : wanted,
                           count = d_frame.data_indices.size();
         frame_state& state = d_states[frame];
         if (state.llr.size() != count * bits)

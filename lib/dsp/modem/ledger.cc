@@ -28,6 +28,11 @@ void ledger::add(const burst_result& burst)
     d_counts.frames_hurried += burst.frames_hurried;
     d_counts.raw_bits += burst.raw_bits;
     d_counts.raw_bit_errors += burst.raw_bit_errors;
+    if (burst.data_powers) {
+        ++d_counts.bursts_measured;
+        d_counts.data_powers.signal += burst.data_powers->signal;
+        d_counts.data_powers.noise += burst.data_powers->noise;
+    }
     d_was_deaf |= burst.is_dropped || burst.follows_gap;
     const std::uint64_t failed_before = d_failed;
     add(burst, !burst.is_false_alarm);

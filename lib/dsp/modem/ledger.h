@@ -30,6 +30,8 @@ struct packet_counts {
     std::uint64_t packets_lost_to_host = 0;
     std::uint64_t raw_bits = 0;
     std::uint64_t raw_bit_errors = 0;
+    std::uint64_t bursts_measured = 0;
+    frame_powers data_powers; ///< summed over those
     std::uint64_t payload_bytes = 0;
     std::uint64_t streams = 0;
     bool end_missing = true;

@@ -11,6 +11,9 @@ namespace {
 /// By format: below this, even the usual code gives out.
 constexpr double low_snr_db[] = { 7, 3, -2 };
 
+/// On a clean link the two differ by under 2 dB.
+constexpr double least_data_loss_db = 4;
+
 constexpr char same_frame[] = "both ends must use the same frame settings, steps and sample rate";
 
 template <class... Parts>
@@ -29,6 +32,16 @@ report_value if_finite(double value)
 double mean_snr_db(const search_counts& search)
 {
     return 10 * std::log10(search.snr_sum / double(search.preambles));
+}
+
+/// The few bursts that were measured say only how much the data's noise exceeds the preamble's, as
+/// a share of the signal. So their fades do not show.
+double data_snr_db(const search_counts& search, const packet_counts& packets)
+{
+    const double noise = double(search.preambles) / search.snr_sum;
+    const double excess =
+        (packets.data_powers.noise - double(packets.bursts_measured)) / packets.data_powers.signal;
+    return packets.bursts_measured ? -10 * std::log10(std::max(noise + excess, noise / 2)) : NAN;
 }
 
 std::uint64_t clipped_samples(const input_statistics& input)
@@ -97,7 +110,8 @@ report_fields link_report::fields() const
         code = std::string(facts_of(packets.mode->code).name);
     }
     all.insert(all.end(),
-               { { "rx_modulation", modulation },
+               { { "data_snr_db", if_finite(data_snr_db(search, packets)) },
+                 { "rx_modulation", modulation },
                  { "rx_code", code },
                  { "frames", packets.frames },
                  { "frames_hurried", packets.frames_hurried },
@@ -156,6 +170,11 @@ std::optional<std::string> link_report::hint() const
     if (2 * search.preambles_too_wide > search.preambles && snr_db > low_snr_db[format - 1])
         return "The paths reach beyond frame.max_delay: raise it, and give both ends the same "
                "diversity.steps.";
+    if (const double data_db = data_snr_db(search, packets); data_db < snr_db - least_data_loss_db)
+        return text("Preambles arrive at ", snr_db, " dB, but the data at only ", data_db,
+                    " dB. An amplifier that compresses does that: lower the transmit gain or "
+                    "frame.level. So does interference that comes and goes, and a range that "
+                    "differs between the ends.");
     if (snr_db < low_snr_db[format - 1])
         return text("Bursts arrive at only ", snr_db, " dB: raise the gains, or use ",
                     std::array{ "bpsk", "ldpc-1/5", "more antennas" }[format - 1], ".");

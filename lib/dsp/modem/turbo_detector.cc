@@ -7,7 +7,18 @@ namespace gr::cdds::dsp {
 namespace {
 
 constexpr solver_limits usual_limits{ 0.1f, 5 };
-constexpr solver_limits thorough_limits{ 1e-4f, 60, true };
+/// Where raw errors are counted, none may be the solver's.
+constexpr solver_limits counting_limits{ 0.1f, 30 };
+/// Five steps do not converge at a channel's nulls, which matters only where there is next to no
+/// noise. There the rounds after the first solve for the data's cells alone. More steps gain
+/// nothing.
+constexpr solver_limits exact_limits{ 0.01f, 20, true };
+constexpr double least_exact_snr = 1000;
+/// A header that has failed may have met an interferer. It decodes at far more noise than this
+/// share of the signal, so to assume that much costs nothing.
+constexpr float header_noise_share = 0.2f;
+/// No code's decoder makes a bit this sure, unless it knows it.
+constexpr float certain_ratio = 5e3f;
 /// The short-time FFT alone equalises to about this share of the signal's power, which is enough
 /// for a code that gives a symbol one bit or less.
 constexpr float rough_solver_error = 0.02f;
@@ -21,6 +32,7 @@ public:
         : d_frame(frame),
           d_antennas(settings.rx_antennas),
           d_has_rounds(settings.detector.kind != detector_kind::lmmse),
+          d_limits(settings.known_payload ? counting_limits : usual_limits),
           d_own_estimator(settings.estimate),
           d_equaliser(make_equaliser(frame, d_antennas, settings.detector.kind)),
           d_estimator(frame, *settings.design, *d_equaliser, d_antennas),
@@ -32,9 +44,12 @@ public:
     abilities open(const attempt& work, const tuning& tuned) override
     {
         d_work = &work;
+        d_known_excess = 0;
+        d_known_symbols = 0;
+        d_is_smoothed = false;
         for (std::size_t rx = 0; rx < d_antennas; ++rx)
             d_estimator.look_at_preamble(rx, work.burst.antennas[rx].coefficients,
-                                         work.burst.scale(rx), work.how == attempt::method::moved);
+                                         work.burst.scale(rx), work.is_moved);
         return { d_has_rounds ? tuned.max_iterations : 1, !d_own_estimator };
     }
 
@@ -61,11 +76,13 @@ public:
     {
         if (!d_own_estimator)
             d_estimator.smooth(frames);
+        d_is_smoothed = true;
     }
 
     void estimate_quickly(std::size_t first, std::size_t end) override
     {
         d_estimator.shrink(first, end);
+        d_is_smoothed = false;
     }
 
     unsigned detect(std::size_t frame, request asked, float* llr) override
@@ -78,14 +95,19 @@ public:
             const float power = energy(look.smooth.data(), look.smooth.size());
             own.received = state.received[rx];
             own.coefficients = look.smooth;
-            own.noise_power = state.noise_powers[rx] +
-                              is_rough * rough_solver_error * power * state.beliefs.variance;
+            const float known = state.noise_powers[rx];
+            own.noise_power =
+                (d_own_estimator ? known : std::max(known, d_estimator.noise_power(frame, rx))) +
+                is_rough * rough_solver_error * power * state.beliefs.variance;
+            if (asked.is_for_header() && asked.may_be_rough && d_is_smoothed)
+                own.noise_power = std::max(own.noise_power, header_noise_share * power);
             own.error_power = look.error_power * float(d_frame.mean_power);
         }
         if (d_equaliser->use_antennas()) {
-            d_equaliser->equalise(state.beliefs, d_work->is_thorough() ? thorough_limits
-                                                 : is_rough            ? solver_limits{}
-                                                                       : usual_limits);
+            const bool is_exact = asked.round > 1 && d_work->burst.total_snr() > least_exact_snr;
+            d_equaliser->equalise(state.beliefs, is_exact   ? exact_limits
+                                                : is_rough ? solver_limits{}
+                                                           : d_limits);
         } else {
             std::copy_n(d_equaliser->prior(state.beliefs), d_frame.size,
                         state.beliefs.seen.begin());
@@ -95,15 +117,39 @@ public:
         return 1;
     }
 
-    void feed_back(std::size_t frame, const constellation& points, const float* priors,
-                   float damping) override
+    float feed_back(std::size_t frame, const constellation& points, const float* priors,
+                    float damping) override
     {
         frame_state& state = d_states[frame];
         const float variance =
             d_equaliser->find_posterior(state.beliefs, points, priors, d_means.data());
+        if (state.beliefs.is_fresh)
+            measure_known(frame, priors, points.bits_per_symbol());
         d_equaliser->divide_posterior(state.beliefs, points, d_means.data(), variance, damping);
         for (std::size_t rx = 0; rx < d_antennas && !d_own_estimator; ++rx)
             d_estimator.look_again(frame, rx, state.received[rx], state.beliefs);
+        return state.beliefs.variance;
+    }
+
+    std::optional<frame_powers> powers(std::size_t frames, bool is_decoded) override
+    {
+        frame_powers sum;
+        double count = 0;
+        for (std::size_t frame = 0; frame < frames; ++frame)
+            for (std::size_t rx = 0; rx < d_antennas; ++rx)
+                if (d_work->burst.scale(rx) > 0) {
+                    const auto& taps = d_estimator.channel(frame, rx).smooth;
+                    sum.signal += is_decoded ? energy(taps.data(), taps.size()) * d_frame.mean_power
+                                             : d_work->burst.total_snr() / double(d_antennas);
+                    sum.noise += d_estimator.unexplained_power(frame, rx);
+                    ++count;
+                }
+        sum = { sum.signal / count, sum.noise / count };
+        // The antennas' noises average in a symbol, but a distortion is the same in all.
+        if (!is_decoded)
+            sum.noise =
+                1 + sum.signal * d_known_excess / double(d_known_symbols) / d_frame.mean_power;
+        return std::isfinite(sum.noise) && sum.noise > 0 ? std::optional(sum) : std::nullopt;
     }
 
     void describe(std::size_t frame, burst_details& details) override
@@ -138,6 +184,20 @@ private:
     /// The rough methods cannot part Alamouti's two branches.
     bool allows_rough(bool code_allows) const { return code_allows && d_frame.model.branches == 1; }
 
+    /// How much further the certain symbols lie from what was seen than the linear step expected.
+    void measure_known(std::size_t frame, const float* priors, std::size_t bits_per_symbol)
+    {
+        const frame_beliefs& beliefs = d_states[frame].beliefs;
+        // A header's symbols come first.
+        for (std::size_t i = 0; i < d_frame.data_indices.size() &&
+                                std::abs(priors[i * bits_per_symbol]) > certain_ratio;
+             ++i) {
+            const std::uint32_t m = d_frame.data_indices[i];
+            d_known_excess += std::norm(beliefs.seen[m] - d_means[m]) - beliefs.noise_power;
+            ++d_known_symbols;
+        }
+    }
+
     void ask_own_estimator(std::size_t frame)
     {
         burst_details seen;
@@ -158,6 +218,7 @@ private:
     const burst_layout d_frame;
     const std::size_t d_antennas;
     const bool d_has_rounds;
+    const solver_limits d_limits;
     const own_estimator d_own_estimator;
     const std::unique_ptr<equaliser> d_equaliser;
     burst_estimator d_estimator;
@@ -165,6 +226,9 @@ private:
     aligned_vector<sample> d_means;
     aligned_vector<sample> d_cells;
     const attempt* d_work = nullptr;
+    bool d_is_smoothed = false;
+    double d_known_excess = 0;
+    std::size_t d_known_symbols = 0;
 };
 
 } // namespace

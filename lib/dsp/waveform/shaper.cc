@@ -31,14 +31,15 @@ void shaper::process(const sample* symbols, std::size_t count, sample* samples)
     for (std::size_t done = 0, take = 0; done < count; done += take, samples += 2 * take) {
         take = std::min(count - done, batch);
         if (symbols)
-            std::copy_n(symbols + done, take, &d_line[history]);
+            std::transform(symbols + done, symbols + done + take, &d_line[history],
+                           [gain = d_gain](sample value) { return gain * value; });
         else
             std::fill_n(&d_line[history], take, sample());
         for (std::size_t phase = 0; phase < 2; ++phase)
             d_kernels.filter(d_line.data(), d_taps[phase].data(), history + 1, take,
                              &d_phases[phase * batch]);
         std::copy_n(&d_line[take], history, d_line.begin());
-        d_kernels.interleave(d_phases.data(), &d_phases[batch], d_gain, take, samples);
+        d_kernels.interleave(d_phases.data(), &d_phases[batch], 1, take, samples);
         d_kernels.limit_magnitude(samples, 2 * take, full_scale);
     }
 }
@@ -67,7 +68,9 @@ void antenna_shapers::start_burst()
     const std::bitset<max_tx_antennas> is_on(d_antennas_on);
     const float gain = d_gain * std::sqrt(float(size()) / float(is_on.count()));
     for (std::size_t antenna = 0; antenna < size(); ++antenna)
-        d_shapers[antenna].set_gain(is_on[antenna] ? gain : 0);
+        d_shapers[antenna].set_gain(
+            is_on[antenna] ? gain * sample(turn(double(antenna * antenna) / double(2 * size())))
+                           : 0);
 }
 
 } // namespace gr::cdds::dsp

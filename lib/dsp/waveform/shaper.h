@@ -14,8 +14,8 @@ public:
     /// `level` is the root mean square of all antennas together. Peaks are held under 1.
     shaper(const burst_layout& frame, float level);
 
-    /// A factor on the amplitude, for the samples from now on.
-    void set_gain(float gain) { d_gain = gain; }
+    /// A factor on the symbols from now on.
+    void set_gain(sample gain) { d_gain = gain; }
 
     /// Null symbols are silence.
     void process(const sample* symbols, std::size_t count, sample* samples);
@@ -24,13 +24,16 @@ private:
     static constexpr std::size_t batch = 1024;
 
     vector_kernels d_kernels;
-    float d_gain = 1;
+    sample d_gain = 1;
     std::vector<float> d_taps[2]; ///< of the even and the odd samples
     aligned_vector<sample> d_line;
     aligned_vector<sample> d_phases;
 };
 
 /// A shaper for each antenna, and which of them are on.
+///
+/// Antenna a of Nt has the fixed phase exp(jπa²/Nt). In phase, equal paths would cancel exactly at
+/// Nt − 1 times or frequencies; with these phases their sum is nearly flat.
 class antenna_shapers {
 public:
     antenna_shapers(const burst_layout& frame, float level);

@@ -134,6 +134,12 @@ void bind_results(py::module_& module)
         .def_readonly("is_dropped", &result::is_dropped)
         .def_readonly("is_cut_off", &result::is_cut_off)
         .def_readonly("follows_gap", &result::follows_gap)
+        .def_property_readonly("data_snr_db",
+                               [](const result& self) {
+                                   const auto& powers = self.data_powers;
+                                   return powers ? 10 * std::log10(powers->signal / powers->noise)
+                                                 : NAN;
+                               })
         .def_readonly("raw_bits", &result::raw_bits)
         .def_readonly("raw_bit_errors", &result::raw_bit_errors)
         .def_readonly("frames", &result::frames)
@@ -231,7 +237,7 @@ struct station_transmitter {
         const dsp::burst_mode mode = dsp::changed_mode(frame, {}, modulation, code);
         const std::string record = record_bytes;
         dsp::in_range("stream", stream, 0, dsp::stream_identities - 1);
-        dsp::in_range("a record's length", record.size(), 0, 512);
+        dsp::in_range("a record's length", record.size(), 0, dsp::format_2::max_record_bytes);
         dsp::in_range("the packets of a burst", tries.size(), 0, dsp::format_2::max_packets);
         std::vector<dsp::packet> packets;
         for (const auto& [number, version, bytes] : tries) {
