@@ -53,7 +53,8 @@ def preamble_of(frame):
 
 def shaped(frame, frames):
     """From [frame, antenna, n]."""
-    antennas = np.hstack(reference.add_prefix(frame, frames))
+    turns = np.exp(1j * np.pi * np.arange(frame.tx_antennas) ** 2 / frame.tx_antennas)
+    antennas = turns[:, None] * np.hstack(reference.add_prefix(frame, frames))
     t = np.arange(-16, 17) / 2 + 1e-7
     pulse = (np.sin(np.pi * t * 0.75) + t * np.cos(np.pi * t * 1.25)) / (np.pi * t * (1 - t**2))
     padded = np.pad(antennas, [(0, 0), (128, 64 + frame.prefix)])

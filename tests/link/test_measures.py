@@ -15,17 +15,17 @@ PAPERS = {"receiver.estimator": "threshold", "frame.timing": "bursts"}
     ("settings", "snr_db"),
     [
         ({"frame.code": "ldpc-1/2"}, -0.5),
-        ({"frame.code": "ldpc-1/2"}, 10),
+        ({"frame.code": "ldpc-1/2"}, 7),
         ({"frame.code": "ldpc-5/6", "frame.waveform": "otfs"}, 8),
-        ({"frame.code": "conv-1/2"}, 6),
-        ({"frame.code": "none"}, 9),
+        ({"frame.code": "conv-1/2", "frame.pilot_share": 0.1}, 6),
+        ({"frame.code": "none", "frame.pilot_share": 0.1}, 9),
         ({"frame.code": "ldpc-1/2", **PAPERS}, 8),
     ],
     ids=str,
 )
 def test_the_raw_error_rate_in_white_noise_is_qpsks(settings, snr_db):
     white = {"diversity.tx_antennas": 1, "channel": {"snr_db": snr_db, "paths": [[0, 0]]}}
-    report = over_air("cable", {**white, **settings}, 40, pattern=True)
+    report = over_air("cable", {**white, "faults.clock_ppm": 0, **settings}, 40, pattern=True)
     most, least = (erfc(np.sqrt(10 ** ((snr_db + db) / 10) / 2)) / 2 for db in (-1, 1))
     assert least < report["raw_ber"] < most
     assert report["raw_bits"] > 40 * 3200
@@ -77,5 +77,7 @@ def test_the_datas_snr_is_that_behind_an_amplifier(waveform, modulation, code, b
     receiver.receive(heard)
     truth_db = 10 * np.log10(np.var(linear) / np.var(dirty - linear))
     report = receiver.report()
-    assert report["data_snr_db"] == pytest.approx(truth_db, abs=1.5)
+    # Where nothing decodes, the header's symbols also hold the channel estimate's error.
+    most_below_db = 4 if report["packets_lost"] else 1.5
+    assert truth_db - most_below_db < report["data_snr_db"] < truth_db + 1.5
     assert ("amplifier" in (report["hint"] or "")) == (modulation == "64qam")

@@ -106,8 +106,8 @@ public:
         if (d_equaliser->use_antennas()) {
             const bool is_exact = asked.round > 1 && d_work->burst.total_snr() > least_exact_snr;
             d_equaliser->equalise(state.beliefs, is_exact   ? exact_limits
-                                                : is_rough ? solver_limits{}
-                                                           : d_limits);
+                                                 : is_rough ? solver_limits{}
+                                                            : d_limits);
         } else {
             std::copy_n(d_equaliser->prior(state.beliefs), d_frame.size,
                         state.beliefs.seen.begin());
