@@ -44,7 +44,8 @@ def specified_burst(size, steps, longest, payload, stream, number, ends_file):
     t = np.arange(-16, 17) / 2 + 1e-7
     pulse = (np.sin(np.pi * t * 0.75) + t * np.cos(np.pi * t * 1.25)) / (np.pi * t * (1 - t**2))
     shaped = signal.upfirdn(pulse / np.linalg.norm(pulse), antennas, 2)
-    return 0.2 * math.sqrt(2) * shaped[:, : 2 * antennas.shape[1]]
+    turns = np.exp(1j * np.pi * np.arange(len(steps))[:, None] ** 2 / len(steps))
+    return 0.2 * math.sqrt(2) * turns * shaped[:, : 2 * antennas.shape[1]]
 
 
 def through_the_air(scenario, count, transmitter=None):

@@ -7,8 +7,9 @@
 namespace gr::cdds::dsp {
 namespace {
 
-/// A live receiver rides out a stall of three quarters of this: 0.13 s at 6.144 Msymbol/s.
-constexpr std::size_t live_symbols = 1 << 20;
+/// A live receiver rides out a stall of three quarters of this. Its ring takes 16 to 64 MB an
+/// antenna.
+constexpr double live_seconds = 0.17;
 /// Shares of the ring. Past the last, bursts that no worker has taken are dropped.
 constexpr double high_load = 0.3, critical_load = 0.55, full_load = 0.75;
 /// To measure a burst's data takes as long as to decode two, so only one in so many is measured.
@@ -20,8 +21,9 @@ std::size_t ring_symbols(const burst_layout& frame, std::size_t workers, bool is
     in_range("receiver.workers", workers, 1, 64);
     // A burst that is found inside the longest one may have to wait for all of that.
     const std::size_t longest = frame.burst_symbols(max_burst_frames(frame) + 4);
-    return std::max(std::max((2 * workers + 1) * burst, longest) + 8192,
-                    is_live ? live_symbols : 0);
+    return std::max(
+        std::max((2 * workers + 1) * burst, longest) + 8192,
+        is_live ? std::size_t(std::clamp(live_seconds * frame.symbol_rate_hz, 0x1p20, 0x1p22)) : 0);
 }
 
 } // namespace

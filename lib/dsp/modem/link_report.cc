@@ -13,6 +13,8 @@ constexpr double low_snr_db[] = { 7, 3, -2 };
 
 /// On a clean link the two differ by under 2 dB.
 constexpr double least_data_loss_db = 4;
+/// Even a hard limiter leaves 5.6 dB, so less has another cause.
+constexpr double limiter_snr_db = 4;
 
 constexpr char same_frame[] = "both ends must use the same frame settings, steps and sample rate";
 
@@ -170,7 +172,8 @@ std::optional<std::string> link_report::hint() const
     if (2 * search.preambles_too_wide > search.preambles && snr_db > low_snr_db[format - 1])
         return "The paths reach beyond frame.max_delay: raise it, and give both ends the same "
                "diversity.steps.";
-    if (const double data_db = data_snr_db(search, packets); data_db < snr_db - least_data_loss_db)
+    if (const double data_db = data_snr_db(search, packets);
+        data_db < snr_db - least_data_loss_db && data_db > limiter_snr_db)
         return text("Preambles arrive at ", snr_db, " dB, but the data at only ", data_db,
                     " dB. An amplifier that compresses does that: lower the transmit gain or "
                     "frame.level. So does interference that comes and goes, and a range that "

@@ -77,8 +77,8 @@ public:
         return 1;
     }
 
-    void feed_back(std::size_t, const constellation& points, const float* priors,
-                   float damping) override
+    float feed_back(std::size_t, const constellation& points, const float* priors,
+                    float damping) override
     {
         const auto mean = [unit = -points.unit()](float ratio) {
             const float x = std::clamp(ratio / 2, -3.f, 3.f); // Padé's tanh
@@ -91,6 +91,7 @@ public:
             priors += 2;
         }
         d_variance = std::clamp(1 - known / float(d_frame.data_indices.size()), 1e-3f, 0.999f);
+        return 0; // a round without progress is no end, since the next takes the paths otherwise
     }
 
     void describe(std::size_t, burst_details& details) override

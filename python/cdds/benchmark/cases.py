@@ -16,6 +16,11 @@ from .harness import Measurement
 Measure = Callable[[int], Measurement]
 #: The most that a B210 carries with two channels.
 WIDEST_B210 = {"frame.symbol_rate_hz": 15.36e6, "channel.snr_db": 10}
+PAPERS_RECEIVER = {
+    "receiver": {"estimator": "threshold", "detector": "mp"},
+    "frame.code": "ldpc-1/2",
+    "channel.snr_db": 20,
+}
 
 
 @dataclass(frozen=True)
@@ -45,18 +50,27 @@ def receiver_cases() -> list[Case]:
         *(
             Case(
                 f"{preset}_{waveform}_receiver",
-                f"Receiver, {preset}, {waveform.upper()}",
-                receiving(preset, {"frame.waveform": waveform}),
+                f"Receiver, {preset}, {waveform.upper()}, {code}",
+                receiving(preset, {"frame.waveform": waveform, "frame.code": code}),
                 OFDM_RECEIVER,
                 target,
             )
-            for preset, waveform, target in [
-                ("two-path", "afdm", 4),
-                ("two-path", "otfs", 4),
-                ("two-path", "ofdm", None),
-                ("highway", "afdm", 2.5),
-                ("mmwave", "afdm", 2.5),
+            for preset, waveform, code, target in [
+                ("two-path", "afdm", "conv-1/2", 4),
+                ("two-path", "otfs", "conv-1/2", 4),
+                ("two-path", "ofdm", "ldpc-1/2", None),
+                ("highway", "afdm", "conv-1/2", 2.5),
+                ("mmwave", "afdm", "conv-1/2", 2.5),
             ]
+        ),
+        *(
+            Case(
+                f"{preset}_papers_receiver",
+                f"The paper's receiver, {preset}, 20 dB",
+                receiving(preset, PAPERS_RECEIVER),
+                OFDM_RECEIVER,
+            )
+            for preset in ("two-path", "mmwave")
         ),
         *(
             Case(

@@ -17,7 +17,11 @@ FRAME_SIZES = (1024, 32768)
 
 def usage_of(*arguments: object) -> Any:
     command = [sys.executable, "-m", "gnuradio.cdds.cli", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+    # `python -m` imports from its current folder.
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=folder) as process,
+    ):
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"{' '.join(command)} failed")
