@@ -7,7 +7,7 @@ from typing import Any
 from .. import dsp
 from ..scenario.scenario import Scenario
 from ..settings.own_stage import without_code
-from ..settings.table import SETTINGS
+from ..settings.table import SETTINGS, SHORT_CODE
 
 Rows = list[tuple[str, ...]]
 Results = Mapping[str, Any]
@@ -102,7 +102,9 @@ def scenario_rows(scenario: Scenario, radio: Results | None = None) -> Rows:
         *(radio_rows(radio) if radio else [("Faults", faults)] * bool(faults)),
         (
             "Receiver",
-            f"{scenario['receiver.estimator']} estimator, {scenario['receiver.detector']} detector",
+            f"{scenario['receiver.estimator']} estimator, {scenario['receiver.detector']} detector"
+            if scenario["frame.code"] != SHORT_CODE
+            else "a list of paths, and a matched filter",
         ),
         ("",),
     ]

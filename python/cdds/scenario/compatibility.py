@@ -13,6 +13,7 @@ from ..settings.table import (
     ONE_TAP,
     SETTINGS,
     SHIFT_SCHEMES,
+    SHORT_CODE,
 )
 from ..waveforms import AFDM, BURST_WAVEFORMS, OFDM, ZAK_OTFS
 
@@ -25,6 +26,7 @@ TAP_ESTIMATORS = ("basis", "perfect")
 TAP_DETECTORS = ("ep", "lmmse", ONE_TAP)
 NEEDS: list[Need] = [
     ("frame.code", CODES, "frame.timing", ("bursts",)),
+    ("frame.code", (SHORT_CODE,), "receiver.estimator", ("basis",)),
     ("receiver.estimator", ("basis",), "frame.timing", ("bursts",)),
     ("receiver.estimator", ("diagonal",), "frame.timing", ("known",)),
     ("receiver.synchroniser", ("preamble",), "frame.timing", ("bursts",)),
@@ -125,8 +127,8 @@ def check_combination(settings: Settings) -> None:
 def check_own_stages(settings: Settings, stages: Mapping[str, OwnStage]) -> None:
     for name, stage in stages.items():
         if name == "precoder" and (
-            settings["diversity.scheme"] not in SHIFT_SCHEMES
-            or settings["diversity.follow_channel"]
+            settings["diversity.scheme"] not in SHIFT_SCHEMES,
+            SHORT_CODE or settings["diversity.follow_channel"],
         ):
             raise SettingError(
                 f"diversity.precoder = {stage} takes the place of fixed shifts: it needs "

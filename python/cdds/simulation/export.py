@@ -14,7 +14,7 @@ from ..errors import SettingError
 from ..scenario.compatibility import is_on_grid
 from ..settings.own_stage import without_code
 from ..settings.stacking import flattened, for_json
-from ..settings.table import SHIFT_SCHEMES
+from ..settings.table import SHIFT_SCHEMES, SHORT_CODE
 from .study import Study
 from .systems.simulated import Frames, Simulated
 
@@ -27,6 +27,11 @@ def check_export(study: Study) -> None:
         raise SettingError(
             "--export does not go with a baseline or with Alamouti's code, whose frames differ: "
             "use afdm or otfs with the rectangular pulse, and cdds, cdd or dodd."
+        )
+    if study["frame.code"] == SHORT_CODE:
+        raise SettingError(
+            f"--export does not go with frame.code = {SHORT_CODE}, whose frame has no prefix: use "
+            "another code, such as ldpc-1/2."
         )
     is_sparse = study["diversity.phase_compensation"] and (
         study.has_bursts or ("precoder" not in study.own_stages and is_on_grid(study))
