@@ -10,7 +10,7 @@ import pmt
 import pytest
 from burst_support import FRAME, payloads
 from gnuradio import blocks, cdds, gr
-from gnuradio.cdds import radio
+from gnuradio.cdds import radio, runs
 from gnuradio.cdds.errors import SettingError
 from gnuradio.cdds.flowgraphs.wiring import connect_antennas
 from gnuradio.cdds.frames.burst_plan import BurstPlan
@@ -230,6 +230,13 @@ def test_a_lost_radio_ends_its_graph_with_its_reason_and_its_counts(sends):
     with pytest.raises(SettingError, match="failed: the device does not answer"):
         air.check()
     assert air.results()["radio"]["product"] == "B210"
+
+
+@pytest.mark.isolated
+def test_a_lost_second_radio_is_named():
+    slow = {"frame.symbol_rate_hz": 384e3, "diversity.tx_antennas": 4}
+    with pytest.raises(SettingError, match=r"radio \S*serial=B\S* failed: the device does not"):
+        runs.tx("cable", slow, radio=pair("", "lost=4"), seconds=20)
 
 
 @pytest.mark.isolated

@@ -140,6 +140,7 @@ def test_a_stream_that_dies_is_started_anew_and_the_recording_shows_the_gap(tmp_
     flags = ["--radio", f"{B210},clock=wall,mute=9", "--seconds", 2, "--record", tmp_path / "r"]
     report = cli_json("link", "cable", *SLOW, *flags)
     assert report["stream_restarts"] == 1
+    assert "stream died" in report["hint"]
     assert report["missing_ranges"]
     metadata = json.loads((tmp_path / "r.sigmf-meta").read_text())
     last = metadata["captures"][-1]

@@ -16,17 +16,17 @@ namespace gr::cdds {
 struct radio_state {
     /// Calls the device. What it throws becomes the radio's failure, which ends its blocks.
     template <class Action>
-    bool attempt(Action action)
+    bool attempt(Action action, std::size_t device = 0)
     {
         try {
             action();
         } catch (const std::exception& error) {
-            fail(error.what());
+            fail(error.what(), device);
         }
         return !has_failed;
     }
     /// The first reason is kept, and logged.
-    void fail(const std::string& reason);
+    void fail(const std::string& reason, std::size_t device = 0);
 
     double sample_rate_hz = 0;
     std::function<double()> device_seconds;
@@ -50,6 +50,7 @@ struct radio_state {
 
     std::mutex mutex;
     std::string failure;
+    std::size_t failed_device = 0;           ///< its place in the group
     std::deque<double> burst_starts_seconds; ///< the latest ones
 };
 
@@ -59,7 +60,9 @@ class radio_guard : public gr::sync_block {
 public:
     using sync_block::sync_block;
     using sptr = std::shared_ptr<radio_guard>;
-    static sptr make(std::shared_ptr<radio_state> radio, std::shared_ptr<gr::sync_block> guarded);
+    /// `ask` puts a question to its own device, whose place in the group is `device`.
+    static sptr make(std::shared_ptr<radio_state> radio, std::shared_ptr<gr::sync_block> guarded,
+                     std::size_t device, std::function<void()> ask);
 };
 
 /// Gives every burst a `tx_time` on every port: a short gap after the burst before it if that can

@@ -96,7 +96,11 @@ private:
             d_radio->fail("it gives no samples, and starting it anew does not help");
             return false;
         }
-        d_restarts += d_heard_seconds.has_value();
+        if (d_heard_seconds) {
+            ++d_restarts;
+            d_logger->warn("the radio gave no samples for {:g} s, and is started anew",
+                           patience_seconds);
+        }
         d_heard_seconds = wall_seconds();
         return d_radio->attempt(d_radio->start_stream);
     }

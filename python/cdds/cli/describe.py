@@ -199,6 +199,8 @@ def pace_rows(results: Results) -> Rows:
     """What happened because samples do not wait."""
     faults = ("underflows", "late_bursts", "sequence_errors", "overflows")
     counts = [f"{results[key]} {key.replace('_', ' ')}" for key in faults if key in results]
+    if restarts := results.get("stream_restarts"):
+        counts.append(f"{restarts} stream restarts")
     rows: Rows = [("Radio faults", ", ".join(counts))] * bool(counts)
     if "slipped_seconds" in results:
         slipped, idle = results["slipped_seconds"], results["idle_seconds"]

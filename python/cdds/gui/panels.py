@@ -20,6 +20,7 @@ import pyqtgraph  # isort: skip
 REDRAW_MILLISECONDS = 250
 #: In pixels: two rows of panels, and five lines of text.
 LEAST_HEIGHT = 490
+USUAL_WINDOW = QtCore.QSize(1200, 680)
 SPECTRUM_BINS = 256
 #: The noise bandwidth of the spectrum's window.
 HANN_BINS = 1.5
@@ -110,6 +111,11 @@ class Panels(QtWidgets.QWidget):
         self._timer = QtCore.QTimer(self, timeout=self.redraw)
         self._timer.start(REDRAW_MILLISECONDS)
 
+    def showEvent(self, event: QtCore.QEvent) -> None:
+        """Companion opens its window too small for the panels, and scrolls."""
+        if not event.spontaneous():
+            self.window().resize(self.window().size().expandedTo(USUAL_WINDOW))
+
     def _map_plot(self, antennas: int) -> pyqtgraph.PlotWidget:
         plot = make_plot("The paths that the receiver sees", "Doppler (bins)", "Delay (symbols)")
         dopplers, delays, half = self._map.dopplers, self._map.delays, 0.5 / POINTS_PER_CELL
@@ -158,7 +164,7 @@ class Panels(QtWidgets.QWidget):
             self._views.popleft()
         if not self._views and self._power is not None:
             self._draw_map(np.zeros_like(self._power))
-            self.symbols.clear()
+            self.symbols.setData([], [])
             self._power = None
         if not np.array_equal(samples := np.nan_to_num(self._latest_samples()), self._samples[1]):
             self._samples = (now, samples)
@@ -198,7 +204,7 @@ class Panels(QtWidgets.QWidget):
     def _draw_spectrum(self, is_fresh: bool) -> float | None:
         """Gives the level in dBFS."""
         if not is_fresh:
-            self.spectrum.clear()
+            self.spectrum.setData([], [])
             return None
         window = np.hanning(SPECTRUM_BINS)
         pieces = self._samples[1].reshape(-1, SPECTRUM_BINS)
@@ -218,7 +224,7 @@ class Panels(QtWidgets.QWidget):
             self.error_rate.setData(seconds, np.log10(np.maximum(rates, floor)))
             self._errors_plot.setXRange(seconds[0], seconds[-1])  # an outage shows as a gap
         else:
-            self.error_rate.clear()
+            self.error_rate.setData([], [])
         self.throughput.setData(seconds, bit_rates / 1e6)
         self._most_mbps = bit_rates.max(initial=1e6 * self._most_mbps) / 1e6
         self._throughput_plot.setYRange(0, 1.1 * self._most_mbps)

@@ -80,8 +80,8 @@ class usrp_transmitter(usrp_end, timed_bursts):
         self._unacknowledged = 0
         self._make_timer(radio._state, antennas, lead_ms)
         outputs = [(self._timer, antenna) for antenna in range(antennas)]
-        for usrp in usrps:
-            sink = native_radio().radio_guard(radio._state, usrp.blocks["tx"])
+        for device, usrp in enumerate(usrps):
+            sink = native_radio().radio_guard(radio._state, usrp.blocks["tx"], device)
             self.msg_connect(sink, "async_msgs", self._faults, "async_msgs")
             for channel in range(usrp.channels["tx"]):
                 self.connect(outputs.pop(0) if outputs else self._silence(), (sink, channel))
@@ -124,7 +124,7 @@ class usrp_receiver(usrp_end):
         (usrp,) = radio._using("rx")
         super().__init__("cdds_usrp_receiver", ports(0), ports(antennas))
         self._radio, self._side, channels = radio, "rx", usrp.channels["rx"]
-        source = native_radio().radio_guard(radio._state, usrp.blocks["rx"])
+        source = native_radio().radio_guard(radio._state, usrp.blocks["rx"], 0)
         source.set_max_noutput_items(math.ceil(RECEIVE_SECONDS * radio.sample_rate_hz))
         self._watch = native_radio().rx_watch(
             radio._state, channels, antennas, samples, ends_with_transmitter

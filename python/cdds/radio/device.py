@@ -104,10 +104,10 @@ class Radio:
 
     def check(self) -> None:
         """Raises the failure that has ended its blocks, if there is one."""
-        if "_usrps" in vars(self) and (failure := self._state.failure()):
-            raise SettingError(
-                f"the radio {self._name} failed: {plain_words(failure).rstrip('.')}."
-            )
+        device, failure = self._state.failure() if "_usrps" in vars(self) else (0, "")
+        if failure:
+            reason = plain_words(failure).rstrip(".")
+            raise SettingError(f"the radio {self._usrps[device].name} failed: {reason}.")
 
     def _set_gain_db(self, side: str, gain_db: float) -> None:
         with uhd_errors(self._name):

@@ -26,6 +26,10 @@ EXIT_FELL_SHORT, EXIT_FAILED = 1, 2
 TICK_SECONDS, POLL_SECONDS = 0.2, 0.02
 #: After a stop, what is on its way gets this long to arrive: a time, and all buffers' samples.
 DRAINING_SECONDS, DRAINING_SAMPLES = 3, 1 << 21
+DEAD_STREAM_HINT = (
+    "The radio's receive stream died, and nothing was heard until it was started anew: check its "
+    "USB or network link, or lower frame.symbol_rate_hz."
+)
 
 Report = dict[str, Any]
 Arguments = ParamSpec("Arguments")
@@ -330,6 +334,8 @@ class Run(contextlib.ExitStack):
             "interrupted": self.is_interrupted,
             "failure": self._failure,
         }
+        if report.get("stream_restarts"):  # the receiver takes what it missed for fades
+            report["hint"] = DEAD_STREAM_HINT
         falls_short |= self._close_listeners(report)
         if self._error:
             raise self._error

@@ -91,7 +91,7 @@ PYBIND11_MODULE(_radio, module)
         .def("failure",
              [](radio_state& self) {
                  const std::lock_guard lock(self.mutex);
-                 return self.failure;
+                 return std::pair(self.failed_device, self.failure);
              })
         .def("control_stream", [](radio_state& self, const gr::basic_block_sptr& block) {
             const auto source = as<gr::uhd::usrp_source>(block);
@@ -106,10 +106,13 @@ PYBIND11_MODULE(_radio, module)
     const auto state = py::arg("radio").none(false);
     using py::arg;
     block_class<radio_guard>(module, "radio_guard")
-        .def(py::init([](std::shared_ptr<radio_state> radio, const gr::basic_block_sptr& block) {
-                 return radio_guard::make(std::move(radio), as<gr::sync_block>(block));
+        .def(py::init([](std::shared_ptr<radio_state> radio, const gr::basic_block_sptr& block,
+                         std::size_t device) {
+                 const auto usrp = as<gr::uhd::usrp_block>(block);
+                 return radio_guard::make(std::move(radio), usrp, device,
+                                          [usrp] { usrp->get_time_now(); });
              }),
-             state, arg("guarded"));
+             state, arg("guarded"), arg("device"));
     block_class<burst_timer>(module, "burst_timer")
         .def(py::init(&burst_timer::make), state, arg("antennas"), arg("lead_seconds"))
         .def("counts", &burst_timer::counts);
