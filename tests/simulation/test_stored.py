@@ -44,6 +44,13 @@ def test_a_sweep_is_drawn_with_its_own_counts_and_never_added_to(release, tmp_pa
     assert path.read_bytes() == (release / "sweep.json").read_bytes()
 
 
+def test_so_is_a_sweep_of_a_preset_that_has_changed(tmp_path, report):
+    shutil.copy(STORED / "72758fd" / "urllc.json", tmp_path / "sweep.json")
+    shown = report("sweep", "urllc", "--snr-db", 6, "--max-frames", 200, "--out", tmp_path)
+    assert errors(shown) == [(4, 200)]
+    assert shown["points"][0]["settings"]["frame.code"] == "ldpc-1/2"
+
+
 @each_release
 def test_a_scenario_keeps_its_link(release):
     """That of the same channel with the steps of its base, and the convolutional code."""

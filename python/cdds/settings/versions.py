@@ -111,15 +111,16 @@ def sweep_results(stored: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def as_asked(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Stored settings without what their release filled in, so that the same command gives the
-    same in every release."""
+def as_asked(settings: Mapping[str, Any], scenario: str = "") -> dict[str, Any]:
+    """Stored settings without what their release filled in, or had in the preset that is their
+    `scenario`, so that the same command gives the same in every release."""
     return {
         key: value
         for key, value in settings.items()
         if key in SETTINGS
+        and key not in preset_changes(scenario, 1)
         and unquoted(value) != SETTINGS[key].default
-        and not (key == "frame.pilot_share" and value in (0.1, 0.2))
+        and not (key == "frame.pilot_share" and value in (0.1, 0.18, 0.2))
     }
 
 

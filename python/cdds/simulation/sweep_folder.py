@@ -5,6 +5,7 @@ import collections
 import contextlib
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +66,7 @@ class ResultFiles:
                     "another folder."
                 )
         is_ours = all(stored[key] == ours[key] for key in ("sweep_version", "gr_cdds_version"))
-        essence: Any = dict if is_ours else as_asked
+        essence: Any = dict if is_ours else partial(as_asked, scenario=sweep.experiment.name)
         sweep.expect(stored["points"])
         by_settings = collections.defaultdict(list)
         for point in sweep.points:
