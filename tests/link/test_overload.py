@@ -16,7 +16,7 @@ PACKETS_PER_BURST = BurstPlan(FRAME, 400).packets
 
 
 def test_any_count_of_workers_gives_the_same_packets_in_order():
-    samples = through_cable(send(FRAME, payloads(60)), snr_db=5.5)
+    samples = through_cable(send(FRAME, payloads(60)), snr_db=4.5)
     one, *others = (receive(FRAME, samples, workers=count) for count in (1, 2, 5))
     assert 10 < len(one.packets) < 60  # at the edge, where any difference would show
     for other in others:
@@ -24,7 +24,7 @@ def test_any_count_of_workers_gives_the_same_packets_in_order():
         assert other.report == pytest.approx(one.report)  # the level is a sum in single precision
 
 
-@pytest.mark.parametrize(("frame", "snr_db"), [(FRAME, 7.5), (LDPC, 1.4)], ids=["1", "2"])
+@pytest.mark.parametrize(("frame", "snr_db"), [(FRAME, 5), (LDPC, 1.4)], ids=["1", "2"])
 @pytest.mark.parametrize("live", [True, False])
 def test_a_stalled_receiver_hurries_then_drops_whole_bursts_only_if_live(
     frame, snr_db, live, tmp_path
