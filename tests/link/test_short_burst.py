@@ -12,6 +12,7 @@ from air_format import interleaved, scrambled
 from burst_support import jakes_channel, noise, payloads, receive, send
 from gnuradio import cdds
 from gnuradio.cdds import dsp, runs
+from gnuradio.cdds.simulation import run_sweep
 from scipy import signal
 
 URLLC = cdds.Scenario.load("urllc")
@@ -163,6 +164,12 @@ def test_a_file_is_copied_without_a_flag(tmp_path, rng):
     assert (report["packets_received"], (tmp_path / "copy").read_bytes()) == (32, data)
 
 
+def test_a_sweep_has_a_bound_and_no_raw_bit_error_rate():
+    (point,) = run_sweep("urllc", values=[-3], max_frames=50, workers=1)["points"]
+    assert 0 < point["outage_bound"] < point["packet_error_rate"] < 1
+    assert (point["raw_ber"], point["lost_at_header"]) == (None, 0)
+
+
 @pytest.mark.parametrize("scenario", [None, "urllc"])
 @pytest.mark.parametrize(("version", "code"), [(2, "ldpc-1/2"), (3, "ldpc-short")])
 def test_the_recordings_of_urllc_are_read(scenario, version, code, tmp_path):
@@ -175,6 +182,8 @@ def test_the_recordings_of_urllc_are_read(scenario, version, code, tmp_path):
 def test_a_file_of_version_1_keeps_the_first_urllc(tmp_path):
     (tmp_path / "old.toml").write_text('version = 1\nbase = "urllc"\n')
     frame = cdds.Scenario.load(tmp_path / "old.toml").frame
+    # A recorded campaign of version 1 is read so.
+    assert repr(cdds.Scenario.load("urllc", {"version": 1}).frame) == repr(frame)
     assert (frame.code, frame.size, frame.max_packets) == ("ldpc-1/2", 640, 1)
     assert frame.steps == ((0, 0), (1, 0), (-1, 0), (2, 0))
 
@@ -194,8 +203,9 @@ def test_a_file_of_version_1_keeps_the_first_urllc(tmp_path):
     ids=str,
 )
 def test_a_setting_that_it_does_not_take_is_named(setting):
-    with pytest.raises(cdds.SettingError, match=f"{next(iter(setting))}.*ldpc-short"):
+    with pytest.raises(cdds.SettingError, match="ldpc-short") as refusal:
         dsp.BurstReceiver.of(URLLC.replace(setting))
+    assert next(iter(setting)) in str(refusal.value)
 
 
 @pytest.mark.parametrize(

@@ -139,13 +139,11 @@ def packet_rows(results: Results) -> Rows:
     if results["packets_repeated"]:
         packets += f"; {results['packets_repeated']} were heard twice"
     bad_headers = results["headers_failed"] + results["headers_foreign"]
+    has_headers = results.get("rx_code") != SHORT_CODE
     rows: Rows = [
         ("Input", level),
         ("Bursts", bursts),
-        (
-            "Headers",
-            f"{results['headers_good']} good, {bad_headers} bad",
-        ),
+        *[("Headers", f"{results['headers_good']} good, {bad_headers} bad")] * has_headers,
         ("Packets", packets),
     ]
     missing = [

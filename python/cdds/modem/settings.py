@@ -147,7 +147,9 @@ class RxSettings(EndSettings):
             workers=checked("receiver.workers", self.workers)
             or min(usable_cores(), MOST_USUAL_WORKERS),
             live=None if self.live is None else flag("live", self.live),
-            pattern=flag("pattern", self.pattern),
+            # A short burst's matched filter leaves raw errors that say nothing of the noise.
+            pattern=flag("pattern", self.pattern) and not frame.is_short,
+            payloads=None if frame.is_short else self.payloads,
             threshold=or_usual("receiver.threshold", self.threshold),
             max_iterations=max_iterations,
             damping=damping,

@@ -95,7 +95,7 @@ class Scenario:
         cls: type[AnyScenario], source: str | Path, overrides: Mapping[str, Any] | None = None
     ) -> AnyScenario:
         """From a preset's name or a TOML file; overrides are like {"channel.snr_db": 12}."""
-        return cls(stacked(read_scenario(source), overrides or {}), name=str(source))
+        return cls(read_scenario(source, overrides), name=str(source))
 
     def replace(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A copy with some settings changed, and everything that was `auto` derived again."""

@@ -102,16 +102,18 @@ def beside(source: str | Path, table: Mapping[str, Any]) -> dict[str, Any]:
     return found
 
 
-def read_scenario(source: str | Path) -> dict[str, Any]:
-    """The settings of a preset or a file, on top of the preset that it names as its `base`."""
+def read_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The settings of a preset or a file, on top of the preset that it names as its `base`, and
+    under the overrides. The topmost `version` says which release's presets are meant."""
     table = flattened({key: value for key, value in read_table(source).items() if key != "sweep"})
     refuse_code(table, source)
+    version = {**table, **flattened(overrides or {})}.get("version", SCENARIO_VERSION)
     base = {}
     if "base" in table:
         name = one_of("base", table.pop("base"), PRESETS)
-        changes = preset_changes(name, table.get("version", SCENARIO_VERSION))
-        base = stacked(read_scenario(name), changes)
-    return stacked(base, beside(source, table))
+        base = stacked(read_scenario(name), preset_changes(name, version))
+    own = stacked(stacked(base, beside(source, table)), preset_changes(source, version))
+    return stacked(own, overrides or {})
 
 
 def input_files(name: str, settings: Mapping[str, Any]) -> list[Path]:

@@ -51,7 +51,7 @@ def first_grid(settings: Mapping[str, Any], frame: Any) -> dict[str, Any]:
     return {} if bins == frame.doppler_bins else overrides
 
 
-def preset_changes(name: str, version: Any) -> dict[str, Any]:
+def preset_changes(name: Any, version: Any) -> dict[str, Any]:
     """What makes a preset the one that a file of this version was based on."""
     return FIRST_URLLC if name == "urllc" and scenario_version(version) == 1 else {}
 

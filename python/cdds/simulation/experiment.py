@@ -265,7 +265,7 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
 def load_experiment(source: str | Path, overrides: Mapping[str, Any]) -> Experiment:
     axis_keys = ["vary", "values", "curves"]
     table = checked_table("sweep", read_table(source).get("sweep", {}), [*axis_keys, *CHECKS])
-    settings = stacked(read_scenario(source), overrides)
+    settings = read_scenario(source, overrides)
     if settings.get("frame.code") == SHORT_CODE:
         table = {
             "packet_bytes": settings.get("frame.max_packet_bytes") or SHORT_PACKET_BYTES,

@@ -41,7 +41,7 @@ class PlanComparison:
         if len(lists) < len(compare):
             raise SettingError("--compare names one key twice: give all its values in one list.")
         whole("the number of plans", math.prod(map(len, lists.values())), 1, MAX_PLANS)
-        settings = stacked(read_scenario(scenario), overrides)
+        settings = read_scenario(scenario, overrides)
         combinations = itertools.product(*lists.values())
         self.changes = [dict(zip(lists, values, strict=True)) for values in combinations]
         self.studies, self.plans = [], []
