@@ -84,6 +84,14 @@ def test_one_tap_needs_more_signal_and_gains_from_rounds(scheme):
     assert lost(4.3, rounds=8) == lost(8) == 0
 
 
+@pytest.mark.parametrize(("scheme", "warns"), [("cdds", True), ("cdd", False)])
+def test_a_sweep_says_when_its_own_steps_leak_past_one_tap(scheme, warns):
+    study = Study.load(
+        "highway", OFDM | {"receiver.detector": "one-tap", "diversity.scheme": scheme}
+    )
+    assert ("Doppler steps leak" in make_link(study, 400).assumes) == warns
+
+
 @pytest.mark.parametrize(
     "settings",
     [

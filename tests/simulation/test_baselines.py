@@ -248,6 +248,7 @@ def test_flowgraphs_refuse_what_only_a_sweep_runs(base, settings):
         ("mmwave", {"frame": {"waveform": "ofdm", "subcarriers": 16}}, "no room for pilots"),
         ("mmwave", {"frame.waveform": "ofdm", "receiver.estimator": "threshold"}, "= basis"),
         ("mmwave", {"frame.waveform": "ofdm", "diversity.domain": "modulation"}, "domain = time"),
+        ("highway", {"frame": {"waveform": "ofdm", "subcarriers": 4096}}, "no room for pilots"),
         ("mmwave", {"receiver.detector": "one-tap"}, "needs frame.waveform = ofdm"),
     ],
 )

@@ -304,7 +304,7 @@ def listen(
     if counting.foreign_packets:
         run.warn(
             f"{counting.foreign_packets} packets were not this campaign's: both ends need the same "
-            "--compare, --vary, --bursts and --packet-bytes."
+            "--compare, --vary, --bursts, --packet-bytes and --own-rates."
         )
     fields = {
         **results,

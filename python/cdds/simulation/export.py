@@ -26,7 +26,7 @@ def check_export(study: Study) -> None:
     if study.system.is_baseline or study["diversity.scheme"] not in SHIFT_SCHEMES:
         raise SettingError(
             "--export does not go with a baseline or with Alamouti's code, whose frames differ: "
-            "use afdm or otfs with the rectangular pulse, and cdds, cdd or dodd."
+            "use afdm, otfs or ofdm with the rectangular pulse, and cdds, cdd or dodd."
         )
     if study["frame.code"] == SHORT_CODE:
         raise SettingError(

@@ -15,8 +15,8 @@ from ..planning.overhead import scheme_overhead
 from ..plotting import COLOURS, MARKERS, add_legend, check_matplotlib, new_figure, plain, rendered
 from .experiment import Experiment, load_experiment
 from .running import Runner
+from .search import make_sweep
 from .study import Study
-from .sweep import Sweep
 from .sweep_folder import ResultFiles
 from .tables import as_csv, refuse_unlike
 
@@ -56,7 +56,9 @@ def reproduce(
     names, start = list(map(figure_named, figures)) or PAPER_FIGURES, time.perf_counter()
     check_matplotlib()
     experiments = {name: experiment_of(name, overrides, quick) for name in names}
-    sweeps = {name: Sweep(experiments[name], seed) for name in names if name != OVERHEAD_FIGURE}
+    sweeps = {
+        name: make_sweep(experiments[name], seed) for name in names if name != OVERHEAD_FIGURE
+    }
     done: dict[str, Any] = {}
     with own_folder(out):
         refuse_unlike(out / f"figure-{OVERHEAD_FIGURE}.csv", b"table_overhead")

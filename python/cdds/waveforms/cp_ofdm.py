@@ -93,7 +93,8 @@ def ofdm_grid(
 
     divisors = [count for count in range(1, size // 2 + 1) if size % count == 0]
     if subcarriers:
-        return with_pilots(min(divisors, key=lambda n: abs(math.log(carriers(n) / subcarriers))))
+        symbols = min(divisors, key=lambda n: abs(math.log(carriers(n) / subcarriers)))
+        return with_pilots(symbols) if symbols >= doppler_span - 1e-9 else None
     # Shorter symbols may leave room to slant the lattice, which then needs fewer pilots.
     least = max(LEAST_SYMBOLS, doppler_span + 1 - 1e-9)
     grids = filter(None, map(with_pilots, [count for count in divisors if count >= least][:2]))

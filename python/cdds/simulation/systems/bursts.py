@@ -13,6 +13,7 @@ from ...link.tally import wrong_bits
 from ...scenario import ends
 from ...scenario.compatibility import Settings
 from ...scenario.scenario import Scenario
+from ...settings.table import ONE_TAP
 from ..counts import Counts, count_packets, frames_carrying
 from .burst_frames import BurstFrames
 from .simulated import Simulated, kinds_of
@@ -42,6 +43,8 @@ class BurstLink(Simulated):
         self.assumes = "a real signal{}; a new channel for each burst".format(
             f" whose receiver is given the {known}" if known else " that the receiver must find"
         )
+        if study["receiver.detector"] == ONE_TAP and frame.doppler_step_span:
+            self.assumes += "; Doppler steps leak past one tap, so try diversity.scheme = cdd"
         self.frames_per_trial = plan.frames
         self.set_power(frame.mean_power)
         bits = 8 * packet_bytes * plan.packets

@@ -54,7 +54,7 @@ class Simulated(System):
         if own_stages and cls.is_baseline:
             raise SettingError(
                 f"{', '.join(own_stages.values())} does not go with a baseline that has its own "
-                "stages: use shifts of afdm or otfs, with the rectangular pulse and an estimator."
+                "stages: use shifts of afdm, otfs or ofdm, the rectangular pulse and an estimator."
             )
         if settings["diversity.scheme"] in ALAMOUTI_SCHEMES and settings["diversity.steps"]:
             raise SettingError(
