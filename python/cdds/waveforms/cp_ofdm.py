@@ -97,9 +97,10 @@ def ofdm_grid(
         return with_pilots(symbols) if symbols >= doppler_span - 1e-9 else None
     # Shorter symbols may leave room to slant the lattice, which then needs fewer pilots.
     least = max(LEAST_SYMBOLS, doppler_span + 1 - 1e-9)
-    grids = filter(None, map(with_pilots, [count for count in divisors if count >= least][:2]))
-    return max(
-        grids,
-        key=lambda own: own.symbols * own.subcarriers * (own.spacing - branches) / own.spacing,
-        default=None,
-    )
+    choices = [count for count in divisors if count >= least][:2]
+    grids = [grid for grid in map(with_pilots, choices) if grid]
+
+    def data_cells(own: OfdmGrid) -> float:
+        return own.symbols * own.subcarriers * (own.spacing - branches) / own.spacing
+
+    return max(grids, key=data_cells) if grids else None
