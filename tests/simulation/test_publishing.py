@@ -71,6 +71,14 @@ def test_one_failed_trial_gives_a_difference_within_the_points_own_limits():
     assert second["difference"] < second["difference_high"] <= second["ber_high"] + 1e-12
 
 
+def test_three_trials_that_all_differ_alike_are_no_certainty():
+    experiment = load_experiment("paper-small", {}).varying("channel.snr_db", [8])
+    sweep = Sweep(experiment.comparing("frame.waveform", ["afdm", "otfs"]), seed=0)
+    for point, errors in zip(sweep.points, (0, 1000), strict=True):
+        point.take_all(counts_of(np.full(3, errors)), 3)
+    assert summary(sweep)["points"][1]["difference_low"] < 0.1
+
+
 def test_a_sweep_reports_gains_and_resumes_one_that_kept_no_groups(tmp_path, report):
     command = ["sweep", "paper-small", "--snr-db", "4:4:12", *ANTENNAS, "--out", tmp_path]
     command += ["--max-frames", 2000]
@@ -140,7 +148,8 @@ def test_alamoutis_branches_do_not_cancel_in_the_plan_or_in_the_bound(report):
     schemes = ("--compare", "diversity.scheme=cdds,alamouti-cdds")
     shifted, paired = report("plan", *flat, *schemes, "--set", "channel.fading=phase")["plans"]
     assert "alamouti-cdds" in shifted["warnings"][0]
-    assert (paired["warnings"], paired["diversity"], len(paired["steps"])) == ([], 2, 2)
+    assert (paired["warnings"], len(paired["steps"])) == ([], 2)
+    assert paired["required_snr_db"] < shifted["required_snr_db"] - 1
     flags = ("--set", "diversity.scheme=alamouti-cdds", "--snr-db", 20, "--max-frames", 16)
     (point,) = report("sweep", *flat, *flags)["points"]
     least = 2 * (2 ** (point["payload_bits_per_second"] / 6.144e6) - 1) / 100

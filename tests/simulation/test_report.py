@@ -62,6 +62,14 @@ def test_campaigns_add_up_and_invent_no_ber():
         stored.report("day1", metric="ber")
 
 
+def test_two_counts_of_one_recording_are_not_added():
+    runs.measure("cable", bursts=2, end="tx", out="signal")
+    for folder in ("first", "again"):
+        runs.measure("cable", bursts=2, inputs=["signal-0.sigmf-meta"], out=folder)
+    with pytest.raises(SettingError, match="from the same samples"):
+        stored.report("first", "again")
+
+
 def test_what_differs_or_repeats_is_not_added():
     swept("a", 1)
     swept("same_seed", 1, [8])

@@ -18,7 +18,7 @@ from gnuradio.cdds.cli import main
 from gnuradio.cdds.simulation import run_sweep
 from gnuradio.cdds.simulation.counts import Counts, Tally
 from gnuradio.cdds.simulation.experiment import load_experiment, read_values
-from gnuradio.cdds.simulation.paper_figures import FIGURE_FOLDER, FIGURES, OVERHEAD_FIGURE
+from gnuradio.cdds.simulation.paper_figures import COMPUTED, FIGURE_FOLDER, FIGURES
 from gnuradio.cdds.simulation.sweep import Sweep
 from scipy import stats
 from support import COMMAND, cli, cli_json
@@ -242,7 +242,7 @@ def test_a_few_long_trials_give_an_honest_interval(trials, rng):
     assert sum(low < 1 / 4 < high for low, high in intervals) > 0.93 * 400
 
 
-@pytest.mark.parametrize("name", sorted(set(FIGURES) - {OVERHEAD_FIGURE}))
+@pytest.mark.parametrize("name", sorted(set(FIGURES) - set(COMPUTED)))
 def test_every_figure_is_a_sweep_that_can_run(name):
     experiment = load_experiment(FIGURE_FOLDER / f"figure-{name}.toml", {})
     ends = [

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Choose steps, and show the frame, the rate and the USRP clock that go with them."""
+"""Predict what each scheme buys, choose steps, and show the frame and the USRPs that fit."""
 
 import argparse
 from pathlib import Path
@@ -23,6 +23,7 @@ QUALITIES = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--target", type=float, metavar="RATE", help="packet loss (default: 0.01)")
     parser.add_argument("--rank", action="store_true", help="apply the rank criterion (N <= 12)")
     parser.add_argument(
         "--compare",
@@ -108,11 +109,30 @@ def plan_rows(study: "Study", plan: dict[str, Any]) -> describe.Rows:
     ]
 
 
+def prediction_rows(plan: dict[str, Any]) -> describe.Rows:
+    from ..simulation.plan_drawing import scheme_text, steps_text
+
+    if plan["not_predicted"]:
+        return [("",), ("Needs", plan["not_predicted"])]
+    needs = f"an SNR of {plan['required_snr_db']:.1f} dB for a loss of {100 * plan['target']:g} %"
+    rows: describe.Rows = [("",), ("Needs", f"{needs}, as predicted")]
+    rows.append(("Schemes", "Gain at equal rate  Its SNR  Its Mbit/s"))
+    for each in plan["schemes"]:
+        gain, snr, rate = (
+            each[key] for key in ("gain_db", "required_snr_db", "payload_bits_per_second")
+        )
+        figures = f"{gain:>+15.1f} dB  {snr:>4.1f} dB  {rate / 1e6:>10.2f}"
+        rows.append(("", f"{figures}  {scheme_text(each)}: {steps_text(each['steps'])}"))
+    if plan["schemes"][0]["tx_antennas"] == 1:
+        rows.append(("", "One antenna is best on this channel."))
+    return rows
+
+
 def compare(arguments: argparse.Namespace) -> Report:
     from ..simulation.plan_comparison import PlanComparison
 
     source, given = options.source(arguments), options.overrides(arguments)
-    comparison = PlanComparison(source, given, arguments.compare, arguments.rank)
+    comparison = PlanComparison(source, given, arguments.compare, arguments.rank, arguments.target)
     rows = comparison.rows()
     if arguments.out:
         comparison.save(arguments.out)
@@ -128,13 +148,16 @@ def compare(arguments: argparse.Namespace) -> Report:
 def run(arguments: argparse.Namespace) -> Report:
     from ..simulation.plan import make_plan
     from ..simulation.plan_drawing import draw_plan
+    from ..simulation.ranking import predicted
     from ..simulation.study import Study
 
     if arguments.compare:
         return compare(arguments)
     study = options.load(arguments, Study)
     plan = make_plan(study, arguments.rank)
-    rows = plan_rows(study, plan) + [("Warning", each) for each in plan["warnings"]]
+    plan |= predicted(study, arguments.target, options.overrides(arguments))
+    rows = plan_rows(study, plan) + prediction_rows(plan)
+    rows += [("Warning", each) for each in plan["warnings"]]
     if out := arguments.out:
         plotting.check_matplotlib()
         with own_folder(out):

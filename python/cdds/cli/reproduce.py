@@ -15,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "figures",
         nargs="*",
         metavar="FIGURE",
-        help="7 to 14 (the default is all of these); speed, for coded packets against OFDM; or "
-        "reliability, for losses down to 1e-5, which takes an hour of CPU time",
+        help="7 to 14 (the default is all of these); speed, for coded packets against OFDM; map, "
+        "for where CDDS gains; or reliability, for losses down to 1e-5, which takes an hour of CPU",
     )
     parser.add_argument("--quick", action="store_true", help="a tenth of the frames and errors")
     about = "a run there resumes (default: figures)"

@@ -144,6 +144,8 @@ def required_rows(results: dict[str, Any]) -> list[tuple[str, ...]]:
         rows.append(
             (label, f"{snr} ({low} to {high})", decibels(each["eb_n0_db"]), str(each["trials"]))
         )
+    if any("unknown" in row[1] for row in rows):
+        rows.append(("Unknown: no SNR gives that rate, or --max-frames is too few to show it.",))
     return rows
 
 

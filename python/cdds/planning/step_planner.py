@@ -71,6 +71,7 @@ class StepPlanner:
             if self._antennas * self.branches != channel.tx_antennas:
                 make_frame(((0, 0),) * channel.tx_antennas)  # it gives the refusal
         self._frames: dict[tuple[int, ...], Frame | None] = {}
+        self._overlaps: dict[Cell, Overlap] = {}
 
     @cached_property
     def path_laws(self) -> list[PathLaw]:
@@ -88,9 +89,11 @@ class StepPlanner:
 
     def overlap(self, steps: Steps = ((0, 0),)) -> Overlap:
         """Wide enough for the planner's own options, and for these steps."""
-        spans = np.maximum(np.ptp(steps, axis=0), SPANS[-1])
-        is_redrawn = bool(self._channel.grid_hz) and self._channel.profile == "random"
-        return Overlap(self.path_laws, (int(spans[0]), int(spans[1])), is_redrawn)
+        spans = tuple(np.maximum(np.ptp(steps, axis=0), SPANS[-1]).tolist())
+        if spans not in self._overlaps:
+            is_redrawn = bool(self._channel.grid_hz) and self._channel.profile == "random"
+            self._overlaps[spans] = Overlap(self.path_laws, spans, is_redrawn)
+        return self._overlaps[spans]
 
     @cached_property
     def options(self) -> list[Option]:

@@ -289,7 +289,7 @@ def load_experiment(source: str | Path, overrides: Mapping[str, Any]) -> Experim
         refuse_code(flattened(curve.overrides), source)
         for value in [*values, *curve.values]:
             refuse_code({key: value}, source)
-    own = set(flattened(overrides))
+    own = {key for key in flattened(overrides) if settings.get(key) is not None}
     return replace(experiment, key=key, values=values, curves=curves, overridden_keys=own)
 
 

@@ -66,6 +66,8 @@ def difference(point: Measured, first: Measured) -> dict[str, Any]:
     )
     low = paired["difference"] - math.hypot(own_below, its_above)
     high = paired["difference"] + math.hypot(own_above, its_below)
+    if paired["difference"] and np.ptp(point.rates - first.rates) < 1e-12:  # no scatter to judge by
+        return paired | {"difference_low": low, "difference_high": high}
     return paired | {
         "difference_low": max(paired["difference_low"], low),
         "difference_high": min(paired["difference_high"], high),
@@ -106,7 +108,7 @@ class Pairing:
 
     def gains(self) -> list[dict[str, Any]]:
         """By default at the lowest power of ten that the first curve and most others cross."""
-        key, wanted = self._results["varied"], self._results["gain_at"]
+        key, wanted = self._results["varied"], self._results["gain_at"] or self._results["target"]
         if key not in LEVEL_KEYS or len(self._curves) < 2:
             return []
         rate = wanted or max((10.0**-n for n in range(12, 0, -1)), key=self._curves_crossing)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The paper's result figures and two of our own, each from its scenario file."""
+"""The paper's result figures and our own, each from its scenario file."""
 
 import re
 import time
@@ -14,6 +14,7 @@ from ..frames.frame import rounded_up
 from ..planning.overhead import scheme_overhead
 from ..plotting import COLOURS, MARKERS, add_legend, check_matplotlib, new_figure, plain, rendered
 from .experiment import Experiment, load_experiment
+from .map_figure import draw_map, map_rows
 from .running import Runner
 from .search import make_sweep
 from .study import Study
@@ -22,9 +23,7 @@ from .tables import as_csv, refuse_unlike
 
 FIGURE_FOLDER = Path(__file__).with_name("figures")
 PAPER_FIGURES = [str(number) for number in range(7, 15)]
-FIGURES = [*PAPER_FIGURES, "speed", "reliability"]
-#: The pilot and guard of each scheme against the antennas. It is counted, not simulated.
-OVERHEAD_FIGURE = "12"
+FIGURES = [*PAPER_FIGURES, "speed", "reliability", "map"]
 QUICK_DIVISOR = 10
 
 
@@ -56,19 +55,19 @@ def reproduce(
     names, start = list(map(figure_named, figures)) or PAPER_FIGURES, time.perf_counter()
     check_matplotlib()
     experiments = {name: experiment_of(name, overrides, quick) for name in names}
-    sweeps = {
-        name: make_sweep(experiments[name], seed) for name in names if name != OVERHEAD_FIGURE
-    }
+    sweeps = {name: make_sweep(experiments[name], seed) for name in names if name not in COMPUTED}
     done: dict[str, Any] = {}
     with own_folder(out):
-        refuse_unlike(out / f"figure-{OVERHEAD_FIGURE}.csv", b"table_overhead")
+        for name in COMPUTED.keys() & names:
+            refuse_unlike(out / f"figure-{name}.csv", b"curve,")
         files = {name: ResultFiles(out, f"figure-{name}", each) for name, each in sweeps.items()}
         for name, experiment in experiments.items():
             stem = out / f"figure-{name}"
-            if name == OVERHEAD_FIGURE:
-                rows = overhead_rows(experiment)
+            if name in COMPUTED:
+                rows_of, draw = COMPUTED[name]
+                rows = rows_of(experiment)
                 results: dict[str, Any] = {"title": experiment.title, "points": rows}
-                pictures = rendered(draw_overhead(experiment, rows), stem)
+                pictures = rendered(draw(experiment, rows), stem)
                 write_all({stem.with_suffix(".csv"): as_csv(rows), **pictures})
             else:
                 results = runner.carry_out(sweeps[name], files[name])
@@ -123,3 +122,7 @@ def draw_overhead(experiment: Experiment, rows: list[dict[str, Any]]) -> Any:
     axes.grid(color="0.9")
     add_legend(axes)
     return figure
+
+
+#: The figures that are worked out and not simulated: what gives their rows, and what draws them.
+COMPUTED = {"12": (overhead_rows, draw_overhead), "map": (map_rows, draw_map)}

@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import SettingError
 from ..frames.burst_plan import usual_packet_bytes
 from ..frames.frame import Frame, rounded_up
+from ..planning.fades import true_diversity
 from ..planning.overhead import Steps, pilot_overhead, reach, shifted
 from ..planning.overlap import fade_margin_db
 from ..radio import models
@@ -52,14 +53,17 @@ def judged(study: Study, all_steps: Steps, frame: Frame) -> dict[str, Any]:
         overlap = planner.overlap(steps)
         paths, diversity = len(steps) * len(planner.path_laws), overlap.diversity(steps)
         alone = overlap.diversity([(0, 0)])
+    true = true_diversity(
+        study.channel, study["faults.antenna_imbalance_db"], alone, copies * diversity
+    )
     return {
         "steps": all_steps if has_steps(study) else None,
         "equivalent_paths": copies * paths,
         "table_overhead": table_overhead(study, steps),
         "guard_symbols": frame.size - frame.data_symbols,
-        "diversity": copies * diversity,
+        "diversity": true,
         "overlap_share": max(1 - diversity / (alone * len(steps)), 0.0),
-        "fade_margin_db": fade_margin_db(copies * diversity),
+        "fade_margin_db": fade_margin_db(true),
     }
 
 

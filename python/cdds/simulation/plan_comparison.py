@@ -13,6 +13,7 @@ from ..settings.stacking import read_scenario, stacked
 from .experiment import as_text, key_and_values
 from .plan import make_plan
 from .plan_drawing import steps_text
+from .ranking import predicted
 from .study import Study
 from .tables import as_csv, as_latex, refuse_unlike
 
@@ -27,6 +28,7 @@ COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "prefix": ("Prefix", str),
     "data_symbols": ("Data", str),
     "payload_bits_per_second": ("Mbit/s", lambda rate: f"{rate / 1e6:#.3g}".rstrip(".")),
+    "required_snr_db": ("SNR (dB)", lambda snr_db: "" if snr_db is None else f"{snr_db:.1f}"),
     "rank": ("Rank", str),
 }
 
@@ -35,7 +37,12 @@ class PlanComparison:
     """A plan for each combination of the values in texts such as KEY=1,2."""
 
     def __init__(
-        self, scenario: str, overrides: Mapping[str, Any], compare: Sequence[str], rank: bool
+        self,
+        scenario: str,
+        overrides: Mapping[str, Any],
+        compare: Sequence[str],
+        rank: bool,
+        target: float | None,
     ) -> None:
         lists = dict(key_and_values("--compare", text) for text in compare)
         if len(lists) < len(compare):
@@ -47,15 +54,19 @@ class PlanComparison:
         self.studies, self.plans = [], []
         for changes in self.changes:
             try:
-                self.studies.append(Study(stacked(settings, changes), scenario))
-                self.plans.append(make_plan(self.studies[-1], rank))
+                self.studies.append(study := Study(stacked(settings, changes), scenario))
+                needs = predicted(study, target, {**overrides, **changes}, ranks=False)
+                self.plans.append(make_plan(study, rank) | needs)
             except SettingError as error:
                 which = ", ".join(f"{key} = {as_text(value)}" for key, value in changes.items())
                 raise SettingError(f"with {which}: {error}") from None
 
     def records(self) -> list[dict[str, Any]]:
+        keys = [key for key in COLUMNS if key in self.plans[0]]
+        if all(plan["required_snr_db"] is None for plan in self.plans):
+            keys.remove("required_snr_db")
         return [
-            changes | {key: plan[key] for key in COLUMNS if key in plan}
+            changes | {key: plan[key] for key in keys}
             for changes, plan in zip(self.changes, self.plans, strict=True)
         ]
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The shifted paths and the frame's layout, as text and as a figure."""
 
+import itertools
 from collections import defaultdict
 from typing import Any
 
@@ -53,14 +54,38 @@ def layout_as_text(study: Study) -> str:
 
 
 def draw_plan(study: Study, plan: dict[str, Any]) -> Any:
-    figure = new_figure(12 if plan["options"] else 9, 4)
+    extras = [
+        draw for key, draw in [("options", draw_trade), ("schemes", draw_curves)] if plan[key]
+    ]
+    figure = new_figure(9, 8 if extras else 4)
     figure.suptitle(plain(study.name))
-    panels = figure.subplots(1, 3 if plan["options"] else 2)
+    panels = figure.subplots(1 + bool(extras), 2).ravel()
     draw_paths(panels[0], study)
     draw_layout(panels[1], study)
-    if plan["options"]:
-        draw_trade(panels[2], plan)
+    for panel, draw in itertools.zip_longest(panels[2:], extras):
+        draw(panel, plan) if draw else panel.remove()
     return figure
+
+
+def scheme_text(row: dict[str, Any]) -> str:
+    return (
+        "one antenna"
+        if row["tx_antennas"] == 1
+        else f"{row['scheme']}, {row['tx_antennas']} antennas"
+    )
+
+
+def draw_curves(axes: Any, plan: dict[str, Any]) -> None:
+    for n, row in enumerate(plan["schemes"]):
+        losses, style = list(map(float, row["curve"])), {"color": COLOURS[n], "marker": MARKERS[n]}
+        axes.semilogy(
+            row["curve"].values(), losses, fillstyle="none", label=scheme_text(row), **style
+        )
+    axes.set(
+        title="Predicted, at one antenna's rate", xlabel="SNR (dB)", ylabel="Packet error rate"
+    )
+    axes.grid(color="0.9")
+    axes.legend(fontsize=8)
 
 
 def draw_paths(axes: Any, study: Study) -> None:

@@ -69,6 +69,14 @@ def refuse_unequal(what: str, ours: Mapping[str, Any], theirs: Mapping[str, Any]
             )
 
 
+def is_same_run(one: Results, other: Results) -> bool:
+    """Two campaigns may well lose the same packets, but not with the same samples and raw bits."""
+    if "samples" not in one:
+        return one == other
+    ours, theirs = ([point["counts"] for point in each["points"]] for each in (one, other))
+    return (one["samples"], ours) == (other.get("samples"), theirs)
+
+
 def added(ours: dict[str, Any], theirs: dict[str, Any]) -> dict[str, Any]:
     """A field that neither knew, such as a campaign's BER, stays unknown."""
     counts = Counts.from_json(ours["counts"]) + Counts.from_json(theirs["counts"])
@@ -89,8 +97,11 @@ def add_up(paths: Sequence[Path]) -> Results:
         with damage_refused(path):
             kind = kind_of(results)
             refuse_unequal(str(path), kind_of(stored[0]) if stored else kind, kind)
-            if results in stored:
-                raise SettingError(f"{path} is given twice, or is a copy of another: give it once.")
+            if any(is_same_run(results, each) for each in stored):
+                raise SettingError(
+                    f"{path} is a copy of an earlier one, or was counted from the same samples: "
+                    "give it once."
+                )
             earlier = {point["curve"]: point for point in points.values()}
             for point in results["points"]:
                 if other := earlier.get(point["curve"]):

@@ -1,0 +1,154 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What each scheme buys on a scenario's channel, where the prediction is known to hold."""
+
+import contextlib
+import shlex
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ..errors import SettingError
+from ..scenario.idle import FAULT_KEYS
+from ..scenario.scenario import Scenario
+from ..settings.table import ALAMOUTI_CDDS, CODE_FORMATS, SETTINGS, SHIFT_SCHEMES
+from ..waveforms import AFDM
+from .experiment import as_text, error_rate
+from .prediction import Prediction
+
+USUAL_TARGET = 0.01
+#: The losses at which the curves are given. A target must lie within them.
+LOSSES = (0.3, 0.1, 0.03, 0.01, 0.003)
+#: What the prediction was checked with: the values of some settings, and the ranges of others.
+CHOICES = {
+    "frame.timing": ("bursts",),
+    "frame.waveform": (AFDM, "otfs", "oddm"),
+    "frame.code": tuple(code for code, format in CODE_FORMATS.items() if format == 2),
+    "frame.modulation": ("qpsk", "16qam"),
+    "receiver.estimator": ("basis",),
+    "receiver.detector": ("ep",),
+    "diversity.phase_compensation": (True,),
+    "diversity.follow_channel": (False,),
+}
+RANGES = {
+    "frame.size": (512, 2048),
+    "frame.pilot_share": (0.1, 0.1),
+    "faults.clipping_db": (9, float("inf")),
+    "faults.dc_dbc": (-float("inf"), -10),
+    "faults.clock_ppm": (-20, 20),
+}
+FAULTS_TAKEN = {*RANGES, "faults.carrier_offset_hz", "faults.antenna_imbalance_db"}
+AT_DEFAULT = (
+    *sorted(FAULT_KEYS - FAULTS_TAKEN),
+    *("receiver.max_iterations", "receiver.damping", "receiver.synchroniser"),
+    *("frame.c1", "frame.max_packets"),
+)
+MOST_DOPPLER_BINS = 3.1
+#: Below the first the preamble limits a link, and above the second the estimate's floor does.
+SNR_RANGE_DB = (-3, 25)
+
+
+def unchecked(study: Scenario, target: float) -> Iterator[str]:
+    """What takes this link outside those that the prediction was checked on."""
+    yield from (f"{key} = {study[key]}" for key in CHOICES if study[key] not in CHOICES[key])
+    yield from study.own_stages.values()
+    for key, (least, most) in RANGES.items():
+        if not least <= study[key] <= most:
+            yield f"{key} = {study[key]:g}"
+    for key in AT_DEFAULT:
+        if study[key] != SETTINGS[key].default and (key, study[key]) != ("frame.max_packets", 2):
+            yield f"{key} = {as_text(study[key])}"
+    if study.frame.max_doppler > MOST_DOPPLER_BINS:
+        yield f"a Doppler shift of {study.frame.max_doppler:.2g} bins"
+    if not LOSSES[-1] <= target <= LOSSES[0]:
+        yield f"a loss of {target:g}"
+
+
+def rivals(study: Scenario) -> Iterator[Scenario]:
+    """Each scheme that fits, with the scenario's antennas or else two. Its own keeps its steps."""
+    antennas = max(study.frame.tx_antennas, 2)
+    for scheme in (*SHIFT_SCHEMES, ALAMOUTI_CDDS):
+        count = antennas - antennas % 2 * (scheme == ALAMOUTI_CDDS)
+        changes = {"diversity.scheme": scheme, "diversity.tx_antennas": count}
+        tries = [changes] * (scheme == study["diversity.scheme"])
+        for each in [*tries, {**changes, "diversity.steps": "auto"}]:
+            with contextlib.suppress(SettingError):
+                yield study.replace(each)
+                break
+
+
+class Ranking:
+    """Each scheme against one antenna, at the lower of their two payload rates."""
+
+    def __init__(self, study: Scenario, target: float) -> None:
+        self._study, self._losses = study, (target, *LOSSES)
+        self._single = study.replace({"diversity.scheme": "cdds", "diversity.tx_antennas": 1})
+        self._one = Prediction(self._single)
+        self._one_db = self._one.snrs_db(self._losses)
+        self._figures = {repr(self._single.frame): self._figures_of(self._one, self._one_db)}
+
+    def _figures_of(self, own: Prediction, own_db: NDArray) -> dict[str, Any]:
+        one, one_db, losses = self._one, self._one_db, self._losses
+        rate, single_rate = own.payload_bits_per_second, one.payload_bits_per_second
+        gains_db = one_db - own_db
+        if rate < single_rate:
+            gains_db = one.snrs_db(losses, rate) - own_db
+        elif rate > single_rate:
+            gains_db = one_db - own.snrs_db(losses, single_rate)
+        return {
+            "gain_db": float(gains_db[0]),
+            "required_snr_db": float(own_db[0]),
+            "payload_bits_per_second": rate,
+            "curve": dict(zip(map(str, LOSSES), (one_db - gains_db)[1:].tolist(), strict=True)),
+        }
+
+    def row(self, study: Scenario) -> dict[str, Any]:
+        """Schemes that have the same frame are worked out once."""
+        if (frame := repr(study.frame)) not in self._figures:
+            own = Prediction(study)
+            self._figures[frame] = self._figures_of(own, own.snrs_db(self._losses))
+        return {
+            "scheme": study["diversity.scheme"],
+            "tx_antennas": study.frame.tx_antennas,
+            "steps": study.frame.steps,
+            **self._figures[frame],
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The best first."""
+        rows = [
+            row for row in map(self.row, rivals(self._study)) if is_checked(row["required_snr_db"])
+        ]
+        return sorted([self.row(self._single), *rows], key=lambda row: -row["gain_db"])
+
+
+def is_checked(snr_db: float) -> bool:
+    return SNR_RANGE_DB[0] <= snr_db <= SNR_RANGE_DB[1]
+
+
+def predicted(
+    study: Scenario, target: float | None, overrides: Mapping[str, Any], ranks: bool = True
+) -> dict[str, Any]:
+    """A plan's fields. `overrides` are repeated in the sweep that is named in a figure's place."""
+    target = USUAL_TARGET if target is None else error_rate("--target", target)
+    fields: dict[str, Any] = {"target": target, "required_snr_db": None, "schemes": []}
+    if not (reason := next(unchecked(study, target), None)):
+        try:
+            ranking = Ranking(study, target)
+            if is_checked(snr_db := ranking.row(study)["required_snr_db"]):
+                schemes = ranking.rows() if ranks else []
+                return fields | {
+                    "required_snr_db": snr_db,
+                    "schemes": schemes,
+                    "not_predicted": None,
+                }
+            reason = f"an SNR of about {snr_db:.0f} dB"
+        except SettingError as error:
+            reason = f"this link ({error})"
+    words = ["gr-cdds", "sweep", study.name, "--target", f"{target:g}"]
+    for key, value in overrides.items():
+        words += ["--set", f"{key}={as_text(value)}"]
+    if study["diversity.scheme"] in (*SHIFT_SCHEMES, ALAMOUTI_CDDS):
+        words += ["--compare", f"diversity.tx_antennas=1,{max(study.frame.tx_antennas, 2)}"]
+    advice = f"The prediction was not checked with {reason}. This measures it: {shlex.join(words)}"
+    return fields | {"not_predicted": advice}

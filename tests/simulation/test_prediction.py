@@ -1,0 +1,96 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What `plan` predicts, against the link itself and against closed forms."""
+
+import shlex
+
+import numpy as np
+import pytest
+from gnuradio.cdds.cli import main
+from gnuradio.cdds.simulation.channel_draws import ChannelDraws, middles
+from gnuradio.cdds.simulation.plan import make_plan
+from gnuradio.cdds.simulation.prediction import Demapper, Prediction
+from gnuradio.cdds.simulation.study import Study
+from gnuradio.cdds.simulation.systems import make_link
+
+FLAT = {"channel.paths": [[0, 0]]}
+
+
+@pytest.mark.parametrize(
+    ("preset", "settings"),
+    [("cable", {"faults.antenna_imbalance_db": 0}), ("mmwave", {"diversity.tx_antennas": 1})],
+)
+def test_the_link_falls_through_the_loss_near_the_predicted_snr(preset, settings):
+    (snr_db,) = Prediction(Study.load(preset, settings)).snrs_db([0.2])
+    below, above = (
+        make_link(Study.load(preset, {**settings, "channel.snr_db": snr_db + step}), 400).run(30, 1)
+        for step in (-0.6, 0.6)
+    )
+    assert below.packets.rate > 0.2 > above.packets.rate
+
+
+def test_the_constellations_carry_what_the_textbooks_say():
+    assert Demapper(2).snr_db(1) == pytest.approx(0.19, abs=0.02)
+    assert Demapper(4).snr_db(2) == pytest.approx(5.28, abs=0.05)  # bit by bit, with Gray's labels
+
+
+def test_one_rayleigh_path_costs_what_its_law_says():
+    link = Prediction(Study.load("two-path", {**FLAT, "diversity.tx_antennas": 1}))
+    tenth_db, hundredth_db = link.snrs_db([0.1, 0.01])
+    assert hundredth_db - tenth_db == pytest.approx(
+        10 * np.log10(np.log(0.9) / np.log(0.99)), abs=0.05
+    )
+
+
+def test_a_taps_file_is_drawn_as_its_paths_are(tmp_path):
+    paths, seconds = [[0.2, 0, 0], [-0.1, 1.5, -5]], np.arange(400) / 2e4
+    gains = [10 ** (db / 20) * np.exp(2j * np.pi * bins * 6000 * seconds) for bins, _, db in paths]
+    np.savez(
+        tmp_path / "taps.npz", gains=[[gains]], delays_s=[0, 1.5 / 6.144e6], rate_hz=2e4, starts_s=0
+    )
+    responses = []
+    for own in ({"paths": paths, "fading": "none"}, {"taps": str(tmp_path / "taps.npz")}):
+        study = Study.load("two-path", {"channel": own, "diversity.tx_antennas": 1})
+        responses.append(next(ChannelDraws(study, 1 + 5 * middles(20), 9, True).parts(1))[0])
+    assert abs(responses[0] - responses[1]).max() < 0.03
+
+
+def test_the_ranking_follows_the_channel(report):
+    fading = report("plan", "two-path", "--set", "channel.paths=[[0,0]]")
+    gains = {(each["scheme"], each["tx_antennas"]): each["gain_db"] for each in fading["schemes"]}
+    assert list(gains.values()) == sorted(gains.values(), reverse=True)
+    assert (len(gains), gains["cdds", 1]) == (5, 0)
+    assert gains["alamouti-cdds", 2] > gains["cdds", 2] == pytest.approx(gains["cdd", 2], abs=0.2)
+    assert 7 < gains["cdds", 2] < 8.5
+    alike = report("plan", "two-path", "--set", "channel.tx_correlation=1", "--target", 0.1)
+    assert alike["schemes"][0]["tx_antennas"] == 1
+    assert alike["schemes"][0]["required_snr_db"] < alike["required_snr_db"] - 1
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "paper-small --target 0.1",
+        "two-path --target 1e-4",
+        "two-path --set frame.code=conv-1/2",
+        "two-path --set faults.pulse_dbc=10",
+        "mmwave --set channel.speed_kmh=1000",
+    ],
+)
+def test_what_was_not_checked_gets_a_sweep_that_runs_and_no_figure(flags, report):
+    plan = report("plan", *flags.split())
+    assert (plan["required_snr_db"], plan["schemes"]) == (None, [])
+    command = shlex.split(plan["not_predicted"].partition("gr-cdds")[2])
+    assert set(flags.split()[:2]) <= set(command)
+    if flags.startswith("paper"):
+        assert main([*command, "--max-frames", "50"]) == 0
+
+
+@pytest.mark.parametrize(
+    "channel", [{"tx_correlation": 1}, {"profile": "tdl-d"}, {"fading": "phase", "paths": [[0, 0]]}]
+)
+def test_no_fade_margin_is_promised_for_antennas_that_are_alike_or_do_not_fade(channel):
+    one, two = (
+        make_plan(Study.load("two-path", {"channel": channel, "diversity.tx_antennas": n}))
+        for n in (1, 2)
+    )
+    assert one["fade_margin_db"] - two["fade_margin_db"] < (2 if "profile" in channel else 0.01)
