@@ -22,7 +22,9 @@ def _small_batches(monkeypatch):
     monkeypatch.setattr(point, "FIRST_BATCH_SYMBOLS", 512)
 
 
-def test_the_interval_covers_the_true_snr():
+@pytest.mark.parametrize("batch_symbols", [512, 1 << 15])
+def test_the_interval_covers_the_true_snr(batch_symbols, monkeypatch):
+    monkeypatch.setattr(point, "FIRST_BATCH_SYMBOLS", batch_symbols)
     found = [
         run_sweep("paper-small", FLAT, target=0.1, min_errors=60, seed=seed, workers=1)["required"][
             0

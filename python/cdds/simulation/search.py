@@ -6,6 +6,7 @@ the target, and then halves the gap. A point that is clearly far from the target
 nearly all trials go to the last two or three.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -120,9 +121,12 @@ class Search(Sweep):
         if not (ends := bracket(rows, metric, target)):
             return None
         above, below = ends
-        is_close = (
-            not (above["is_far"] or below["is_far"]) and above[metric] < FAR**2 * below[metric]
-        )
+        is_close = not (above["is_far"] or below["is_far"]) and below[metric] > 0
+        if is_close:
+            # A straight line's error grows with both distances, and must stay well within the
+            # points' own intervals, however many trials they have.
+            bend = math.log(above[metric] / target) * math.log(target / below[metric])
+            is_close = bend < math.log(above[f"{metric}_high"] / above[f"{metric}_low"]) / 4
         if is_close or below["snr_db"] - above["snr_db"] < LEAST_GAP_DB:
             return None
         return (above["snr_db"] + below["snr_db"]) / 2
