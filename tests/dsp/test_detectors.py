@@ -10,7 +10,7 @@ from gnuradio.cdds.reference.detection import factor_graph
 from support import grid_channel, simulate
 
 TWO = [(0, 0), (1, 1)]
-LANES = {"avx512": 16, "avx2": 8, "scalar": 1}
+LANES = {"avx512": 16, "avx3": 16, "avx10": 16, "avx2": 8, "scalar": 1}  # as in avx3_zen4
 SNR_DB = {"bpsk": 4, "qpsk": 8, "16qam": 15, "64qam": 21}
 
 
@@ -19,7 +19,7 @@ SNR_DB = {"bpsk": 4, "qpsk": 8, "16qam": 15, "64qam": 21}
 def test_iterations_match_the_equations(kind, modulation, simd):
     """With the same order of updates, only the approximate functions differ."""
     frame = cdds.Frame(size=128, modulation=modulation, steps=TWO, max_delay=2, max_doppler=1)
-    vectors = frame.size // LANES.get(simd, 4)
+    vectors = frame.size // LANES.get(simd.partition("_")[0], 4)
     turns = vectors // 2 if vectors >= 32 else vectors  # many vectors are updated in pairs
     groups = [np.flatnonzero(frame.data_indices % turns == turn) for turn in range(turns)]
     _, symbols, truths = simulate(frame, grid_channel(frame, 2), SNR_DB[modulation], frames=3)

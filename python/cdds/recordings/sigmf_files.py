@@ -174,14 +174,13 @@ def beside(path: Path) -> Finder:
 class Member(tarfile.TarInfo):
     """tarfile reads an extended header whole, however large it says that it is."""
 
-    @classmethod
-    def frombuf(cls, *arguments: Any) -> "Member":
-        member = super().frombuf(*arguments)
-        if not member.isfile() and member.size > MAX_HEADER_BYTES:
+    def _proc_member(self, archive: tarfile.TarFile) -> tarfile.TarInfo:
+        """tarfile's hook for subclasses; newer releases no longer call frombuf()."""
+        if not self.isfile() and self.size > MAX_HEADER_BYTES:
             raise SettingError(
-                f"the archive has a header of {member.size} bytes: it may have {MAX_HEADER_BYTES}."
+                f"the archive has a header of {self.size} bytes: it may have {MAX_HEADER_BYTES}."
             )
-        return member
+        return super()._proc_member(archive)  # type: ignore[misc]
 
 
 @contextlib.contextmanager
