@@ -127,8 +127,8 @@ def check_combination(settings: Settings) -> None:
 def check_own_stages(settings: Settings, stages: Mapping[str, OwnStage]) -> None:
     for name, stage in stages.items():
         if name == "precoder" and (
-            settings["diversity.scheme"] not in SHIFT_SCHEMES,
-            SHORT_CODE or settings["diversity.follow_channel"],
+            settings["diversity.scheme"] not in SHIFT_SCHEMES
+            or settings["diversity.follow_channel"]
         ):
             raise SettingError(
                 f"diversity.precoder = {stage} takes the place of fixed shifts: it needs "
