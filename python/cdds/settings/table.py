@@ -396,8 +396,8 @@ SETTINGS = {
     "receiver.max_iterations": Setting(
         count(1, 1000),
         AUTO,
-        "With an `ldpc` code these are turbo rounds, and `auto` is 8. Otherwise it is 6 with "
-        "`basis`, and else 30. With `one-tap`, `auto` is 1.",
+        "With `basis` these are rounds, and `auto` is 8 with an `ldpc` code, else 6, and 1 with "
+        "`one-tap`. Otherwise they are the detector's iterations, and `auto` is 30.",
     ),
     "receiver.damping": Setting(
         quantity(0.01, 1),

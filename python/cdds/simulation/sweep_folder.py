@@ -59,7 +59,7 @@ class ResultFiles:
         for key in ("seed", "packet_bytes"):
             if stored[key] != ours[key]:
                 raise self._refusal(f"has {key} = {stored[key]}, and this sweep {ours[key]}")
-        for name, digest in stored["input_digests"].items():
+        for name, digest in stored.get("input_digests", {}).items():
             if self._inputs.get(name, digest) != digest:
                 raise SettingError(
                     f"{self.path} was counted with another version of {name}: give --out "
