@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 import sigmf
 from burst_support import noise
+from gnuradio import cdds
+from gnuradio.cdds.frames.burst_plan import BurstPlan
 from scipy import signal
 from support import ROOT, cli, cli_json
 
@@ -143,10 +145,13 @@ def test_a_short_recording_reports_its_missing_end_and_exits_with_1(folder):
 
 def test_missing_packets_are_named(folder):
     data = samples(folder)
-    data[32_000:58_000] = 0
+    burst = (
+        2 * BurstPlan(cdds.Scenario.load("highway", {"frame.waveform": "otfs"}).frame, 400).symbols
+    )
+    data[burst : 2 * burst] = 0
     result = cli("rx", "--in", rewrite(folder, data), "--receive", folder / "out")
     assert result.returncode == 1
-    assert "3-5" in result.stdout
+    assert "4-7" in result.stdout
 
 
 def cut(path, size):

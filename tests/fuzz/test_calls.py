@@ -2,6 +2,8 @@
 """However wrong a call from Python is, it raises, or gives an array of the right shape."""
 
 import contextlib
+import functools
+import inspect
 from types import SimpleNamespace
 
 import numpy as np
@@ -87,7 +89,10 @@ def use(frame, channel):
 
 
 def fields(settings):
-    derived = {"bits_per_symbol", "mean_power", "data_bits"} & set(dir(settings))
+    kinds = (property, functools.cached_property)
+    derived = [
+        name for name, _ in inspect.getmembers(type(settings), lambda each: isinstance(each, kinds))
+    ]
     return {name: getattr(settings, name) for name in {*vars(settings), *derived} - {"_arguments"}}
 
 
@@ -100,6 +105,11 @@ wrong_values = (
     | st.lists(st.tuples(wrong_numbers, wrong_numbers), max_size=2)
     | st.none()
 )
+
+
+def test_their_fields_alone_stand_for_a_frame_and_a_channel():
+    copies = (SimpleNamespace(**fields(each)) for each in (FRAME, CHANNEL))
+    assert len(list(use(*copies))) == len(list(use(FRAME, CHANNEL))) > 5
 
 
 @pytest.mark.filterwarnings("ignore")

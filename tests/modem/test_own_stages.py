@@ -43,7 +43,8 @@ def test_an_own_precoder_sends_what_it_returns(frame):
     own = dsp.BurstTransmitter(frame, precoder=OWN["shifts"]).transmit(payloads(3))
     np.testing.assert_array_equal(own, usual)
     swapped = send(frame, payloads(3), precoder=lambda *given: OWN["shifts"](*given)[::-1])
-    np.testing.assert_array_equal(swapped, usual[::-1])
+    phases = np.array([[1], [1j]])  # each antenna keeps its own
+    np.testing.assert_allclose(swapped / phases, (usual / phases)[::-1], atol=1e-6)
 
 
 @both_formats
