@@ -2,7 +2,6 @@
 """However wrong a call from Python is, it raises, or gives an array of the right shape."""
 
 import contextlib
-import functools
 import inspect
 from types import SimpleNamespace
 
@@ -89,11 +88,8 @@ def use(frame, channel):
 
 
 def fields(settings):
-    kinds = (property, functools.cached_property)
-    derived = [
-        name for name, _ in inspect.getmembers(type(settings), lambda each: isinstance(each, kinds))
-    ]
-    return {name: getattr(settings, name) for name in {*vars(settings), *derived} - {"_arguments"}}
+    members = inspect.getmembers(settings, lambda each: not callable(each))
+    return {name: each for name, each in members if name[:2] != "__" and name != "_arguments"}
 
 
 wrong_numbers = st.sampled_from(

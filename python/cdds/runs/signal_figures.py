@@ -53,8 +53,9 @@ class SignalFigures:
         fine = OVERSAMPLING * np.fft.ifft(np.insert(spectrum, len(spectrum) // 2, padding))
         padded = np.pad(self._amplified(fine), SPECTRUM_BINS // 2)
         pieces = np.lib.stride_tricks.sliding_window_view(padded, SPECTRUM_BINS)
-        windowed = pieces[:: SPECTRUM_BINS // 2] * np.hanning(SPECTRUM_BINS)
-        power = np.sum(abs(np.fft.fft(windowed)) ** 2, axis=0)
+        window, power = np.hanning(SPECTRUM_BINS), np.zeros(SPECTRUM_BINS)
+        for piece in pieces[:: SPECTRUM_BINS // 2]:
+            power += abs(np.fft.fft(piece * window)) ** 2
         symbol_rates = np.fft.fftfreq(SPECTRUM_BINS, 1 / (2 * OVERSAMPLING))
         bands = np.round(symbol_rates / (1 + ROLL_OFF))
         below, own, above = (power[bands == band].sum() for band in (-1, 0, 1))
