@@ -49,7 +49,7 @@ def paired(log: Log, points: list[dict[str, Any]], stretches: int) -> list[dict[
     varied = next(each.varied for each in log.points if each.curve)
     named = [{"eb_n0_db": None, **each} for each in points if each["curve"]]
     results = {"curves": [{"label": each} for each in curves], "points": named, "varied": varied}
-    in_db = Pairing({**results, "paired_metric": METRIC, "gain_at": None}).gains()
+    in_db = Pairing({**results, "paired_metric": METRIC, "gain_at": None, "target": None}).gains()
     (over, first), *others = (
         (name, Measured({}, stretches, counted(log, own, stretches).packets))
         for name, own in curves.items()
