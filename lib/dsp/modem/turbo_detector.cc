@@ -14,8 +14,6 @@ constexpr solver_limits counting_limits{ 0.1f, 30 };
 /// nothing.
 constexpr solver_limits exact_limits{ 0.01f, 20, true };
 constexpr double least_exact_snr = 1000;
-/// A frame with more of its symbols in doubt has another fault, and is not worth the time.
-constexpr float most_exact_variance = 0.3f;
 /// A header that has failed may have met an interferer. It decodes at far more noise than this
 /// share of the signal, so to assume that much costs nothing.
 constexpr float header_noise_share = 0.2f;
@@ -106,8 +104,7 @@ public:
             own.error_power = look.error_power * float(d_frame.mean_power);
         }
         if (d_equaliser->use_antennas()) {
-            const bool is_exact = asked.round > 1 && state.beliefs.variance < most_exact_variance &&
-                                  d_work->burst.total_snr() > least_exact_snr;
+            const bool is_exact = asked.round > 1 && d_work->burst.total_snr() > least_exact_snr;
             d_equaliser->equalise(state.beliefs, is_exact   ? exact_limits
                                                  : is_rough ? solver_limits{}
                                                             : d_limits);
