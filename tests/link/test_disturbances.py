@@ -151,3 +151,15 @@ def test_stock_blocks_and_the_tags_that_they_pass_on_cost_nothing():
     graph.connect(source, up, analog.agc2_cc(1e-3, 1e-3, 0.5, 1), down, receiver)
     graph.run()
     assert (receiver.report()["packets_received"], receiver.report()["gaps"]) == (len(PACKETS), 0)
+
+
+def test_a_moved_attempt_may_read_more_of_a_cut_burst_than_the_first():
+    """Such an attempt is not one at Alamouti's other branch, which this burst lacks."""
+    rng = np.random.default_rng(510)
+    sent = [rng.bytes(rng.integers(8, 800)) for _ in range(12)]
+    samples = np.array([1, 0.5j]) @ np.hstack(list(dsp.BurstTransmitter(LDPC).bursts(sent)))
+    for end in range(96970, 96980):
+        results = dsp.BurstReceiver(LDPC, workers=1).receive(samples[:end])
+        heard = [payload for burst in results for payload in burst.payloads]
+        assert 8 <= len(heard) < len(sent)
+        assert heard == sent[: len(heard)]

@@ -55,10 +55,10 @@ bool burst_mender::judge(burst_result&& result, std::size_t frames, bool may_ret
         keep_better(std::move(result));
     if (d_attempts == 1 && !d_best.headers_good && d_burst->with_other_branch) {
         d_attempt = { *d_burst->with_other_branch };
+        d_tries_other_branch = true;
         return true;
     }
-    if (d_attempts == 2 && d_best.headers_good &&
-        d_attempt.burst.preamble.position != d_burst->preamble.position)
+    if (std::exchange(d_tries_other_branch, false) && d_best.headers_good)
         d_burst = d_burst->with_other_branch.get();
     if (d_best.is_whole() || d_best.foreign_format || !may_retry || d_attempts == most_attempts)
         return false;

@@ -43,6 +43,7 @@ private:
     burst_result d_best;
     std::size_t d_attempts = 0;
     std::size_t d_frames_seen = 0;
+    bool d_tries_other_branch = false;
 };
 
 } // namespace gr::cdds::dsp
