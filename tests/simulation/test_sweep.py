@@ -23,8 +23,8 @@ from gnuradio.cdds.simulation.sweep import Sweep
 from scipy import stats
 from support import COMMAND, cli, cli_json
 
-#: A few seconds of work, in about thirty batches.
-LONG = ["sweep", "paper", "--snr-db", "10,12,14", "--min-errors", 10**9, "--max-frames", 6000]
+#: A few seconds of work, so that it is saved several times before it ends.
+LONG = ["sweep", "paper", "--snr-db", "10,12,14", "--min-errors", 10**9, "--max-frames", 24000]
 
 
 def counts(report):
