@@ -38,6 +38,17 @@ def write_all(files: Mapping[Path, bytes]) -> None:
             scratch.unlink(missing_ok=True)
 
 
+def try_lock(descriptor: int) -> bool:
+    """Keeps other runs out until the descriptor is closed. False if one is there already."""
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError:
+        pass  # some network file systems have no locks
+    return True
+
+
 @contextlib.contextmanager
 def own_folder(folder: Path | None, flag: str = "--out") -> Iterator[None]:
     """Makes it, and keeps other runs out of it. A new one that stays empty is removed again."""
@@ -52,14 +63,10 @@ def own_folder(folder: Path | None, flag: str = "--out") -> Iterator[None]:
         raise SettingError(f"{flag} {folder} is read-only: give another folder.")
     descriptor = os.open(folder, os.O_RDONLY)
     try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        if not try_lock(descriptor):
             raise SettingError(
                 f"{flag} {folder} is in use by another run: wait, or give another folder."
-            ) from None
-        except OSError:
-            pass  # some network file systems have no locks
+            )
         yield
     finally:
         os.close(descriptor)

@@ -2,7 +2,6 @@
 """The files that one run writes, and the rules that keep them from replacing anything."""
 
 import contextlib
-import fcntl
 import itertools
 import os
 from collections.abc import Iterable
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ..errors import SettingError
-from ..folders import own_folder
+from ..folders import own_folder, try_lock
 
 
 def has_contents(path: Path) -> bool:
@@ -65,15 +64,8 @@ class Outputs(contextlib.ExitStack):
         return file
 
     def lock(self, flag: str, path: Path, file: BinaryIO) -> None:
-        try:
-            if path.is_file():
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise SettingError(
-                f"{flag} {path} is in use by another run: give another name."
-            ) from None
-        except OSError:
-            pass  # some network file systems have no locks
+        if path.is_file() and not try_lock(file.fileno()):
+            raise SettingError(f"{flag} {path} is in use by another run: give another name.")
 
     def folder(self, flag: str, folder: Path, names: Iterable[str]) -> None:
         """For files of these names, which are written when the run has counted something."""
