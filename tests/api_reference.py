@@ -2,7 +2,8 @@
 """Writes docs/api.md from the docstrings of the public names, and lists what they leave out.
 
 An argument is described under `Args:` in its function's docstring, or else its class's, a base
-class's, its module's or the package's. It may also be named in backticks in the prose.
+class's, its module's or the package's. It may also be named in backticks in the prose. The
+fields of a result are listed in the same way under `Returns:`.
 """
 
 import importlib
@@ -37,12 +38,13 @@ This page lists the public Python names with their arguments, for looking one up
 """
 
 
-def split_args(docstring: str | None) -> tuple[str, dict[str, str]]:
-    """The prose, and each entry of `Args:` by its names."""
-    prose, _, listed = inspect.cleandoc(docstring or "").partition("Args:\n")
-    listed, _, after = listed.partition("\n\n")
+def split_args(docstring: str | None, heading: str = "Args") -> tuple[str, dict[str, str]]:
+    """The prose, and each entry under the heading by its names."""
+    text, section = inspect.cleandoc(docstring or ""), r"^({}):\n((?: .*\n?)*)"
+    listed = "".join(body for _, body in re.findall(section.format(heading), text, re.M))
     entries = re.findall(r"^(\w[\w, ]*): (.*(?:\n .*)*)", textwrap.dedent(listed), re.M)
-    return (prose + after).strip(), {names: " ".join(text.split()) for names, text in entries}
+    prose = re.sub(section.format("Args|Returns") + r"\n?", "", text, flags=re.M)
+    return prose.strip(), {names: " ".join(text.split()) for names, text in entries}
 
 
 def signature(function: Any) -> tuple[list[str], str]:
@@ -108,6 +110,10 @@ class Entry:
         shown = self.name + ("" if self.parameters is None else f"({', '.join(self.parameters)})")
         prose = split_args(self.docstring)[0]
         listed = "\n".join(f"- {names}: {text}" for names, text in self.arguments())
+        if fields := split_args(self.docstring, "Returns")[1]:
+            listed += "\n\n| It returns | Meaning |\n|---|---|"
+            for names, text in fields.items():
+                listed += f"\n| `{names.replace(', ', '`, `')}` | {text[0].upper()}{text[1:]} |"
         if "." not in self.name:
             parts = [f"### {self.name}", f"`{shown}`", prose, listed]
         else:
@@ -153,8 +159,16 @@ def gaps() -> list[str]:
     return [f"{title}.{gap}" for title, _, found in sections() for e in found for gap in e.gaps()]
 
 
+def with_links(text: str) -> str:
+    """Names of the manual's pages, and of the classes that others refer to, become links."""
+    text = re.sub(r"docs/([\w-]+\.md)", r"[\1](\1)", text)
+    classes = r"`(BurstFrame|Channel|Frame|Radio|RxSettings|Scenario|TxSettings)`"
+    return re.sub(classes, lambda found: f"[{found[0]}](#{found[1].lower()})", text)
+
+
 def page() -> str:
-    parts = [INTRODUCTION.strip()]
+    contents = ", ".join(f"[`{title}`](#{title.replace('.', '')})" for title in MODULES)
+    parts = [INTRODUCTION.strip(), f"The modules, all under `gnuradio`, are {contents}."]
     for title, prose, found in sections():
         parts += [f"## {title}", prose, *(entry.markdown() for entry in found)]
-    return "\n\n".join(parts) + "\n"
+    return with_links("\n\n".join(parts)) + "\n"

@@ -5,7 +5,7 @@ Classes with capitals describe a link; those in lower case are GNU Radio blocks.
 same C++ on numpy arrays, `reference` holds the equations in plain numpy, and `numpy_blocks`
 wraps those as blocks. `from gnuradio.cdds import runs` gives the commands as functions.
 
-Arguments that recur have one meaning, unless a docstring gives its own.
+An argument has the same meaning wherever it occurs, unless a docstring gives its own.
 
 Args:
     frame: the `Frame` or `BurstFrame` that both ends of the link share.
@@ -16,7 +16,8 @@ Args:
     tx_antennas: the transmit antennas, 1 to 8.
     rx_antennas: the receive antennas, 1 to 4.
     sample_rate_hz: samples a second. Bursts have two for each symbol.
-    seed: the same whole number gives the same random numbers; a default of None is a fresh one.
+    seed: the same whole number gives the same random numbers. None, where it is the default,
+        draws a fresh seed.
     steps: (doppler, delay) for each transmit antenna, in whole bins and symbols.
     is_on: True or False for each transmit antenna.
     domain: time or modulation: whether the shift acts after the modulator, or before it.
@@ -26,7 +27,7 @@ Args:
     code: such as ldpc-1/2; docs/settings.md lists them.
     stream: the identity that packets with an ldpc code carry; with None, each file draws its own.
     payload: 1 to 2048 bytes.
-    packet_bytes: the length of each packet, 1 to 2048.
+    packet_bytes: the length of each packet, 1 to 2048; by default 400, or the frame's longest.
     end_of_file: the last packet ends a file.
     timeout_seconds: the longest wait for room in the queue.
     packets_sent: if it is given, all that has not arrived counts as missing.
@@ -36,10 +37,11 @@ Args:
     speed_kmh: in km/h. With the carrier, it gives the largest Doppler shift.
     max_doppler_hz: the largest Doppler shift, in Hz.
     threshold: an echo of the pilot above this many noise amplitudes is a path.
-    max_iterations: the most that a frame or a word is given, 1 to 1000; None is the usual number.
-    damping: the weight of a new message, 0.01 to 1; None is the usual one.
+    max_iterations: the most iterations for a frame or a word, 1 to 1000. None is the default of
+        `receiver.max_iterations`.
+    damping: the weight of a new message, 0.01 to 1. None is the default of `receiver.damping`.
     max_paths: the paths that are detected at each antenna. Weaker ones count as noise.
-    plain_bits, coded_bits: in one word, before and after the code.
+    plain_bits, coded_bits: the bits of one word, before and after the code.
     graph: 5G NR's base graph, 1 or 2; None chooses it as the standard does.
     redundancy_version: 0 to 3: where rate matching starts to read the word.
     rays: a structured array with the fields tx, rx, delay_samples, doppler_cycles_per_sample and
@@ -52,7 +54,8 @@ Args:
     ordered, named: the arguments of `TxSettings` for a transmitter and of `RxSettings` for a
         receiver, after the frame.
     changes: arguments that take the place of the present ones, or of the scenario's.
-    precoder, estimator, detector, workers, live: as in `TxSettings` and `RxSettings`.
+    precoder: as in `TxSettings`.
+    estimator, detector, workers, live: as in `RxSettings`.
 """
 
 from . import callbacks, dsp, numpy_blocks, reference

@@ -145,7 +145,8 @@ class BurstTransmitter(_native.BurstTransmitter):
 class BurstReceiver(_native.BurstReceiver):
     """Samples to a result for each burst, as `packet_receiver` finds them, with its arguments.
 
-    With `details`, a result also holds the burst's symbols, estimates and soft bits.
+    Args:
+        details: a result also holds the burst's symbols, estimates and soft bits.
     """
 
     def __init__(
@@ -165,7 +166,7 @@ class BurstReceiver(_native.BurstReceiver):
     def of(
         cls, scenario: Scenario, rx_antennas: int | None = None, **changes: Any
     ) -> "BurstReceiver":
-        """By default it has the antennas of the scenario's channel."""
+        """The receiver that a scenario describes, by default with its channel's antennas."""
         antennas = rx_antennas or scenario.channel.rx_antennas
         return cls(scenario.burst_frame, antennas, **_ends.receiver_arguments(scenario) | changes)
 
@@ -174,14 +175,31 @@ class BurstReceiver(_native.BurstReceiver):
         self.settings.check()
 
     def receive(self, samples: ArrayLike, more: bool = False) -> list[Any]:
-        """(rx_antennas, n) to results. With `more`, the next call goes on with the same stream."""
+        """(rx_antennas, n) to a list of results, one for each burst.
+
+        Args:
+            more: the next call goes on with the same stream.
+
+        Returns:
+            payloads, packets: the good payloads, and all packets. Each packet has `payload`,
+                `is_intact`, `sequence` and `stream`.
+            sample, snr_db, carrier_offset_hz: where the burst starts, and what its preamble shows.
+            signal_power, noise_power: the preamble's power and the noise at each antenna, after the
+                matched filter, which doubles the signal's power. Their ratio is the antenna's SNR.
+            device_seconds: the burst's start by a radio's clock, or NaN without `rx_time` tags.
+            modulation, code, frames: what the header says.
+            received, estimates: with `details`, the demodulated frames and their channel
+                (docs/blocks.md), as (frames, antennas, values), scaled to noise of power 1.
+            symbols, llr: with `details`, each frame's equalised data symbols, and ln P(1)/P(0) of
+                its bits.
+        """
         results = super().receive(samples, more)
         self.check()
         return results
 
 
 class Air:
-    """A scenario's radio faults and channel, between the two."""
+    """A scenario's radio faults and channel, between a `BurstTransmitter` and its receiver."""
 
     def __init__(self, scenario: Scenario, seed: int = 0) -> None:
         self._listener = RadioFaults(**_ends.listener_fault_arguments(scenario, seed))

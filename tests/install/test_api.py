@@ -18,11 +18,15 @@ def test_an_argument_that_is_left_out_is_noticed():
 
         Args:
             size: in symbols.
+
+        Returns:
+            rate_hz, bits: no arguments.
         """
 
     (entry,) = api_reference.entries("made", made, [])
     assert entry.gaps() == ["made: `rate_hz`"]
     assert "`made(size, rate_hz=1, *, gain=2)`" in entry.markdown()
+    assert "| `rate_hz`, `bits` | No arguments. |" in entry.markdown()
 
 
 def test_the_page_is_current():

@@ -46,16 +46,17 @@ class Channel(Frozen):
         fading: block (Rayleigh gains and one Doppler shift a path, held until the next draw),
             jakes (each path fades continuously), phase (fixed amplitudes and random phases), or
             none (the gains below).
-        gains: for fading none, a factor on each path's amplitude, as [tx][rx][path].
-        max_doppler_hz, speed_kmh: give one; a speed needs carrier_hz.
-        path_count, max_delay_samples: of the random profile.
-        delay_spread_ns: scales the profiles tdl-a to tdl-e.
+        gains: for fading none, a complex factor on each path's amplitude, as [tx][rx][path].
+        max_doppler_hz: the largest Doppler shift. Give this or the speed.
+        speed_kmh: the speed, which gives the largest Doppler shift at `carrier_hz`.
+        path_count, max_delay_samples: the random profile's number of paths, and its longest delay.
+        delay_spread_ns: scales the profiles tdl-a to tdl-e, and ntn-tdl-a to ntn-tdl-d.
         rice_k_db: makes the first path Rice, with this line-of-sight to scattered power.
         redraw_samples: paths and gains are drawn anew this often; 0 is never.
         redraw_on_bursts: they are also drawn anew at each `cdds_burst` tag.
         grid_hz: if positive, a profile's Dopplers are rounded to multiples of it and its
             delays to whole samples.
-        tx_correlation, rx_correlation: of neighbouring antennas; it falls geometrically.
+        tx_correlation, rx_correlation: the correlation of neighbouring antennas, from 0 to 1.
         taps: a .npz or .mat file that is replayed in place of the profile, the paths and the
             fading. A new draw then jumps to a random time in it.
         burst_samples: how long a burst lasts; such a jump leaves room for it before the file ends.
@@ -134,7 +135,7 @@ class Channel(Frozen):
 
     @property
     def longest_delay_samples(self) -> float:
-        """Of any draw, without the latency."""
+        """The longest delay of any draw, without the latency."""
         if self.grid_hz:
             return max(
                 math.floor(p.delay_samples + 0.5) + math.floor(p.delay_range_samples)
@@ -144,7 +145,7 @@ class Channel(Frozen):
 
     @property
     def largest_doppler_hz(self) -> float:
-        """Of any draw, at the speed given."""
+        """The largest Doppler shift of any draw."""
         hz = max(
             abs(p.doppler_offset_hz)
             + self.max_doppler_hz * (1 if p.arrival_cosine is None else abs(p.arrival_cosine))

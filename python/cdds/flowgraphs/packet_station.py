@@ -99,7 +99,7 @@ class packet_station(hierarchy):
             each.check()
 
     def report(self) -> dict[str, Any]:
-        """The link report so far, with the station's own fields."""
+        """The link report so far, with the fields that `runs.station` lists."""
         self.check()
         return self._driver.report()
 

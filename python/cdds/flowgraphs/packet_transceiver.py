@@ -93,7 +93,7 @@ class packet_transmitter(sending_end):
         return cls(**ends.transmitter_arguments(scenario), stream=stream, max_wait_ms=max_wait_ms)
 
     def set_max_wait_ms(self, max_wait_ms: float | str | None) -> None:
-        """None is no limit."""
+        """Changes how long a packet may wait. None is no limit."""
         if max_wait_ms == AUTO:
             self.encoder.set_max_wait_ms(LIVE_WAIT_MS, BURST_WAIT_MS)
         else:
@@ -193,7 +193,7 @@ class packet_receiver(receiving_end):
         live: bool | None = None,
         **changes: Any,
     ) -> "packet_receiver":
-        """By default it has the antennas of the scenario's channel."""
+        """The receiver that a scenario describes, by default with its channel's antennas."""
         return cls(
             scenario.burst_frame,
             rx_antennas or scenario.channel.rx_antennas,

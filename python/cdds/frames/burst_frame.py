@@ -35,21 +35,23 @@ RATE_KEY = "frame.payload_bits_per_second"
 class BurstFrame(Frame):
     """A frame with room for fractional paths, and the burst that carries such frames.
 
-    Its arguments are those of `Frame`, with these differences:
+    It is a `Frame`, and shares most of its arguments.
 
     Args:
         waveform: afdm, otfs, or ofdm, which fills a frame with several CP-OFDM symbols.
-        size: a multiple of 16, from 128.
-        max_delay, max_doppler: need not be whole. A carrier offset does not count.
+        size: N, the symbols in a frame: a multiple of 16, from 128.
+        max_delay, max_doppler: the physical channel's longest delay in symbols, and its largest
+            Doppler shift in bins. They need not be whole, and a carrier offset does not count.
         code: of the packets: an ldpc code, which sends on-air format 2; conv-1/2, conv-3/4 or none;
             or ldpc-short, for the short burst of format 3.
-        symbol_rate_hz: the sample rate is twice this.
+        symbol_rate_hz: symbols a second. The sample rate is twice this.
         max_offset_hz: the carrier offset that the receiver searches; by default 40 kHz.
         subcarriers: of OFDM, which takes the nearest count that fills the frame with whole symbols;
             by default they follow the range.
         pilot: impulse, or for OTFS spread (its default), which has no high peak.
-        pilot_share: of the frame's energy; by default 0.1 with an ldpc code, and else 0.2.
-        max_packets: in a burst; by default as many as fit.
+        pilot_share: the pilot's share of the frame's energy; by default 0.2 in format 1, 0.1 in
+            format 2 and 0.18 in format 3.
+        max_packets: the most packets in a burst; by default as many as fit.
         payload_bits_per_second: with an ldpc code, bursts are lengthened with parity to about
             this rate; by default they are as short as they can be. The receiver need not know it.
         max_packet_bytes: the longest packet; by default 32 with ldpc-short, and else 2048.

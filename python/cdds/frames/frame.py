@@ -30,10 +30,11 @@ class Frame(Frozen):
         waveform: afdm, otfs, or AFDM's special cases ocdm and ofdm.
         size: N, the symbols in a frame.
         modulation: bpsk, qpsk, 16qam or 64qam.
-        max_delay, max_doppler: of the physical channel, in symbols and in bins of 1/N.
-        steps: (doppler, delay) for each transmit antenna; or "auto", which plans them for
-            `tx_antennas` (by default 2) and two paths anywhere in the range.
-        step_room: the largest (|doppler|, delay) that later steps may have, if above these.
+        max_delay, max_doppler: the physical channel's longest delay in symbols, and its largest
+            Doppler shift in bins. A bin is the symbol rate over N.
+        steps: (doppler, delay) for each transmit antenna, in whole bins and symbols; or "auto",
+            which plans them for `tx_antennas` (by default 2) and two paths anywhere in the range.
+        step_room: the largest (|doppler|, delay) that later steps may have, in the same units.
         doppler_bins: OTFS's K; by default the one that leaves most data.
         c1, c2: AFDM's chirp rates; by default c1 just separates all shifted paths.
         phase_rotation: OTFS turns symbol m by m radians, which restores full diversity.
@@ -41,7 +42,7 @@ class Frame(Frozen):
         pilot_boost_db: the pilot's energy over a data symbol's.
         noise_cells: guarded cells beside the pilot's window, which help to measure the noise;
             by default as many as a small window needs.
-        prefix: in samples; by default max_delay.
+        prefix: the cyclic prefix, in symbols; by default it covers max_delay.
     """
 
     has_window = False
@@ -140,7 +141,7 @@ class Frame(Frozen):
 
     @property
     def tx_antennas(self) -> int:
-        """One for each step."""
+        """The number of transmit antennas, which is that of the steps."""
         return len(self.steps)
 
     @property
@@ -155,17 +156,17 @@ class Frame(Frozen):
 
     @property
     def data_bits(self) -> int:
-        """The bits that those carry."""
+        """The bits that a frame carries."""
         return self.data_symbols * self.bits_per_symbol
 
     @property
     def samples(self) -> int:
-        """A frame's length with its prefix and suffix."""
+        """A frame's length in symbols, with its prefix and suffix."""
         return self.prefix + self.size + self.suffix
 
     @property
     def mean_power(self) -> float:
-        """Of all antennas together, pilot included; a data symbol has energy 1."""
+        """The mean power of all antennas together, pilot included. A data symbol has energy 1."""
         return (self.data_symbols + float(np.sum(np.abs(self.pilot_symbols) ** 2))) / self.size
 
     @property

@@ -35,7 +35,12 @@ class Setup(Scenario):
         device: str | Sequence[str] = _device,
         directions: str = _directions,
     ) -> "Setup":
-        """`device` holds UHD's arguments, and `directions` is both, send or receive."""
+        """The scenario of `source`, which is a preset's name or a TOML file, with its radio.
+
+        Args:
+            device: UHD's arguments.
+            directions: both, send or receive.
+        """
         setup = super().load(source, overrides)
         setup._device, setup._directions = device, one_of("directions", directions, DIRECTIONS)
         return setup

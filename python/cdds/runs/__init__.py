@@ -1,5 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The commands that run a link, as functions. Each returns what its `--json` prints."""
+"""The commands that run a link, as functions. Each returns what its `--json` prints.
+
+Ctrl-C raises `RunStopped`, and a radio or a file that fails raises `RunFailed`.
+
+Args:
+    options: `seed`; the callbacks `progress` and `warn`, which each get a line of text; and `stop`,
+        a `threading.Event` that stops the run.
+"""
 
 from .link import link
 from .measure import measure

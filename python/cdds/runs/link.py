@@ -53,6 +53,8 @@ def link(
 ) -> Report:
     """Runs a link, and returns what `gr-cdds link --json` prints.
 
+    The fields below come beside those of the link report (docs/receiver.md).
+
     Args:
         scenario, overrides: a Scenario, a preset or a file, and changes to it.
         seconds, frames: how much signal to send. The default is the file, or else 2 seconds.
@@ -65,7 +67,31 @@ def link(
         compare: run again with one antenna, whose report is the field `one_antenna`.
         own_rates: each of those two has the most that it carries, and not the slower one's rate.
         two_way, fixed_mode: run two stations instead; which do not adapt their rate.
-        options: `seed`, `progress` and `stop`, as `Run` takes them.
+
+    Returns:
+        frames, packets_sent, bursts_sent: the data frames, the packets and the bursts that were
+            sent.
+        packets_in_flight: those after the last one heard, if a failure or a second Ctrl-C cut the
+            run off. Every packet sent is received, lost, lost to the host or in flight.
+        copy_is_whole: with `receive`, whether the copy is the file. `missing_ranges` and
+            `end_missing` are then the copy's.
+        symbols: the length of the signal at the symbol rate, prefixes included.
+        payload_bits_per_second, sent_bits_per_second: the bits of good packets over the signal's
+            duration; and with the pattern, the rate if nothing were lost.
+        lowest_percent_snr_db: 1 % of the packets with a good header came in bursts below this SNR.
+        bits, bit_errors, ber, frame_errors: the errors in the pattern, when there is no code.
+        bits_unseen: the bits of packets whose header was lost. `link` counts half of them as wrong,
+            and `rx` leaves them out.
+        ber_standard_error: with known timing, from the scatter between frames.
+        final_steps, step_changes: where `diversity.follow_channel` took the steps, and in how many
+            moves.
+        idle_seconds, slipped_seconds: with `paced` or `gui`, the time without a burst, and the time
+            by which the samples fell more than 0.1 s behind the clock.
+        one_antenna: with `compare`, all these fields again for the second run.
+        realtime_factor, realtime_factor_per_core: the signal's duration over `wall_seconds`, and
+            over `cpu_seconds`.
+        interrupted, failure: whether the run was stopped before its end, and what failed in it.
+        warnings, exit_status: as the command gives them.
     """
     used, noting = parts.scenario_from(scenario, overrides), (log, gpsd, record, only_failed)
     is_real_time, seconds = radio is not None or paced or gui, parts.checked_seconds(seconds)

@@ -58,7 +58,15 @@ def measure(
         gain_at, plot: the error rate at which gains are read, and changes to the figure.
         log, gpsd, record, only_failed: as for `link`.
         gui: show the schemes side by side and, with a radio or recordings, the dashboard.
-        options: `seed`, `progress`, `warn` and `stop`, as `Run` takes them.
+
+    Returns:
+        points: those of a sweep (docs/research.md). The bit errors after decoding and the stages of
+            loss are null, and off the emulator so are the SNR and the bounds. `settings` are the
+            compared ones, `all_settings` has the rest, and `bursts` are those that were counted.
+        stretch_bursts: the bursts that the intervals take for one trial.
+        passes, bursts_not_counted: how often the schedule began, and how many of those bursts are
+            in no count.
+        foreign_packets: the packets of another campaign.
     """
     from ..campaign.campaign import Campaign  # the other commands need not wait for these
     from ..simulation.experiment import GAIN_KEY, read_experiment

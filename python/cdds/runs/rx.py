@@ -33,6 +33,8 @@ def rx(
 ) -> Report:
     """Receives, and returns what `gr-cdds rx --json` prints.
 
+    It has the link report (docs/receiver.md), and those of `link`'s fields that a receiver knows.
+
     Args:
         scenario, overrides: a Scenario, a preset or a file, by default the recording's own, and
             changes to it.
@@ -42,7 +44,6 @@ def rx(
         sample_rate, sample_format, centre_hz: what a raw file does not say of itself.
         receive, log, gpsd, record, only_failed: as for `link`.
         gui: show the dashboard, and play files at the pace of the clock.
-        options: `seed`, `progress` and `stop`, as `Run` takes them.
     """
     if gui:
         parts.check_display()

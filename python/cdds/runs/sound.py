@@ -33,7 +33,21 @@ def sound(
         scenario, overrides, inputs, radio, sample_rate, sample_format, centre_hz: as for `rx`.
         bursts, seconds: how many whole bursts to sound, and in how much signal to seek them.
         out: a folder for the paths, the taps and their pictures.
-        options: `progress`, `warn` and `stop`, as `Run` takes them.
+
+    Returns:
+        paths: each has `delay_ns`, `doppler_hz` and `power_db`, relative to the strongest. Up to 12
+            are fitted to a burst, and the merged list holds up to 32, down to -30 dB.
+        delay_spread_ns, doppler_spread_hz: their standard deviations, weighted by power.
+        max_delay, max_doppler: the range that a frame needs for the paths above -20 dB, in symbols
+            and bins.
+        is_covered: whether the frame has that range. Strong paths are also sought beyond it, within
+            256 symbols; they count in the range, but are not listed.
+        steps_are_told_apart: whether the antennas' steps could be taken out of the paths. They
+            cannot if two paths lie one step apart, or if a path shows on one antenna alone; sound
+            with one antenna then.
+        unexplained_db: the share of the measured power that the paths do not explain, noise
+            included.
+        bursts_sounded: the bursts that were used. With none, the exit status is 1.
     """
     from ..sounding.files import SoundingFiles  # the other commands need not wait for scipy
     from ..sounding.sounding import Sounding

@@ -111,6 +111,8 @@ def station(
 ) -> Report:
     """Runs one end of a two-way link, and returns what `gr-cdds station --json` prints.
 
+    The fields below come beside those of the link report (docs/receiver.md), which count every try.
+
     Args:
         scenario, overrides: a Scenario, a preset or a file, and changes to it.
         radio: UHD's arguments of the device.
@@ -120,7 +122,22 @@ def station(
         fixed_mode: keep the scenario's modulation and code.
         seconds: of the clock. The default is until the files have crossed, or the run is stopped.
         gui: show the dashboard.
-        options: `seed`, `progress` and `stop`, as `Run` takes them.
+
+    Returns:
+        connected: each station hears the other.
+        tx_modulation, tx_code, peer_snr_db: what it sends, and the SNR at which the peer hears it.
+        bursts_sent, packets_sent, retransmissions, packets_acknowledged, packets_queued: what it
+            sent, sent again, knows to have arrived, and still holds.
+        packets_dropped, packets_expired, packets_refused: live packets that waited too long, or
+            were given up after some tries; and those that were empty or too long.
+        packets_delivered, bytes_delivered, payload_bits_per_second: what came from the peer, and
+            its rate over the signal's duration.
+        packets_missed: what the peer dropped, gave up or had sent before this station knew it, and
+            `packets_stale`, which waited over a second behind one that was given up.
+        end_sent, end_acknowledged, end_received: all its packets have arrived; the peer knows that
+            no more will come; the same for the peer's.
+        bursts_ignored, peer_changes: bursts that were not its peer's, and how often the peer was a
+            new run.
     """
     used, seconds = parts.scenario_from(scenario, overrides), parts.checked_seconds(seconds)
     check(used)

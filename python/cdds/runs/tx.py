@@ -62,6 +62,8 @@ def tx(
 ) -> Report:
     """Transmits, and returns what `gr-cdds tx --json` prints.
 
+    It also has those of `link`'s fields that a transmitter knows.
+
     Args:
         scenario, overrides: a Scenario, a preset or a file, and changes to it.
         out: the name of a recording for each antenna, or - for raw samples on standard output.
@@ -69,7 +71,10 @@ def tx(
         send, packet_bytes: a file, - or udp://HOST:PORT in the pattern's place; a packet's length.
         seconds: of signal. The default is the file; of the pattern 0.1, or 2 on a radio.
         repeat: send again and again, for `seconds` or until the run is stopped.
-        options: `seed`, `progress` and `stop`, as `Run` takes them.
+
+    Returns:
+        papr_db, aclr_db: for each antenna, the largest sample's power over the bursts' mean; and
+            the power in a band of 1.25 symbol rates over that in the stronger such band beside it.
     """
     with Run(parts.scenario_from(scenario, overrides), **options) as run:
         is_stored, seconds = isinstance(parts.outlet(out), Path), parts.checked_seconds(seconds)

@@ -37,7 +37,6 @@ class Scenario:
     Args:
         settings: the keys that are set, such as {"frame.size": 512}.
         name: what reports call it.
-        source: a preset's name, or the path of a TOML file.
     """
 
     #: The first that takes the settings is its `system`.
@@ -94,7 +93,7 @@ class Scenario:
     def load(
         cls: type[AnyScenario], source: str | Path, overrides: Mapping[str, Any] | None = None
     ) -> AnyScenario:
-        """From a preset's name or a TOML file; overrides are like {"channel.snr_db": 12}."""
+        """The scenario of `source`, which is a preset's name or the path of a TOML file."""
         return cls(read_scenario(source, overrides), name=str(source))
 
     def replace(self, overrides: Mapping[str, Any]) -> "Scenario":
@@ -105,7 +104,7 @@ class Scenario:
         """A copy whose channel is drawn anew for each burst, even if it fades continuously.
 
         Args:
-            burst_symbols: the length of a burst.
+            burst_symbols: the length of a burst, in symbols.
         """
         other = copy.copy(self)
         other.channel = self.channel.replace(redraw_on_bursts=True, burst_samples=2 * burst_symbols)
@@ -125,7 +124,7 @@ class Scenario:
 
     @property
     def files(self) -> list[Path]:
-        """Those that it was read from."""
+        """The files that it was read from."""
         return input_files(self.name, self._given)
 
     @property

@@ -180,7 +180,7 @@ class Protocol:
         return Burst(self._stream, mode, record, tries)
 
     def report(self, now: float) -> dict[str, Any]:
-        """docs/traffic.md explains each field."""
+        """`runs.station` explains each field."""
         outbound, peer, mode = self.outbound, self._inbound, self._rates.mode()
         return {
             "connected": self.is_connected(now),
