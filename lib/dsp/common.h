@@ -18,6 +18,9 @@ namespace gr::cdds::dsp {
 template <class T>
 using aligned_vector = std::vector<T, boost::alignment::aligned_allocator<T, 64>>;
 
+inline float* parts(sample* values) { return reinterpret_cast<float*>(values); }
+inline const float* parts(const sample* values) { return reinterpret_cast<const float*>(values); }
+
 constexpr double two_pi = 6.283185307179586476925;
 
 /// exp(j2π·cycles). Chirp phases reach 1e9 cycles, so the whole turns go first.

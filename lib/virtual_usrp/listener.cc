@@ -44,7 +44,6 @@ public:
         : d_setup(std::move(setup)),
           d_time(d_setup.shared->time),
           d_cable(cable(d_setup), -d_setup.settings.noise_dbfs, 1, 0),
-          d_mixer(batch_samples),
           d_sent(d_setup.settings.group_channels(), dsp::aligned_vector<sample>(batch_samples)),
           d_heard(d_setup.channels.size(), dsp::aligned_vector<sample>(batch_samples)),
           d_words(batch_samples),
@@ -216,7 +215,7 @@ private:
         lock.unlock();
         for (std::size_t tx = 0; tx < d_sent.size(); ++tx)
             if (const double cycles = cycles_per_sample[tx]; std::abs(cycles) > 1e-12)
-                d_mixer.apply(from[tx], 0, 1, cycles * double(position), cycles, count,
+                dsp::mix(from[tx], 0, 1, cycles * double(position), cycles, count,
                               d_sent[tx].data());
         play(d_sent[0].data(), count);
         std::array<sample*, max_tx_antennas> outputs{};
@@ -268,7 +267,6 @@ private:
     const stream_setup d_setup;
     timeline& d_time;
     dsp::emulator d_cable;
-    dsp::mixer d_mixer;
     std::vector<dsp::aligned_vector<sample>> d_sent;
     std::vector<dsp::aligned_vector<sample>> d_heard;
     std::vector<wire_sample> d_words;

@@ -207,8 +207,7 @@ void inbox::collect(std::int64_t position, double rate_hz, double frequency_hz,
             if (!samples.empty() && head.ppm != d_settings.ppm && std::abs(head.ppm) <= 100)
                 resample(samples, d_settings.ppm - head.ppm);
             if (!samples.empty() && offset_hz != 0)
-                dsp::mixer(samples.size())
-                    .apply(samples.data(), 0, 1, offset_hz / rate_hz * double(start),
+                dsp::mix(samples.data(), 0, 1, offset_hz / rate_hz * double(start),
                            offset_hz / rate_hz, samples.size(), samples.data());
         }
         own.own_end = start + std::int64_t(taken->length());

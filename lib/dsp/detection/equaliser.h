@@ -138,7 +138,4 @@ private:
 std::unique_ptr<equaliser> make_equaliser(const burst_layout& frame, std::size_t rx_antennas,
                                           detector_kind kind);
 
-inline float* parts(sample* values) { return reinterpret_cast<float*>(values); }
-inline const float* parts(const sample* values) { return reinterpret_cast<const float*>(values); }
-
 } // namespace gr::cdds::dsp

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/diversity/precoder.h"
 
-#include <volk/volk.h>
+#include "dsp/simd/vector_kernels.h"
 
 #include <algorithm>
 
@@ -77,9 +77,8 @@ void precoder::apply(std::size_t antenna, const sample* in, sample* out) const
     const sample* factors = &d_factors[antenna * d_size];
     for (std::size_t start = 0; start < d_size; start += columns) {
         sample* row = out + d_grid.moved(start, d_offsets[antenna] - wrapped);
-        volk_32fc_x2_multiply_32fc(row + wrapped, in + start, factors + start, unsigned(straight));
-        volk_32fc_x2_multiply_32fc(row, in + start + straight, factors + start + straight,
-                                   unsigned(wrapped));
+        multiply(in + start, factors + start, straight, row + wrapped);
+        multiply(in + start + straight, factors + start + straight, wrapped, row);
     }
 }
 

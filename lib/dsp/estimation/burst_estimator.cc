@@ -67,7 +67,7 @@ burst_estimator::burst_estimator(const burst_layout& frame, const basis_design& 
       d_smoother(frame, d_space, rx_antennas),
       d_channel(d_space),
       d_probe(d_pilot),
-      d_scratch(d_pilot[0])
+      d_sums(d_space.make_sums())
 {
 }
 
@@ -209,7 +209,7 @@ float burst_estimator::correlate(channel_look& into, std::size_t rx, const branc
         kernels.combine(shape, on_pilot - on_data, on_data, sent[branch], d_probe[branch]);
         kernels.fill_halo(shape, d_probe[branch]);
     }
-    d_space.correlate(d_probe, error, d_scratch, into.rough.data());
+    d_space.correlate(d_probe, error, d_sums.data(), into.rough.data());
     for (std::size_t tap = 0; tap < shape.taps; ++tap)
         into.tap_noise[tap] =
             on_pilot * on_pilot * d_pilot_energy * (noise + d_exposures[rx][tap] * doubt) +

@@ -91,7 +91,7 @@ private:
     burst_smoother d_smoother;
     tap_channel d_channel;
     branch_strips d_probe;
-    strip d_scratch;
+    aligned_vector<float> d_sums;
 };
 
 } // namespace gr::cdds::dsp

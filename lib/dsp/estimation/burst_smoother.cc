@@ -1,15 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/estimation/burst_smoother.h"
 
-#include <Eigen/Eigenvalues>
-
 #include <numeric>
 
 namespace gr::cdds::dsp {
 namespace {
 
 /// The tones repeat after this many frames, so a window must be a good deal shorter.
-constexpr std::size_t periods[] = { 6, 12, 24 };
+constexpr std::size_t periods[] = { 7, 13, 23 };
 constexpr std::size_t most_frames(std::size_t period) { return 3 * period / 4; }
 /// The synchroniser's centring may be off, and a tone at the very edge is fitted badly.
 constexpr double tone_margin_bins = 0.5;
@@ -18,19 +16,12 @@ constexpr float least_strength = 2e-5f;
 /// Of the largest strength that noise alone gives. A false shape costs less than a lost one.
 constexpr float least_of_edge = 0.7f;
 
-using matrix = Eigen::Matrix<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+/// Of orthogonal iteration. Shapes that it has not parted by then are about equally strong, so any
+/// mixture of them serves. From the third on, those far below the least strength are left out.
+constexpr unsigned shape_iterations = 6;
+constexpr float hopeless_share = 0.3f;
 
 } // namespace
-
-/// A path's response is real, so the real and imaginary parts are alike as columns.
-struct burst_smoother::matrices {
-    matrix taps; ///< [tap][look, function, part]
-    matrix weighted;
-    Eigen::MatrixXf covariance;
-    Eigen::SelfAdjointEigenSolver<Eigen::MatrixXf> solver;
-    matrix shapes; ///< [shape][tap], the strongest first
-    matrix gains;  ///< [shape][look, function, part]
-};
 
 burst_smoother::burst_smoother(const burst_layout& frame, const strip_space& space,
                                std::size_t rx_antennas)
@@ -38,7 +29,8 @@ burst_smoother::burst_smoother(const burst_layout& frame, const strip_space& spa
       d_taps(space.shape.taps),
       d_stride(space.shape.functions),
       d_basis_powers(frame.model.basis_powers),
-      d_matrices(std::make_unique<matrices>())
+      d_strengths(d_taps),
+      d_order(d_taps)
 {
     const std::size_t size = frame.size, functions = d_basis_powers.size();
     const std::size_t run = size < 2048 ? 1 : size < 16384 ? 2 : 16;
@@ -62,12 +54,9 @@ burst_smoother::burst_smoother(const burst_layout& frame, const strip_space& spa
                     sums[q] += sample(tone) * basis[i + q];
         }
         for (std::size_t i = 0; i < period * period; ++i)
-            table.turns.emplace_back(
-                turn((double(i / period) - half) * double(i % period) / double(period)));
+            table.turns.emplace_back(turn(double(i / period * (i % period)) / double(period)));
     }
 }
-
-burst_smoother::~burst_smoother() = default;
 
 void burst_smoother::smooth(channel_look* looks, std::size_t frames)
 {
@@ -98,47 +87,87 @@ void burst_smoother::shrink(channel_look& look) const
     }
 }
 
-std::size_t burst_smoother::find_shapes(const channel_look* looks, std::size_t count)
+float burst_smoother::find_covariance(const channel_look* looks, std::size_t count)
 {
-    matrices& m = *d_matrices;
-    const std::size_t functions = d_basis_powers.size(), width = 2 * functions;
-    m.taps.resize(Eigen::Index(d_taps), Eigen::Index(count * width));
-    m.weighted.resizeLike(m.taps);
-    m.covariance.setZero(m.taps.rows(), m.taps.rows());
-    float shares = 0, squares = 0;
-    for (const float power : d_basis_powers) {
-        shares += power;
-        squares += power * power;
-    }
+    const std::size_t width = 2 * d_basis_powers.size();
+    d_coefficients.reset(d_taps, count * width);
+    d_weighted.reset(d_taps, count * width);
+    d_covariance.reset(d_taps, d_taps);
+    std::fill(d_strengths.begin(), d_strengths.end(), 0.f);
+    const float shares = std::accumulate(d_basis_powers.begin(), d_basis_powers.end(), 0.f);
+    d_scratch.resize(d_weighted.row_step);
     for (std::size_t look = 0; look < count; ++look) {
         const auto& noise = looks[look].tap_noise;
         const float weight = float(d_taps) / std::accumulate(noise.begin(), noise.end(), 0.f);
+        for (std::size_t i = 0; i < width; ++i)
+            d_scratch[look * width + i] = weight * d_basis_powers[i / 2];
         for (std::size_t tap = 0; tap < d_taps; ++tap) {
-            const auto row = Eigen::Index(tap), column = Eigen::Index(look * width);
-            const float* rough = reinterpret_cast<const float*>(&looks[look].rough[tap * d_stride]);
-            float *plain = &m.taps(row, column), *weighted = &m.weighted(row, column);
-            for (std::size_t i = 0; i < width; ++i)
-                weighted[i] = weight * d_basis_powers[i / 2] * (plain[i] = rough[i]);
-            m.covariance(row, row) -= weight * shares * noise[tap];
+            std::copy_n(parts(&looks[look].rough[tap * d_stride]), width,
+                        d_coefficients[tap] + look * width);
+            d_strengths[tap] += weight * shares * noise[tap];
         }
     }
-    m.covariance.triangularView<Eigen::Lower>() += m.weighted * m.taps.transpose();
-    m.solver.compute(m.covariance);
+    for (std::size_t tap = 0; tap < d_taps; ++tap)
+        std::transform(d_coefficients[tap], d_coefficients[tap] + count * width, d_scratch.data(),
+                       d_weighted[tap], std::multiplies<>());
+    d_products.dot_rows(d_weighted.view(), d_coefficients.view(), d_taps, d_weighted.row_step,
+                        d_taps, d_covariance.view());
+    for (std::size_t tap = 0; tap < d_taps; ++tap)
+        d_covariance[tap][tap] -= d_strengths[tap];
+    return float(count) * shares;
+}
 
+std::size_t burst_smoother::find_shapes(std::size_t count, float noise)
+{
     // The largest eigenvalue that noise alone gives, by Marchenko and Pastur.
-    const float ratio = float(d_taps) * squares / (2 * float(count) * shares * shares);
-    const float edge = float(count) * shares * (ratio + 2 * std::sqrt(ratio));
-    const auto& strengths = m.solver.eigenvalues();
-    const float least = std::max(least_of_edge * edge, least_strength * strengths.maxCoeff());
-    const Eigen::Index shapes = std::max<Eigen::Index>((strengths.array() > least).count(), 1);
-    m.shapes = m.solver.eigenvectors().rightCols(shapes).rowwise().reverse().transpose();
-    return std::size_t(shapes);
+    const float squares = std::inner_product(d_basis_powers.begin(), d_basis_powers.end(),
+                                             d_basis_powers.begin(), 0.f);
+    const float ratio = float(d_taps * count) * squares / (2 * noise * noise);
+    const float edge = noise * (ratio + 2 * std::sqrt(ratio));
+    // Without this shift, negative eigenvalues would compete with the weak shapes.
+    const float shift = std::min(edge, noise) / 2;
+    for (std::size_t tap = 0; tap < d_taps; ++tap)
+        d_strengths[tap] = d_covariance[tap][tap] += shift;
+
+    d_shapes.reset(d_taps, d_taps);
+    d_next_shapes.reset(d_taps, d_taps);
+    for (std::size_t tap = 0; tap < d_taps; ++tap)
+        d_next_shapes[tap][tap] = 1;
+    std::size_t shapes = d_taps;
+    // Moves d_next_shapes to d_shapes, the strongest first.
+    const auto keep = [&](float share) {
+        const auto order = d_order.begin(), end = order + std::ptrdiff_t(shapes);
+        std::iota(order, end, 0);
+        std::stable_sort(order, end, [&](auto a, auto b) { return d_strengths[a] > d_strengths[b]; });
+        const float least = std::max(least_of_edge * edge, least_strength * d_strengths[*order]);
+        while (share > 0 && shapes > 1 && !(d_strengths[d_order[shapes - 1]] > shift + share * least))
+            --shapes;
+        for (std::size_t i = 0; i < shapes; ++i)
+            std::copy_n(d_next_shapes[d_order[i]], d_taps, d_shapes[i]);
+    };
+    const auto multiply = [&] {
+        d_products.multiply(d_shapes.view(), d_covariance.view(), shapes, d_taps, d_shapes.row_step,
+                            d_next_shapes.view());
+    };
+    for (unsigned done = 0; done < shape_iterations; ++done) {
+        keep(done > 1 ? hopeless_share : 0);
+        multiply();
+        d_products.orthonormalise(d_next_shapes.view(), shapes, d_strengths.data());
+    }
+    keep(0);
+    multiply();
+    for (std::size_t i = 0; i < shapes; ++i)
+        d_strengths[i] = std::inner_product(d_shapes[i], d_shapes[i] + d_taps, d_next_shapes[i], 0.f);
+    std::swap(d_shapes, d_next_shapes);
+    keep(1);
+    return shapes;
 }
 
 void burst_smoother::smooth_window(channel_look* looks, std::size_t frames)
 {
-    matrices& m = *d_matrices;
-    const std::size_t count = frames * d_antennas, tracks = find_shapes(looks, count) * d_antennas;
+    const std::size_t count = frames * d_antennas;
+    const std::size_t shapes = find_shapes(count, find_covariance(looks, count));
+    const std::size_t tracks = shapes * d_antennas, columns = d_coefficients.row_step;
     const std::size_t functions = d_basis_powers.size(), width = 2 * functions,
                       lanes = d_kernels.lanes;
     const tone_table& table = *std::find_if(d_tables.begin(), d_tables.end(), [&](auto& each) {
@@ -150,7 +179,8 @@ void burst_smoother::smooth_window(channel_look* looks, std::size_t frames)
                           table.coefficients.data(),
                           table.turns.data(),
                           d_basis_powers.data() };
-    m.gains.noalias() = m.shapes * m.taps;
+    d_gains.reset(shapes, columns);
+    d_products.multiply(d_shapes.view(), d_coefficients.view(), shapes, d_taps, columns, d_gains.view());
     for (std::size_t look = 0; look < count; ++look)
         looks[look].error_power = 0;
 
@@ -158,10 +188,9 @@ void burst_smoother::smooth_window(channel_look* looks, std::size_t frames)
         const auto for_each_track = [&](auto visit) {
             for (std::size_t lane = 0; lane < std::min(lanes, tracks - first); ++lane)
                 for (std::size_t frame = 0; frame < frames; ++frame) {
-                    const auto shape = Eigen::Index((first + lane) / d_antennas);
+                    const std::size_t shape = (first + lane) / d_antennas;
                     const std::size_t look = frame * d_antennas + (first + lane) % d_antennas;
-                    visit(looks[look], &m.shapes(shape, 0),
-                          &m.gains(shape, Eigen::Index(look * width)),
+                    visit(looks[look], d_shapes[shape], d_gains[shape] + look * width,
                           &d_tracks[frame * width * lanes + lane],
                           d_noise_powers[frame * lanes + lane]);
                 }
@@ -185,11 +214,10 @@ void burst_smoother::smooth_window(channel_look* looks, std::size_t frames)
         });
     }
 
-    m.taps.noalias() = m.shapes.transpose() * m.gains;
+    d_products.multiply(d_shapes.view().transposed(), d_gains.view(), d_taps, shapes, columns, d_coefficients.view());
     for (std::size_t look = 0; look < count; ++look)
         for (std::size_t tap = 0; tap < d_taps; ++tap)
-            std::copy_n(&m.taps(Eigen::Index(tap), Eigen::Index(look * width)), width,
-                        reinterpret_cast<float*>(&looks[look].smooth[tap * d_stride]));
+            std::copy_n(d_coefficients[tap] + look * width, width, parts(&looks[look].smooth[tap * d_stride]));
 }
 
 } // namespace gr::cdds::dsp

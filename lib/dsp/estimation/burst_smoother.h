@@ -3,8 +3,7 @@
 
 #include "dsp/estimation/strip_space.h"
 #include "dsp/estimation/tone_kernels.h"
-
-#include <memory>
+#include "dsp/simd/matrix_kernels.h"
 
 namespace gr::cdds::dsp {
 
@@ -24,7 +23,6 @@ struct channel_look {
 class burst_smoother {
 public:
     burst_smoother(const burst_layout& frame, const strip_space& space, std::size_t rx_antennas);
-    ~burst_smoother();
 
     /// `looks` is [frame][antenna], for two or more frames that follow each other.
     void smooth(channel_look* looks, std::size_t frames);
@@ -37,19 +35,42 @@ private:
         std::vector<sample> coefficients;
         std::vector<sample> turns;
     };
-    struct matrices;
+    struct matrix {
+        aligned_vector<float> values;
+        std::size_t row_step = 0;
+
+        /// Makes it zeros, with padded rows.
+        void reset(std::size_t rows, std::size_t columns)
+        {
+            row_step = round_up(columns, matrix_kernels::padding);
+            values.assign(rows * row_step, 0);
+        }
+        matrix_view<float> view() { return { values.data(), row_step }; }
+        float* operator[](std::size_t row) { return &values[row * row_step]; }
+    };
 
     void smooth_window(channel_look* looks, std::size_t frames);
-    /// Returns how many stand out of the noise.
-    std::size_t find_shapes(const channel_look* looks, std::size_t count);
+    /// Returns what the noise adds to each eigenvalue.
+    float find_covariance(const channel_look* looks, std::size_t count);
+    /// Returns how many stand out of that noise.
+    std::size_t find_shapes(std::size_t count, float noise);
 
     const tone_kernels d_kernels = best_tone_kernels();
+    const matrix_kernels d_products = best_matrix_kernels();
     const std::size_t d_antennas;
     const std::size_t d_taps;
     const std::size_t d_stride; ///< between two taps' coefficients
     const std::vector<float> d_basis_powers;
     std::vector<tone_table> d_tables; ///< by rising period
-    const std::unique_ptr<matrices> d_matrices;
+    // A path's response is real, so the real and imaginary parts are alike as columns.
+    matrix d_coefficients; ///< [tap][frame, antenna, function, part]
+    matrix d_weighted;
+    matrix d_covariance;
+    matrix d_shapes; ///< [shape][tap], the strongest first
+    matrix d_next_shapes;
+    matrix d_gains; ///< [shape][frame, antenna, function, part]
+    std::vector<float> d_strengths;
+    std::vector<std::size_t> d_order;
     aligned_vector<float> d_tracks;
     aligned_vector<float> d_noise_powers;
     aligned_vector<float> d_scratch;

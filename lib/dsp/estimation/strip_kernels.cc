@@ -36,8 +36,9 @@ HWY_INLINE complexes gathered(complexes value, const std::int32_t* order)
     return { gathered(value.re, order), gathered(value.im, order) };
 }
 
-void fill_halo(const strip_shape& shape, float* strip)
+void fill_halo(const strip_shape& given, float* strip)
 {
+    const strip_shape shape = given; // a store to the strip cannot change a copy
     const index rows = shape.rows;
     for (index i = 0; i < index(shape.halo); ++i) {
         put(gathered(get(strip, i), shape.next_lane), strip, rows + i);
@@ -45,14 +46,23 @@ void fill_halo(const strip_shape& shape, float* strip)
     }
 }
 
+HWY_INLINE void clear_rows(float* strip, index first, index end)
+{
+    floats zero = Zero(df);
+    // GCC would call memset, which starts too slowly for so few bytes.
+    asm("" : "+m"(zero));
+    for (index row = first; row < end; ++row)
+        put({ zero, zero }, strip, row);
+}
+
 void clear_halo(const strip_shape& shape, float* strip)
 {
-    std::fill_n(strip - shape.halo * width, shape.halo * width, 0.f);
-    std::fill_n(strip + shape.rows * width, shape.halo * width, 0.f);
+    clear_rows(strip, -index(shape.halo), 0);
+    clear_rows(strip, shape.rows, shape.rows + shape.halo);
 }
 
 /// Adds each halo row to the row that it stands for.
-void fold_halo(const strip_shape& shape, float* strip)
+void fold_halo(const strip_shape shape, float* strip)
 {
     const index rows = shape.rows;
     for (index i = shape.halo; i-- > 0;) {
@@ -62,41 +72,129 @@ void fold_halo(const strip_shape& shape, float* strip)
     }
 }
 
+/// Transposes `lanes` vectors, by unshuffling them once for each bit of a lane's number.
+HWY_INLINE void transpose([[maybe_unused]] floats* vectors)
+{
+#if HWY_TARGET != HWY_SCALAR
+#pragma GCC unroll 4
+    for (std::size_t done = 1; done < lanes; done *= 2) {
+        floats next[lanes];
+#pragma GCC unroll 8
+        for (std::size_t i = 0; i < lanes / 2; ++i) {
+            next[i] = ConcatEven(df, vectors[2 * i + 1], vectors[2 * i]);
+            next[i + lanes / 2] = ConcatOdd(df, vectors[2 * i + 1], vectors[2 * i]);
+        }
+#pragma GCC unroll 16
+        for (std::size_t i = 0; i < lanes; ++i)
+            vectors[i] = next[i];
+    }
+#endif
+}
+
+void load(const strip_shape& shape, const sample* samples, float* strip)
+{
+    const std::size_t run = 2 * shape.rows, busy = shape.busy_lanes;
+    const float* from = reinterpret_cast<const float*>(samples);
+    for (std::size_t n = 0; n < run; n += lanes) {
+        floats vectors[lanes];
+#pragma GCC unroll 16
+        for (std::size_t i = 0; i < lanes; ++i)
+            vectors[i] = i < busy ? LoadU(df, from + i * run + n) : Zero(df);
+        transpose(vectors);
+#pragma GCC unroll 16
+        for (std::size_t i = 0; i < lanes; ++i)
+            Store(vectors[i], df, strip + (n + i) * lanes);
+    }
+    fill_halo(shape, strip);
+}
+
+void store(const strip_shape& shape, const float* strip, sample* samples)
+{
+    const std::size_t run = 2 * shape.rows, busy = shape.busy_lanes;
+    float* to = reinterpret_cast<float*>(samples);
+    for (std::size_t n = 0; n < run; n += lanes) {
+        floats vectors[lanes];
+#pragma GCC unroll 16
+        for (std::size_t i = 0; i < lanes; ++i)
+            vectors[i] = Load(df, strip + (n + i) * lanes);
+        transpose(vectors);
+#pragma GCC unroll 16
+        for (std::size_t i = 0; i < lanes; ++i)
+            if (i < busy)
+                StoreU(vectors[i], df, to + i * run + n);
+    }
+}
+
+/// The taps that a loop works on at once, each with two complex sums.
+constexpr index tap_group = accumulators / 4;
+
 void expand(const strip_shape& shape, const sample* coefficients, float* taps)
 {
-    const index functions = shape.functions, count = shape.taps, run = shape.straight_rows;
-    const float* lines = shape.basis;
-    for (index first = 0; first < index(shape.rows); first += run, lines += functions * width)
-        for (index tap = 0; tap < count; ++tap) {
-            // Two sums of each hide the latency of the multiply-adds.
-            complexes starts[2] = { zeros(), zeros() }, slopes[2] = { zeros(), zeros() };
-            for (index q = 0; q < functions; q += 2)
-                for (index u = 0; u < 2; ++u) {
-                    const complexes coefficient = all(coefficients[tap * functions + q + u]);
-                    const float* line = lines + (q + u) * width;
-                    starts[u] = scaled_plus(coefficient, Load(df, line), starts[u]);
-                    slopes[u] = scaled_plus(coefficient, Load(df, line + lanes), slopes[u]);
+    const index stride = shape.functions, count = shape.taps, functions = shape.real_functions;
+    const index lines = shape.rows / shape.straight_rows;
+    const float* basis = shape.basis;
+    for (index line = 0; line < lines; ++line, basis += stride * width, taps += 2 * count * width)
+        for (index first = 0; first < count; first += tap_group) {
+            complexes starts[tap_group], slopes[tap_group];
+            for (index u = 0; u < tap_group; ++u)
+                starts[u] = slopes[u] = zeros();
+            for (index q = 0; q < functions; ++q) {
+                const auto [start, slope] = get(basis, q);
+                for (index u = 0; u < tap_group; ++u) {
+                    const complexes weight =
+                        all(coefficients[std::min(first + u, count - 1) * stride + q]);
+                    starts[u] = scaled_plus(weight, start, starts[u]);
+                    slopes[u] = scaled_plus(weight, slope, slopes[u]);
                 }
-            complexes value = plus(starts[0], starts[1]);
-            const complexes slope = plus(slopes[0], slopes[1]);
-            for (index row = first; row < first + run; ++row, value = plus(value, slope))
-                put(value, taps, row * count + tap);
+            }
+            for (index u = 0; u < tap_group; ++u)
+                if (first + u < count) {
+                    put(starts[u], taps, 2 * (first + u));
+                    put(slopes[u], taps, 2 * (first + u) + 1);
+                }
         }
 }
 
-float apply(const strip_shape& shape, const float* taps, const float* in, const float* minuend,
-            float* out)
+/// The taps from one row on, along their lines.
+class taps_from {
+public:
+    HWY_INLINE taps_from(const strip_shape& shape, const float* taps, index row)
+        : d_lines(taps + (row >> __builtin_ctzll(shape.straight_rows)) * 2 * shape.taps * width),
+          d_place(all(float(row & (shape.straight_rows - 1))))
+    {
+    }
+    HWY_INLINE complexes slope(index tap) const { return get(d_lines, 2 * tap + 1); }
+    HWY_INLINE complexes value(index tap, complexes slope) const
+    {
+        return scaled_plus(slope, d_place, get(d_lines, 2 * tap));
+    }
+
+private:
+    const float* d_lines;
+    floats d_place;
+};
+
+template <index Rows>
+float apply_to_rows(const strip_shape& shape, const float* taps, const float* in,
+                    const float* minuend, float* out)
 {
     const index count = shape.taps, rows = shape.rows;
     in -= shape.first_tap * width;
     floats total = Zero(df);
-    for (index row = 0; row < rows; row += 4) {
-        complexes sums[4] = { zeros(), zeros(), zeros(), zeros() };
-        for (index tap = 0; tap < count; ++tap)
-            for (index u = 0; u < 4; ++u)
-                sums[u] =
-                    times_plus(get(taps, (row + u) * count + tap), get(in, row + u - tap), sums[u]);
-        for (index u = 0; u < 4; ++u) {
+    for (index row = 0; row < rows; row += Rows) {
+        const taps_from lines(shape, taps, row);
+        complexes sums[Rows];
+        for (complexes& sum : sums)
+            sum = zeros();
+        for (index tap = 0; tap < count; ++tap) {
+            const complexes slope = lines.slope(tap);
+            complexes h = lines.value(tap, slope);
+#pragma GCC unroll 8
+            for (index u = 0; u < Rows; ++u, h = plus(h, slope))
+                sums[u] = times_plus(h, get(in, row + u - tap), sums[u]);
+        }
+#pragma GCC unroll 8
+        for (index u = 0; u < Rows; ++u) {
             const complexes value = minuend ? minus(get(minuend, row + u), sums[u]) : sums[u];
             total = total + power_of(value);
             put(value, out, row + u);
@@ -105,49 +203,108 @@ float apply(const strip_shape& shape, const float* taps, const float* in, const 
     return sum_of(total);
 }
 
+float apply(const strip_shape& shape, const float* taps, const float* in, const float* minuend,
+            float* out)
+{
+    const auto run = shape.straight_rows >= 8   ? apply_to_rows<accumulators / 2>
+                     : shape.straight_rows == 4 ? apply_to_rows<4>
+                                                : apply_to_rows<2>;
+    return run(shape, taps, in, minuend, out);
+}
+
+/// The sums slide through the registers: each tap finishes one row of them, and starts another.
+template <index Rows>
+void add_adjoint_of_rows(const strip_shape& shape, const float* taps, const float* in, float weight,
+                         float* sum)
+{
+    const index count = shape.taps, rows = shape.rows;
+    sum -= shape.first_tap * width;
+    for (index row = 0; row < rows; row += Rows) {
+        const taps_from lines(shape, taps, row);
+        complexes values[Rows], sums[Rows];
+        for (index u = 0; u < Rows; ++u) {
+            values[u] = scaled(get(in, row + u), all(weight));
+            sums[u] = get(sum, row + u);
+        }
+#pragma GCC unroll 4
+        for (index tap = 0; tap < count; ++tap) {
+            const complexes slope = lines.slope(tap);
+            complexes h = lines.value(tap, slope);
+            for (index u = 0; u < Rows; ++u, h = plus(h, slope))
+                sums[u] = conj_times_plus(h, values[u], sums[u]);
+            put(sums[Rows - 1], sum, row + Rows - 1 - tap);
+            for (index u = Rows - 1; u > 0; --u)
+                sums[u] = sums[u - 1];
+            sums[0] = get(sum, row - tap - 1);
+        }
+        for (index u = 1; u < Rows; ++u)
+            put(sums[u], sum, row + u - count);
+    }
+}
+
 void add_adjoint(const strip_shape& shape, const float* taps, const float* in, float weight,
                  float* sum)
 {
-    const index count = shape.taps, rows = shape.rows;
     clear_halo(shape, sum);
-    float* const first = sum - shape.first_tap * width;
-    for (index row = 0; row < rows; ++row) {
-        const complexes value = scaled(get(in, row), all(weight));
-        for (index tap = 0; tap < count; ++tap) {
-            const complexes h = get(taps, row * count + tap), old = get(first, row - tap);
-            put({ MulAdd(h.im, value.im, MulAdd(h.re, value.re, old.re)),
-                  NegMulAdd(h.im, value.re, MulAdd(h.re, value.im, old.im)) },
-                first, row - tap);
+    (shape.straight_rows >= 4 ? add_adjoint_of_rows<accumulators / 4>
+                              : add_adjoint_of_rows<2>)(shape, taps, in, weight, sum);
+    fold_halo(shape, sum);
+}
+
+/// For `Taps` taps from `signal` back, each line's sum of the products, and its first moment.
+template <index Taps>
+HWY_INLINE void sum_lines(const strip_shape& shape, const float* signal, const float* error,
+                          float* out)
+{
+    const index run = shape.straight_rows, lines = shape.rows / run;
+    for (index line = 0; line < lines; ++line) {
+        // Backwards, the sum of the running sums weighs each row by its place.
+        complexes sums[Taps], moments[Taps];
+        for (index u = 0; u < Taps; ++u)
+            sums[u] = moments[u] = zeros();
+        for (index row = (line + 1) * run; row-- > line * run;) {
+            const complexes value = get(error, row);
+            for (index u = 0; u < Taps; ++u) {
+                moments[u] = plus(moments[u], sums[u]);
+                sums[u] = conj_times_plus(get(signal, row - u), value, sums[u]);
+            }
+        }
+        for (index u = 0; u < Taps; ++u) {
+            put(sums[u], out, 2 * (line * tap_group + u));
+            put(moments[u], out, 2 * (line * tap_group + u) + 1);
         }
     }
-    fold_halo(shape, sum);
 }
 
 void correlate(const strip_shape& shape, const float* signal, const float* error, float* scratch,
                sample* gradient)
 {
-    const index functions = shape.functions, run = shape.straight_rows, runs = shape.rows / run;
-    for (index tap = 0; tap < index(shape.taps); ++tap) {
-        for (index line = 0; line < runs; ++line) {
-            // Backwards, the sum of the running sums weighs each row by its place.
-            complexes sum = zeros(), moment = zeros();
-            for (index row = (line + 1) * run; row-- > line * run;) {
-                moment = plus(moment, sum);
-                sum = plus(sum,
-                           conj_times(get(signal, row - shape.first_tap - tap), get(error, row)));
-            }
-            put(sum, scratch, 2 * line);
-            put(moment, scratch, 2 * line + 1);
-        }
-        for (index q = 0; q < functions; q += 4) {
-            complexes sums[4] = { zeros(), zeros(), zeros(), zeros() };
-            for (index i = 0; i < 2 * runs; ++i) {
-                const float* basis = shape.basis + (i / 2 * functions + q) * width + i % 2 * lanes;
-                for (index u = 0; u < 4; ++u)
-                    sums[u] = scaled_plus(get(scratch, i), Load(df, basis + u * width), sums[u]);
-            }
-            for (index u = 0; u < 4; ++u)
-                *gradient++ = { sum_of(sums[u].re), sum_of(sums[u].im) };
+    const index stride = shape.functions, lines = shape.rows / shape.straight_rows;
+    for (index first = 0, count = shape.taps; first < count; first += tap_group) {
+        const float* delayed = signal - (shape.first_tap + first) * width;
+        if (first + 1 < count)
+            sum_lines<tap_group>(shape, delayed, error, scratch);
+        else
+            sum_lines<1>(shape, delayed, error, scratch);
+        for (index q = 0; q < index(shape.real_functions); q += 2) {
+            complexes sums[tap_group][2];
+            for (auto& pair : sums)
+                pair[0] = pair[1] = zeros();
+            for (index line = 0; line < lines; ++line)
+                for (index part = 0; part < 2; ++part) {
+                    const float* basis = shape.basis + (line * stride + q) * width + part * lanes;
+                    const floats weights[] = { load_once(basis), load_once(basis + width) };
+                    for (index u = 0; u < tap_group; ++u) {
+                        const complexes value = get(scratch, 2 * (line * tap_group + u) + part);
+                        for (index v = 0; v < 2; ++v)
+                            sums[u][v] = scaled_plus(value, weights[v], sums[u][v]);
+                    }
+                }
+#pragma GCC unroll 4
+            for (index u = 0; u < tap_group; ++u)
+                if (first + u < count)
+                    store_sums(sums[u][0].re, sums[u][0].im, sums[u][1].re, sums[u][1].im,
+                               reinterpret_cast<float*>(gradient + (first + u) * stride + q));
         }
     }
 }
@@ -227,11 +384,14 @@ void add_spectrum(const strip_shape& shape, const float* taps, float weight, flo
 {
     const index block = shape.block, count = shape.taps;
     for (index row = block / 4; row < index(shape.rows); row += block / 2) {
-        std::fill_n(scratch, block * width, 0.f);
-        for (index tap = 0; tap < count; ++tap)
-            put(plus(get(scratch, tap & (block - 1)), get(taps, row * count + tap)), scratch,
-                tap & (block - 1));
-        start_fft(shape, in_rows{ scratch }, { scratch });
+        const taps_from lines(shape, taps, row);
+        const auto folded = [&](index place) HWY_ATTR {
+            complexes sum = zeros();
+            for (index tap = place; tap < count; tap += block)
+                sum = plus(sum, lines.value(tap, lines.slope(tap)));
+            return sum;
+        };
+        start_fft(shape, folded, { scratch });
         for (index bin = 0; bin < block; bin += 2) {
             complexes pair[] = { get(scratch, bin), get(scratch, bin + 1) };
             last_stage(has_single_stage(shape), pair[0], pair[1]);
@@ -276,8 +436,7 @@ void equalise(const strip_shape& given, const float* in, const float* gains, flo
     const index block = shape.block, rows = shape.rows;
     const bool is_single = has_single_stage(shape);
     const in_rows bins{ scratch };
-    std::fill_n(out, rows * width, 0.f);
-    clear_halo(shape, out);
+    clear_rows(out, -index(shape.halo), rows + shape.halo);
     for (index start = 0; start < rows; start += block / 2) {
         const auto windowed = [&](index i) HWY_ATTR {
             return scaled(get(in, start + i), all(shape.window[i]));
@@ -390,8 +549,7 @@ float denoise_with_ratios(const float* seen, const float* mask, const float* rat
 
 strip_kernels strip_table()
 {
-    return { lanes,  fill_halo, expand, apply,   add_adjoint,   correlate,          add_spectrum,
-             invert, equalise,  dot,    combine, denoise_frame, denoise_with_ratios };
+    return { lanes, load, store, fill_halo, expand, apply, add_adjoint, correlate, add_spectrum, invert, equalise, dot, combine, denoise_frame, denoise_with_ratios };
 }
 
 } // namespace gr::cdds::dsp::HWY_NAMESPACE

@@ -12,13 +12,15 @@ namespace gr::cdds::dsp {
 struct strip_shape {
     std::size_t rows;
     std::size_t halo;
+    std::size_t busy_lanes;
     const std::int32_t* next_lane; ///< for each lane, the one that follows it in time
     const std::int32_t* previous_lane;
 
     int first_tap;
     std::size_t taps;
-    std::size_t functions; ///< a multiple of 4
-    /// The basis is so smooth that straight lines draw it, each over this many rows.
+    std::size_t functions;      ///< with room up to an even count,
+    std::size_t real_functions; ///< and without
+    /// The basis is so smooth that straight lines draw it, each over this many rows: a power of two.
     std::size_t straight_rows;
     const float* basis; ///< [line][function], a vector of starts, then one of slopes
 
@@ -27,12 +29,19 @@ struct strip_shape {
     const float* window;
 };
 
-/// Loops over strips, for one SIMD target. Strips are passed by their row 0, `taps` is
-/// [row][tap], coefficients are [tap][function], and a spectrum is [hop][bin], in bit-reversed
-/// order, for hops of half a block.
+/// Loops over strips, for one SIMD target. Strips are passed by their row 0. `taps` is [line][tap],
+/// a row of starts and then one of slopes, which is small enough for the nearest cache.
+/// Coefficients are [tap][function], and a spectrum is [hop][bin], in bit-reversed order, for hops
+/// of half a block.
 struct strip_kernels {
+    /// Rows that the loops may read beyond the halo, and then do not use.
+    static constexpr std::size_t overrun_rows = 4;
+
     std::size_t lanes;
 
+    /// Fills the halo too.
+    void (*load)(const strip_shape&, const sample* samples, float* strip);
+    void (*store)(const strip_shape&, const float* strip, sample* samples);
     void (*fill_halo)(const strip_shape&, float* strip);
     void (*expand)(const strip_shape&, const sample* coefficients, float* taps);
     /// out = H·in, or minuend − H·in if there is one; returns its energy. `in` needs its halo.
@@ -42,6 +51,7 @@ struct strip_kernels {
     void (*add_adjoint)(const strip_shape&, const float* taps, const float* in, float weight,
                         float* sum);
     /// The adjoint of the map from coefficients to H·signal, applied to `error`.
+    /// `scratch` is from strip_space::make_sums().
     void (*correlate)(const strip_shape&, const float* signal, const float* error, float* scratch,
                       sample* gradient);
 

@@ -42,7 +42,7 @@ line fitted_line(const float* values, std::size_t count)
     return { mean - slope * middle, slope, energy - mean * mean * double(count) - slope * moment };
 }
 
-/// The most that lines can span and draw a typical tap to −60 dB. Two rows are exact.
+/// The most that lines can span and draw a typical tap to −55 dB. Two rows are exact.
 std::size_t straight_rows(const tap_model& model, std::size_t size, std::size_t rows)
 {
     std::size_t run = 2;
@@ -51,7 +51,7 @@ std::size_t straight_rows(const tap_model& model, std::size_t size, std::size_t 
         for (std::size_t n = 0; n < model.basis.size(); n += 2 * run)
             error +=
                 model.basis_powers[n / size] * fitted_line(&model.basis[n], 2 * run).squared_error;
-        if (error > 1e-6 * double(size))
+        if (error > 3e-6 * double(size))
             break;
     }
     return run;
@@ -65,16 +65,17 @@ strip_space::strip_space(const burst_layout& frame)
 {
     const tap_model& model = frame.checked().model;
     const std::size_t lanes = kernels.lanes, block = block_length(frame.size, model.taps);
-    for (d_busy_lanes = lanes; frame.size / (block / 2) % d_busy_lanes;)
-        --d_busy_lanes;
+    std::size_t busy_lanes = lanes;
+    while (frame.size / (block / 2) % busy_lanes)
+        --busy_lanes;
     for (std::size_t lane = 0; lane < lanes; ++lane) {
-        const bool busy = lane < d_busy_lanes;
-        d_next_lane.push_back(std::int32_t(busy ? (lane + 1) % d_busy_lanes : lane));
+        const bool busy = lane < busy_lanes;
+        d_next_lane.push_back(std::int32_t(busy ? (lane + 1) % busy_lanes : lane));
         d_previous_lane.push_back(
-            std::int32_t(busy ? (lane + d_busy_lanes - 1) % d_busy_lanes : lane));
+            std::int32_t(busy ? (lane + busy_lanes - 1) % busy_lanes : lane));
     }
 
-    const std::size_t rows = frame.size / d_busy_lanes, functions = round_up(model.functions(), 4);
+    const std::size_t rows = frame.size / busy_lanes, functions = round_up(model.functions(), 2);
     const std::size_t run = straight_rows(model, frame.size, rows);
     d_basis.resize(rows / run * functions * 2 * lanes);
     for (std::size_t q = 0; q < model.functions(); ++q)
@@ -95,11 +96,13 @@ strip_space::strip_space(const burst_layout& frame)
     }
     shape = { rows,
               std::max(model.taps, block / 2),
+              busy_lanes,
               d_next_lane.data(),
               d_previous_lane.data(),
               model.first_tap,
               model.taps,
               functions,
+              model.functions(),
               run,
               d_basis.data(),
               block,
@@ -112,12 +115,18 @@ strip_space::strip_space(const burst_layout& frame)
 strip strip_space::make_strip() const
 {
     const std::size_t width = 2 * kernels.lanes;
-    return { (shape.rows + 2 * shape.halo) * width, shape.halo * width };
+    const std::size_t before = shape.halo + strip_kernels::overrun_rows;
+    return { (before + shape.rows + shape.halo) * width, before * width };
 }
 
 aligned_vector<float> strip_space::make_taps() const
 {
-    return aligned_vector<float>(shape.rows * shape.taps * 2 * kernels.lanes);
+    return aligned_vector<float>(shape.rows / shape.straight_rows * shape.taps * 4 * kernels.lanes);
+}
+
+aligned_vector<float> strip_space::make_sums() const
+{
+    return aligned_vector<float>(shape.rows / shape.straight_rows * strip_kernels::overrun_rows * 4 * kernels.lanes);
 }
 
 aligned_vector<float> strip_space::make_spectrum() const
@@ -128,25 +137,6 @@ aligned_vector<float> strip_space::make_spectrum() const
 std::vector<sample> strip_space::make_coefficients() const
 {
     return std::vector<sample>(shape.taps * shape.functions);
-}
-
-void strip_space::load(const sample* samples, float* to) const
-{
-    const std::size_t lanes = kernels.lanes, rows = shape.rows;
-    for (std::size_t lane = 0; lane < d_busy_lanes; ++lane)
-        for (std::size_t row = 0; row < rows; ++row, ++samples) {
-            to[2 * row * lanes + lane] = samples->real();
-            to[(2 * row + 1) * lanes + lane] = samples->imag();
-        }
-    kernels.fill_halo(shape, to);
-}
-
-void strip_space::store(const float* from, sample* samples) const
-{
-    const std::size_t lanes = kernels.lanes, rows = shape.rows;
-    for (std::size_t lane = 0; lane < d_busy_lanes; ++lane)
-        for (std::size_t row = 0; row < rows; ++row)
-            *samples++ = { from[2 * row * lanes + lane], from[(2 * row + 1) * lanes + lane] };
 }
 
 } // namespace gr::cdds::dsp

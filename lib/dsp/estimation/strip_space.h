@@ -30,13 +30,14 @@ public:
 
     strip make_strip() const;
     aligned_vector<float> make_taps() const;
+    aligned_vector<float> make_sums() const;
     aligned_vector<float> make_spectrum() const;
     /// Room for strip_shape's padded count of functions.
     std::vector<sample> make_coefficients() const;
 
     /// Fills the halo too.
-    void load(const sample* samples, float* to) const;
-    void store(const float* from, sample* samples) const;
+    void load(const sample* samples, float* to) const { kernels.load(shape, samples, to); }
+    void store(const float* from, sample* samples) const { kernels.store(shape, from, samples); }
 
     /// strip_kernels::correlate() for all branches.
     void correlate(const branch_strips& sent, const float* error, float* scratch,
@@ -55,7 +56,6 @@ public:
     std::vector<std::uint32_t> neighbour_bins;
 
 private:
-    std::size_t d_busy_lanes = 0;
     std::vector<std::int32_t> d_next_lane;
     std::vector<std::int32_t> d_previous_lane;
     aligned_vector<float> d_basis;

@@ -18,7 +18,8 @@ tap_refiner::tap_refiner(const burst_layout& frame, const strip_space& space)
       d_frame_power(float(frame.mean_power)),
       d_scratch(space.make_strip()),
       d_direction(space.make_coefficients()),
-      d_tap_changes(space.branches, space.make_taps())
+      d_tap_change(space.make_taps()),
+ d_sums(space.make_sums())
 {
 }
 
@@ -33,7 +34,7 @@ void tap_refiner::refine(const branch_strips& sent, float variance, tap_channel&
     if (std::any_of(channel.branches.begin(), channel.branches.end(), is_trimmed))
         channel.expand(d_space, 0); // taps that looked empty may not be
     channel.subtract(kernels, sent, channel.received);
-    d_space.correlate(sent, channel.error, d_scratch, d_direction.data());
+    d_space.correlate(sent, channel.error, d_sums.data(), d_direction.data());
 
     const float sent_energy = kernels.dot(shape, sent[0], sent[0]);
     const float noise = working_noise_power(channel.noise_power, channel.signal_power);
@@ -57,7 +58,7 @@ void tap_refiner::refine(const branch_strips& sent, float variance, tap_channel&
 
     // No fixed length is safe: the higher basis functions crowd into the frame's two ends.
     for (std::size_t i = 0; i < sent.size(); ++i) {
-        float* change = d_tap_changes[i].data();
+        float* change = d_tap_change.data();
         kernels.expand(branch, &d_direction[i * branch.taps * branch.functions], change);
         curvature += kernels.apply(branch, change, sent[i], nullptr, d_scratch);
     }
@@ -66,10 +67,7 @@ void tap_refiner::refine(const branch_strips& sent, float variance, tap_channel&
         return;
     for (std::size_t i = 0; i < d_direction.size(); ++i)
         channel.coefficients[i] += length * d_direction[i];
-    const std::size_t run = 2 * shape.rows * kernels.lanes; // a strip's worth
-    for (std::size_t i = 0; i < sent.size(); ++i)
-        for (std::size_t at = 0; at < branch.taps * run; at += run)
-            kernels.combine(shape, 1, length, &d_tap_changes[i][at], &channel.branches[i].taps[at]);
+    channel.expand(d_space, 0);
     channel.error_power = d_frame_power * error + error_kept * channel.error_power;
 }
 

@@ -22,7 +22,8 @@ private:
     float d_frame_power;
     strip d_scratch;
     std::vector<sample> d_direction;
-    std::vector<aligned_vector<float>> d_tap_changes; ///< of each branch
+    aligned_vector<float> d_tap_change;
+    aligned_vector<float> d_sums;
 };
 
 } // namespace gr::cdds::dsp

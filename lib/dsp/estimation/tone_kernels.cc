@@ -34,11 +34,12 @@ public:
           d_seen(seen)
     {
         const std::size_t count = grid.count;
-        scratch.resize(2 * lanes * ((grid.period + frames) * grid.functions + 5 * count + frames));
+        const std::size_t rows = (frames | 1) * grid.functions; // as many before the middle as after
+        scratch.resize(2 * lanes * (grid.period * grid.functions + 2 * rows + 4 * count + frames));
         d_fit = reinterpret_cast<complexes*>(scratch.data());
-        d_folded = d_fit + frames * grid.functions;
-        d_tones = d_folded + grid.period * grid.functions;
-        d_residual = d_tones + count;
+        d_change = d_fit + rows;
+        d_folded = d_change + rows;
+        d_residual = d_folded + grid.period * grid.functions;
         d_direction = d_residual + count;
         d_product = d_direction + count;
         d_loading = reinterpret_cast<floats*>(d_product + count);
@@ -64,7 +65,6 @@ public:
         for (std::size_t j = 0; j < d_grid.count; ++j)
             error = error + (d_gain[j] = all(1.f) / (d_loading[j] + crowding));
         solve();
-        synthesise(d_tones);
         return d_fit;
     }
 
@@ -104,29 +104,34 @@ private:
             d_loading[j] = all(sum) / Max(power * d_loading[j], all(1e-20f));
     }
 
+    /// Only what the tones add up to is wanted, so the steps are summed in d_fit.
     void solve()
     {
-        const std::size_t count = d_grid.count;
+        const std::size_t count = d_grid.count, functions = d_grid.functions;
         const floats tiny = all(1e-30f);
         floats progress = Zero(df);
         for (std::size_t j = 0; j < count; ++j) {
-            d_tones[j] = zeros();
             d_direction[j] = scaled(d_residual[j], d_gain[j]);
             progress = progress + dot(d_direction[j], d_residual[j]);
         }
-        for (unsigned step = 0; step < solver_steps; ++step) {
+        for (unsigned step = 1;; ++step) {
             synthesise(d_direction);
-            analyse(d_fit, d_product);
             floats curvature = tiny, next = Zero(df);
-            for (std::size_t j = 0; j < count; ++j) {
-                d_product[j] = scaled_plus(d_direction[j], d_loading[j], d_product[j]);
-                curvature = curvature + dot(d_product[j], d_direction[j]);
-            }
+            for (std::size_t j = 0; j < count; ++j)
+                curvature = curvature + d_loading[j] * power_of(d_direction[j]);
+            for (std::size_t f = 0; f < d_frames; ++f)
+                for (std::size_t i = f * functions; i < (f + 1) * functions; ++i)
+                    curvature = curvature + d_weights[f] * power_of(d_change[i]);
             const floats length = progress / curvature;
+            for (std::size_t i = 0; i < d_frames * functions; ++i)
+                d_fit[i] = scaled_plus(d_change[i], length, step > 1 ? d_fit[i] : zeros());
+            if (step == solver_steps)
+                return;
+            analyse(d_change, d_product);
             for (std::size_t j = 0; j < count; ++j) {
-                d_tones[j] = scaled_plus(d_direction[j], length, d_tones[j]);
-                d_residual[j] = scaled_plus(d_product[j], Neg(length), d_residual[j]);
-                next = MulAdd(d_gain[j], power_of(d_residual[j]), next);
+                d_residual[j] = scaled_plus(scaled_plus(d_direction[j], d_loading[j], d_product[j]),
+                                            Neg(length), d_residual[j]);
+                next = next + d_gain[j] * power_of(d_residual[j]);
             }
             const floats keep = next / (progress + tiny);
             for (std::size_t j = 0; j < count; ++j)
@@ -136,53 +141,106 @@ private:
         }
     }
 
-    /// out[i · out_step] = Σ in[k · in_step] · factor(i, k), four at a time for their latency.
-    template <class Factor>
+    /// out[i · out_step] = Σ in[k · in_step] · factors[i · row_step + k · term_step], for `Count`
+    /// values of i.
+    template <std::size_t Count>
     static HWY_INLINE void multiply(const complexes* in, std::size_t in_step, std::size_t terms,
-                                    complexes* out, std::size_t out_step, std::size_t count,
-                                    Factor factor)
+                                    const sample* factors, std::size_t row_step,
+                                    std::size_t term_step, complexes* out, std::size_t out_step)
     {
-        for (std::size_t first = 0; first < count; first += 4) {
-            complexes sums[4] = { zeros(), zeros(), zeros(), zeros() };
-            for (std::size_t k = 0; k < terms; ++k)
-                for (std::size_t u = 0; u < 4; ++u)
-                    sums[u] = times_plus(in[k * in_step],
-                                         all(factor(std::min(first + u, count - 1), k)), sums[u]);
-            for (std::size_t u = 0; u < 4; ++u)
-                out[std::min(first + u, count - 1) * out_step] = sums[u];
+        complexes sums[Count];
+        for (complexes& sum : sums)
+            sum = zeros();
+        for (std::size_t k = 0; k < terms; ++k)
+            for (std::size_t u = 0; u < Count; ++u)
+                sums[u] = times_plus(in[k * in_step], all(factors[u * row_step + k * term_step]), sums[u]);
+        for (std::size_t u = 0; u < Count; ++u)
+            out[u * out_step] = sums[u];
+    }
+
+    /// Tones that are `period` apart turn alike from frame to frame, so they share a row of
+    /// d_folded. This goes from the tones to those rows, or back with the same factors.
+    template <bool IsBack>
+    void fold(complexes* tones)
+    {
+        const std::size_t period = d_grid.period, functions = d_grid.functions,
+                          apart = period * functions;
+        for (std::size_t first = 0; first < period; ++first) {
+            const std::size_t shared = (d_grid.count + period - 1 - first) / period;
+            const sample* factors = d_grid.coefficients + first * functions;
+            complexes* row = d_folded + wrap(std::int64_t(first + period / 2 - d_grid.count / 2), period) * functions;
+            const auto some = [&](auto count, std::size_t i) HWY_ATTR {
+                if constexpr (IsBack)
+                    multiply<count()>(row, 1, functions, factors + i * apart, apart, 1, tones + first + i * period, period);
+                else
+                    multiply<count()>(tones + first, period, shared, factors + i, 1, apart, row + i, 1);
+            };
+            std::size_t i = 0;
+            for (const std::size_t end = IsBack ? shared : functions; i < end; i += 4)
+                switch (end - i) {
+                case 1: some(std::integral_constant<std::size_t, 1>(), i); break;
+                case 2: some(std::integral_constant<std::size_t, 2>(), i); break;
+                case 3: some(std::integral_constant<std::size_t, 3>(), i); break;
+                default: some(std::integral_constant<std::size_t, 4>(), i);
+                }
         }
     }
 
-    /// Tones that are `period` apart turn alike from frame to frame, so they are added up first.
-    void synthesise(const complexes* tones)
+    /// out[f] = Σ in[k] · exp(j2π·k·f / period), for each function, where k and f count from the
+    /// middle rows. Pairs ±k and ±f share their products, which saves three quarters of them.
+    /// `in` is scratch.
+    void transform(complexes* in, std::size_t in_half, complexes* out, std::size_t out_half) const
     {
-        const std::size_t period = d_grid.period, functions = d_grid.functions;
-        for (std::size_t k = 0; k < period; ++k)
-            multiply(tones + k, period, (d_grid.count + period - 1 - k) / period,
-                     d_folded + k * functions, 1, functions, [&](std::size_t q, std::size_t i) {
-                         return d_grid.coefficients[(k + i * period) * functions + q];
-                     });
-        for (std::size_t q = 0; q < functions; ++q)
-            multiply(d_folded + q, functions, period, d_fit + q, functions, d_frames,
-                     [&](std::size_t f, std::size_t k) { return d_grid.turns[k * period + f]; });
+        constexpr std::size_t group = accumulators / 4;
+        const auto functions = std::ptrdiff_t(d_grid.functions);
+        in += in_half * functions;
+        out += out_half * functions;
+        for (std::ptrdiff_t q = 0; q < functions; ++q, ++in, ++out) {
+            complexes total = *in;
+            for (std::ptrdiff_t at = functions; at <= std::ptrdiff_t(in_half) * functions; at += functions) {
+                in[-at] = minus(std::exchange(in[at], plus(in[at], in[-at])), in[-at]);
+                total = plus(total, in[at]);
+            }
+            *out = total;
+            for (std::size_t first = 1; first <= out_half; first += group) {
+                complexes even[group], odd[group];
+                for (std::size_t u = 0; u < group; ++u)
+                    even[u] = *in, odd[u] = zeros();
+                for (std::size_t k = 1; k <= in_half; ++k) {
+                    const complexes sum = in[std::ptrdiff_t(k) * functions], difference = in[-std::ptrdiff_t(k) * functions];
+                    const sample* turns = d_grid.turns + k * d_grid.period + first;
+                    for (std::size_t u = 0; u < group; ++u) {
+                        even[u] = scaled_plus(sum, all(turns[u].real()), even[u]);
+                        odd[u] = scaled_plus(difference, all(turns[u].imag()), odd[u]);
+                    }
+                }
+#pragma GCC unroll 4
+                for (std::size_t u = 0; u < group; ++u)
+                    if (const auto at = std::ptrdiff_t(first + u) * functions; first + u <= out_half) {
+                        out[at] = { even[u].re - odd[u].im, even[u].im + odd[u].re };
+                        out[-at] = { even[u].re + odd[u].im, even[u].im - odd[u].re };
+                    }
+            }
+        }
     }
 
-    /// The adjoint, of the frames times their weights. It overwrites d_fit.
+    /// From tones to frames, in d_change.
+    void synthesise(complexes* tones)
+    {
+        fold<false>(tones);
+        transform(d_folded, d_grid.period / 2, d_change, d_frames / 2);
+    }
+
+    /// The adjoint, of the frames times their weights. It overwrites d_change.
     void analyse(const complexes* frames, complexes* tones)
     {
-        const std::size_t period = d_grid.period, functions = d_grid.functions;
+        const std::size_t functions = d_grid.functions;
         // Conjugating both ends leaves the factors as they are stored.
-        for (std::size_t f = 0; f < d_frames; ++f)
+        for (std::size_t f = 0; f < (d_frames | 1); ++f)
             for (std::size_t i = f * functions; i < (f + 1) * functions; ++i)
-                d_fit[i] = scaled({ frames[i].re, Neg(frames[i].im) }, d_weights[f]);
-        for (std::size_t q = 0; q < functions; ++q)
-            multiply(d_fit + q, functions, d_frames, d_folded + q, functions, period,
-                     [&](std::size_t k, std::size_t f) { return d_grid.turns[k * period + f]; });
-        for (std::size_t k = 0; k < period; ++k)
-            multiply(d_folded + k * functions, 1, functions, tones + k, period,
-                     (d_grid.count + period - 1 - k) / period, [&](std::size_t i, std::size_t q) {
-                         return d_grid.coefficients[(k + i * period) * functions + q];
-                     });
+                d_change[i] = f < d_frames ? scaled({ frames[i].re, Neg(frames[i].im) }, d_weights[f]) : zeros();
+        transform(d_change, d_frames / 2, d_folded, d_grid.period / 2);
+        fold<true>(tones);
         for (std::size_t j = 0; j < d_grid.count; ++j)
             tones[j].im = Neg(tones[j].im);
     }
@@ -190,7 +248,7 @@ private:
     const tone_grid d_grid;
     const std::size_t d_frames;
     const complexes* d_seen;
-    complexes *d_fit, *d_folded, *d_tones, *d_residual, *d_direction, *d_product;
+    complexes *d_fit, *d_change, *d_folded, *d_residual, *d_direction, *d_product;
     floats *d_loading, *d_gain, *d_weights;
 };
 

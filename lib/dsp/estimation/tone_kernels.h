@@ -9,10 +9,10 @@ namespace gr::cdds::dsp {
 /// turns by (j − count/2) / period from one frame to the next.
 struct tone_grid {
     std::size_t count;
-    std::size_t period;
+    std::size_t period; ///< an odd one
     std::size_t functions;
     const sample* coefficients; ///< [tone][function], in the first frame
-    const sample* turns;        ///< [(tone mod period)][frame of `period`]
+    const sample* turns;        ///< [k][f]: exp(j2π·k·f / period)
     const float* basis_powers;
 };
 

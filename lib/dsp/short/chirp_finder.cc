@@ -41,7 +41,6 @@ public:
           d_input(frame, checked_rx_antennas(antennas), 5 * d_size + 256),
           d_gate(frame, antennas),
           d_channel(frame, antennas),
-          d_mixer(d_size),
           d_tones(d_size),
           d_known(d_size),
           d_cells(d_size),
@@ -199,7 +198,7 @@ private:
                     std::transform(from, from + d_size, own + phase * d_size,
                                    [dc](sample value) { return value - dc; });
                 else
-                    d_mixer.apply(from, dc, 1, -at.cycles_per_symbol * double(phase) / 2,
+                    mix(from, dc, 1, -at.cycles_per_symbol * double(phase) / 2,
                                   -at.cycles_per_symbol, d_size, own + phase * d_size);
             }
             const auto tone =
@@ -288,7 +287,6 @@ private:
     front_end d_input;
     chirp_gate d_gate;
     path_channel d_channel;
-    mixer d_mixer;
     tone_canceller d_tones;
     aligned_vector<sample> d_known; ///< the frame without its data, in time
     aligned_vector<sample> d_cells; ///< and without its chirp

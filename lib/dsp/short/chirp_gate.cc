@@ -55,8 +55,7 @@ std::optional<chirp_gate::centre> chirp_gate::look(const sample* window)
     for (std::size_t phase = 0; phase < 2; ++phase) {
         std::fill_n(powers, size, -d_noise_level);
         for (std::size_t rx = 0; rx < d_antennas; ++rx) {
-            volk_32fc_x2_multiply_conjugate_32fc(d_fft.input(), window + (2 * rx + phase) * size,
-                                                 &d_chirps[phase * size], unsigned(size));
+            multiply_conjugate(window + (2 * rx + phase) * size, &d_chirps[phase * size], size, d_fft.input());
             d_fft.execute();
             const sample* bins = d_fft.output();
             for (std::size_t k = 0; k < size; ++k)

@@ -27,6 +27,30 @@ using words = Vec<RebindToUnsigned<float_tag>>;
 HWY_INLINE floats all(float value) { return Set(df, value); }
 HWY_INLINE float sum_of(floats values) { return GetLane(SumOfLanes(df, values)); }
 
+/// How many vectors a loop can keep its sums in, and leave registers for what it reads.
+constexpr std::size_t accumulators = lanes == 16 || HWY_ARCH_ARM ? 16 : 8;
+
+/// Writes the sums of four vectors' lanes, in half the time that each alone would take.
+HWY_INLINE void store_sums(floats a, floats b, floats c, floats d, float* to)
+{
+#if HWY_TARGET == HWY_SCALAR
+    for (const floats each : { a, b, c, d })
+        *to++ = GetLane(each);
+#else
+    const Repartition<std::uint64_t, float_tag> pairs;
+    const auto ab = BitCast(pairs, InterleaveLower(df, a, b) + InterleaveUpper(df, a, b)),
+               cd = BitCast(pairs, InterleaveLower(df, c, d) + InterleaveUpper(df, c, d));
+    const auto fold = [to](auto again, auto tag, auto values) HWY_ATTR {
+        if constexpr (const Half<decltype(tag)> half; MaxLanes(decltype(tag)()) > 4)
+            again(again, half, LowerHalf(half, values) + UpperHalf(half, values));
+        else
+            StoreU(values, tag, to);
+    };
+    fold(fold, df,
+         BitCast(df, InterleaveLower(pairs, ab, cd)) + BitCast(df, InterleaveUpper(pairs, ab, cd)));
+#endif
+}
+
 struct complexes {
     // GCC compiles an implicit constructor without the target's options, which NEON's vectors need.
     HWY_INLINE complexes() = default;
@@ -56,6 +80,13 @@ HWY_INLINE complexes times_plus(complexes a, complexes b, complexes c)
 {
     return { NegMulAdd(a.im, b.im, MulAdd(a.re, b.re, c.re)),
              MulAdd(a.im, b.re, MulAdd(a.re, b.im, c.im)) };
+}
+
+/// conj(a)·b + c
+HWY_INLINE complexes conj_times_plus(complexes a, complexes b, complexes c)
+{
+    return { MulAdd(a.im, b.im, MulAdd(a.re, b.re, c.re)),
+             NegMulAdd(a.im, b.re, MulAdd(a.re, b.im, c.im)) };
 }
 
 /// a·b − c

@@ -81,6 +81,68 @@ void rotate(const sample* in, sample offset, float scale, const std::uint32_t* p
     std::copy_n(last, count - whole, out + whole);
 }
 
+/// Calls step(in, out) for each vector's worth of samples, and for the rest padded with zeros.
+template <class Step>
+HWY_INLINE void for_vectors(const sample* in, std::size_t count, sample* out, Step step)
+{
+    const std::size_t whole = count - count % lanes;
+    for (std::size_t n = 0; n < whole; n += lanes)
+        step(n, in + n, out + n);
+    if (whole < count) {
+        sample last[lanes] = {};
+        std::copy(in + whole, in + count, last);
+        step(whole, last, last);
+        std::copy_n(last, count - whole, out + whole);
+    }
+}
+
+void shift(const sample* in, sample offset, float scale, std::uint32_t start, std::uint32_t step,
+           std::size_t count, sample* out)
+{
+    // Each factor comes from the one before, and now and then afresh, before rounding adds up.
+    constexpr std::size_t fresh_period = 16 * lanes;
+    const complexes next = phasor(Set(du, std::uint32_t(step * lanes)));
+    complexes factor = zeros();
+    for_vectors(in, count, out, [&](std::size_t n, const sample* from, sample* to) HWY_ATTR {
+        if (n % fresh_period)
+            factor = times(factor, next);
+        else
+            factor = scaled(phasor(Iota(du, std::uint32_t(n)) * Set(du, step) + Set(du, start)), all(scale));
+        store_samples(times(minus(load_samples(from), all(offset)), factor), to);
+    });
+}
+
+} // namespace
+
+void multiply_samples(const sample* a, const sample* b, bool conjugates, std::size_t count, sample* out)
+{
+    const floats sign = all(conjugates ? -0.f : 0.f);
+    std::size_t n = 0;
+    for (; n + lanes <= count; n += lanes) {
+        const complexes factor = load_samples(b + n);
+        store_samples(times(load_samples(a + n), { factor.re, Xor(factor.im, sign) }), out + n);
+    }
+    for (; n < count; ++n)
+        out[n] = a[n] * (conjugates ? std::conj(b[n]) : b[n]);
+}
+
+float dot(const float* a, const float* b, std::size_t count)
+{
+    floats sums[4] = { Zero(df), Zero(df), Zero(df), Zero(df) };
+    std::size_t n = 0;
+    for (; n + 4 * lanes <= count; n += 4 * lanes)
+        for (std::size_t u = 0; u < 4; ++u)
+            sums[u] = MulAdd(LoadU(df, a + n + u * lanes), LoadU(df, b + n + u * lanes), sums[u]);
+    for (; n + lanes <= count; n += lanes)
+        sums[0] = MulAdd(LoadU(df, a + n), LoadU(df, b + n), sums[0]);
+    float sum = sum_of((sums[0] + sums[1]) + (sums[2] + sums[3]));
+    for (; n < count; ++n)
+        sum += a[n] * b[n];
+    return sum;
+}
+
+namespace {
+
 constexpr std::size_t band_vectors = 2, band = band_vectors * lanes;
 
 template <std::size_t Bands, std::size_t Count>
@@ -157,20 +219,13 @@ void deinterleave(const sample* in, std::size_t count, sample* even, sample* odd
 
 void limit_magnitude(sample* values, std::size_t count, float limit)
 {
-    const auto shorten = [&](sample* some) HWY_ATTR {
+    for_vectors(values, count, values, [&](std::size_t, const sample*, sample* some) HWY_ATTR {
         const complexes z = load_samples(some);
         const auto is_over = power_of(z) > all(limit * limit);
         if (!AllFalse(df, is_over))
             store_samples(scaled(z, IfThenElse(is_over, all(limit) / Sqrt(power_of(z)), all(1.f))),
                           some);
-    };
-    const std::size_t whole = count - count % lanes;
-    for (std::size_t n = 0; n < whole; n += lanes)
-        shorten(values + n);
-    sample last[lanes] = {};
-    std::copy(values + whole, values + count, last);
-    shorten(last);
-    std::copy_n(last, count - whole, values + whole);
+    });
 }
 
 bool all_below(const sample* values, std::size_t count, float limit)
@@ -186,7 +241,7 @@ bool all_below(const sample* values, std::size_t count, float limit)
 
 vector_kernels vector_table()
 {
-    return { band, filter, rotate, multiply, interleave, deinterleave, limit_magnitude, all_below };
+    return { band, filter, rotate, shift, multiply, interleave, deinterleave, limit_magnitude, all_below };
 }
 
 } // namespace gr::cdds::dsp::HWY_NAMESPACE
@@ -196,6 +251,8 @@ HWY_AFTER_NAMESPACE();
 namespace gr::cdds::dsp {
 
 HWY_EXPORT(vector_table);
+HWY_EXPORT(multiply_samples);
+HWY_EXPORT(dot);
 
 vector_kernels best_vector_kernels() { return HWY_DYNAMIC_DISPATCH(vector_table)(); }
 
@@ -206,12 +263,19 @@ sample correlation(const sample* a, const sample* b, std::size_t count)
     return sum;
 }
 
-float energy(const sample* values, std::size_t count)
+float real_correlation(const sample* a, const sample* b, std::size_t count)
 {
-    float sum;
-    const float* parts = reinterpret_cast<const float*>(values);
-    volk_32f_x2_dot_prod_32f(&sum, parts, parts, unsigned(2 * count));
-    return sum;
+    return HWY_DYNAMIC_DISPATCH(dot)(parts(a), parts(b), 2 * count);
+}
+
+void multiply(const sample* a, const sample* b, std::size_t count, sample* out)
+{
+    HWY_DYNAMIC_DISPATCH(multiply_samples)(a, b, false, count, out);
+}
+
+void multiply_conjugate(const sample* a, const sample* b, std::size_t count, sample* out)
+{
+    HWY_DYNAMIC_DISPATCH(multiply_samples)(a, b, true, count, out);
 }
 
 } // namespace gr::cdds::dsp

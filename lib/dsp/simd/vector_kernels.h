@@ -5,8 +5,7 @@
 
 namespace gr::cdds::dsp {
 
-/// General loops over samples, for one SIMD target. A sample's result does not depend on where
-/// a call starts or ends.
+/// General loops over samples, for one SIMD target. But for shift(), a sample's result does not depend on where a call starts or ends.
 struct vector_kernels {
     /// filter() may read this many samples past those that it needs.
     static constexpr std::size_t filter_overrun = 64;
@@ -21,6 +20,9 @@ struct vector_kernels {
     /// out[n] = (in[n] − offset) · scale · exp(j2π·phases[n]/2³²)
     void (*rotate)(const sample* in, sample offset, float scale, const std::uint32_t* phases,
                    std::size_t count, sample* out);
+    /// The same, faster, for phases that rise by a `step`.
+    void (*shift)(const sample* in, sample offset, float scale, std::uint32_t start,
+                  std::uint32_t step, std::size_t count, sample* out);
     /// out = matrix · in, for `count` vectors that lie `stride` apart on both sides. For each
     /// `band` rows the matrix holds, column by column, their real and then their imaginary parts.
     void (*multiply)(const float* matrix, std::size_t rows, std::size_t columns, const sample* in,
@@ -39,34 +41,31 @@ struct vector_kernels {
 
 vector_kernels best_vector_kernels();
 
-/// Shifts runs of samples in frequency.
-class mixer {
-public:
-    explicit mixer(std::size_t max_count) : d_kernels(best_vector_kernels()), d_phases(max_count) {}
-
-    /// out[n] = (in[n] − offset) · scale · exp(j2π·(start_cycles + cycles_per_sample·n))
-    void apply(const sample* in, sample offset, float scale, double start_cycles,
-               double cycles_per_sample, std::size_t count, sample* out)
-    {
-        const std::uint32_t start = phase_word(start_cycles), step = phase_word(cycles_per_sample);
-        for (std::uint32_t n = 0, phase = start; n < count; ++n, phase += step)
-            d_phases[n] = phase;
-        d_kernels.rotate(in, offset, scale, d_phases.data(), count, out);
-    }
-
-private:
-    vector_kernels d_kernels;
-    aligned_vector<std::uint32_t> d_phases;
-};
+/// out[n] = (in[n] − offset) · scale · exp(j2π·(start_cycles + cycles_per_sample·n))
+inline void mix(const sample* in, sample offset, float scale, double start_cycles,
+                double cycles_per_sample, std::size_t count, sample* out)
+{
+    best_vector_kernels().shift(in, offset, scale, phase_word(start_cycles),
+                                phase_word(cycles_per_sample), count, out);
+}
 
 inline bool all_finite(const sample* values, std::size_t count)
 {
     return best_vector_kernels().all_below(values, count, 1e18f); // beyond this, powers overflow
 }
 
-/// Σ |values|², to single precision.
-float energy(const sample* values, std::size_t count);
 /// Σ a · conj(b)
 sample correlation(const sample* a, const sample* b, std::size_t count);
+/// Its real part.
+float real_correlation(const sample* a, const sample* b, std::size_t count);
+/// Σ |values|², to single precision.
+inline float energy(const sample* values, std::size_t count)
+{
+    return real_correlation(values, values, count);
+}
+
+/// out[n] = a[n] · b[n], and a[n] · conj(b[n]). VOLK has these for narrower vectors only.
+void multiply(const sample* a, const sample* b, std::size_t count, sample* out);
+void multiply_conjugate(const sample* a, const sample* b, std::size_t count, sample* out);
 
 } // namespace gr::cdds::dsp

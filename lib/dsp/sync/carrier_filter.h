@@ -21,7 +21,6 @@ public:
           d_taps(frame.pulse),
           d_size(frame.size),
           d_reach(is_needed(frame) ? d_taps.size() / 2 : 0),
-          d_mixer(2 * (d_size + d_reach)),
           d_line(2 * (d_size + d_reach) + vector_kernels::filter_overrun),
           d_scratch(d_line.size())
     {
@@ -41,10 +40,10 @@ public:
         read(position - lead(), count, even);
         read(position - lead() + 1, count - 1, odd);
         d_kernels.interleave(even, odd, 1, count, line);
-        d_mixer.apply(line, 0, 1, 0, -cycles_per_symbol / 2, 2 * count, line);
+        mix(line, 0, 1, 0, -cycles_per_symbol / 2, 2 * count, line);
         d_kernels.filter(line, d_taps.data(), d_taps.size(), 2 * d_size, even);
         d_kernels.deinterleave(even, 2 * d_size, out, line);
-        d_mixer.apply(out, 0, 1, 0, cycles_per_symbol, d_size, out);
+        mix(out, 0, 1, 0, cycles_per_symbol, d_size, out);
     }
 
 private:
@@ -52,7 +51,6 @@ private:
     std::vector<float> d_taps;
     std::size_t d_size;
     std::size_t d_reach; ///< in symbols
-    mixer d_mixer;
     aligned_vector<sample> d_line;
     aligned_vector<sample> d_scratch;
 };

@@ -12,7 +12,6 @@ public:
     explicit frame_cleaner(const burst_layout& frame)
         : d_size(frame.size),
           d_frame_symbols(frame.samples()),
-          d_mixer(frame.size),
           d_tones(frame.size)
     {
     }
@@ -30,7 +29,6 @@ public:
 private:
     std::size_t d_size;
     std::size_t d_frame_symbols;
-    mixer d_mixer;
     tone_canceller d_tones;
 };
 

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/sync/path_locator.h"
 
-#include <volk/volk.h>
-
 #include <algorithm>
 #include <numeric>
 
@@ -42,7 +40,6 @@ path_locator::path_locator(const burst_layout& frame, std::size_t antennas)
       d_blocks(16),
       d_limit_bins(frame.max_offset_hz / frame.symbol_rate_hz * double(frame.size) +
                    std::abs(frame.doppler_centre) + frame.doppler_span / 2 + 2),
-      d_mixer(frame.size),
       d_forward(frame.size, fft::direction::forward),
       d_backward(frame.size, fft::direction::backward),
       d_spectra(antennas * frame.size),
@@ -175,9 +172,7 @@ path_locator::cluster path_locator::strongest_cluster(std::int64_t first_bin, st
     std::int32_t* peak_bins = d_lag_peak_bins.data();
     for (auto bin = std::int32_t(first_bin); bin <= last_bin; ++bin) {
         for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
-            volk_32fc_x2_multiply_conjugate_32fc(d_backward.input(), &d_spectra[antenna * size],
-                                                 &d_preamble_spectrum[wrap(-bin, size)],
-                                                 unsigned(size));
+            multiply_conjugate(&d_spectra[antenna * size], &d_preamble_spectrum[wrap(-bin, size)], size, d_backward.input());
             d_backward.execute();
             d_kernels.add_powers(d_backward.output(), size, map);
         }
@@ -204,7 +199,7 @@ path_locator::cluster path_locator::strongest_cluster(std::int64_t first_bin, st
 float path_locator::follow_delays(const front_end& input, alignment strongest)
 {
     const std::size_t size = d_frame.size, length = size / d_blocks;
-    d_mixer.apply(d_frame.preamble.data(), 0, 1, 0, strongest.cycles_per_symbol, size,
+    mix(d_frame.preamble.data(), 0, 1, 0, strongest.cycles_per_symbol, size,
                   d_reference.data());
     std::fill(d_profile.begin(), d_profile.end(), 0.f);
     for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
@@ -314,7 +309,7 @@ std::int64_t path_locator::centre_delay_samples(double doppler_bins, float noise
     for (std::size_t first = 0; first < functions * d_blocks; first += d_blocks) {
         sample* function = &d_turned_basis[first];
         std::copy_n(&d_block_basis[first], d_blocks, function);
-        d_mixer.apply(function, 0, 1, 0, doppler_bins / double(d_blocks), d_blocks, function);
+        mix(function, 0, 1, 0, doppler_bins / double(d_blocks), d_blocks, function);
     }
     float by_phase[2] = {};
     for (std::size_t delay = 0; delay < d_delays; ++delay) {

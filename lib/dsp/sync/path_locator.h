@@ -65,7 +65,6 @@ private:
     std::vector<float> d_block_basis; ///< [function][block], orthonormal
     const double d_limit_bins;        ///< of the search for the carrier
     power_profile d_powers;
-    mixer d_mixer;
     fft d_forward;
     fft d_backward;
     aligned_vector<sample> d_preamble_spectrum; ///< twice over

@@ -27,7 +27,6 @@ preamble_fit::preamble_fit(const burst_layout& frame)
     : d_size(frame.size),
       d_parameters(frame.model.coefficients()),
       d_space(frame),
-      d_mixer(d_size),
       d_tones(d_size),
       d_samples(d_size),
       d_trial(d_size),
@@ -37,6 +36,7 @@ preamble_fit::preamble_fit(const burst_layout& frame)
       d_error(d_preamble),
       d_change(d_preamble),
       d_taps(d_space.make_taps()),
+      d_sums(d_space.make_sums()),
       d_gradient(d_space.make_coefficients()),
       d_direction(d_gradient)
 {
@@ -86,7 +86,7 @@ sample preamble_fit::find_image(const sample* received, const result& last,
     if (!(last.signal_power > least_image_snr * last.noise_power))
         return 0;
     // The error has lost its carrier once, and the conjugates have it the other way round.
-    d_mixer.apply(received, last.dc, 1, 0, cycles_per_symbol, d_size, d_trial.data());
+    mix(received, last.dc, 1, 0, cycles_per_symbol, d_size, d_trial.data());
     for (sample& value : d_trial)
         value = std::conj(value);
     const float total = energy(d_trial.data(), d_size);
@@ -105,7 +105,7 @@ preamble_fit::result preamble_fit::fit_without(std::optional<double> tone, const
     const strip_kernels& kernels = d_space.kernels;
     const strip_shape& shape = d_space.shape;
     const auto remove_carrier = [&](const sample* from, sample offset) {
-        d_mixer.apply(from, offset, 1, 0, -cycles_per_symbol, d_size, d_samples.data());
+        mix(from, offset, 1, 0, -cycles_per_symbol, d_size, d_samples.data());
     };
     for (const auto& [value, to] :
          { std::pair<sample, float*>{ { 1, 0 }, d_dc }, { { 0, 1 }, d_dc_quadrature } }) {
@@ -127,7 +127,7 @@ preamble_fit::result preamble_fit::fit_without(std::optional<double> tone, const
     float left = total, previous = 1;
     std::fill(d_direction.begin(), d_direction.end(), sample());
     for (int step = 0; step < max_steps; ++step) {
-        kernels.correlate(shape, d_preamble, d_error, d_change, d_gradient.data());
+        kernels.correlate(shape, d_preamble, d_error, d_sums.data(), d_gradient.data());
         const float slope = energy(d_gradient.data(), d_gradient.size());
         for (std::size_t i = 0; i < d_gradient.size(); ++i)
             d_direction[i] = d_gradient[i] / float(d_size) + slope / previous * d_direction[i];

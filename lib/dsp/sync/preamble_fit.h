@@ -37,7 +37,6 @@ private:
     const std::size_t d_size;
     const std::size_t d_parameters;
     const strip_space d_space;
-    mixer d_mixer;
     tone_canceller d_tones;
     power_profile d_powers;
     aligned_vector<sample> d_samples;
@@ -48,6 +47,7 @@ private:
     strip d_error;
     strip d_change;
     aligned_vector<float> d_taps;
+    aligned_vector<float> d_sums;
     std::vector<sample> d_gradient;
     std::vector<sample> d_direction;
 };

@@ -12,7 +12,6 @@ constexpr float least_prominence = 25;
 tone_canceller::tone_canceller(std::size_t size)
     : d_size(size),
       d_fft(size, fft::direction::forward),
-      d_mixer(size),
       d_shifted(size)
 {
 }
@@ -41,7 +40,7 @@ std::optional<double> tone_canceller::find(const sample* residual, float least_p
 
 void tone_canceller::cancel(double cycles_per_sample, sample* values)
 {
-    d_mixer.apply(values, 0, 1, 0, -cycles_per_sample, d_size, d_shifted.data());
+    mix(values, 0, 1, 0, -cycles_per_sample, d_size, d_shifted.data());
     const auto size = float(d_size), middle = (size - 1) / 2;
     const sample amplitude = mean(d_shifted.data(), d_size);
     sample slope;
@@ -50,12 +49,12 @@ void tone_canceller::cancel(double cycles_per_sample, sample* values)
     slope *= 12 / (size * (size * size - 1));
     for (int n = 0; n < int(d_size); ++n)
         d_shifted[std::size_t(n)] -= (float(n) - middle) * slope;
-    d_mixer.apply(d_shifted.data(), amplitude, 1, 0, cycles_per_sample, d_size, values);
+    mix(d_shifted.data(), amplitude, 1, 0, cycles_per_sample, d_size, values);
 }
 
 float tone_canceller::power(double cycles_per_sample, const sample* values, std::size_t count)
 {
-    d_mixer.apply(values, mean(values, count), 1, 0, -cycles_per_sample, count, d_shifted.data());
+    mix(values, mean(values, count), 1, 0, -cycles_per_sample, count, d_shifted.data());
     return std::norm(mean(d_shifted.data(), count));
 }
 

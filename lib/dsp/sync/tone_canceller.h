@@ -25,7 +25,6 @@ public:
 private:
     std::size_t d_size;
     fft d_fft;
-    mixer d_mixer;
     aligned_vector<sample> d_shifted;
 };
 

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/fft.h"
+#include "dsp/simd/vector_kernels.h"
 #include "dsp/waveform/waveform.h"
-
-#include <volk/volk.h>
 
 namespace gr::cdds::dsp {
 namespace {
@@ -27,20 +26,16 @@ public:
 
     void modulate(const sample* symbols, sample* samples) override
     {
-        const auto count = unsigned(d_size);
-        volk_32fc_x2_multiply_32fc(d_backward.input(), symbols, d_symbol_chirp.data(), count);
+        multiply(symbols, d_symbol_chirp.data(), d_size, d_backward.input());
         d_backward.execute();
-        volk_32fc_x2_multiply_32fc(samples, d_backward.output(), d_time_chirp.data(), count);
+        multiply(d_backward.output(), d_time_chirp.data(), d_size, samples);
     }
 
     void demodulate(const sample* samples, sample* symbols) override
     {
-        const auto count = unsigned(d_size);
-        volk_32fc_x2_multiply_conjugate_32fc(d_forward.input(), samples, d_time_chirp.data(),
-                                             count);
+        multiply_conjugate(samples, d_time_chirp.data(), d_size, d_forward.input());
         d_forward.execute();
-        volk_32fc_x2_multiply_conjugate_32fc(symbols, d_forward.output(), d_symbol_chirp.data(),
-                                             count);
+        multiply_conjugate(d_forward.output(), d_symbol_chirp.data(), d_size, symbols);
     }
 
     torus grid() const override { return { d_size, 1 }; }

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/fft.h"
+#include "dsp/simd/vector_kernels.h"
 #include "dsp/waveform/waveform.h"
-
-#include <volk/volk.h>
 
 #include <algorithm>
 
@@ -30,7 +29,7 @@ public:
 
     void modulate(const sample* symbols, sample* samples) override
     {
-        volk_32fc_x2_multiply_32fc(d_backward.input(), symbols, d_weights.data(), unsigned(d_size));
+        multiply(symbols, d_weights.data(), d_size, d_backward.input());
         d_backward.execute();
         std::copy_n(d_backward.output(), d_size, samples);
     }
@@ -39,8 +38,7 @@ public:
     {
         std::copy_n(samples, d_size, d_forward.input());
         d_forward.execute();
-        volk_32fc_x2_multiply_conjugate_32fc(symbols, d_forward.output(), d_weights.data(),
-                                             unsigned(d_size));
+        multiply_conjugate(d_forward.output(), d_weights.data(), d_size, symbols);
     }
 
     torus grid() const override { return { d_dopplers, d_delays }; }
