@@ -20,6 +20,7 @@ MODULES = {
     "cdds.modem.settings": ["TxSettings", "RxSettings"],
     "cdds.radio": None,
     "cdds.gui": None,
+    "cdds.recordings.replay": ["Replay", "recording_source"],
     "cdds.runs": None,
     "cdds.simulation": None,
     "cdds.dsp": None,

@@ -14,10 +14,14 @@ from .reading import read_recordings
 
 
 class Replay:
-    """Any file that `gr-cdds rx --in` reads. `scenario` is for one that carries no settings.
+    """A recording, with its `scenario` and its `frame`.
 
     Companion makes this whenever it checks a graph, perhaps before the file has been recorded.
     So a file that cannot be read is refused only by the source.
+
+    Args:
+        path: any file that `gr-cdds rx --in` reads.
+        scenario: a preset or a TOML file, for a recording that carries no settings.
     """
 
     def __init__(self, path: str | Path, scenario: str | Path = "two-path") -> None:
@@ -35,7 +39,12 @@ class Replay:
 
 
 class recording_source(gr.hier_block2):
-    """The recording's samples, once, centred on the signal and at the frame's sample rate."""
+    """The recording's samples, once, centred on the signal and at the frame's sample rate.
+
+    Args:
+        replay: a `Replay`.
+        antennas: the output ports, which must be as many as the recording has channels.
+    """
 
     def __init__(self, replay: Replay, antennas: int = 1) -> None:
         if replay.problem:
