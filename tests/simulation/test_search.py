@@ -55,6 +55,18 @@ def test_it_runs_along_another_axis_and_resumes(tmp_path, report):
     assert report(*command)["required"] == whole["required"]
 
 
+def test_added_searches_give_their_mean_and_a_narrower_interval(tmp_path, report):
+    paths = [tmp_path / f"{seed}.json" for seed in range(9)]
+    for seed, path in enumerate(paths):
+        run_sweep("paper-small", FLAT, target=0.1, min_errors=60, seed=seed, workers=1).save(path)
+    each = [report("report", path)["required"][0] for path in paths]
+    (whole,) = report("report", *paths)["required"]
+    assert whole["snr_db"] == pytest.approx(sum(own["snr_db"] for own in each) / 9, abs=0.1)
+    assert whole["snr_db_low"] < true_snr_db(0.1) < whole["snr_db_high"]
+    widths = [own["snr_db_high"] - own["snr_db_low"] for own in (whole, *each)]
+    assert widths[0] == pytest.approx(sum(widths[1:]) / 9 / 3, rel=0.2)
+
+
 def test_a_rate_that_too_few_frames_cannot_show_is_unknown():
     (found,) = run_sweep("paper-small", FLAT, target=1e-6, max_frames=100)["required"]
     assert found["snr_db"] is found["snr_db_high"] is None

@@ -7,6 +7,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from .experiment import SNR_KEY, as_text
 
 Row = Mapping[str, Any]
@@ -52,3 +54,30 @@ def required_snrs(results: Row) -> list[dict[str, Any]]:
             }
         )
     return found
+
+
+def mean_of_searches(field: str, whole: Row, searches: Sequence[Row]) -> list[dict[str, Any]]:
+    """The rows of `required` or `gains` in the sum of independent searches.
+
+    Each search has its own SNRs, so the sum's points zigzag, and their last crossing would be that
+    of the unluckiest. The searches' own figures are averaged instead, weighted by their trials.
+    """
+    trials = [sum(point["trials"] for point in each["points"]) for each in searches]
+    rows = [dict(row) for row in whole[field]]
+    for row in rows:
+        for name in row.keys() & {"snr_db", "eb_n0_db", "gain_db", "eb_n0_gain_db"}:
+            keys = [key for key in (name, f"{name}_low", f"{name}_high") if key in row]
+            known = [
+                (weight, *map(own.get, keys))
+                for search, weight in zip(searches, trials, strict=True)
+                for own in search[field]
+                if all(own.get(key) == row.get(key) for key in ("curve", "value", "over", "rate"))
+                and None not in map(own.get, keys)
+            ]
+            if known:
+                weights, values, *ends = np.transpose(known)
+                weights /= weights.sum()
+                row[name] = mean = float(weights @ values)
+                for key, end, side in zip(keys[1:], ends, (-1, 1), strict=False):
+                    row[key] = mean + side * math.hypot(*(weights * (end - values)))
+    return rows

@@ -11,6 +11,7 @@ from .counts import UNITS, Counts
 from .experiment import LEVEL_KEYS, SNR_KEY, Experiment, as_text
 from .plot import are_numbers
 from .plot_style import PlotStyle
+from .required import mean_of_searches
 from .results import ORIGIN, Results, damage_refused
 from .tables import as_csv, refuse_unlike
 
@@ -151,6 +152,7 @@ def report(*paths: str | Path, out: str | Path | None = None, **shown: Any) -> R
         raise SettingError("a report takes one path or more, and metric, gain_at, target and plot.")
     files = [results_file(Path(each)) for each in paths]
     results = add_up(files)
+    searches = list(map(Results.read, files)) if results["target"] and len(files) > 1 else []
     with damage_refused(files[0]):
         style = PlotStyle().changed("", results["style"])
         asked = Experiment("", {}, "", plot=style).changed("--", shown)
@@ -165,6 +167,11 @@ def report(*paths: str | Path, out: str | Path | None = None, **shown: Any) -> R
         if results["metric"] in UNITS:
             results["paired_metric"] = results["metric"]
         results.paired()
+        for each in searches:
+            each.update({key: results[key] for key in SHOWN})
+            each.paired()
+        for field in ("required", "gains") if searches else ():
+            results[field] = mean_of_searches(field, results, searches)
         if out:
             with own_folder(folder := Path(out)):
                 refuse_unlike(folder / "report.csv", b"curve,value,")
