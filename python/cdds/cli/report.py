@@ -14,7 +14,7 @@ TAKES_SCENARIO = False
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("paths", nargs="+", metavar="PATH", help="the folder of a sweep or a campaign, or a log")
-    add("--metric", metavar="NAME", help="to plot: ber, packet_error_rate, and so on")
+    add("--metric", metavar="NAME", help=sweep.METRIC_HELP)
     add("--target", type=float, metavar="RATE", help="give the SNR that this error rate needs")
     add("--out", type=Path, metavar="DIR", help="for report.png, .pdf and .csv")
     sweep.add_figure_arguments(parser)

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         metavar="FIGURE",
         help="7 to 14 (the default is all of these); speed, for coded packets against OFDM; map, "
-        "for where CDDS gains; or reliability, for losses down to 1e-5, which takes an hour of CPU",
+        "for where CDDS gains; or reliability, for short packets",
     )
     parser.add_argument("--quick", action="store_true", help="a tenth of the frames and errors")
     about = "a run there resumes (default: figures)"

@@ -29,6 +29,7 @@ FLAGS = (
     "gain_at",
     "target",
 )
+METRIC_HELP = "to plot: ber, frame_error_rate, packet_error_rate, raw_ber, goodput_bits_per_second"
 
 
 def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,8 +38,13 @@ def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_figure_arguments(parser: argparse.ArgumentParser) -> None:
-    about = "the error rate at which each curve's gain over the first is read, as 1e-2"
-    parser.add_argument("--gain-at", type=float, metavar="RATE", help=about)
+    parser.add_argument(
+        "--gain-at",
+        type=float,
+        metavar="RATE",
+        help="the error rate at which each curve's gain over the first is read (default: the "
+        "lowest power of ten that most curves cross)",
+    )
     parser.add_argument(
         "--plot",
         action="append",
@@ -50,7 +56,12 @@ def add_figure_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--snr-db", metavar="LIST", help="as 8,12 or 0:2:20 (default: around the scenario's)")
+    add(
+        "--snr-db",
+        metavar="LIST",
+        help="as 8,12 or 0:2:20 (default: from 8 dB below the scenario's to 4 above); with --vary, "
+        "a curve for each",
+    )
     add("--vary", metavar="KEY=LIST", help="another axis, as channel.speed_kmh=0:100:500")
     add(
         "--compare",
@@ -64,7 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--min-errors", type=int, metavar="N", help="bit errors at each point (default: 1000)")
     add("--max-frames", type=int, metavar="N", help="at each point (default: 10^8 symbols)")
     add("--packet-bytes", type=int, metavar="N", help=f"for bursts (default: {USUAL_PACKET_BYTES})")
-    add("--metric", metavar="NAME", help="to plot: ber, packet_error_rate, and so on")
+    add("--metric", metavar="NAME", help=METRIC_HELP)
     add("--out", type=Path, metavar="DIR", help="for JSON, CSV and plots; a sweep there resumes")
     add("--export", type=Path, metavar="DIR", help="write every frame there, as .npz shards")
     add_figure_arguments(parser)
