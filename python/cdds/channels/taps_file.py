@@ -6,7 +6,7 @@ import math
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +42,11 @@ class RecordedTaps:
     max_doppler_hz: float
     name: str
     digest: str  #: of the file
+
+    @cached_property
+    def energies(self) -> NDArray:
+        """[time, tx], at the first receive antenna."""
+        return sum(abs(lag) ** 2 for lag in np.moveaxis(self.responses[:, 0], -1, 0))
 
     def for_draws_of(self, seconds: float) -> "RecordedTaps":
         """With starts that keep each draw off the jump from the file's end to its beginning."""
@@ -183,17 +188,25 @@ def is_noise(powers: NDArray, changes: NDArray) -> NDArray:
     return floor & (is_white or powers[floor].sum() < 0.02 * powers.sum())
 
 
+def delay_filters(lags: NDArray) -> tuple[NDArray, NDArray]:
+    """The places and the taps of each delay's filter, along a new last axis."""
+    offsets = np.arange(FILTER_TAPS)
+    t = offsets - PRECURSORS - lags[..., None] % 1
+    window = np.i0(KAISER_BETA * np.sqrt(1 - (2 * t / FILTER_TAPS) ** 2)).reshape(t.shape)
+    return lags[..., None].astype(int) + offsets, np.sinc(t) * window / np.i0(KAISER_BETA)
+
+
 def add_paths(responses: NDArray, gains: NDArray, lags: NDArray) -> None:
     """responses[time, rx, tx, lag] gets gains[rx, tx, path, time], each through its filter."""
-    offsets = np.arange(FILTER_TAPS)
-    for own, lag in zip(
-        *(each.transpose(2, 3, 0, 1)[..., None] for each in (gains, lags)), strict=True
-    ):
-        places = lag.astype(int) + offsets
-        t = offsets - PRECURSORS - lag[: 1 if (lag == lag[0]).all() else None] % 1
-        window = np.i0(KAISER_BETA * np.sqrt(1 - (2 * t / FILTER_TAPS) ** 2)).reshape(t.shape)
-        taps = own * np.sinc(t) * window / np.i0(KAISER_BETA)
-        np.put_along_axis(responses, places, np.take_along_axis(responses, places, -1) + taps, -1)
+    if (lags == lags[..., :1]).all():  # one product, which is many times as fast
+        filters = np.zeros((*lags.shape[:3], responses.shape[3]))
+        np.put_along_axis(filters, *delay_filters(lags[..., 0]), -1)
+        responses += np.moveaxis(gains.swapaxes(2, 3) @ filters, 2, 0)
+        return
+    for own, lag in zip(*(each.transpose(2, 3, 0, 1) for each in (gains, lags)), strict=True):
+        places, taps = delay_filters(lag)
+        taps = np.take_along_axis(responses, places, -1) + own[..., None] * taps
+        np.put_along_axis(responses, places, taps, -1)
 
 
 def file_digest(path: Path) -> str:
@@ -242,7 +255,7 @@ def read_once(
     responses, profile = np.zeros(shape, np.complex64), np.zeros(shape[3])
     for first, own, lags in parts(gains, delays):
         own = own[:, :, kept] / math.sqrt(powers[kept].sum())
-        lags = np.where(own != 0, lags[:, :, kept].astype(float) - earliest, 0) * sample_rate_hz
+        lags = np.clip((lags[:, :, kept].astype(float) - earliest) * sample_rate_hz, 0, longest)
         add_paths(responses[first : first + own.shape[3]], own[:rx, :tx], lags[:rx, :tx])
         places = np.ceil(lags - 1e-6).astype(int).ravel()
         profile += np.bincount(places, abs(own.ravel()) ** 2, len(profile))

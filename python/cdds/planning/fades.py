@@ -24,7 +24,7 @@ def true_diversity(channel: Channel, imbalance_db: float, alone: float, together
     weights = 10 ** (-imbalance_db * antennas / 10)
     weights /= weights.sum()
     if taps := channel.recorded:
-        energies = sum(abs(lag) ** 2 for lag in np.moveaxis(taps.responses[:, 0], -1, 0)) @ weights
+        energies = taps.energies @ weights
         own = np.var(energies) / max(np.mean(energies) ** 2, 1e-30)
     else:
         steady = [

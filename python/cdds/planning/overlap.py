@@ -9,6 +9,7 @@ a sum over pairs of antennas, each of which depends only on the difference of th
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +34,8 @@ class PathLaw:
     is_spread: bool = False  #: it has all of its Dopplers at once
 
 
-def likeness(places: Sequence[Sequence[float]], most: int) -> NDArray:
+@lru_cache(maxsize=4)  # a plan's schemes all have the same paths
+def likeness(places: tuple[tuple[float, ...], ...], most: int) -> NDArray:
     """[shift, p, q]: the mean of sinc²(shift + places[p] − places[q]), shifts from −most."""
     extent = max(map(max, places)) - min(map(min, places)) + most
     count = min(8 * math.ceil(extent) + 32, MAX_QUADRATURE_POINTS)
@@ -53,8 +55,8 @@ class Overlap:
 
     def __init__(self, paths: Sequence[PathLaw], most: Cell, never_coincide: bool = False) -> None:
         self._most = most
-        in_doppler = likeness([path.dopplers for path in paths], most[0])
-        in_delay = likeness([path.delays for path in paths], most[1])
+        in_doppler = likeness(tuple(tuple(path.dopplers) for path in paths), most[0])
+        in_delay = likeness(tuple(tuple(path.delays) for path in paths), most[1])
         powers = np.array([path.power for path in paths])
         weights = np.outer(powers, powers) / powers.sum() ** 2
         own = np.diag(weights).copy()
