@@ -5,6 +5,7 @@ import shlex
 
 import numpy as np
 import pytest
+from gnuradio.cdds import dsp
 from gnuradio.cdds.cli import main
 from gnuradio.cdds.simulation.channel_draws import ChannelDraws, middles
 from gnuradio.cdds.simulation.plan import make_plan
@@ -41,6 +42,34 @@ def test_one_rayleigh_path_costs_what_its_law_says():
     )
 
 
+def test_a_hundred_rays_in_one_place_fade_as_one_path_does():
+    one, many = (
+        Prediction(Study.load("two-path", {"channel.paths": paths})).snrs_db([0.1, 0.01])
+        for paths in ([[0, 1]], [[0, 1 - n * 1e-5] for n in range(100)])
+    )
+    assert many == pytest.approx(one, abs=0.3)
+
+
+def test_fast_jakes_fading_varies_as_the_emulators_does():
+    """A Gaussian process would give the burst's energy twice the variance."""
+    settings = {**FLAT, "diversity.tx_antennas": 1, "channel.fading": "jakes"}
+    study = Study.load("two-path", {**settings, "channel.max_doppler": 0.5})
+    channel, samples = ChannelDraws(study, 14, as_emulated=True), 28 * study.frame.samples
+    drawn = channel.powers(channel.sample(2000), 14 * middles(100), 1)
+    emulator = dsp.Emulator(study.channel.replace(redraw_samples=samples), snr_db=np.inf, seed=1)
+    steady = np.ones((1, samples), np.complex64)
+    emulated = [np.mean(abs(emulator.process(steady)) ** 2) for _ in range(400)]
+    assert np.std(drawn) == pytest.approx(np.std(emulated), rel=0.15)
+
+
+def test_a_delay_of_part_of_a_symbol_costs_nothing():
+    whole, part = (
+        Prediction(Study.load("cable", {"channel.paths": [[0, delay]]})).snrs_db([0.1])
+        for delay in (0, 0.4)
+    )
+    assert part == pytest.approx(whole, abs=0.05)
+
+
 def test_a_taps_file_is_drawn_as_its_paths_are(tmp_path):
     paths, seconds = [[0.2, 0, 0], [-0.1, 1.5, -5]], np.arange(400) / 2e4
     gains = [10 ** (db / 20) * np.exp(2j * np.pi * bins * 6000 * seconds) for bins, _, db in paths]
@@ -50,7 +79,8 @@ def test_a_taps_file_is_drawn_as_its_paths_are(tmp_path):
     responses = []
     for own in ({"paths": paths, "fading": "none"}, {"taps": str(tmp_path / "taps.npz")}):
         study = Study.load("two-path", {"channel": own, "diversity.tx_antennas": 1})
-        responses.append(next(ChannelDraws(study, 1 + 5 * middles(20), 9, True).parts(1))[0])
+        channel = ChannelDraws(study, 6, as_emulated=True)
+        responses += channel.responses(channel.sample(1), 1 + 5 * middles(20), 9)
     assert abs(responses[0] - responses[1]).max() < 0.03
 
 
@@ -64,6 +94,18 @@ def test_the_ranking_follows_the_channel(report):
     alike = report("plan", "two-path", "--set", "channel.tx_correlation=1", "--target", 0.1)
     assert alike["schemes"][0]["tx_antennas"] == 1
     assert alike["schemes"][0]["required_snr_db"] < alike["required_snr_db"] - 1
+
+
+def test_a_scheme_without_a_figure_is_named_and_not_beaten(tmp_path, capfd, report):
+    np.savez(tmp_path / "one.npz", gains=np.ones((1, 1, 1, 99)), delays_s=0, rate_hz=1e3)
+    flags = ["--set", f"channel.taps={tmp_path / 'one.npz'}", "--set", "diversity.tx_antennas=1"]
+    assert main(["plan", "two-path", *flags]) == 0
+    text = capfd.readouterr().out
+    assert "cdds, cdd, dodd, alamouti-cdds: " in text
+    assert "is best" not in text
+    fast = report("plan", "two-path", "--set", "frame.payload_bits_per_second=4.6e6")
+    assert len(fast["schemes"]) == 4
+    assert "out of this frame's reach" in fast["left_out"]["alamouti-cdds"]
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=LIST",
-        help="one table with a row for each value, as diversity.tx_antennas=1,2,4; repeatable",
+        help="one table with a row for each value, as diversity.tx_antennas=1,2,4; repeatable, "
+        "up to 64 rows",
     )
     parser.add_argument(
         "--out",
@@ -123,8 +124,12 @@ def prediction_rows(plan: dict[str, Any]) -> describe.Rows:
         )
         figures = f"{gain:>+15.1f} dB  {snr:>4.1f} dB  {rate / 1e6:>10.2f}"
         rows.append(("", f"{figures}  {scheme_text(each)}: {steps_text(each['steps'])}"))
-    if plan["schemes"][0]["tx_antennas"] == 1:
-        rows.append(("", "One antenna is best on this channel."))
+    if plan["schemes"][0]["tx_antennas"] == 1 and len(plan["schemes"]) > 1:
+        among = "of these" if plan["left_out"] else "on this channel"
+        rows.append(("", f"One antenna is best {among}."))
+    for reason in dict.fromkeys(plan["left_out"].values()):
+        names = ", ".join(name for name, each in plan["left_out"].items() if each == reason)
+        rows.append(("Left out", f"{names}: {reason}"))
     return rows
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..frames.burst_plan import BurstPlan
-from .channel_draws import GOLDEN, ChannelDraws, outage_shares
+from .channel_draws import GOLDEN, NUMBERS_AT_A_TIME, ChannelDraws, outage_shares
 from .study import Study
 
 DRAWS, TIMES, FREQUENCIES = 2000, 55, 21
@@ -47,17 +47,21 @@ def needed_snrs(settings_json: str, packet_bytes: int) -> tuple[NDArray, NDArray
     nats = math.log(2) * 8 * packet_bytes * plan.packets / plan.symbols
     # Evenly over the burst, and also over a frame, in which the Doppler steps turn.
     times = np.arange(TIMES) * plan.frames // TIMES + np.arange(TIMES) * GOLDEN % 1
-    draws = ChannelDraws(study, times, FREQUENCIES, is_folded=False)
+    channel = ChannelDraws(study, plan.frames, as_emulated=False)
     symbols, rng = (
         plan.symbols if study.burst_frame.is_short else math.inf,
         np.random.default_rng(0),
     )
-    parts = [
-        (carrying_snrs_db(each, nats, rng.standard_normal((len(each), 1)), symbols), energies)
-        for each, energies in draws.parts(DRAWS)
-    ]
-    needed_db, energies = np.hstack(parts)
-    return needed_db, energies, draws.gaussians
+    needed_db, energies = [], []
+    step = max(8 * NUMBERS_AT_A_TIME // channel.size(TIMES, FREQUENCIES), 1)
+    for first in range(0, DRAWS, step):
+        draws = channel.sample(min(step, DRAWS - first))
+        energies.append(draws["energies"])
+        needed_db += [
+            carrying_snrs_db(each, nats, rng.standard_normal((len(each), 1)), symbols)
+            for each in channel.responses(draws, times, FREQUENCIES)
+        ]
+    return np.hstack(needed_db), np.hstack(energies), channel.gaussians
 
 
 def outage_bound(study: Study, settings: dict, packet_bytes: int, snr_share: float) -> float | None:

@@ -1,7 +1,28 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The SNR at which a link of LDPC bursts loses a share of its packets, without running it.
 
-docs/prediction.md derives each step, and tells where it was checked.
+The method is link abstraction by mutual information (MIESM), over Monte Carlo draws of the channel.
+With the steps [k, l] of antenna a, a frame of N symbols meets the time-varying frequency response
+
+    H(t, f) = Σₐ Hₐ(t, f) · exp(j2π (kₐ t / N − lₐ f)).
+
+At an Es/N0 of s, an LMMSE equaliser whose priors have the variance v gives it the SINR
+
+    γ = (1 / mean(1 / (1 + v s |H|²)) − 1) / v,    with the mean over t and f.
+
+v = 1 is one linear pass and v = 0 the matched filter; a turbo receiver lies between them. A word of
+n symbols and R bits a symbol is spread over a burst's frames, and is lost if
+
+    mean(I(γ)) < R + z √(V / n),    with the mean over the frames, and z standard normal.
+
+I is the constellation's BICM capacity and V its dispersion: this is the normal approximation of
+Polyanskiy, Poor and Verdú. Solving for s gives the SNR that each draw needs, and a quantile of
+those is the answer. The code's gap to capacity is added to it, and so is the loss from a Wiener
+estimate of the channel, whose unknowns with the power shares p and the noises σ² leave the error
+
+    e = Σ p σ² / (s p + σ²),    which turns an SNR of s into s (1 − e) / (1 + s e).
+
+docs/prediction.md tells where it was checked.
 """
 
 import math
@@ -16,12 +37,12 @@ from numpy.typing import NDArray
 from ..frames.burst_frame import BurstFrame
 from ..frames.burst_plan import USUAL_PACKET_BYTES, BurstPlan
 from ..scenario.scenario import Scenario
-from .channel_draws import GOLDEN, ChannelDraws, middles, outage_shares
+from .channel_draws import GOLDEN, ChannelDraws, Draws, chosen, middles, outage_shares, power_of
 
 #: A prediction takes about so many numbers, within these counts of draws.
-NUMBERS, LEAST_DRAWS, MOST_DRAWS = 6e6, 50, 8000
-#: Where a draw cannot stand for its multiples, rare fades need so many times more of them.
-STEADY_FACTOR = 2.5
+NUMBERS, LEAST_DRAWS, MOST_DRAWS = 6e6, 24, 4000
+#: The more the bursts' powers vary, the more draws it takes to place a rare fade within 0.1 dB.
+DRAWS_PER_SQUARE_DB = 10_000
 ESTIMATE_DRAWS = 16
 CHECKSUM_BYTES = 4
 
@@ -31,11 +52,11 @@ class Constants:
     """tests/simulation/fit_prediction.py fits them to sweeps of the receiver."""
 
     #: How far the code and the receiver lie from the constellation's capacity.
-    gap_db: float = 0.27
+    gap_db: float = 0.39
     #: The share of the demapper's extrinsic variance that the turbo rounds leave.
-    residual_variance: float = 0.9
+    residual_variance: float = 0.93
     #: The share of the data's energy that serves the channel estimate as a pilot would.
-    pilot_share: float = 0.24
+    pilot_share: float = 0.25
 
 
 class Demapper:
@@ -82,6 +103,8 @@ def header_symbols(frame: BurstFrame, frames: int) -> int:
 
 
 class Prediction:
+    """Of one link. Making it draws the channels, which all its figures then share."""
+
     def __init__(self, study: Scenario, packet_bytes: int = USUAL_PACKET_BYTES) -> None:
         self._frame = frame = study.burst_frame
         self.plan = plan = BurstPlan(frame, packet_bytes)
@@ -94,39 +117,68 @@ class Prediction:
         self._word_symbols = cells / plan.packets
         self.bits = 8 * (packet_bytes + CHECKSUM_BYTES) / self._word_symbols
 
+        self._channel = ChannelDraws(study, plan.frames, as_emulated=True)
         doppler_steps, delay_steps = np.ptp(frame.steps, axis=0)
         bins = 2 * study.channel.largest_doppler_hz / study.bin_hz
-        delays = math.ceil(study.channel.longest_delay_samples / 2 + delay_steps)
-        self._draw_gains(bins, doppler_steps, delays)
+        longest = study.channel.longest_delay_samples / 2
+        delays = math.ceil(longest + delay_steps)
         self._draw_unknowns(math.ceil(bins + doppler_steps) + 1, delays + 8)
+        times, frequencies = self._times(bins, doppler_steps), min(2 * delays + 9, 61)
+        count = self._affordable(times.size, frequencies, LEAST_DRAWS, MOST_DRAWS)
+        draws, self._weights = self._stratified(count, bins * plan.frames, longest)
+        #: |H|²[draw, frame, time and frequency]
+        self._gains = np.concatenate(
+            [
+                power_of(each).sum(axis=1).reshape(len(each), len(times), -1) + np.float32(1e-9)
+                for each in self._channel.responses(draws, times.ravel(), frequencies)
+            ]
+        )
+        if gaussians := self._channel.gaussians:  # only a draw's direction counts then
+            self._gains *= (gaussians / draws["energies"]).astype(np.float32)[:, None, None]
 
-    def _draw_gains(self, bins: float, doppler_steps: int, delays: int) -> None:
-        """|H|² in each frame. Leaving frames out would beat with the Doppler shifts, so only a
-        channel that hardly moves takes fewer."""
+    def _affordable(self, times: int, frequencies: int, least: int, most: float) -> int:
+        return int(
+            np.clip(NUMBERS / self._channel.size(times, frequencies), least, max(most, least))
+        )
+
+    def _times(self, bins: float, doppler_steps: int) -> NDArray:
+        """[frame, time]. Leaving frames out would beat with the Doppler shifts, so only a channel
+        that hardly moves takes fewer."""
         frames = self.plan.frames
         count = frames if bins * frames > 0.5 else 1 + math.ceil(3 * bins * frames)
         each = min(math.ceil(3 * bins + 0.01) + 6 * doppler_steps, 11 if count > 7 else 23)
         within = (np.arange(each) + np.arange(1, count + 1)[:, None] * GOLDEN % 1) / each
-        times = np.floor(middles(count) * frames)[:, None] + within
-        draws = ChannelDraws(self._study, times.ravel(), min(2 * delays + 9, 61), is_folded=True)
-        numbers = NUMBERS if draws.gaussians else STEADY_FACTOR * NUMBERS
-        #: Parts of [draw, frame, time and frequency].
-        self._gains, energies = [], []
-        for response, own in draws.parts(
-            int(np.clip(numbers / draws.size, LEAST_DRAWS, MOST_DRAWS))
-        ):
-            gains = np.sum(response.real**2 + response.imag**2, axis=1) + np.float32(1e-9)
-            self._gains.append(gains.reshape(len(own), count, -1))
-            energies.append(own)
-        self._energies, self._gaussians = np.hstack(energies), draws.gaussians
+        return np.floor(middles(count) * frames)[:, None] + within
+
+    def _stratified(self, count: int, cycles: float, delay_symbols: float) -> tuple[Draws, NDArray]:
+        """About `count` draws, and the share of all bursts for which each stands.
+
+        Rare fades set the SNR, and a draw's power is far cheaper to find than its SNR. So many
+        draws are sorted by power, and one stands for each stratum. The weak ones' are the finest.
+        """
+        channel = self._channel
+        times = self.plan.frames * (np.arange(min(1 + math.ceil(cycles), 7)) * GOLDEN % 1)
+        frequencies = min(1 + math.ceil(delay_symbols), 5)
+
+        def levels_db(draws: Draws) -> NDArray:
+            powers = channel.powers(draws, times, frequencies) + 1e-12
+            return 10 * np.log10(powers / draws["energies"] if channel.gaussians else powers)
+
+        draws = channel.sample(count)
+        wanted = DRAWS_PER_SQUARE_DB * np.var(levels_db(chosen(draws, slice(200))))
+        total = self._affordable(len(times), frequencies, count, wanted)
+        if total < 2 * count:
+            return draws, np.full(count, 1 / count)
+        draws = channel.sample(total)
+        edges = np.unique(np.round(total * np.linspace(0, 1, count + 1) ** 3).astype(int))
+        ranks = (edges[:-1] + edges[1:]) // 2
+        return chosen(draws, np.argsort(levels_db(draws))[ranks]), np.diff(edges) / total
 
     def _draw_unknowns(self, times_per_frame: int, frequencies: int) -> None:
         """The share of a burst's power in each delay shape, and in each delay-Doppler cell."""
-        frames = self.plan.frames
-        draws = ChannelDraws(
-            self._study, middles(frames * times_per_frame) * frames, frequencies, True
-        )
-        response = np.concatenate([each for each, _ in draws.parts(ESTIMATE_DRAWS)])
+        times = middles(self.plan.frames * times_per_frame) * self.plan.frames
+        draws = self._channel.sample(self._affordable(len(times), frequencies, 2, ESTIMATE_DRAWS))
+        response = np.concatenate(list(self._channel.responses(draws, times, frequencies)))
         by_time = response.swapaxes(2, 3).reshape(len(response), -1, response.shape[2])
         shapes = np.linalg.svd(by_time, compute_uv=False) ** 2
         cells = abs(np.fft.fft2(response)).reshape(len(response), -1) ** 2
@@ -145,45 +197,58 @@ class Prediction:
 
     def fading_snrs_db(self, losses: Sequence[float], bits: float, residual: float) -> NDArray:
         """With a known channel and a code that reaches capacity."""
-        rng = np.random.default_rng(0)
-        needed_db = np.hstack([self._needed_db(each, bits, residual, rng) for each in self._gains])
+        demapper, gaussians = self._demapper, self._channel.gaussians
+        white_db = demapper.snr_db(bits)
+        needed_db, slopes = self._needed_db(float(white_db), residual)
         if self._study["channel.snr_reference"] == "total":
             needed_db += 10 * math.log10(self._frame.mean_power)
-        if not self._gaussians:
-            return np.quantile(needed_db, 1 - np.array(losses))
-        grid_db = np.quantile(needed_db, 0.8) + np.sinh(np.linspace(-3, 5, 25)) / 3
-        shares = outage_shares(needed_db, self._energies, self._gaussians, grid_db[:, None])
-        return np.interp(-np.log(losses), -np.log(shares.mean(axis=1) + 1e-300), grid_db)
 
-    def _needed_db(
-        self, gains: NDArray, bits: float, residual: float, rng: np.random.Generator
-    ) -> NDArray:
-        """For each draw: the Es/N0 at which its frames carry a word's bits."""
-        demapper, frame = self._demapper, self._frame
-        white_db = demapper.snr_db(bits)
-        # A word of finite length carries a little more or less than the mean.
+        # Few draws show no tail, so a normal law takes over this share of their variance.
+        smoothed = min(LEAST_DRAWS / len(needed_db), 1) ** 2
+        mean_db = np.average(needed_db, weights=self._weights)
+        variance = np.average((needed_db - mean_db) ** 2, weights=self._weights)
+        shape = (2, max(MOST_DRAWS // len(needed_db), 1), len(needed_db))
+        kernel, z = np.random.default_rng(0).standard_normal(shape)
+        needed_db = mean_db + math.sqrt(1 - smoothed) * (needed_db - mean_db)
+        needed_db = needed_db + math.sqrt(smoothed * variance) * kernel
         spread = math.sqrt(demapper.at(white_db, demapper.dispersions) / self._word_symbols)
-        wanted_db = demapper.snr_db(bits + spread * rng.normal(size=len(gains)))
+        needed_db += (demapper.snr_db(bits + spread * z) - white_db) / slopes
+
+        order = np.argsort(-needed_db, axis=None)
+        needed_db, weights = (
+            needed_db.ravel()[order],
+            np.tile(self._weights, len(z))[order] / len(z),
+        )
+        grid_db, shares = needed_db, np.cumsum(weights) - weights / 2
+        if gaussians:
+            grid_db = np.interp(0.2, shares, needed_db) + np.sinh(np.linspace(5, -3, 25)) / 3
+            shares = outage_shares(needed_db, gaussians, gaussians, grid_db[:, None]) @ weights
+        return np.interp(np.log(losses), np.log(shares + 1e-300), grid_db)
+
+    def _needed_db(self, white_db: float, residual: float) -> tuple[NDArray, NDArray]:
+        """For each draw: the Es/N0 at which its frames carry as much as white noise lets them at
+        `white_db`, and the dB that they gain there with each further dB."""
+        demapper, frame, gains = self._demapper, self._frame, self._gains
         variance = (
             residual * demapper.at(white_db, demapper.variances) * frame.data_symbols / frame.size
         )
 
         def miss_db(snrs_db: NDArray) -> NDArray:
-            # LMMSE in a turbo loop: a variance of 1 is one pass, and 0 the matched filter.
             seen = gains * (variance * 10 ** (snrs_db / 10)).astype(np.float32)[:, None, None]
             seen += 1
             sinrs = (1 / np.reciprocal(seen, out=seen).mean(axis=2) - 1) / variance
             carried = demapper.at(10 * np.log10(sinrs + 1e-9), demapper.bits).mean(axis=1)
-            return demapper.snr_db(carried) - wanted_db
+            return demapper.snr_db(carried) - white_db
 
-        snrs_db, slopes = wanted_db - 10 * np.log10(gains.mean(axis=(1, 2))), np.ones(len(gains))
+        snrs_db, slopes = white_db - 10 * np.log10(gains.mean(axis=(1, 2))), np.ones(len(gains))
         miss = miss_db(snrs_db)
         for _ in range(2):  # the secant method
             step, before = miss / slopes, miss
             snrs_db = snrs_db - step
             miss = miss_db(snrs_db)
-            slopes = np.clip((before - miss) / (step + 1e-9), 0.2, 1)
-        return snrs_db - miss / slopes
+            secants = np.clip((before - miss) / (step + 1e-9), 0.2, 1)
+            slopes = np.where(abs(step) > 0.01, secants, slopes)
+        return snrs_db - miss / slopes, slopes
 
     def losses_db(self, bits: float, constants: Constants) -> float:
         """The code's gap, and Wiener's error of the channel estimate, which takes from the signal

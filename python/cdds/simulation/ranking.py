@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What each scheme buys on a scenario's channel, where the prediction is known to hold."""
 
-import contextlib
 import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ..errors import SettingError
+from ..frames.burst_plan import USUAL_PACKET_BYTES, BurstPlan
 from ..scenario.idle import FAULT_KEYS
 from ..scenario.scenario import Scenario
 from ..settings.table import ALAMOUTI_CDDS, CODE_FORMATS, SETTINGS, SHIFT_SCHEMES
@@ -64,17 +64,26 @@ def unchecked(study: Scenario, target: float) -> Iterator[str]:
         yield f"a loss of {target:g}"
 
 
-def rivals(study: Scenario) -> Iterator[Scenario]:
-    """Each scheme that fits, with the scenario's antennas or else two. Its own keeps its steps."""
+def rivals(study: Scenario) -> Iterator[tuple[str, Scenario | SettingError]]:
+    """Each scheme, with the scenario's antennas or else two, or why it does not fit. The
+    scenario's own scheme keeps its steps."""
     antennas = max(study.frame.tx_antennas, 2)
     for scheme in (*SHIFT_SCHEMES, ALAMOUTI_CDDS):
         count = antennas - antennas % 2 * (scheme == ALAMOUTI_CDDS)
         changes = {"diversity.scheme": scheme, "diversity.tx_antennas": count}
         tries = [changes] * (scheme == study["diversity.scheme"])
         for each in [*tries, {**changes, "diversity.steps": "auto"}]:
-            with contextlib.suppress(SettingError):
-                yield study.replace(each)
+            try:
+                rival = study.replace(each)
+                BurstPlan(
+                    rival.burst_frame, USUAL_PACKET_BYTES
+                )  # it may not carry a rate that is set
+                yield scheme, rival
                 break
+            except SettingError as error:
+                refusal = error
+        else:
+            yield scheme, refusal
 
 
 class Ranking:
@@ -114,12 +123,17 @@ class Ranking:
             **self._figures[frame],
         }
 
-    def rows(self) -> list[dict[str, Any]]:
-        """The best first."""
-        rows = [
-            row for row in map(self.row, rivals(self._study)) if is_checked(row["required_snr_db"])
-        ]
-        return sorted([self.row(self._single), *rows], key=lambda row: -row["gain_db"])
+    def fields(self) -> dict[str, Any]:
+        """The schemes, the best first; and why any other has no figure."""
+        rows, left_out = [self.row(self._single)], {}
+        for scheme, rival in rivals(self._study):
+            if isinstance(rival, SettingError):
+                left_out[scheme] = str(rival)
+            elif is_checked(snr_db := (row := self.row(rival))["required_snr_db"]):
+                rows.append(row)
+            else:
+                left_out[scheme] = f"The prediction was not checked near {snr_db:.0f} dB."
+        return {"schemes": sorted(rows, key=lambda row: -row["gain_db"]), "left_out": left_out}
 
 
 def is_checked(snr_db: float) -> bool:
@@ -131,17 +145,18 @@ def predicted(
 ) -> dict[str, Any]:
     """A plan's fields. `overrides` are repeated in the sweep that is named in a figure's place."""
     target = USUAL_TARGET if target is None else error_rate("--target", target)
-    fields: dict[str, Any] = {"target": target, "required_snr_db": None, "schemes": []}
+    fields: dict[str, Any] = {
+        "target": target,
+        "required_snr_db": None,
+        "schemes": [],
+        "left_out": {},
+    }
     if not (reason := next(unchecked(study, target), None)):
         try:
             ranking = Ranking(study, target)
             if is_checked(snr_db := ranking.row(study)["required_snr_db"]):
-                schemes = ranking.rows() if ranks else []
-                return fields | {
-                    "required_snr_db": snr_db,
-                    "schemes": schemes,
-                    "not_predicted": None,
-                }
+                fields |= ranking.fields() if ranks else {}
+                return fields | {"required_snr_db": snr_db, "not_predicted": None}
             reason = f"an SNR of about {snr_db:.0f} dB"
         except SettingError as error:
             reason = f"this link ({error})"
