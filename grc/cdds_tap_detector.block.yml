@@ -21,7 +21,7 @@ parameters:
 - id: max_iterations
   label: Max iterations
   dtype: int
-  default: '6'
+  default: '9'
   hide: part
 - id: damping
   label: Damping

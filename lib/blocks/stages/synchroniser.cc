@@ -95,7 +95,8 @@ public:
             samples >= d_reported_samples + 2 * d_frame.symbol_rate_hz * report_period_seconds) {
             d_reported_samples = samples;
             if (!d_last_burst) // the later stages' hints are not this block's to give
-                d_log.update(*d_logger, { d_finder.counts(), {} }, is_done);
+                d_log.update(*d_logger, { d_finder.counts(d_finder.input().statistics()), {} },
+                             is_done);
             message_port_pub(d_report_port, figures_to_pmt(current_counts()));
         }
         return is_done ? WORK_DONE : made;
@@ -152,7 +153,7 @@ private:
 
     figures current_counts() const
     {
-        const dsp::search_counts search = d_finder.counts();
+        const dsp::search_counts search = d_finder.counts(d_finder.input().statistics());
         figures counts = figures_of(dsp::fields_of(search));
         counts.insert({ { "energy", search.input.energy / double(d_antennas) },
                         { "frames", double(d_frames) },

@@ -17,12 +17,12 @@ constexpr float preamble_noise_factor = 2;
 constexpr float preamble_fit_error = 3e-6f;
 /// The basis estimator's error is partly the same in every frame, and would never average out. So
 /// each round takes it for this much larger.
-constexpr float clean_look_fading = 3;
+constexpr float clean_look_fading = 2;
 /// What a frame leaves unexplained varies by 1/√N, and by more with the estimate's own error.
 constexpr float least_noise_rise = 1.25f;
 /// An excess is new noise, or wrong decisions that were taken for certain, and nothing tells the
 /// two apart. The linear step charges the rest to the symbols.
-constexpr float noise_share_of_excess = 0.5f;
+constexpr float noise_share_of_excess = 0.15f;
 
 /// How much a correlation with the pilot overstates the worst shape of taps. It is 1 for an
 /// impulse, and more for OTFS's spread pilot, whose echoes overlap.
@@ -169,8 +169,11 @@ void burst_estimator::look_again(std::size_t frame, std::size_t rx, const float*
     const float expected = 1 + unknown + own.error_power * d_frame_power;
     clean_look& kept = d_clean_looks[(frame + 1) * d_antennas + rx];
     kept.unexplained_power = left - unknown;
+    // The mean with the last round's keeps the noise and the symbols' variance from swinging in
+    // turn.
+    const float excess = left > least_noise_rise * expected ? left - expected : 0;
     const float noise = kept.frame_noise_power =
-        1 + (left > least_noise_rise * expected ? noise_share_of_excess * (left - expected) : 0);
+        (kept.frame_noise_power + 1 + noise_share_of_excess * excess) / 2;
     const float pilot_share = correlate(own, rx, beliefs.sent, d_channel.error,
                                         std::max(left - noise, 0.f) / d_data_share, noise);
     // A longer step would overshoot, and the rounds would diverge.

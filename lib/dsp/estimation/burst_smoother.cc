@@ -138,9 +138,11 @@ std::size_t burst_smoother::find_shapes(std::size_t count, float noise)
     const auto keep = [&](float share) {
         const auto order = d_order.begin(), end = order + std::ptrdiff_t(shapes);
         std::iota(order, end, 0);
-        std::stable_sort(order, end, [&](auto a, auto b) { return d_strengths[a] > d_strengths[b]; });
+        std::stable_sort(order, end,
+                         [&](auto a, auto b) { return d_strengths[a] > d_strengths[b]; });
         const float least = std::max(least_of_edge * edge, least_strength * d_strengths[*order]);
-        while (share > 0 && shapes > 1 && !(d_strengths[d_order[shapes - 1]] > shift + share * least))
+        while (share > 0 && shapes > 1 &&
+               !(d_strengths[d_order[shapes - 1]] > shift + share * least))
             --shapes;
         for (std::size_t i = 0; i < shapes; ++i)
             std::copy_n(d_next_shapes[d_order[i]], d_taps, d_shapes[i]);
@@ -157,7 +159,8 @@ std::size_t burst_smoother::find_shapes(std::size_t count, float noise)
     keep(0);
     multiply();
     for (std::size_t i = 0; i < shapes; ++i)
-        d_strengths[i] = std::inner_product(d_shapes[i], d_shapes[i] + d_taps, d_next_shapes[i], 0.f);
+        d_strengths[i] =
+            std::inner_product(d_shapes[i], d_shapes[i] + d_taps, d_next_shapes[i], 0.f);
     std::swap(d_shapes, d_next_shapes);
     keep(1);
     return shapes;
@@ -180,44 +183,46 @@ void burst_smoother::smooth_window(channel_look* looks, std::size_t frames)
                           table.turns.data(),
                           d_basis_powers.data() };
     d_gains.reset(shapes, columns);
-    d_products.multiply(d_shapes.view(), d_coefficients.view(), shapes, d_taps, columns, d_gains.view());
+    d_products.multiply(d_shapes.view(), d_coefficients.view(), shapes, d_taps, columns,
+                        d_gains.view());
     for (std::size_t look = 0; look < count; ++look)
         looks[look].error_power = 0;
 
-    for (std::size_t first = 0; first < tracks; first += lanes) {
-        const auto for_each_track = [&](auto visit) {
-            for (std::size_t lane = 0; lane < std::min(lanes, tracks - first); ++lane)
-                for (std::size_t frame = 0; frame < frames; ++frame) {
-                    const std::size_t shape = (first + lane) / d_antennas;
-                    const std::size_t look = frame * d_antennas + (first + lane) % d_antennas;
-                    visit(looks[look], d_shapes[shape], d_gains[shape] + look * width,
-                          &d_tracks[frame * width * lanes + lane],
-                          d_noise_powers[frame * lanes + lane]);
-                }
-        };
-        d_tracks.assign(frames * width * lanes, 0);
-        d_noise_powers.assign(frames * lanes, 1);
-        for_each_track([&](channel_look& look, const float* shape, const float* gains, float* track,
-                           float& noise_power) {
-            for (std::size_t i = 0; i < width; ++i)
-                track[i * lanes] = gains[i];
-            noise_power = 0;
-            for (std::size_t tap = 0; tap < d_taps; ++tap)
-                noise_power += shape[tap] * shape[tap] * look.tap_noise[tap];
-        });
-        d_kernels.smooth(grid, frames, d_tracks.data(), d_noise_powers.data(), d_scratch);
-        for_each_track([&](channel_look& look, const float*, float* gains, const float* track,
-                           float error_power) {
+    const auto for_each_track = [&](auto visit) {
+        for (std::size_t track = 0; track < tracks; ++track)
+            for (std::size_t frame = 0; frame < frames; ++frame) {
+                const std::size_t shape = track / d_antennas, lane = track % lanes,
+                                  look = frame * d_antennas + track % d_antennas,
+                                  row = track / lanes * frames + frame;
+                visit(looks[look], d_shapes[shape], d_gains[shape] + look * width,
+                      &d_tracks[row * width * lanes + lane], d_noise_powers[row * lanes + lane]);
+            }
+    };
+    const std::size_t groups = round_up(tracks, lanes) / lanes;
+    d_tracks.assign(groups * frames * width * lanes, 0);
+    d_noise_powers.assign(groups * frames * lanes, 1);
+    for_each_track([&](channel_look& look, const float* shape, const float* gains, float* track,
+                       float& noise_power) {
+        for (std::size_t i = 0; i < width; ++i)
+            track[i * lanes] = gains[i];
+        noise_power = 0;
+        for (std::size_t tap = 0; tap < d_taps; ++tap)
+            noise_power += shape[tap] * shape[tap] * look.tap_noise[tap];
+    });
+    d_kernels.smooth(grid, frames, groups, d_tracks.data(), d_noise_powers.data(), d_scratch);
+    for_each_track(
+        [&](channel_look& look, const float*, float* gains, const float* track, float error_power) {
             for (std::size_t i = 0; i < width; ++i)
                 gains[i] = track[i * lanes];
             look.error_power += error_power;
         });
-    }
 
-    d_products.multiply(d_shapes.view().transposed(), d_gains.view(), d_taps, shapes, columns, d_coefficients.view());
+    d_products.multiply(d_shapes.view().transposed(), d_gains.view(), d_taps, shapes, columns,
+                        d_coefficients.view());
     for (std::size_t look = 0; look < count; ++look)
         for (std::size_t tap = 0; tap < d_taps; ++tap)
-            std::copy_n(d_coefficients[tap] + look * width, width, parts(&looks[look].smooth[tap * d_stride]));
+            std::copy_n(d_coefficients[tap] + look * width, width,
+                        parts(&looks[look].smooth[tap * d_stride]));
 }
 
 } // namespace gr::cdds::dsp

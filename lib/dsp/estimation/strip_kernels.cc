@@ -264,6 +264,8 @@ HWY_INLINE void sum_lines(const strip_shape& shape, const float* signal, const f
             sums[u] = moments[u] = zeros();
         for (index row = (line + 1) * run; row-- > line * run;) {
             const complexes value = get(error, row);
+            // GCC would keep the signal's rows for the next step, in registers that the sums need.
+            asm("" : "+r"(signal));
             for (index u = 0; u < Taps; ++u) {
                 moments[u] = plus(moments[u], sums[u]);
                 sums[u] = conj_times_plus(get(signal, row - u), value, sums[u]);
@@ -549,7 +551,9 @@ float denoise_with_ratios(const float* seen, const float* mask, const float* rat
 
 strip_kernels strip_table()
 {
-    return { lanes, load, store, fill_halo, expand, apply, add_adjoint, correlate, add_spectrum, invert, equalise, dot, combine, denoise_frame, denoise_with_ratios };
+    return { lanes,    load,        store,     fill_halo,     expand,
+             apply,    add_adjoint, correlate, add_spectrum,  invert,
+             equalise, dot,         combine,   denoise_frame, denoise_with_ratios };
 }
 
 } // namespace gr::cdds::dsp::HWY_NAMESPACE

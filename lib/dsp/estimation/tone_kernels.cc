@@ -11,7 +11,7 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::cdds::dsp::HWY_NAMESPACE {
 namespace {
 
-constexpr unsigned solver_steps = 5;
+constexpr unsigned solver_steps = 4;
 /// A tone counts if it exceeds the noise by so many standard deviations.
 constexpr float tone_threshold = 2;
 /// No frame weighs more than so many of the others, or the solver would need many more steps.
@@ -27,16 +27,24 @@ HWY_INLINE floats dot(complexes a, complexes b) { return MulAdd(a.re, b.re, a.im
 /// gradients solve (AᴴWA + 1/prior)·x = AᴴW·y for the tones' amplitudes x.
 class tone_fit {
 public:
-    tone_fit(const tone_grid& grid, std::size_t frames, const complexes* seen,
-             aligned_vector<float>& scratch)
+    /// In floats.
+    static std::size_t scratch_size(const tone_grid& grid, std::size_t frames)
+    {
+        return 2 * lanes *
+               ((grid.period + 2 * (frames | 1)) * grid.functions + 4 * grid.count + frames + 1);
+    }
+
+    /// All that it holds lies in `scratch`, so another with the same arguments goes on with its
+    /// work.
+    tone_fit(const tone_grid& grid, std::size_t frames, const complexes* seen, float* scratch)
         : d_grid(grid),
           d_frames(frames),
           d_seen(seen)
     {
         const std::size_t count = grid.count;
-        const std::size_t rows = (frames | 1) * grid.functions; // as many before the middle as after
-        scratch.resize(2 * lanes * (grid.period * grid.functions + 2 * rows + 4 * count + frames));
-        d_fit = reinterpret_cast<complexes*>(scratch.data());
+        const std::size_t rows =
+            (frames | 1) * grid.functions; // as many before the middle as after
+        d_fit = reinterpret_cast<complexes*>(scratch);
         d_change = d_fit + rows;
         d_folded = d_change + rows;
         d_residual = d_folded + grid.period * grid.functions;
@@ -45,10 +53,13 @@ public:
         d_loading = reinterpret_cast<floats*>(d_product + count);
         d_gain = d_loading + count;
         d_weights = d_gain + count;
+        d_total_weight = d_weights + frames;
+        d_power = d_total_weight + 1;
     }
 
-    /// Returns the tracks as the tones give them, and sets the power of their error.
-    const complexes* run(const floats* noise_powers, floats& error)
+    /// The tracks share one spectrum, on which each votes by its SNR. This adds to that, and to the
+    /// mean and the variance that noise alone would give it.
+    void vote(const floats* noise_powers, float* spectrum, float& mean, float& variance)
     {
         floats total = Zero(df), others = Zero(df);
         for (std::size_t f = 0; f < d_frames; ++f)
@@ -57,13 +68,38 @@ public:
         d_weights[0] = Min(d_weights[0], others); // the preamble, if any
         for (std::size_t f = 0; f < d_frames; ++f)
             total = total + d_weights[f];
+        *d_total_weight = total;
+        *d_power = track_power(noise_powers);
 
         analyse(d_seen, d_residual);
-        learn_priors(total, track_power(noise_powers));
-        const floats crowding = total * all(float(d_grid.period) / float(d_frames));
+        const std::size_t count = d_grid.count;
+        const floats snr = *d_power * total * all(float(d_grid.period) / float(d_frames * count));
+        // Idle lanes hold zeros, and have no vote.
+        floats heard = Zero(df);
+        for (std::size_t f = 0; f < d_frames; ++f)
+            heard = heard + power_of(d_seen[f * d_grid.functions]);
+        const floats vote = IfThenElseZero(heard > Zero(df), snr / (all(1.f) + snr)),
+                     weight = vote / total;
+        mean += sum_of(vote);
+        variance += sum_of(vote * vote);
+        for (std::size_t j = 0; j < count; ++j) {
+            const floats near = power_of(d_residual[j ? j - 1 : 0]) +
+                                power_of(d_residual[std::min(j + 1, count - 1)]);
+            spectrum[j] +=
+                sum_of(weight * MulAdd(near, all(0.25f), power_of(d_residual[j]) * all(0.5f)));
+        }
+    }
+
+    /// Takes each tone's share of a track's power. Returns the tracks as the tones give them, and
+    /// sets the power of their error.
+    const complexes* run(const float* shares, floats& error)
+    {
+        const floats overlap = *d_total_weight * all(float(d_grid.period) / float(d_frames));
         error = Zero(df);
-        for (std::size_t j = 0; j < d_grid.count; ++j)
-            error = error + (d_gain[j] = all(1.f) / (d_loading[j] + crowding));
+        for (std::size_t j = 0; j < d_grid.count; ++j) {
+            d_loading[j] = all(1.f) / Max(*d_power * all(shares[j]), all(1e-20f));
+            error = error + (d_gain[j] = all(1.f) / (d_loading[j] + overlap));
+        }
         solve();
         return d_fit;
     }
@@ -80,28 +116,6 @@ private:
                 expected = MulAdd(weight, share, expected);
             }
         return Max(excess - noise, noise * all(least_share)) / expected;
-    }
-
-    /// The tracks share one spectrum, on which each votes by its SNR.
-    void learn_priors(floats total, floats power)
-    {
-        const std::size_t count = d_grid.count;
-        const float spacing = float(d_grid.period) / float(d_frames);
-        const floats snr = power * total * all(spacing / float(count));
-        const floats vote = snr / (all(1.f) + snr);
-        const float floor = sum_of(vote) + tone_threshold * std::sqrt(sum_of(vote * vote));
-        float sum = 0;
-        for (std::size_t j = 0; j < count; ++j) {
-            const floats near = power_of(d_residual[j ? j - 1 : 0]) +
-                                power_of(d_residual[std::min(j + 1, count - 1)]);
-            const floats own =
-                MulAdd(near, all(0.25f), power_of(d_residual[j]) * all(0.5f)) / total;
-            const float shared = std::max(sum_of(vote * own) - floor, 0.f) + least_share * floor;
-            d_loading[j] = all(shared);
-            sum += shared;
-        }
-        for (std::size_t j = 0; j < count; ++j)
-            d_loading[j] = all(sum) / Max(power * d_loading[j], all(1e-20f));
     }
 
     /// Only what the tones add up to is wanted, so the steps are summed in d_fit.
@@ -153,7 +167,8 @@ private:
             sum = zeros();
         for (std::size_t k = 0; k < terms; ++k)
             for (std::size_t u = 0; u < Count; ++u)
-                sums[u] = times_plus(in[k * in_step], all(factors[u * row_step + k * term_step]), sums[u]);
+                sums[u] = times_plus(in[k * in_step], all(factors[u * row_step + k * term_step]),
+                                     sums[u]);
         for (std::size_t u = 0; u < Count; ++u)
             out[u * out_step] = sums[u];
     }
@@ -168,20 +183,31 @@ private:
         for (std::size_t first = 0; first < period; ++first) {
             const std::size_t shared = (d_grid.count + period - 1 - first) / period;
             const sample* factors = d_grid.coefficients + first * functions;
-            complexes* row = d_folded + wrap(std::int64_t(first + period / 2 - d_grid.count / 2), period) * functions;
+            complexes* row =
+                d_folded +
+                wrap(std::int64_t(first + period / 2 - d_grid.count / 2), period) * functions;
             const auto some = [&](auto count, std::size_t i) HWY_ATTR {
                 if constexpr (IsBack)
-                    multiply<count()>(row, 1, functions, factors + i * apart, apart, 1, tones + first + i * period, period);
+                    multiply<count()>(row, 1, functions, factors + i * apart, apart, 1,
+                                      tones + first + i * period, period);
                 else
-                    multiply<count()>(tones + first, period, shared, factors + i, 1, apart, row + i, 1);
+                    multiply<count()>(tones + first, period, shared, factors + i, 1, apart, row + i,
+                                      1);
             };
             std::size_t i = 0;
             for (const std::size_t end = IsBack ? shared : functions; i < end; i += 4)
                 switch (end - i) {
-                case 1: some(std::integral_constant<std::size_t, 1>(), i); break;
-                case 2: some(std::integral_constant<std::size_t, 2>(), i); break;
-                case 3: some(std::integral_constant<std::size_t, 3>(), i); break;
-                default: some(std::integral_constant<std::size_t, 4>(), i);
+                case 1:
+                    some(std::integral_constant<std::size_t, 1>(), i);
+                    break;
+                case 2:
+                    some(std::integral_constant<std::size_t, 2>(), i);
+                    break;
+                case 3:
+                    some(std::integral_constant<std::size_t, 3>(), i);
+                    break;
+                default:
+                    some(std::integral_constant<std::size_t, 4>(), i);
                 }
         }
     }
@@ -197,7 +223,8 @@ private:
         out += out_half * functions;
         for (std::ptrdiff_t q = 0; q < functions; ++q, ++in, ++out) {
             complexes total = *in;
-            for (std::ptrdiff_t at = functions; at <= std::ptrdiff_t(in_half) * functions; at += functions) {
+            for (std::ptrdiff_t at = functions; at <= std::ptrdiff_t(in_half) * functions;
+                 at += functions) {
                 in[-at] = minus(std::exchange(in[at], plus(in[at], in[-at])), in[-at]);
                 total = plus(total, in[at]);
             }
@@ -207,7 +234,8 @@ private:
                 for (std::size_t u = 0; u < group; ++u)
                     even[u] = *in, odd[u] = zeros();
                 for (std::size_t k = 1; k <= in_half; ++k) {
-                    const complexes sum = in[std::ptrdiff_t(k) * functions], difference = in[-std::ptrdiff_t(k) * functions];
+                    const complexes sum = in[std::ptrdiff_t(k) * functions],
+                                    difference = in[-std::ptrdiff_t(k) * functions];
                     const sample* turns = d_grid.turns + k * d_grid.period + first;
                     for (std::size_t u = 0; u < group; ++u) {
                         even[u] = scaled_plus(sum, all(turns[u].real()), even[u]);
@@ -216,7 +244,8 @@ private:
                 }
 #pragma GCC unroll 4
                 for (std::size_t u = 0; u < group; ++u)
-                    if (const auto at = std::ptrdiff_t(first + u) * functions; first + u <= out_half) {
+                    if (const auto at = std::ptrdiff_t(first + u) * functions;
+                        first + u <= out_half) {
                         out[at] = { even[u].re - odd[u].im, even[u].im + odd[u].re };
                         out[-at] = { even[u].re + odd[u].im, even[u].im - odd[u].re };
                     }
@@ -238,7 +267,9 @@ private:
         // Conjugating both ends leaves the factors as they are stored.
         for (std::size_t f = 0; f < (d_frames | 1); ++f)
             for (std::size_t i = f * functions; i < (f + 1) * functions; ++i)
-                d_change[i] = f < d_frames ? scaled({ frames[i].re, Neg(frames[i].im) }, d_weights[f]) : zeros();
+                d_change[i] = f < d_frames
+                                  ? scaled({ frames[i].re, Neg(frames[i].im) }, d_weights[f])
+                                  : zeros();
         transform(d_change, d_frames / 2, d_folded, d_grid.period / 2);
         fold<true>(tones);
         for (std::size_t j = 0; j < d_grid.count; ++j)
@@ -249,19 +280,14 @@ private:
     const std::size_t d_frames;
     const complexes* d_seen;
     complexes *d_fit, *d_change, *d_folded, *d_residual, *d_direction, *d_product;
-    floats *d_loading, *d_gain, *d_weights;
+    floats *d_loading, *d_gain, *d_weights, *d_total_weight, *d_power;
 };
 
 /// Steady tones miss what phase noise, a drifting clock or a step of the gain do. Where more is
 /// left over than the noise explains, each frame gets its Wiener share of that back.
-void smooth(const tone_grid& grid, std::size_t frames, float* values, float* powers,
-            aligned_vector<float>& scratch)
+void restore(const tone_grid& grid, std::size_t frames, const complexes* fit, floats tones_error,
+             complexes* tracks, floats* noise_powers)
 {
-    complexes* const tracks = reinterpret_cast<complexes*>(values);
-    floats* const noise_powers = reinterpret_cast<floats*>(powers);
-    floats tones_error;
-    const complexes* fit = tone_fit(grid, frames, tracks, scratch).run(noise_powers, tones_error);
-
     const std::size_t functions = grid.functions;
     float squares = 0;
     for (std::size_t q = 0; q < functions; ++q)
@@ -290,6 +316,32 @@ void smooth(const tone_grid& grid, std::size_t frames, float* values, float* pow
             tracks[i] = scaled_plus(minus(tracks[i], fit[i]), share, fit[i]);
             noise_powers[f] = MulAdd(share, noise, noise_powers[f]);
         }
+    }
+}
+
+void smooth(const tone_grid& grid, std::size_t frames, std::size_t groups, float* values,
+            float* powers, aligned_vector<float>& scratch)
+{
+    const std::size_t size = tone_fit::scratch_size(grid, frames), rows = frames * grid.functions;
+    scratch.resize(groups * size + grid.count);
+    complexes* const tracks = reinterpret_cast<complexes*>(values);
+    floats* const noise_powers = reinterpret_cast<floats*>(powers);
+    const auto fit_of = [&](std::size_t group) HWY_ATTR {
+        return tone_fit(grid, frames, tracks + group * rows, &scratch[group * size]);
+    };
+    float *const shares = &scratch[groups * size], mean = 0, variance = 0, sum = 0;
+    std::fill_n(shares, grid.count, 0.f);
+    for (std::size_t group = 0; group < groups; ++group)
+        fit_of(group).vote(noise_powers + group * frames, shares, mean, variance);
+    const float floor = mean + tone_threshold * std::sqrt(variance);
+    for (std::size_t j = 0; j < grid.count; ++j)
+        sum += shares[j] = std::max(shares[j] - floor, 0.f) + least_share * floor;
+    for (std::size_t j = 0; j < grid.count; ++j)
+        shares[j] /= sum;
+    for (std::size_t group = 0; group < groups; ++group) {
+        floats error;
+        const complexes* fit = fit_of(group).run(shares, error);
+        restore(grid, frames, fit, error, tracks + group * rows, noise_powers + group * frames);
     }
 }
 

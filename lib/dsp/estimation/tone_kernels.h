@@ -21,11 +21,12 @@ struct tone_grid {
 struct tone_kernels {
     std::size_t lanes;
 
-    /// Takes the noise out of `tracks`, [frame][function], each a vector of real parts and then one
-    /// of imaginary parts. `noise_powers` is a vector for each frame, and becomes the power of the
-    /// error that is left, summed over the functions. `scratch` grows as needed.
-    void (*smooth)(const tone_grid& grid, std::size_t frames, float* tracks, float* noise_powers,
-                   aligned_vector<float>& scratch);
+    /// Takes the noise out of `tracks`, [group][frame][function], each a vector of real parts and
+    /// then one of imaginary parts. `noise_powers` is a vector for each group and frame, and
+    /// becomes the power of the error that is left, summed over the functions. `scratch` grows as
+    /// needed.
+    void (*smooth)(const tone_grid& grid, std::size_t frames, std::size_t groups, float* tracks,
+                   float* noise_powers, aligned_vector<float>& scratch);
 };
 
 tone_kernels best_tone_kernels();

@@ -15,6 +15,9 @@ constexpr std::size_t header_frames = 4;
 /// Rounds end when so much of a symbol is in doubt, and a round changes that by so small a share.
 /// Four times the share loses a tenth more packets of 16-QAM.
 constexpr float hopeless_variance = 0.1f, least_progress = 0.005f;
+/// A dense constellation's first decisions are far surer than they are right. Taken whole, they
+/// made a third more noise-free links lose packets.
+constexpr float first_dense_damping = 0.8f;
 /// Two rounds with the decoded symbols give a channel whose error hides under the noise.
 constexpr unsigned measuring_rounds = 3;
 constexpr std::size_t measured_frames = 4;
@@ -164,6 +167,8 @@ burst_result burst_decoder::close()
         d_frames = std::min(d_heard_frames, d_outline.frames);
         const bool is_done = decode_quickly() || run_rounds();
         d_result.frames = d_frames;
+        if (!is_done)
+            d_result.carrier_error = d_detector->carrier_error(d_frames);
         if (d_keeps_raw_decisions)
             d_result.raw_decisions = d_decisions;
         if (d_result.details)
@@ -209,7 +214,8 @@ bool burst_decoder::run_rounds()
             return is_done;
         if (round == d_rounds)
             break;
-        const float before = std::exchange(variance, feed_back(round > 1 ? d_damping : 1));
+        const float damping = round > 1 ? d_damping : is_sturdy() ? 1 : first_dense_damping;
+        const float before = std::exchange(variance, feed_back(damping));
         if (variance > hopeless_variance && std::abs(variance - before) < least_progress * variance)
             return false;
     }

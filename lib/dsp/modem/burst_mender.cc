@@ -11,11 +11,6 @@ constexpr float pulse_ratio = 2.5f;
 constexpr float least_rise = 1.4f;
 constexpr double ample_snr = 4;
 constexpr float hit_rise = 4;
-/// Above 33 dB a burst fails by the limits of the tap model, and not by the noise.
-constexpr double least_moving_snr = 2000;
-/// In samples and Doppler bins, the last first. Another timing follows a drifting clock, and moves
-/// the nulls at the band's edge. Another carrier takes in paths that the preamble met in a fade.
-constexpr std::pair<int, double> moves[] = { { 0, 1 }, { 0, -1 }, { -1, 0 }, { 1, 0 } };
 
 /// From places in a profile without prefixes, which starts with the preamble's steady power.
 void to_places_in_burst(std::vector<level_change>& changes, std::size_t size,
@@ -123,13 +118,9 @@ void burst_mender::plan(std::size_t frames, const frame_reader& read)
             without_one.push_back({ std::move(others) });
     }
     d_planned.clear();
-    // Without any header it is another frame's burst.
-    if (d_best.headers_good && !is_hit && d_burst->total_snr() > least_moving_snr)
-        for (const auto& [samples, bins] : moves) {
-            attempt& again = d_planned.emplace_back(attempt{ *d_burst, {}, true });
-            again.burst.preamble.position += samples;
-            again.burst.preamble.cycles_per_symbol += bins / double(d_size);
-        }
+    if (d_best.headers_good && !is_hit && d_best.carrier_error != 0)
+        d_planned.emplace_back(attempt{ *d_burst, {}, true }).burst.preamble.cycles_per_symbol +=
+            d_best.carrier_error;
     if (is_hit && d_best.headers_good) {
         // The channel step follows a long gap as a fade, if that is not charged as noise.
         for (auto& changes : d_planned.emplace_back(blanked).repairs)

@@ -18,11 +18,10 @@ constexpr std::uint64_t measuring_period = 64;
 std::size_t ring_symbols(const burst_layout& frame, std::size_t workers, bool is_live)
 {
     const std::size_t burst = frame.burst_symbols(frame.max_frames + 4);
-    in_range("receiver.workers", workers, 1, 64);
     // A burst that is found inside the longest one may have to wait for all of that.
     const std::size_t longest = frame.burst_symbols(max_burst_frames(frame) + 4);
     return std::max(
-        std::max((2 * workers + 1) * burst, longest) + 8192,
+        std::max(4 * (workers + 1) * burst, longest) + front_end::batch,
         is_live ? std::size_t(std::clamp(live_seconds * frame.symbol_rate_hz, 0x1p20, 0x1p22)) : 0);
 }
 
@@ -36,18 +35,19 @@ burst_receiver::burst_receiver(const burst_layout& frame, const decoder_settings
       d_batch_frames(std::min<std::size_t>(frame.max_frames, 8)),
       d_on_result(std::move(on_result)),
       d_finder(make_finder(frame, d_antennas)),
-      d_ring(d_antennas, ring_symbols(frame, settings.detector.workers, settings.detector.is_live)),
-      d_workers(settings.detector.workers),
+      d_workers(in_range("receiver.workers", settings.detector.workers, 1, 64)),
       d_tuning{ settings.detector.max_iterations, settings.detector.damping, settings.threshold },
       d_is_live(settings.detector.is_live),
-      d_search_counts(d_finder->counts())
+      d_search_counts(d_finder->counts({}))
 {
+    d_finder->input().keep(ring_symbols(frame, d_workers.size(), d_is_live));
     for (worker& each : d_workers) {
         each.decoder = std::make_unique<burst_decoder>(frame, settings);
         if (d_known_payload)
             each.writer = format_of(frame).make_writer(frame);
         each.mender.emplace(frame, d_antennas);
-        each.filter.emplace(frame);
+        each.reader.emplace(frame, d_finder->input().ring());
+        each.clock.emplace(d_finder->input().ring());
         each.frames.resize(d_antennas * d_batch_frames * frame.size);
     }
 }
@@ -63,7 +63,9 @@ void burst_receiver::start_workers()
                 if (!advance(own, held)) {
                     if (d_is_stopping)
                         return;
-                    own.wake.wait(held);
+                    d_has_progressed.notify_all();
+                    own.is_asleep = true;
+                    own.wake.wait(held, [&] { return !own.is_asleep; });
                 }
         });
 }
@@ -72,9 +74,10 @@ void burst_receiver::stop_workers()
 {
     if (!d_has_threads)
         return;
+    confirm_all();
     lock held(d_mutex);
     d_is_stopping = true;
-    wake_workers(true);
+    wake_workers();
     held.unlock();
     for (worker& each : d_workers)
         each.thread.join();
@@ -83,6 +86,7 @@ void burst_receiver::stop_workers()
 
 void burst_receiver::mark_gap()
 {
+    confirm_all();
     d_finder->mark_gap();
     d_gap = std::min(d_gap, d_finder->input().end());
     limit_jobs();
@@ -90,15 +94,18 @@ void burst_receiver::mark_gap()
 
 void burst_receiver::finish()
 {
+    confirm_all();
     const std::size_t silence = d_finder->mark_end();
     limit_jobs();
     push(nullptr, silence);
     lock held(d_mutex);
-    d_has_progressed.wait(held, [&] { return d_jobs.empty() && !d_is_delivering; });
+    d_has_progressed.wait(
+        held, [&] { return d_candidates.empty() && d_jobs.empty() && !d_is_delivering; });
 }
 
 void burst_receiver::set_live(bool is_live)
 {
+    confirm_all();
     lock held(d_mutex);
     if (is_live == d_is_live)
         return;
@@ -108,8 +115,7 @@ void burst_receiver::set_live(bool is_live)
         held.lock();
     }
     d_is_live = is_live;
-    d_ring = sample_ring(d_antennas, ring_symbols(d_frame, d_workers.size(), is_live));
-    d_stored_end = INT64_MIN;
+    d_finder->input().keep(ring_symbols(d_frame, d_workers.size(), is_live));
 }
 
 void burst_receiver::set_threshold(float threshold)
@@ -142,25 +148,56 @@ void burst_receiver::push(const sample* const* in, std::size_t count)
         std::array<const sample*, max_rx_antennas> from{};
         for (std::size_t antenna = 0; in && antenna < d_antennas; ++antenna)
             from[antenna] = in[antenna] + done;
-        const std::int64_t searched_before = d_finder->position();
         done += d_finder->push(in ? from.data() : nullptr, count - done);
         while (d_finder->can_search())
-            if (auto found = d_finder->search())
-                add_job(std::move(*found));
+            if (auto found = d_finder->search(INT64_MAX)) {
+                const lock held(d_mutex);
+                d_candidates.push_back(std::move(*found));
+            }
 
         lock held(d_mutex);
-        d_search_counts = d_finder->counts();
-        store(searched_before, held);
-        wake_workers(false);
+        d_search_counts.input = d_finder->input().statistics();
+        d_searched = d_finder->position();
+        d_pushed = d_finder->input().end();
+        if (d_is_live)
+            drop_stale_jobs(held);
+        wake_workers();
         for (bool has_moved = !d_has_threads; std::exchange(has_moved, false);)
             for (worker& each : d_workers)
                 has_moved |= advance(each, held);
+        d_has_progressed.wait(held, [&] { return has_room(front_end::batch); });
     }
+}
+
+bool burst_receiver::confirm_next(lock& held)
+{
+    if (d_candidates.empty() || std::exchange(d_is_confirming, true))
+        return false;
+    found_burst found = d_candidates.front();
+    held.unlock();
+    const bool is_burst = d_finder->confirm(found);
+    held.lock();
+    d_search_counts = d_finder->counts(d_search_counts.input);
+    if (is_burst)
+        add_job(std::move(found));
+    d_candidates.pop_front();
+    d_is_confirming = false;
+    return true;
+}
+
+void burst_receiver::confirm_all()
+{
+    lock held(d_mutex);
+    d_awaits_candidates = true;
+    while (!d_candidates.empty())
+        if (!confirm_next(held))
+            d_has_progressed.wait(held);
+    d_awaits_candidates = false;
+    wake_workers();
 }
 
 void burst_receiver::add_job(found_burst&& burst)
 {
-    const lock held(d_mutex);
     for (auto older = d_jobs.rbegin(); older != d_jobs.rend(); ++older) {
         job& other = **older;
         if (other.strong_found_at != INT64_MAX)
@@ -175,8 +212,6 @@ void burst_receiver::add_job(found_burst&& burst)
     if ((added->follows_gap = burst.found_at > d_gap && added->limit == INT64_MAX))
         d_gap = INT64_MAX;
     added->burst = std::move(burst);
-    d_search_counts = d_finder->counts();
-    wake_workers(true);
 }
 
 void burst_receiver::limit_jobs()
@@ -184,49 +219,39 @@ void burst_receiver::limit_jobs()
     const lock held(d_mutex);
     for (const auto& each : d_jobs)
         each->limit = std::min(each->limit, d_finder->limit_of(each->burst));
-    wake_workers(true);
+    d_search_counts = d_finder->counts(d_search_counts.input);
+    wake_workers();
 }
 
-std::int64_t burst_receiver::oldest_needed() const
+bool burst_receiver::has_room(std::int64_t samples) const
 {
-    // An attempt at the other branch starts earlier by its delay, and a moved one by a sample.
-    const std::int64_t lead = d_workers[0].filter->lead() + 1 +
+    // An attempt at the other branch starts earlier by its delay.
+    const std::int64_t lead = d_workers[0].reader->lead_samples() +
                               2 * std::int64_t(d_frame.model.taps - d_frame.model.branch_taps());
-    std::int64_t oldest = INT64_MAX;
+    const front_end& input = d_finder->input();
+    std::int64_t oldest = (d_candidates.empty() ? d_searched : d_candidates.front().found_at) -
+                          input.history_samples();
     for (std::size_t i = 0; i < std::min(d_taken + 1, d_jobs.size()); ++i)
         if (const job& each = *d_jobs[i]; each.needs_samples)
-            oldest = std::min(oldest, each.burst.frame_position(d_frame, 0) - lead);
-    return oldest & ~std::int64_t(1);
+            oldest = std::min(oldest, each.burst.preamble.position - lead);
+    return d_pushed + samples <= oldest + input.ring().capacity();
 }
 
-/// Copies what the finder has searched into the ring, if a burst needs it.
-void burst_receiver::store(std::int64_t searched_before, lock& held)
+void burst_receiver::drop_stale_jobs(lock& held)
 {
-    const std::int64_t end = d_finder->position();
-    if (d_is_live)
-        drop_stale_jobs();
-    d_has_progressed.wait(held, [&] { return oldest_needed() >= end - d_ring.capacity(); });
-    // A burst that is found later may start up to three frames back.
-    const std::int64_t first =
-        std::max(d_stored_end, searched_before - 6 * std::int64_t(d_frame.samples()));
-    if (oldest_needed() < end) {
-        held.unlock();
-        d_ring.write(d_finder->input(), first, end);
-        held.lock();
-        d_stored_end = end;
-    }
-}
-
-void burst_receiver::drop_stale_jobs()
-{
-    const auto stale = d_finder->position() - std::int64_t(full_load * double(d_ring.capacity()));
+    const auto stale =
+        d_searched - std::int64_t(full_load * double(d_finder->input().ring().capacity()));
+    while (!d_candidates.empty() && d_candidates.front().found_at < stale && confirm_next(held))
+        ;
     while (d_taken < d_jobs.size() && d_jobs[d_taken]->burst.preamble.position < stale) {
         const job& dropped = *d_jobs[d_taken];
         burst_result result;
         result.is_dropped = true;
         result.follows_gap = dropped.follows_gap;
         // Only its header knows its length, but the next preamble bounds it.
-        const auto room = std::size_t(dropped.next_found_at - dropped.burst.found_at);
+        const std::int64_t next = d_candidates.empty() ? d_searched : d_candidates.front().found_at;
+        const auto room =
+            std::size_t(std::min(dropped.next_found_at, next) - dropped.burst.found_at);
         result.frames =
             std::clamp<std::size_t>(room / (2 * d_frame.samples()), 2, d_frame.max_frames + 1) - 1;
         d_ledger.add(result);
@@ -234,26 +259,39 @@ void burst_receiver::drop_stale_jobs()
     }
 }
 
-void burst_receiver::wake_workers(bool has_news)
+std::size_t burst_receiver::jobs_to_take() const
 {
+    // Results that wait for a slow handler are bounded too.
+    return std::min(d_jobs.size(), 4 * d_workers.size()) - d_taken;
+}
+
+/// A wake costs as much as a frame, so only those are woken that have work.
+void burst_receiver::wake_workers()
+{
+    std::size_t jobs = jobs_to_take();
+    bool has_candidate = !d_candidates.empty() && !d_is_confirming;
+    const auto wake = [&](worker& each) {
+        each.is_asleep = has_candidate = false;
+        each.wake.notify_one();
+    };
     for (worker& each : d_workers)
-        if (has_news || each.awaited <= d_stored_end) {
-            each.awaited = INT64_MAX;
-            each.wake.notify_one();
-        }
+        if (each.is_asleep &&
+            (d_is_stopping || (each.current ? next_reading(each).is_ready : jobs && jobs--)))
+            wake(each);
+    for (worker& each : d_workers)
+        if (each.is_asleep && has_candidate)
+            wake(each);
 }
 
 bool burst_receiver::take_job(worker& own, lock& held)
 {
-    // Results that wait for a slow handler are bounded too.
-    if (d_taken >= std::min(d_jobs.size(), 4 * d_workers.size()))
+    if (!jobs_to_take())
         return false;
     own.current = d_jobs[d_taken++];
+    wake_workers();
     const found_burst& burst = own.current->burst;
-    const double backlog =
-        d_is_live && d_stored_end > burst.preamble.position
-            ? double(d_stored_end - burst.preamble.position) / double(d_ring.capacity())
-            : 0;
+    const double backlog = d_is_live * double(d_searched - burst.preamble.position) /
+                           double(d_finder->input().ring().capacity());
     own.pressure = burst_decoder::load((backlog > high_load) + (backlog > critical_load));
     own.extras.keeps_details = d_detailed_bursts > 0;
     d_detailed_bursts -= own.extras.keeps_details;
@@ -261,40 +299,63 @@ bool burst_receiver::take_job(worker& own, lock& held)
     own.extras.measures_data = number < 2 || number % measuring_period == 0;
     own.tuned = d_tuning;
     own.mender->start(burst);
+    own.clock->start(burst.preamble.position);
     held.unlock();
     begin_attempt(own);
     held.lock();
     return true;
 }
 
+burst_receiver::reading burst_receiver::next_reading(const worker& own) const
+{
+    const job& work = *own.current;
+    const found_burst& burst = own.mender->current().burst;
+    const auto end_of = [&](std::size_t frames) {
+        return burst.frame_position(d_frame, own.frames_read + frames - 1) +
+               2 * std::int64_t(d_frame.size);
+    };
+    // All that a header has promised is awaited, since the clocks' drift shows best over all of it.
+    const bool is_sure = own.decoder->is_sure();
+    const std::int64_t limit =
+        std::min(work.limit, is_sure ? work.strong_found_at : work.next_found_at);
+    std::size_t frames =
+        std::min(own.decoder->frames_wanted(), is_sure ? SIZE_MAX : d_batch_frames);
+    while (frames && end_of(frames) > limit)
+        --frames;
+    // The limits are final for what has been searched, and has no candidate left.
+    const std::int64_t end = end_of(std::max<std::size_t>(frames, 1));
+    return { frames, end,
+             !frames ||
+                 (end + frame_reader::tail_samples(end - burst.preamble.position) <= d_searched &&
+                  (d_candidates.empty() || d_candidates.front().found_at >= end)) };
+}
+
 bool burst_receiver::advance(worker& own, lock& held)
 {
+    if (confirm_next(held)) {
+        if (d_awaits_candidates)
+            d_has_progressed.notify_all();
+        if (own.current || !jobs_to_take()) // else take_job() wakes the others
+            wake_workers();
+        return true;
+    }
     if (!own.current)
         return take_job(own, held);
     job& work = *own.current;
-    const auto end_of = [&](std::size_t frames) {
-        return own.mender->current().burst.frame_position(d_frame, own.frames_read + frames - 1) +
-               2 * std::int64_t(d_frame.size);
-    };
-    // A frame is stored only after the search has passed it, so by then these limits are final.
-    const std::int64_t limit =
-        std::min(work.limit, own.decoder->is_sure() ? work.strong_found_at : work.next_found_at);
-    std::size_t frames = std::min(own.decoder->frames_wanted(), d_batch_frames);
-    while (frames && end_of(frames) > limit)
-        --frames;
-
+    auto [frames, end, is_ready] = next_reading(own);
+    if (!is_ready)
+        return false;
     if (!frames) {
         // A search that no header backs runs into the end of any stream.
-        work.is_cut_off |= own.decoder->frames_wanted() && end_of(1) > work.limit &&
+        work.is_cut_off |= own.decoder->frames_wanted() && end > work.limit &&
                            (own.decoder->is_sure() || !own.frames_read);
         end_attempt(own, held);
         return true;
     }
-    if (end_of(frames) > d_stored_end) {
-        own.awaited = end_of(frames);
-        return false;
-    }
     held.unlock();
+    if (!work.burst.is_expected && !d_frame.is_short())
+        own.clock->follow(end);
+    frames = std::min(frames, d_batch_frames);
     for (std::size_t antenna = 0; antenna < d_antennas; ++antenna)
         for (std::size_t frame = 0; frame < frames; ++frame)
             read_frame(own, antenna, own.frames_read + frame,
@@ -308,9 +369,9 @@ bool burst_receiver::advance(worker& own, lock& held)
 void burst_receiver::read_frame(worker& own, std::size_t antenna, std::size_t frame,
                                 sample* out) const
 {
-    const found_burst& burst = own.mender->current().burst;
-    own.filter->apply([&](auto... piece) { d_ring.read(antenna, piece...); },
-                      burst.frame_position(d_frame, frame), burst.preamble.cycles_per_symbol, out);
+    own.reader->read(antenna, own.mender->current().burst.preamble,
+                     std::int64_t((frame + 1) * d_frame.samples()), d_frame.size, out,
+                     own.clock->drift());
 }
 
 void burst_receiver::begin_attempt(worker& own) const
@@ -350,7 +411,9 @@ void burst_receiver::end_attempt(worker& own, lock& held)
     }
     held.lock();
     work.needs_samples = false;
-    d_has_progressed.notify_all();
+    // A source that has had to wait is woken seldom, for much. A live one cannot afford that.
+    if (d_is_live || has_room(d_finder->input().ring().capacity() / 2))
+        d_has_progressed.notify_all();
     work.result = std::move(result);
     own.current.reset();
     deliver(held);
@@ -365,15 +428,13 @@ void burst_receiver::deliver(lock& held)
         d_jobs.pop_front();
         --d_taken;
         d_ledger.add(result);
-        if (d_taken < d_jobs.size())
-            wake_workers(true);
+        wake_workers();
         held.unlock();
         if (!result.is_false_alarm)
             d_on_result(std::move(result));
         held.lock();
     }
     d_is_delivering = false;
-    d_has_progressed.notify_all();
 }
 
 } // namespace gr::cdds::dsp

@@ -4,7 +4,7 @@
 #include "dsp/modem/burst_decoder.h"
 #include "dsp/modem/burst_mender.h"
 #include "dsp/modem/link_report.h"
-#include "dsp/modem/sample_ring.h"
+#include "dsp/sync/symbol_clock.h"
 
 #include <atomic>
 #include <condition_variable>
@@ -16,9 +16,10 @@ namespace gr::cdds::dsp {
 
 /// Free-running sample streams to a result for each burst.
 ///
-/// The caller's thread finds bursts. Each goes to a decoder at once, and reads its frames from a
-/// ring while they arrive, so a lone packet never waits for later samples. Results pass the ledger
-/// in the order of the air, and depend neither on how the input is cut nor on the workers.
+/// The caller's thread only keeps the samples in a ring, and runs the finder's gate. Workers
+/// confirm what that finds, one at a time, and each decodes a burst, whose frames it filters out of
+/// the ring itself. A lone packet never waits for later samples. Results pass the ledger in the
+/// order of the air, and depend neither on how the input is cut nor on the workers.
 ///
 /// One thread at a time may push, mark, start and stop. Any may ask for the report.
 class burst_receiver {
@@ -75,24 +76,38 @@ private:
         std::unique_ptr<burst_decoder> decoder;
         std::unique_ptr<burst_writer> writer; ///< for the count of raw errors
         std::optional<burst_mender> mender;
-        std::optional<carrier_filter> filter;
+        std::optional<frame_reader> reader;
+        std::optional<symbol_clock> clock;
         aligned_vector<sample> frames;
         std::shared_ptr<job> current;
         std::size_t frames_read = 0; ///< in this attempt at it
         tuning tuned{};
         burst_decoder::load pressure{};
         burst_decoder::extra_work extras;
-        std::int64_t awaited = INT64_MAX; ///< the position that it sleeps for
+        bool is_asleep = false;
         std::condition_variable wake;
         std::thread thread;
     };
 
+    /// The frames that a worker may read next, and whether their samples are there and their limits
+    /// final.
+    struct reading {
+        std::size_t frames;
+        std::int64_t end; ///< of the first, if there are none
+        bool is_ready;
+    };
+
+    /// Returns false if there is no candidate, or another thread is at one.
+    bool confirm_next(lock& held);
+    void confirm_all();
     void add_job(found_burst&& burst);
-    void store(std::int64_t searched_before, lock& held);
-    std::int64_t oldest_needed() const;
-    void drop_stale_jobs();
+    /// For so many more samples in the ring.
+    bool has_room(std::int64_t samples) const;
+    void drop_stale_jobs(lock& held);
     void limit_jobs();
-    void wake_workers(bool has_news);
+    void wake_workers();
+    reading next_reading(const worker& own) const;
+    std::size_t jobs_to_take() const;
 
     /// Does one step of a worker's work. Returns false if it must wait.
     bool advance(worker& own, lock& held);
@@ -108,21 +123,24 @@ private:
     const std::size_t d_batch_frames;
     const result_handler d_on_result;
     const std::unique_ptr<burst_finder> d_finder;
-    sample_ring d_ring;
     std::vector<worker> d_workers;
     std::atomic<std::uint64_t> d_detailed_bursts = 0;
 
-    mutable std::mutex d_mutex; ///< guards all below, the jobs, and the workers' `awaited`
+    mutable std::mutex d_mutex; ///< guards all below, the jobs, and the workers that are asleep
     std::condition_variable d_has_progressed;
+    std::deque<found_burst> d_candidates;
     std::deque<std::shared_ptr<job>> d_jobs; ///< in the order of the air, until they are delivered
     std::size_t d_taken = 0;                 ///< the first so many
-    std::int64_t d_stored_end = INT64_MIN;
+    std::int64_t d_searched = 0;             ///< the finder's position,
+    std::int64_t d_pushed = 0;               ///< and its input's end
     std::uint64_t d_bursts_taken = 0;
     tuning d_tuning;
     bool d_is_live;
     std::int64_t d_gap = INT64_MAX; ///< the first position after one that no burst has followed yet
     bool d_has_threads = false;
     bool d_is_stopping = false;
+    bool d_awaits_candidates = false; ///< the caller does, in confirm_all()
+    bool d_is_confirming = false;
     bool d_is_delivering = false;
     search_counts d_search_counts;
     ledger d_ledger;

@@ -40,6 +40,9 @@ struct burst_result : burst_contents {
     std::vector<std::uint8_t> raw_decisions;
     std::size_t raw_bits = 0;
     std::size_t raw_bit_errors = 0;
+    /// In cycles a symbol, if the frames of a burst that failed show that their paths lay off
+    /// centre.
+    double carrier_error = 0;
     std::optional<frame_powers> data_powers; ///< of a few bursts only
     std::optional<burst_details> details;
 };

@@ -67,6 +67,9 @@ public:
         return {};
     }
 
+    /// As in a burst_result, from the estimates of the first frames.
+    virtual double carrier_error(std::size_t /*frames*/) { return 0; }
+
     /// Appends the frame's `received` and `estimates`.
     virtual void describe(std::size_t frame, burst_details& details) = 0;
     /// By cell, as last detected and before decisions; null if it has no such thing.

@@ -2,6 +2,7 @@
 #include "dsp/detection/detector.h"
 #include "dsp/estimation/burst_estimator.h"
 #include "dsp/modem/frame_detector.h"
+#include "dsp/sync/range_centring.h"
 
 namespace gr::cdds::dsp {
 namespace {
@@ -14,6 +15,8 @@ constexpr solver_limits counting_limits{ 0.1f, 30 };
 /// nothing.
 constexpr solver_limits exact_limits{ 0.01f, 20, true };
 constexpr double least_exact_snr = 1000;
+/// The basis has a margin, and holds paths that are off by less.
+constexpr double least_carrier_error_bins = 0.4;
 /// A header that has failed may have met an interferer. It decodes at far more noise than this
 /// share of the signal, so to assume that much costs nothing.
 constexpr float header_noise_share = 0.2f;
@@ -36,6 +39,7 @@ public:
           d_own_estimator(settings.estimate),
           d_equaliser(make_equaliser(frame, d_antennas, settings.detector.kind)),
           d_estimator(frame, *settings.design, *d_equaliser, d_antennas),
+          d_centring(frame),
           d_means(frame.size),
           d_cells(frame.size)
     {
@@ -152,6 +156,18 @@ public:
         return std::isfinite(sum.noise) && sum.noise > 0 ? std::optional(sum) : std::nullopt;
     }
 
+    double carrier_error(std::size_t frames) override
+    {
+        std::vector<preamble_fit::result> fits;
+        for (std::size_t i = 0; !d_own_estimator && i < frames * d_antennas; ++i) {
+            const channel_look& look = d_estimator.channel(i / d_antennas, i % d_antennas);
+            const float noise = *std::max_element(look.tap_noise.begin(), look.tap_noise.end());
+            fits.push_back({ {}, noise * float(d_frame.size) / 2, 0, true, {}, look.rough });
+        }
+        const double cycles = d_centring.in_doppler(fits.data(), fits.size());
+        return std::abs(cycles) * double(d_frame.size) < least_carrier_error_bins ? 0 : cycles;
+    }
+
     void describe(std::size_t frame, burst_details& details) override
     {
         const std::size_t stride = d_equaliser->space.shape.functions;
@@ -222,6 +238,7 @@ private:
     const own_estimator d_own_estimator;
     const std::unique_ptr<equaliser> d_equaliser;
     burst_estimator d_estimator;
+    range_centring d_centring;
     std::vector<frame_state> d_states; ///< it grows to the longest burst so far
     aligned_vector<sample> d_means;
     aligned_vector<sample> d_cells;

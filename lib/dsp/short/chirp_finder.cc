@@ -2,16 +2,12 @@
 #include "dsp/short/chirp_gate.h"
 #include "dsp/short/path_channel.h"
 #include "dsp/sync/burst_finder.h"
-#include "dsp/sync/front_end.h"
 #include "dsp/sync/tone_canceller.h"
 #include "dsp/waveform/waveform.h"
-
-#include <deque>
 
 namespace gr::cdds::dsp {
 namespace {
 
-constexpr std::int64_t step_samples = 16;
 /// A fourth look gained nothing that 1500 weak bursts could show.
 constexpr std::int64_t looks_per_frame = 3;
 /// How well the known cells match, in standard deviations of what any other signal gives. From the
@@ -34,11 +30,10 @@ constexpr float most_quiet_share = 0.4f;
 class chirp_finder final : public burst_finder {
 public:
     chirp_finder(const burst_layout& frame, std::size_t antennas)
-        : d_frame(frame.checked()),
+        : burst_finder(frame.checked(),
+                       { frame.checked(), checked_rx_antennas(antennas), 2, 5 * frame.size + 256 },
+                       std::int64_t(frame.pulse.size() / 2) + std::llround(frame.delay_span)),
           d_size(frame.size),
-          d_frame_samples(2 * std::int64_t(d_size)),
-          d_lead_samples(std::int64_t(frame.pulse.size() / 2) + std::llround(frame.delay_span)),
-          d_input(frame, checked_rx_antennas(antennas), 5 * d_size + 256),
           d_gate(frame, antennas),
           d_channel(frame, antennas),
           d_tones(d_size),
@@ -49,25 +44,41 @@ public:
           d_runs(d_size / run_symbols),
           d_sorted(d_runs)
     {
-        d_counts.antennas = antennas;
         const auto modem = make_waveform(frame);
         modem->modulate(frame.pilot.data(), d_known.data());
         std::copy(frame.pilot.begin() + 1, frame.pilot.end(), d_cells.begin() + 1);
         modem->modulate(d_cells.data(), d_cells.data());
     }
 
-    std::size_t push(const sample* const* in, std::size_t count) override
-    {
-        return d_input.push(in, count, d_position);
-    }
-    bool can_search() const override { return d_position + step_samples <= d_input.end(); }
     std::int64_t position() const override { return d_position; }
     std::int64_t delay_samples() const override { return 2 * d_frame_samples; }
-    const front_end& input() const override { return d_input; }
 
-    std::optional<found_burst> search() override
+    std::optional<found_burst> search(std::int64_t until) override
     {
-        if ((d_position += step_samples) == d_origins[1] && !d_due)
+        while (can_search() && d_position < until)
+            if (auto found = step())
+                return found;
+        return {};
+    }
+
+    bool confirm(found_burst& candidate) override
+    {
+        if (!candidate.is_doubtful)
+            count(candidate);
+        return true;
+    }
+
+private:
+    struct candidate {
+        alignment at; ///< of the middle of its paths
+        float match;
+    };
+
+    std::int64_t step_samples() const override { return 16; }
+
+    std::optional<found_burst> step()
+    {
+        if ((d_position += step_samples()) == d_origins[1] && !d_due)
             d_next_look = d_position;
         if (d_expected) {
             if (d_expected->empty() || !has_come(d_expected->front()))
@@ -95,45 +106,6 @@ public:
         cut(due.at, true);
         return hand_over(due.at, due.match >= sure_match);
     }
-
-    void expect(std::int64_t sample, double carrier_offset_hz) override
-    {
-        const alignment at{ sample + d_origins[1] + d_lead_samples,
-                            carrier_offset_hz / d_frame.symbol_rate_hz +
-                                d_frame.doppler_centre / double(d_size) };
-        require(at.position >= d_position, "the burst at sample ", sample, " has passed already.");
-        (d_expected ? *d_expected : d_expected.emplace()).push_back(at);
-    }
-
-    void mark_gap() override
-    {
-        d_limit = d_input.end() + std::int64_t(d_frame.pulse.size());
-        ++d_counts.gaps;
-    }
-    std::size_t mark_end() override
-    {
-        d_limit = d_input.end();
-        d_origins[0] = d_origins[1];
-        d_origins[1] = std::int64_t(round_up(std::size_t(d_limit + delay_samples()), step_samples));
-        return std::size_t(d_origins[1] - d_limit);
-    }
-    std::int64_t limit_of(const found_burst& burst) const override
-    {
-        const std::int64_t start = burst.frame_position(d_frame, 0) + d_lead_samples;
-        return d_limit > start ? d_limit : INT64_MAX;
-    }
-    search_counts counts() const override
-    {
-        search_counts counts = d_counts;
-        counts.input = d_input.statistics();
-        return counts;
-    }
-
-private:
-    struct candidate {
-        alignment at; ///< of the middle of its paths
-        float match;
-    };
 
     bool has_come(alignment at) const { return at.position + d_frame_samples <= d_position; }
 
@@ -199,7 +171,7 @@ private:
                                    [dc](sample value) { return value - dc; });
                 else
                     mix(from, dc, 1, -at.cycles_per_symbol * double(phase) / 2,
-                                  -at.cycles_per_symbol, d_size, own + phase * d_size);
+                        -at.cycles_per_symbol, d_size, own + phase * d_size);
             }
             const auto tone =
                 seeks_tone
@@ -265,26 +237,14 @@ private:
             found.antennas[rx].noise_power = std::max(noise, 1e-6f * d_powers[rx]);
             found.antennas[rx].signal_power = (d_powers[rx] - noise) / mean_pulse_power;
         }
-        const double snr = std::max(found.total_snr() / double(d_input.antennas()), 1e-3);
-        found.measurements = { at.position - d_origins[d_position > d_origins[1]] - d_lead_samples,
-                               (at.cycles_per_symbol - d_frame.doppler_centre / double(d_size)) *
-                                   d_frame.symbol_rate_hz,
-                               10 * std::log10(snr) };
+        measure(found, at);
         d_last_position = at.position;
-        if (is_sure) {
+        if (is_sure)
             d_next_look = at.position + 2 * d_frame_samples;
-            ++d_counts.preambles;
-            d_counts.snr_sum += snr;
-            d_counts.carrier_offset_sum_hz += found.measurements.carrier_offset_hz;
-        }
         return found;
     }
 
-    const burst_layout d_frame;
     const std::size_t d_size;
-    const std::int64_t d_frame_samples;
-    const std::int64_t d_lead_samples; ///< from a burst's `sample` to its alignment's position
-    front_end d_input;
     chirp_gate d_gate;
     path_channel d_channel;
     tone_canceller d_tones;
@@ -300,10 +260,6 @@ private:
     std::int64_t d_next_look = 0;
     std::optional<candidate> d_due;
     std::int64_t d_last_position = INT64_MIN / 2;
-    std::int64_t d_limit = INT64_MIN;
-    std::int64_t d_origins[2] = {}; ///< the first positions of the last stream and of this one
-    std::optional<std::deque<alignment>> d_expected;
-    search_counts d_counts;
 };
 
 } // namespace

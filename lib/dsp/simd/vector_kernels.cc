@@ -36,32 +36,47 @@ HWY_INLINE void add_sharing_taps(const float* from, const float* taps, floats* s
     }
 }
 
-void filter(const sample* in, const float* taps, std::size_t length, std::size_t count, sample* out)
+template <std::size_t Rows>
+HWY_INLINE void filter_rows(const sample* const* rows, const float* taps, std::size_t length,
+                            std::size_t count, sample* out)
 {
     // Real taps treat both parts of a sample alike, so these need not be split.
     constexpr std::size_t unroll = filter_vectors, step = unroll * lanes;
-    const float* from = reinterpret_cast<const float*>(in);
-    float* to = reinterpret_cast<float*>(out);
-    for (std::size_t n = 0; n < 2 * count; n += step) {
+    const bool is_long = 2 * count >= step;
+    for (std::size_t next = 0; next < 2 * count; next += step) {
+        const std::size_t n = is_long ? std::min(next, 2 * count - step) : 0;
         floats sums[unroll];
         for (floats& sum : sums)
             sum = Zero(df);
-        for (std::size_t first = 0; first < sharing_taps; ++first) {
-            std::size_t k = first;
-            for (; k + 2 * sharing_taps < length; k += 3 * sharing_taps)
-                add_sharing_taps<3>(from + n + 2 * k, taps + k, sums);
-            if (k + sharing_taps < length)
-                add_sharing_taps<2>(from + n + 2 * k, taps + k, sums);
-            else if (k < length)
-                add_sharing_taps<1>(from + n + 2 * k, taps + k, sums);
-        }
-        float last[step];
-        const bool is_whole = n + step <= 2 * count;
+        for (std::size_t row = 0; row < Rows; ++row)
+            for (std::size_t first = 0; first < sharing_taps; ++first) {
+                const float *from = parts(rows[row]) + n, *own = taps + row * length;
+                std::size_t k = first;
+                for (; k + 2 * sharing_taps < length; k += 3 * sharing_taps)
+                    add_sharing_taps<3>(from + 2 * k, own + k, sums);
+                if (k + sharing_taps < length)
+                    add_sharing_taps<2>(from + 2 * k, own + k, sums);
+                else if (k < length)
+                    add_sharing_taps<1>(from + 2 * k, own + k, sums);
+            }
+        float few[step];
         for (std::size_t u = 0; u < unroll; ++u)
-            StoreU(sums[u], df, (is_whole ? to + n : last) + u * lanes);
-        if (!is_whole)
-            std::copy_n(last, 2 * count - n, to + n);
+            StoreU(sums[u], df, (is_long ? parts(out) + n : few) + u * lanes);
+        if (!is_long)
+            std::copy_n(few, 2 * count, parts(out));
     }
+}
+
+void filter(const sample* in, const float* taps, std::size_t length, std::size_t count, sample* out)
+{
+    filter_rows<1>(&in, taps, length, count, out);
+}
+
+void filter_pair(const sample* first, const sample* second, const float* taps, std::size_t length,
+                 std::size_t count, sample* out)
+{
+    const sample* const rows[] = { first, second };
+    filter_rows<2>(rows, taps, length, count, out);
 }
 
 void rotate(const sample* in, sample offset, float scale, const std::uint32_t* phases,
@@ -107,14 +122,16 @@ void shift(const sample* in, sample offset, float scale, std::uint32_t start, st
         if (n % fresh_period)
             factor = times(factor, next);
         else
-            factor = scaled(phasor(Iota(du, std::uint32_t(n)) * Set(du, step) + Set(du, start)), all(scale));
+            factor = scaled(phasor(Iota(du, std::uint32_t(n)) * Set(du, step) + Set(du, start)),
+                            all(scale));
         store_samples(times(minus(load_samples(from), all(offset)), factor), to);
     });
 }
 
 } // namespace
 
-void multiply_samples(const sample* a, const sample* b, bool conjugates, std::size_t count, sample* out)
+void multiply_samples(const sample* a, const sample* b, bool conjugates, std::size_t count,
+                      sample* out)
 {
     const floats sign = all(conjugates ? -0.f : 0.f);
     std::size_t n = 0;
@@ -198,23 +215,33 @@ void interleave(const sample* even, const sample* odd, float gain, std::size_t c
     }
 }
 
-void deinterleave(const sample* in, std::size_t count, sample* even, sample* odd)
+signal_size deinterleave(const sample* in, std::size_t count, sample* even, sample* odd)
 {
+    signal_size size{};
     std::size_t n = 0;
 #if HWY_TARGET != HWY_SCALAR
     const Repartition<std::uint64_t, float_tag> whole_samples;
+    floats powers[] = { Zero(df), Zero(df) }, peak = Zero(df);
     for (; n + lanes <= count; n += lanes) {
         Vec<decltype(whole_samples)> first, second;
         LoadInterleaved2(whole_samples, reinterpret_cast<const std::uint64_t*>(in + n), first,
                          second);
-        StoreU(BitCast(df, first), df, reinterpret_cast<float*>(even + n / 2));
-        StoreU(BitCast(df, second), df, reinterpret_cast<float*>(odd + n / 2));
+        const floats a = BitCast(df, first), b = BitCast(df, second);
+        StoreU(a, df, parts(even + n / 2));
+        StoreU(b, df, parts(odd + n / 2));
+        powers[0] = MulAdd(a, a, powers[0]);
+        powers[1] = MulAdd(b, b, powers[1]);
+        peak = Max(peak, Max(Abs(a), Abs(b)));
     }
+    size = { sum_of(powers[0] + powers[1]), GetLane(MaxOfLanes(df, peak)) };
 #endif
     for (; n < count; ++n) {
         sample* to = n % 2 ? odd : even;
         to[n / 2] = in[n];
+        size.energy += std::norm(in[n]);
+        size.peak = std::max({ size.peak, std::abs(in[n].real()), std::abs(in[n].imag()) });
     }
+    return size;
 }
 
 void limit_magnitude(sample* values, std::size_t count, float limit)
@@ -241,7 +268,8 @@ bool all_below(const sample* values, std::size_t count, float limit)
 
 vector_kernels vector_table()
 {
-    return { band, filter, rotate, shift, multiply, interleave, deinterleave, limit_magnitude, all_below };
+    return { band,     filter,     filter_pair,  rotate,          shift,
+             multiply, interleave, deinterleave, limit_magnitude, all_below };
 }
 
 } // namespace gr::cdds::dsp::HWY_NAMESPACE

@@ -5,9 +5,15 @@
 
 namespace gr::cdds::dsp {
 
-/// General loops over samples, for one SIMD target. But for shift(), a sample's result does not depend on where a call starts or ends.
+struct signal_size {
+    float energy;
+    float peak; ///< of the real and imaginary parts; it may overlook NaN
+};
+
+/// General loops over samples, for one SIMD target. But for shift(), a sample's result does not
+/// depend on where a call starts or ends.
 struct vector_kernels {
-    /// filter() may read this many samples past those that it needs.
+    /// A filter that is asked for fewer outputs may read the inputs for this many.
     static constexpr std::size_t filter_overrun = 64;
     /// A matrix's columns are padded to a multiple of this.
     static constexpr std::size_t column_multiple = 64;
@@ -17,6 +23,9 @@ struct vector_kernels {
     /// out[n] = Σ taps[k] · in[n + k]
     void (*filter)(const sample* in, const float* taps, std::size_t length, std::size_t count,
                    sample* out);
+    /// The sum of two, whose taps follow each other.
+    void (*filter_pair)(const sample* first, const sample* second, const float* taps,
+                        std::size_t length, std::size_t count, sample* out);
     /// out[n] = (in[n] − offset) · scale · exp(j2π·phases[n]/2³²)
     void (*rotate)(const sample* in, sample offset, float scale, const std::uint32_t* phases,
                    std::size_t count, sample* out);
@@ -31,8 +40,8 @@ struct vector_kernels {
     /// out[2n] = gain · even[n], out[2n + 1] = gain · odd[n]
     void (*interleave)(const sample* even, const sample* odd, float gain, std::size_t count,
                        sample* out);
-    /// The reverse, for `count` samples of `in`.
-    void (*deinterleave)(const sample* in, std::size_t count, sample* even, sample* odd);
+    /// The reverse, for `count` samples of `in`, which it measures on the way.
+    signal_size (*deinterleave)(const sample* in, std::size_t count, sample* even, sample* odd);
     /// Shortens every value that is longer than the limit.
     void (*limit_magnitude)(sample* values, std::size_t count, float limit);
     /// Whether every real and imaginary part is smaller than the limit. NaN is not.

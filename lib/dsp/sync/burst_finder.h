@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/sync/range_centring.h"
+#include "dsp/sync/frame_reader.h"
+#include "dsp/sync/front_end.h"
+#include "dsp/sync/preamble_fit.h"
 
 #include <array>
+#include <deque>
 #include <memory>
 
 namespace gr::cdds::dsp {
@@ -18,6 +21,8 @@ struct burst_measurements {
 struct found_burst {
     alignment preamble{};
     std::int64_t found_at = 0; ///< how far the search had come
+    double likeness = 0;       ///< as the gate saw it
+    bool is_expected = false;  ///< then its alignment is given, and the clocks are not followed
     std::array<preamble_fit::result, max_rx_antennas> antennas{};
     burst_measurements measurements;
     /// The same burst, if what was taken for one of Alamouti's branches is the other.
@@ -70,36 +75,68 @@ struct search_counts {
 
 /// Finds bursts in free-running sample streams. Every decision depends on positions in the stream
 /// alone, not on how the input is cut.
+///
+/// The search is quick, and gives candidates. Each must be confirmed, in their order. Another
+/// thread may do that while the search goes on, but none may be waiting when a gap or an end is
+/// marked.
 class burst_finder {
 public:
     virtual ~burst_finder() = default;
 
     /// Returns how many samples it took; search() them before pushing again. Null inputs are
     /// silence.
-    virtual std::size_t push(const sample* const* in, std::size_t count) = 0;
-    virtual bool can_search() const = 0;
-    /// Moves position() on by one short step.
-    virtual std::optional<found_burst> search() = 0;
+    std::size_t push(const sample* const* in, std::size_t count)
+    {
+        return d_input.push(in, count, position());
+    }
+    bool can_search() const { return position() + step_samples() <= d_input.end(); }
+    /// Moves position() on, to the next candidate, but by no whole step beyond `until`.
+    virtual std::optional<found_burst> search(std::int64_t until) = 0;
+    /// Returns whether it is a burst, and then completes and counts it.
+    virtual bool confirm(found_burst& candidate) = 0;
 
-    /// Everything before it has been searched, and the last five frames of that can be read.
+    /// Everything before it has been searched.
     virtual std::int64_t position() const = 0;
     /// A burst is found at most this long after its start.
     virtual std::int64_t delay_samples() const = 0;
-    virtual const front_end& input() const = 0;
+    front_end& input() { return d_input; }
 
     /// Perfect synchronisation, for simulations: from the first call on, bursts are where these
     /// calls say, in their order, and nowhere else.
-    virtual void expect(std::int64_t sample, double carrier_offset_hz) = 0;
+    void expect(std::int64_t sample, double carrier_offset_hz);
 
     /// Samples are missing before the next one pushed.
-    virtual void mark_gap() = 0;
+    void mark_gap();
     /// The stream ends here. Returns how much silence must follow, to find what is still hidden;
     /// the next stream starts after that.
-    virtual std::size_t mark_end() = 0;
+    std::size_t mark_end();
     /// The position that a burst's frames cannot pass, by the last gap or end.
-    virtual std::int64_t limit_of(const found_burst& burst) const = 0;
+    std::int64_t limit_of(const found_burst& burst) const;
 
-    virtual search_counts counts() const = 0;
+    /// Of what was confirmed. The `input` is the caller's, since another thread may be pushing.
+    search_counts counts(const input_statistics& input) const;
+
+protected:
+    /// `lead_samples` is from a burst's first sample to its alignment's position.
+    burst_finder(const burst_layout& frame, front_end input, std::int64_t lead_samples);
+
+    virtual std::int64_t step_samples() const = 0;
+    /// A stream that starts at a multiple of this meets the search as the first did.
+    virtual std::int64_t cycle_samples() const { return step_samples(); }
+    /// Sets the measurements of a burst that lies `at` an alignment.
+    void measure(found_burst& burst, alignment at) const;
+    void count(const found_burst& burst);
+
+    const burst_layout d_frame;
+    const std::int64_t d_frame_samples;
+    const std::int64_t d_lead_samples;
+    front_end d_input;
+    std::int64_t d_origins[2] = {}; ///< the first positions of the last stream and of this one
+    std::optional<std::deque<alignment>> d_expected;
+    search_counts d_counts;
+
+private:
+    std::int64_t d_limit = INT64_MIN;
 };
 
 /// The one that suits the frame's on-air format.

@@ -17,7 +17,10 @@ frame_cutter::frame_cutter(const burst_layout& frame, std::size_t antennas)
     : finder(frame, antennas),
       d_frame(frame),
       d_max_frames(max_burst_frames(frame)),
-      d_cleaner(frame)
+      d_reader(frame, finder.input().ring()),
+      d_clock(finder.input().ring()),
+      d_cleaner(frame),
+      d_symbols(frame.size)
 {
 }
 
@@ -29,13 +32,16 @@ bool frame_cutter::pull(sample* const* frames)
             break;
         if (next == verdict::end && (d_burst || d_next)) {
             d_burst = std::exchange(d_next, {});
+            if (d_burst)
+                d_clock.start(d_burst->preamble.position);
             d_frames = d_silent_frames = 0;
             d_is_waiting_for_search = false;
             continue;
         }
         if (!finder.can_search())
             return false;
-        if (auto found = finder.search())
+        if (auto found = finder.search(d_burst ? finder.position() + 1 : INT64_MAX);
+            found && finder.confirm(*found))
             d_next = std::move(found);
     }
 
@@ -43,8 +49,7 @@ bool frame_cutter::pull(sample* const* frames)
         if (d_silent_frames) {
             std::fill_n(frames[antenna], d_frame.size, sample());
         } else {
-            finder.read_frame(antenna, { frame_position(), d_burst->preamble.cycles_per_symbol },
-                              frames[antenna]);
+            read(antenna, 0, d_frame.size, frames[antenna]);
             d_cleaner.clean(*d_burst, antenna, d_frames, frames[antenna]);
         }
     ++d_frames;
@@ -66,31 +71,39 @@ frame_cutter::verdict frame_cutter::judge_frame()
     if (d_frames + d_silent_frames == d_max_frames || end > finder.limit_of(*d_burst) ||
         (d_next && end > d_next->preamble.position))
         return verdict::end;
-    if (finder.position() < end)
+    if (finder.position() < end + frame_reader::tail_samples(end - d_burst->preamble.position))
         return verdict::wait;
+    d_clock.follow(end);
 
     if (!d_is_waiting_for_search) {
-        if (power_over_noise(position, d_frame.size) < frame_cleaner::silent_frame) {
+        if (power_over_noise(0, d_frame.size) < frame_cleaner::silent_frame) {
             ++d_silent_frames;
             return judge_frame();
         }
         const std::size_t gap_symbols =
             std::min(d_frame.lead_symbols, d_frame.size - ringing_symbols);
         d_is_waiting_for_search =
-            d_silent_frames || (d_frames && power_over_noise(position + 2 * ringing_symbols,
-                                                             gap_symbols) < quiet_start);
+            d_silent_frames ||
+            (d_frames && power_over_noise(ringing_symbols, gap_symbols) < quiet_start);
     }
     const bool is_searched = d_next || finder.position() >= end + finder.delay_samples();
     return d_is_waiting_for_search && !is_searched ? verdict::wait : verdict::frame;
 }
 
-float frame_cutter::power_over_noise(std::int64_t position, std::size_t symbols)
+void frame_cutter::read(std::size_t antenna, std::size_t first, std::size_t symbols, sample* out)
+{
+    d_reader.read(antenna, d_burst->preamble,
+                  (frame_position() - d_burst->preamble.position) / 2 + std::int64_t(first),
+                  symbols, out, d_clock.drift());
+}
+
+float frame_cutter::power_over_noise(std::size_t first, std::size_t symbols)
 {
     float most = 0;
-    for (std::size_t antenna = 0; antenna < finder.input().antennas(); ++antenna)
-        most =
-            std::max(most, d_cleaner.power(*d_burst, antenna,
-                                           finder.input().symbols_at(antenna, position), symbols));
+    for (std::size_t antenna = 0; antenna < finder.input().antennas(); ++antenna) {
+        read(antenna, first, symbols, d_symbols.data());
+        most = std::max(most, d_cleaner.power(*d_burst, antenna, d_symbols.data(), symbols));
+    }
     return most;
 }
 

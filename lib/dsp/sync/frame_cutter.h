@@ -3,6 +3,7 @@
 
 #include "dsp/sync/frame_cleaner.h"
 #include "dsp/sync/preamble_finder.h"
+#include "dsp/sync/symbol_clock.h"
 
 namespace gr::cdds::dsp {
 
@@ -30,11 +31,16 @@ private:
 
     std::int64_t frame_position() const;
     verdict judge_frame();
-    float power_over_noise(std::int64_t position, std::size_t symbols);
+    /// Of some symbols of the next frame.
+    float power_over_noise(std::size_t first, std::size_t symbols);
+    void read(std::size_t antenna, std::size_t first, std::size_t symbols, sample* out);
 
     const burst_layout d_frame;
     const std::size_t d_max_frames;
+    frame_reader d_reader;
+    symbol_clock d_clock;
     frame_cleaner d_cleaner;
+    aligned_vector<sample> d_symbols;
     std::optional<found_burst> d_burst;
     std::optional<found_burst> d_next; ///< found while frames of d_burst were still waiting
     std::size_t d_frames = 0;

@@ -11,41 +11,39 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::cdds::dsp::HWY_NAMESPACE {
 namespace {
 
-HWY_INLINE sample sum_of_both(complexes values) { return { sum_of(values.re), sum_of(values.im) }; }
-
-period_sums sum_period(const sample* symbols, std::size_t period)
+void sum_periods(const sample* symbols, std::size_t period, std::size_t periods, period_sums* out)
 {
-    complexes sums = zeros(), products = zeros();
-    floats powers = Zero(df);
-    std::size_t n = 0;
-    for (; n + lanes <= period; n += lanes) {
-        const complexes now = load_samples(symbols + n);
-        sums = plus(sums, now);
-        powers = powers + power_of(now);
-        products = plus(products, conj_times(load_samples(symbols + n - period), now));
+    for (; periods--; symbols += period, ++out) {
+        complexes sums = zeros(), products = zeros();
+        floats powers = Zero(df);
+        std::size_t n = 0;
+        for (; n + lanes <= period; n += lanes) {
+            const complexes now = load_samples(symbols + n);
+            sums = plus(sums, now);
+            powers = powers + power_of(now);
+            products = conj_times_plus(load_samples(symbols + n - period), now, products);
+        }
+        store_sums(sums.re, sums.im, products.re, products.im, reinterpret_cast<float*>(out));
+        out->energy = sum_of(powers);
+        for (; n < period; ++n) {
+            out->sum += symbols[n];
+            out->energy += std::norm(symbols[n]);
+            out->correlation += symbols[n] * std::conj(*(symbols + n - period));
+        }
     }
-    period_sums result{ sum_of_both(sums), sum_of(powers), sum_of_both(products) };
-    for (; n < period; ++n) {
-        result.sum += symbols[n];
-        result.energy += std::norm(symbols[n]);
-        result.correlation += symbols[n] * std::conj(*(symbols + n - period));
-    }
-    return result;
 }
 
-void correlate_runs(const sample* a, const sample* b, std::size_t length, std::size_t runs,
-                    sample* out)
+sample clock_line(const sample* even, const sample* odd, std::size_t count)
 {
-    for (; runs--; a += length, b += length, ++out) {
-        complexes sums = zeros();
-        std::size_t n = 0;
-        for (; n + lanes <= length; n += lanes)
-            sums = plus(sums, conj_times(load_samples(b + n), load_samples(a + n)));
-        sample sum = sum_of_both(sums);
-        for (; n < length; ++n)
-            sum += a[n] * std::conj(b[n]);
-        *out = sum;
+    floats of_even = Zero(df), of_odd = Zero(df), crossed = Zero(df);
+    for (std::size_t n = 0; n + lanes <= 2 * count; n += lanes) {
+        const floats early = LoadU(df, parts(even) + n), middle = LoadU(df, parts(odd) + n);
+        of_even = MulAdd(early, early, of_even);
+        of_odd = MulAdd(middle, middle, of_odd);
+        crossed = MulAdd(middle, early - LoadU(df, parts(even + 1) + n), crossed);
     }
+    const float total = sum_of(of_even + of_odd);
+    return std::isnormal(total) ? sample(sum_of(of_even - of_odd), sum_of(crossed)) / total : 0;
 }
 
 void add_powers(const sample* correlations, std::size_t count, float* map)
@@ -70,7 +68,7 @@ void take_map(float* map, std::int32_t bin, std::size_t count, float* energies, 
 
 } // namespace
 
-lag_kernels lag_table() { return { sum_period, correlate_runs, add_powers, take_map }; }
+lag_kernels lag_table() { return { sum_periods, clock_line, add_powers, take_map }; }
 
 } // namespace gr::cdds::dsp::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

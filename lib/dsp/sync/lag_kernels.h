@@ -7,16 +7,16 @@ namespace gr::cdds::dsp {
 
 struct period_sums {
     sample sum;
-    float energy;
     sample correlation; ///< with the period before
+    float energy;
 };
 
 /// The synchroniser's loops over lags, for one SIMD target.
 struct lag_kernels {
-    period_sums (*sum_period)(const sample* symbols, std::size_t period);
-    /// out[i] = Σ a · conj(b) over each of `runs` runs, which follow each other.
-    void (*correlate_runs)(const sample* a, const sample* b, std::size_t length, std::size_t runs,
-                           sample* out);
+    void (*sum_periods)(const sample* symbols, std::size_t period, std::size_t periods,
+                        period_sums* out);
+    /// symbol_clock's L over the samples' energy, or 0. It reads one more of the `even` ones.
+    sample (*clock_line)(const sample* even, const sample* odd, std::size_t count);
     /// map[lag] += |correlations[lag]|², for a multiple of 16 lags.
     void (*add_powers)(const sample* correlations, std::size_t count, float* map);
     /// Adds the map of one Doppler `bin` to the energies, notes where it tops the peaks, and

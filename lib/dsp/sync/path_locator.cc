@@ -28,11 +28,19 @@ std::pair<std::size_t, std::size_t> plateau(const std::vector<double>& costs, do
     return { first, last };
 }
 
+/// Writes j times the values after them. A real product with both then gives Σ a·conj(values).
+void append_quadrature(sample* values, std::size_t count)
+{
+    std::transform(values, values + count, values + count,
+                   [](sample value) { return sample(-value.imag(), value.real()); });
+}
+
 } // namespace
 
-path_locator::path_locator(const burst_layout& frame, std::size_t antennas)
+path_locator::path_locator(const burst_layout& frame, frame_reader& reader, std::size_t antennas)
     : d_frame(frame),
       d_kernels(best_lag_kernels()),
+      d_reader(reader),
       d_antennas(antennas),
       d_reach_samples(2 * (std::int64_t(std::ceil(frame.delay_span)) + 4)),
       d_span_samples(std::int64_t(std::ceil(2 * frame.delay_span))),
@@ -43,7 +51,8 @@ path_locator::path_locator(const burst_layout& frame, std::size_t antennas)
       d_forward(frame.size, fft::direction::forward),
       d_backward(frame.size, fft::direction::backward),
       d_spectra(antennas * frame.size),
-      d_reference(frame.size),
+      d_reference(2 * frame.size),
+      d_symbols(frame.size + std::size_t(d_reach_samples)),
       d_map(frame.size),
       d_lag_energies(frame.size),
       d_lag_peaks(frame.size),
@@ -63,9 +72,12 @@ path_locator::path_locator(const burst_layout& frame, std::size_t antennas)
             frame.model.basis[i] / float(length) / std::sqrt(float(d_blocks));
     d_tracks.resize(d_delays * antennas * d_blocks);
     d_lag_sums.resize(d_blocks);
-    d_turned_basis.resize(d_block_basis.size());
+    d_turned_basis.resize(2 * d_block_basis.size());
+    d_projections.resize(d_delays * antennas * frame.model.functions());
+    d_dc_gains.resize(d_blocks);
     d_weights.resize(d_blocks);
-    d_products.resize(d_blocks * d_blocks);
+    d_products.resize(2 * d_blocks * round_up(2 * d_blocks, matrix_kernels::padding));
+    d_strong_tracks.resize(d_delays * antennas * round_up(d_blocks, matrix_kernels::padding / 2));
     d_sorted.reserve(d_delays);
     d_costs.reserve(d_delays + std::size_t((frame.doppler_span + 4) / doppler_step_bins) + 3);
 
@@ -81,26 +93,26 @@ sample* path_locator::track(std::size_t delay, std::size_t antenna)
     return &d_tracks[(delay * d_antennas + antenna) * d_blocks];
 }
 
-std::optional<alignment> path_locator::locate(const front_end& input,
-                                              preamble_gate::candidate candidate)
+std::optional<alignment> path_locator::locate(preamble_gate::candidate candidate)
 {
-    const auto strongest = strongest_path(input, candidate);
+    const auto strongest = strongest_path(candidate);
     if (!strongest)
         return {};
-    const float noise = follow_delays(input, *strongest);
+    const float noise = follow_delays(*strongest);
     const double bins = centre_doppler_bins(noise);
-    return alignment{ strongest->position + centre_delay_samples(bins, noise),
-                      strongest->cycles_per_symbol + bins / double(d_frame.size) };
+    const double delay = centre_delay_samples(bins, noise);
+    return alignment{ strongest->position + std::llround(delay),
+                      strongest->cycles_per_symbol + bins / double(d_frame.size),
+                      delay - std::round(delay) };
 }
 
-path_locator::misfit path_locator::diagnose(const front_end& input,
-                                            preamble_gate::candidate candidate)
+path_locator::misfit path_locator::diagnose(preamble_gate::candidate candidate)
 {
     const auto size = double(d_frame.size);
-    load_spectra(input, candidate.position, false);
+    load_spectra(candidate.position, false);
     const cluster near = strongest_alias(candidate.cycles_per_symbol, d_limit_bins),
                   far = strongest_alias(candidate.cycles_per_symbol, size / 2);
-    load_spectra(input, candidate.position, true);
+    load_spectra(candidate.position, true);
     const cluster mirrored = strongest_alias(-candidate.cycles_per_symbol, d_limit_bins);
     // A clean path's peak is size².
     const double least = std::max(2.0 * near.peak, size * size / 16);
@@ -109,12 +121,12 @@ path_locator::misfit path_locator::diagnose(const front_end& input,
     return { false, far.peak > least ? std::optional(far.bin / size) : std::nullopt };
 }
 
-void path_locator::load_spectra(const front_end& input, std::int64_t position, bool mirrors)
+void path_locator::load_spectra(std::int64_t position, bool mirrors)
 {
     const std::size_t size = d_frame.size;
     for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
         sample* symbols = d_forward.input();
-        std::copy_n(input.symbols_at(antenna, position), size, symbols);
+        d_reader.read(antenna, { position, 0 }, 0, size, symbols);
         for (std::size_t n = 0; mirrors && n < size; ++n)
             symbols[n] = std::conj(symbols[n]);
         blank_pulses(symbols, size, d_powers);
@@ -147,11 +159,10 @@ path_locator::cluster path_locator::strongest_alias(double cycles_per_symbol, do
     return best;
 }
 
-std::optional<alignment> path_locator::strongest_path(const front_end& input,
-                                                      preamble_gate::candidate candidate)
+std::optional<alignment> path_locator::strongest_path(preamble_gate::candidate candidate)
 {
     const std::size_t size = d_frame.size;
-    load_spectra(input, candidate.position, false);
+    load_spectra(candidate.position, false);
     const cluster best = strongest_alias(candidate.cycles_per_symbol, d_limit_bins);
     const auto symbols = std::int64_t(best.lag) - std::int64_t(best.lag < size / 2 ? 0 : size);
     // A peak far from the gate's is the cyclic correlation of a preamble seen only in part.
@@ -172,7 +183,8 @@ path_locator::cluster path_locator::strongest_cluster(std::int64_t first_bin, st
     std::int32_t* peak_bins = d_lag_peak_bins.data();
     for (auto bin = std::int32_t(first_bin); bin <= last_bin; ++bin) {
         for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
-            multiply_conjugate(&d_spectra[antenna * size], &d_preamble_spectrum[wrap(-bin, size)], size, d_backward.input());
+            multiply_conjugate(&d_spectra[antenna * size], &d_preamble_spectrum[wrap(-bin, size)],
+                               size, d_backward.input());
             d_backward.execute();
             d_kernels.add_powers(d_backward.output(), size, map);
         }
@@ -196,33 +208,42 @@ path_locator::cluster path_locator::strongest_cluster(std::int64_t first_bin, st
     return best;
 }
 
-float path_locator::follow_delays(const front_end& input, alignment strongest)
+float path_locator::follow_delays(alignment strongest)
 {
     const std::size_t size = d_frame.size, length = size / d_blocks;
-    mix(d_frame.preamble.data(), 0, 1, 0, strongest.cycles_per_symbol, size,
-                  d_reference.data());
+    mix(d_frame.preamble.data(), 0, 1, 0, strongest.cycles_per_symbol, size, d_reference.data());
+    append_quadrature(d_reference.data(), size);
     std::fill(d_profile.begin(), d_profile.end(), 0.f);
     for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
-        const sample* first = input.symbols_at(antenna, strongest.position);
-        const sample dc = mean(first, size);
+        for (std::size_t phase = 0; phase < 2; ++phase) {
+            const std::size_t delays = (d_delays + 1 - phase) / 2;
+            d_reader.read(antenna,
+                          { strongest.position - d_reach_samples + std::int64_t(phase), 0 }, 0,
+                          size + delays - 1, d_symbols.data());
+            for (std::size_t block = 0; block < d_blocks; ++block)
+                d_matrices.dot_rows(
+                    { parts(&d_symbols[block * length]), 2 },
+                    { parts(&d_reference[block * length]), 2 * size }, delays, 2 * length, 2,
+                    { parts(track(phase, antenna) + block), 4 * d_antennas * d_blocks });
+        }
+        const sample dc = mean(&d_symbols[std::size_t(d_reach_samples) / 2 - 1], size);
         for (std::size_t block = 0; block < d_blocks; ++block)
-            d_products[block] =
+            d_dc_gains[block] =
                 dc * std::conj(mean(&d_reference[block * length], length)) * float(length);
+        const float level = d_levels[antenna];
         for (std::size_t delay = 0; delay < d_delays; ++delay) {
             sample* gains = track(delay, antenna);
-            d_kernels.correlate_runs(
-                input.symbols_at(antenna,
-                                 strongest.position + std::int64_t(delay) - d_reach_samples),
-                d_reference.data(), length, d_blocks, gains);
-            for (std::size_t block = 0; block < d_blocks; ++block)
-                gains[block] = (gains[block] - d_products[block]) * d_levels[antenna];
+            std::transform(parts(gains), parts(gains + d_blocks), parts(d_dc_gains.data()),
+                           parts(gains),
+                           [level](float value, float offset) { return (value - offset) * level; });
             d_profile[delay] += energy(gains, d_blocks);
         }
     }
     // At least half of the delays hold no path.
     d_sorted.assign(d_profile.begin(), d_profile.end());
-    std::sort(d_sorted.begin(), d_sorted.end());
-    return std::max(d_sorted[d_delays * 2 / 5], 1e-4f * d_sorted.back()) /
+    const auto usual = d_sorted.begin() + std::ptrdiff_t(d_delays * 2 / 5);
+    std::nth_element(d_sorted.begin(), usual, d_sorted.end());
+    return std::max(*usual, 1e-4f * *std::max_element(usual, d_sorted.end())) /
            float(d_blocks * d_antennas);
 }
 
@@ -238,17 +259,14 @@ double path_locator::centre_doppler_bins(float noise)
         power = power > 1.5f * floor ? power - floor : 0;
     const auto start = std::size_t(window_start());
     const std::size_t end = std::min(start + std::size_t(d_span_samples) + 4, d_delays);
-    std::fill(d_products.begin(), d_products.end(), 0);
+    const std::size_t width = round_up(2 * d_blocks, matrix_kernels::padding);
+    std::size_t strong = 0;
     for (std::size_t delay = start - std::min<std::size_t>(start, 3); delay < end; ++delay)
-        for (std::size_t antenna = 0; d_profile[delay] > 0 && antenna < d_antennas; ++antenna) {
-            const sample* gains = track(delay, antenna);
-            for (std::size_t i = 0; i < d_blocks; ++i) {
-                const sample early = std::conj(gains[i]);
-                sample* __restrict row = &d_products[i * d_blocks];
-                for (std::size_t late = i + 1; late < d_blocks; ++late)
-                    row[late] += gains[late] * early;
-            }
-        }
+        for (std::size_t antenna = 0; d_profile[delay] > 0 && antenna < d_antennas; ++antenna)
+            std::copy_n(track(delay, antenna), d_blocks, &d_strong_tracks[strong++ * width / 2]);
+    const matrix_view<float> tracks{ parts(d_strong_tracks.data()), width },
+        products{ d_products.data(), width };
+    d_matrices.multiply(tracks.transposed(), tracks, 2 * d_blocks, strong, width, products);
     std::fill(d_lag_sums.begin(), d_lag_sums.end(), 0);
     for (std::size_t i = 0; i < d_blocks; ++i) {
         std::fill(d_weights.begin(), d_weights.end(), 0.f);
@@ -259,8 +277,10 @@ double path_locator::centre_doppler_bins(float noise)
             for (std::size_t late = i + 1; late < d_blocks; ++late)
                 d_weights[late] += early * function[late];
         }
+        const float *re = &products(2 * i, 0), *im = re + width;
         for (std::size_t late = i + 1; late < d_blocks; ++late)
-            d_lag_sums[late - i] += d_weights[late] * d_products[i * d_blocks + late];
+            d_lag_sums[late - i] += d_weights[late] * sample(re[2 * late] + im[2 * late + 1],
+                                                             re[2 * late + 1] - im[2 * late]);
     }
 
     // Tracks half a symbol apart say the same thing twice, which halves the usual factor 2.
@@ -301,39 +321,39 @@ std::int64_t path_locator::window_start()
 }
 
 /// Only the power within the Doppler range counts here, which lets weaker paths show.
-std::int64_t path_locator::centre_delay_samples(double doppler_bins, float noise)
+double path_locator::centre_delay_samples(double doppler_bins, float noise)
 {
     const std::size_t functions =
         std::min(d_frame.model.functions(), std::size_t(d_frame.doppler_span) + 3);
     const auto dimensions = float(functions * d_antennas);
-    for (std::size_t first = 0; first < functions * d_blocks; first += d_blocks) {
-        sample* function = &d_turned_basis[first];
-        std::copy_n(&d_block_basis[first], d_blocks, function);
+    for (std::size_t q = 0; q < functions; ++q) {
+        sample* function = &d_turned_basis[2 * q * d_blocks];
+        std::copy_n(&d_block_basis[q * d_blocks], d_blocks, function);
         mix(function, 0, 1, 0, doppler_bins / double(d_blocks), d_blocks, function);
+        append_quadrature(function, d_blocks);
     }
-    float by_phase[2] = {};
+    d_matrices.dot_rows({ parts(d_tracks.data()), 2 * d_blocks },
+                        { parts(d_turned_basis.data()), 2 * d_blocks }, d_delays * d_antennas,
+                        2 * d_blocks, 2 * functions,
+                        { parts(d_projections.data()), 2 * functions });
     for (std::size_t delay = 0; delay < d_delays; ++delay) {
-        float power = 0;
-        for (std::size_t antenna = 0; antenna < d_antennas; ++antenna)
-            for (std::size_t q = 0; q < functions; ++q) {
-                sample part;
-                d_kernels.correlate_runs(track(delay, antenna), &d_turned_basis[q * d_blocks],
-                                         d_blocks, 1, &part);
-                power += std::norm(part);
-            }
+        const float power =
+            energy(&d_projections[delay * d_antennas * functions], d_antennas * functions);
         d_profile[delay] = std::max(power / noise - dimensions - 5 * std::sqrt(dimensions), 0.f);
-        by_phase[delay % 2] += d_profile[delay];
     }
 
-    auto start = window_start();
-
-    // One sample a symbol folds the band's edges; take the phase at which they add.
-    if (start % 2 != (by_phase[1] > by_phase[0]))
-        start += start > 0 && (start == d_reach_samples + 2 ||
-                               d_costs[std::size_t(start) - 1] < d_costs[std::size_t(start) + 1])
-                     ? -1
-                     : 1;
-    return start - d_reach_samples;
+    // One sample a symbol folds the band's edges. Lee's estimator, as in symbol_clock, gives the
+    // phase at which they add.
+    const std::int64_t start = window_start(), spill = -2 * d_frame.model.first_tap;
+    const std::size_t row = d_antennas * functions;
+    sample line;
+    for (std::int64_t delay = std::max<std::int64_t>(start - spill, 0);
+         delay < std::min(start + d_span_samples + spill, std::int64_t(d_delays) - 1); ++delay) {
+        const sample* own = &d_projections[std::size_t(delay) * row];
+        line += ((delay - start) & 1 ? -1.f : 1.f) *
+                sample(energy(own, row), real_correlation(own, own + row, row));
+    }
+    return double(start - d_reach_samples) + std::arg(line) / M_PI;
 }
 
 } // namespace gr::cdds::dsp

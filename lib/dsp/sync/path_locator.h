@@ -3,17 +3,12 @@
 
 #include "dsp/fft.h"
 #include "dsp/sync/disturbances.h"
+#include "dsp/simd/matrix_kernels.h"
+#include "dsp/sync/frame_reader.h"
 #include "dsp/sync/lag_kernels.h"
 #include "dsp/sync/preamble_gate.h"
 
 namespace gr::cdds::dsp {
-
-/// A timing and a carrier: where a preamble's first symbol lies for a path at delay 0, and
-/// the frequency of a path at Doppler 0.
-struct alignment {
-    std::int64_t position;
-    double cycles_per_symbol;
-};
 
 /// Finds the alignment that puts every path of a preamble inside the tap_model's range.
 ///
@@ -22,9 +17,9 @@ struct alignment {
 /// alignment is the middle of all those that explain the map about equally well.
 class path_locator {
 public:
-    path_locator(const burst_layout& frame, std::size_t antennas);
+    path_locator(const burst_layout& frame, frame_reader& reader, std::size_t antennas);
 
-    std::optional<alignment> locate(const front_end& input, preamble_gate::candidate candidate);
+    std::optional<alignment> locate(preamble_gate::candidate candidate);
 
     /// What would make a preamble of a candidate that is none, or a poor one.
     struct misfit {
@@ -32,7 +27,7 @@ public:
         std::optional<double> cycles_per_symbol; ///< a carrier beyond the search
     };
     /// It takes as long as some thirty calls of locate().
-    misfit diagnose(const front_end& input, preamble_gate::candidate candidate);
+    misfit diagnose(preamble_gate::candidate candidate);
 
 private:
     /// The run of delays that holds most energy, and its highest cell.
@@ -43,20 +38,21 @@ private:
         std::int32_t bin = 0;
     };
 
-    void load_spectra(const front_end& input, std::int64_t position, bool mirrors);
+    void load_spectra(std::int64_t position, bool mirrors);
     cluster strongest_alias(double cycles_per_symbol, double limit_bins);
     cluster strongest_cluster(std::int64_t first_bin, std::int64_t last_bin);
-    std::optional<alignment> strongest_path(const front_end& input,
-                                            preamble_gate::candidate candidate);
+    std::optional<alignment> strongest_path(preamble_gate::candidate candidate);
     /// Returns the noise power of one value of a track.
-    float follow_delays(const front_end& input, alignment strongest);
+    float follow_delays(alignment strongest);
     double centre_doppler_bins(float noise);
-    std::int64_t centre_delay_samples(double doppler_bins, float noise);
+    double centre_delay_samples(double doppler_bins, float noise);
     std::int64_t window_start();
     sample* track(std::size_t delay, std::size_t antenna);
 
     const burst_layout d_frame;
     const lag_kernels d_kernels;
+    const matrix_kernels d_matrices = best_matrix_kernels();
+    frame_reader& d_reader;
     const std::size_t d_antennas;
     const std::int64_t d_reach_samples; ///< how far a path can lie from the strongest
     const std::int64_t d_span_samples;
@@ -69,7 +65,8 @@ private:
     fft d_backward;
     aligned_vector<sample> d_preamble_spectrum; ///< twice over
     aligned_vector<sample> d_spectra;
-    aligned_vector<sample> d_reference;
+    aligned_vector<sample> d_reference; ///< the preamble at a carrier, and then j times that
+    aligned_vector<sample> d_symbols;
     std::vector<float> d_map; ///< the power at each lag, for one Doppler
     std::vector<float> d_lag_energies;
     std::vector<float> d_lag_peaks;
@@ -81,9 +78,12 @@ private:
     std::vector<double> d_costs;
     std::vector<std::complex<double>> d_lag_sums;
     std::vector<float> d_weights;
-    std::vector<sample> d_products;     ///< of the tracks' blocks: [early][late]
-    std::vector<double> d_power_before; ///< each delay
-    aligned_vector<sample> d_turned_basis;
+    std::vector<sample> d_dc_gains;        ///< what DC adds to a track
+    std::vector<sample> d_strong_tracks;   ///< with padded rows
+    std::vector<float> d_products;         ///< of the parts of their blocks: [early][late]
+    std::vector<sample> d_projections;     ///< [track][function]
+    std::vector<double> d_power_before;    ///< each delay
+    aligned_vector<sample> d_turned_basis; ///< [function][itself, j times itself][block]
 };
 
 } // namespace gr::cdds::dsp

@@ -21,128 +21,76 @@ constexpr double least_fit_gain = 1.25;
 
 } // namespace
 
-std::unique_ptr<burst_finder> make_finder(const burst_layout& frame, std::size_t antennas)
-{
-    if (frame.is_short())
-        return make_chirp_finder(frame, antennas);
-    return std::make_unique<preamble_finder>(frame, antennas);
-}
-
 preamble_finder::preamble_finder(const burst_layout& frame, std::size_t antennas)
-    : d_frame(frame.checked()),
-      d_frame_samples(2 * std::int64_t(frame.samples())),
-      d_lead_samples(std::int64_t(2 * frame.prefix + frame.pulse.size() / 2)),
-      d_input(frame, checked_rx_antennas(antennas), 5 * frame.samples() + 256),
+    : burst_finder(frame.checked(),
+                   { frame.checked(), checked_rx_antennas(antennas), 1, 2 * frame.preamble_period },
+                   std::int64_t(2 * frame.prefix + frame.pulse.size() / 2)),
       d_gate(frame, antennas),
-      d_locator(frame, antennas),
+      d_reader(frame, d_input.ring()),
+      d_locator(frame, d_reader, antennas),
       d_fit(frame),
       d_centring(frame),
-      d_filter(frame),
       d_symbols(frame.size)
 {
-    d_counts.antennas = antennas;
 }
 
-void preamble_finder::mark_gap()
+std::optional<found_burst> preamble_finder::search(std::int64_t until)
 {
-    d_limit = d_input.end() + std::int64_t(d_frame.pulse.size());
-    ++d_counts.gaps;
-}
-
-std::size_t preamble_finder::mark_end()
-{
-    d_limit = d_input.end();
-    // The next stream meets the gate as the first did, and so gives the same results.
-    d_origins[0] = d_origins[1];
-    d_origins[1] = std::int64_t(round_up(std::size_t(d_limit + delay_samples() + d_frame_samples),
-                                         std::size_t(d_gate.window_samples())));
-    return std::size_t(d_origins[1] - d_limit);
-}
-
-search_counts preamble_finder::counts() const
-{
-    search_counts counts = d_counts;
-    counts.input = d_input.statistics();
-    return counts;
-}
-
-std::optional<found_burst> preamble_finder::search()
-{
-    const auto candidate = d_gate.step(d_input);
-    if (d_expected)
-        return take_expected();
-    return candidate ? examine(*candidate) : std::nullopt;
-}
-
-void preamble_finder::expect(std::int64_t sample, double carrier_offset_hz)
-{
-    const alignment at{ sample + d_origins[1] + d_lead_samples,
-                        carrier_offset_hz / d_frame.symbol_rate_hz +
-                            d_frame.doppler_centre / double(d_frame.size) };
-    require(at.position >= position(), "the burst at sample ", sample, " has passed already.");
-    if (!d_expected)
-        d_expected.emplace();
-    require(d_expected->empty() || at.position >= d_expected->back().position + d_frame_samples,
-            "the burst at sample ", sample, " does not follow the one before.");
-    d_expected->push_back(at);
-}
-
-std::optional<found_burst> preamble_finder::take_expected()
-{
-    if (d_expected->empty() || position() < d_expected->front().position + d_frame_samples)
+    const bool is_expecting = d_expected && !d_expected->empty();
+    const std::int64_t due =
+        is_expecting ? d_expected->front().position + d_frame_samples : INT64_MAX;
+    const auto candidate = d_gate.search(d_input, std::min(until, due));
+    if (d_expected ? position() < due : !candidate)
         return {};
     found_burst found;
-    found.preamble = d_expected->front();
-    d_expected->pop_front();
-    fit(found);
-    measure(found);
-    count(found);
+    found.found_at = position();
+    if ((found.is_expected = is_expecting)) {
+        found.preamble = d_expected->front();
+        d_expected->pop_front();
+    } else {
+        found.preamble = { candidate->position, candidate->cycles_per_symbol };
+        found.likeness = candidate->likeness;
+    }
     return found;
 }
 
-void preamble_finder::measure(found_burst& burst) const
+bool preamble_finder::confirm(found_burst& found)
 {
-    const double cycles_per_symbol =
-        burst.preamble.cycles_per_symbol - d_frame.doppler_centre / double(d_frame.size);
-    burst.found_at = position();
-    burst.measurements = {
-        burst.preamble.position - d_origins[position() > d_origins[1]] - d_lead_samples,
-        cycles_per_symbol * d_frame.symbol_rate_hz,
-        10 * std::log10(std::max(burst.total_snr() / double(d_input.antennas()), 1e-3))
-    };
+    if (found.is_expected) {
+        fit(found);
+        d_quiet_power = noise_before(found);
+        measure(found, found.preamble);
+    } else if (!locate(found)) {
+        return false;
+    }
+    count(found);
+    d_counts.preambles_distorted += is_distorted(found, distortion);
+    d_last_position = found.preamble.position;
+    d_last_snr_db = found.measurements.snr_db;
+    return true;
 }
 
-void preamble_finder::count(const found_burst& burst)
+bool preamble_finder::locate(found_burst& found)
 {
-    d_last_position = burst.preamble.position;
-    d_last_snr_db = burst.measurements.snr_db;
-    ++d_counts.preambles;
-    d_counts.preambles_distorted += is_distorted(burst, distortion);
-    d_counts.snr_sum += std::pow(10, d_last_snr_db / 10);
-    d_counts.carrier_offset_sum_hz += burst.measurements.carrier_offset_hz;
-}
-
-std::optional<found_burst> preamble_finder::examine(preamble_gate::candidate candidate)
-{
+    const preamble_gate::candidate candidate{ found.preamble.position,
+                                              found.preamble.cycles_per_symbol, found.likeness };
     const std::int64_t since_last = candidate.position - d_last_position;
     const bool may_be_data = since_last <= std::int64_t(d_frame.max_frames + 1) * d_frame_samples;
     if (may_be_data && d_last_snr_db > strong_snr_db && candidate.likeness < data_likeness)
-        return {};
-    found_burst found;
-    const auto preamble = d_locator.locate(d_input, candidate);
+        return false;
+    const auto preamble = d_locator.locate(candidate);
     found.preamble = preamble.value_or(alignment{});
     if (!preamble || !fit(found)) {
         d_counts.preambles_rejected += !may_be_data;
         diagnose(candidate);
-        return {};
+        return false;
     }
+    d_quiet_power = noise_before(found);
     // The locator may have left a path so far outside the model that the fit cannot show it.
-    const double bin = 1 / double(d_frame.size);
-    seek_better_fit(found, { 0, std::max(1.5, d_frame.doppler_span / 8) * bin }, 6, distortion);
-    seek_better_fit(found, { 6, 0 }, 2, distortion);
+    seek_better_fit(found, std::max(1.5, d_frame.doppler_span / 8), 6, distortion);
     centre(found);
     // A line of sight draws the centre to itself, and the faint paths then lie over the edge.
-    seek_better_fit(found, { 0, 0.75 * bin }, 3, faint_distortion);
+    seek_better_fit(found, 0.75, 3, faint_distortion);
     if (found.total_snr() < 1 || is_distorted(found, gross_distortion)) {
         diagnose(candidate);
     } else {
@@ -150,48 +98,40 @@ std::optional<found_burst> preamble_finder::examine(preamble_gate::candidate can
         d_counts.is_mirrored = false;
         d_counts.far_offset_hz.reset();
     }
-    measure(found);
+    measure(found, found.preamble);
     // No burst is shorter than two frames, so of two preambles that close, one is an echo.
     if (since_last < 3 * d_frame_samples / 2 && found.measurements.snr_db < d_last_snr_db + 1)
-        return {};
-    count(found);
-    if (const int delay = d_centring.to_other_branch(found.antennas.data(), d_input.antennas())) {
+        return false;
+    if (const int delay = d_centring.to_other_branch(found.antennas.data(), d_counts.antennas)) {
         auto other = std::make_shared<found_burst>(found);
         other->preamble.position += 2 * delay;
         fit(*other);
-        measure(*other);
+        measure(*other, other->preamble);
         found.with_other_branch = std::move(other);
     }
-    return found;
-}
-
-void preamble_finder::read_frame(std::size_t antenna, alignment at, sample* out)
-{
-    d_filter.apply([&](std::int64_t position, std::size_t count,
-                       sample* to) { std::copy_n(d_input.kept_at(antenna, position), count, to); },
-                   at.position, at.cycles_per_symbol, out);
+    return true;
 }
 
 bool preamble_finder::fit(found_burst& burst)
 {
     bool is_preamble = false;
-    for (std::size_t rx = 0; rx < d_input.antennas(); ++rx) {
-        read_frame(rx, burst.preamble, d_symbols.data());
+    for (std::size_t rx = 0; rx < d_counts.antennas; ++rx) {
+        d_reader.read(rx, burst.preamble, 0, d_frame.size, d_symbols.data());
         burst.antennas[rx] = d_fit.fit(d_symbols.data(), burst.preamble.cycles_per_symbol);
         is_preamble |= burst.antennas[rx].is_preamble;
     }
     return is_preamble;
 }
 
-void preamble_finder::seek_better_fit(found_burst& burst, alignment step, int most_steps,
+void preamble_finder::seek_better_fit(found_burst& burst, double step_bins, int most_steps,
                                       float harmless_share)
 {
-    const alignment start = burst.preamble;
+    const double start = burst.preamble.cycles_per_symbol;
     for (const int sign : { 1, -1 })
         for (int taken = 1; taken <= most_steps && is_distorted(burst, harmless_share); ++taken) {
-            found_burst moved;
-            moved.preamble = { start.position + sign * taken * step.position,
-                               start.cycles_per_symbol + sign * taken * step.cycles_per_symbol };
+            found_burst moved = burst;
+            moved.preamble.cycles_per_symbol =
+                start + sign * taken * step_bins / double(d_frame.size);
             // The fit stays level until the missing path comes into the model.
             if (!fit(moved) || least_fit_gain * moved.total_snr() < burst.total_snr())
                 break;
@@ -202,8 +142,8 @@ void preamble_finder::seek_better_fit(found_burst& burst, alignment step, int mo
 
 void preamble_finder::centre(found_burst& burst)
 {
-    const auto delay = d_centring.in_delay(burst.antennas.data(), d_input.antennas());
-    const double cycles = d_centring.in_doppler(burst.antennas.data(), d_input.antennas());
+    const auto delay = d_centring.in_delay(burst.antennas.data(), d_counts.antennas);
+    const double cycles = d_centring.in_doppler(burst.antennas.data(), d_counts.antennas);
     d_counts.preambles_too_wide += delay.is_too_wide;
     if (!delay.symbols && cycles == 0)
         return;
@@ -218,22 +158,25 @@ void preamble_finder::diagnose(preamble_gate::candidate candidate)
 {
     if (candidate.likeness < strong_likeness || d_misfits++ % diagnosis_period != 1)
         return;
-    const path_locator::misfit cause = d_locator.diagnose(d_input, candidate);
+    const path_locator::misfit cause = d_locator.diagnose(candidate);
     d_counts.is_mirrored = cause.is_mirrored;
     d_counts.far_offset_hz.reset();
     if (cause.cycles_per_symbol)
         d_counts.far_offset_hz = *cause.cycles_per_symbol * d_frame.symbol_rate_hz;
 }
 
+float preamble_finder::noise_before(const found_burst& burst)
+{
+    sample* quiet = d_symbols.data();
+    d_reader.read(0, burst.preamble, -std::int64_t(d_frame.prefix + clear_symbols + quiet_symbols),
+                  quiet_symbols, quiet);
+    return energy(quiet, quiet_symbols) / quiet_symbols - std::norm(mean(quiet, quiet_symbols));
+}
+
 bool preamble_finder::is_distorted(const found_burst& burst, float harmless_share) const
 {
-    const sample* quiet =
-        d_input.symbols_at(0, burst.preamble.position -
-                                  2 * std::int64_t(d_frame.prefix + clear_symbols + quiet_symbols));
-    const float noise =
-        energy(quiet, quiet_symbols) / quiet_symbols - std::norm(mean(quiet, quiet_symbols));
     const preamble_fit::result& fit = burst.antennas[0];
-    return fit.noise_power > std::max(3 * noise, harmless_share * fit.signal_power);
+    return fit.noise_power > std::max(3 * d_quiet_power, harmless_share * fit.signal_power);
 }
 
 } // namespace gr::cdds::dsp

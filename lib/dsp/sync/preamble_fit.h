@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dsp/estimation/strip_space.h"
-#include "dsp/sync/path_locator.h"
+#include "dsp/sync/disturbances.h"
 #include "dsp/sync/tone_canceller.h"
 
 namespace gr::cdds::dsp {

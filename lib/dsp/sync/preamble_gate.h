@@ -28,12 +28,16 @@ public:
     std::int64_t step_samples() const { return 2 * std::int64_t(d_period); }
     std::int64_t window_samples() const { return step_samples() * std::int64_t(d_window); }
     /// No preamble that starts this long before position() can still be reported.
-    std::int64_t delay_samples() const { return step_samples() * std::int64_t(2 * d_window + 2); }
+    std::int64_t delay_samples() const
+    {
+        return step_samples() * std::int64_t(d_window + d_delay + 4);
+    }
 
-    /// Examines the next P symbols. A peak is reported one window later, unless a far higher one
-    /// lies beside it. The highest alone would not do: in a short frame, data can outdo its own
+    /// Examines P symbols at a time, until there is a candidate, the input ends, or the position
+    /// has reached `until`. A peak is reported about one window later, unless a far higher one lies
+    /// beside it. The highest alone would not do: in a short frame, data can outdo its own
     /// preamble.
-    std::optional<candidate> step(const front_end& input);
+    std::optional<candidate> search(const front_end& input, std::int64_t until);
 
 private:
     struct peak {
@@ -44,22 +48,28 @@ private:
     struct antenna_state {
         sample last_sum;
         float last_amplitude;
-        std::vector<sample> periods;  ///< a ring of the last segment's products
-        std::vector<sample> segments; ///< a ring of the sums that end at each of the last periods
+        aligned_vector<sample> products; ///< of the window before the batch, and of the batch
+        aligned_vector<sample> scores;   ///< of the windows that end in the batch
     };
 
-    sample score(const front_end& input, std::size_t antenna);
+    /// Scores a batch: the periods that the input has.
+    void score(const front_end& input);
+    void note_peak();
+    std::optional<candidate> report_peak();
 
-    lag_kernels d_kernels = best_lag_kernels();
-    std::size_t d_period;
-    std::size_t d_segment; ///< in periods
-    std::size_t d_window;  ///< in periods
-    std::vector<float> d_signs;
+    const lag_kernels d_kernels = best_lag_kernels();
+    const std::size_t d_period;
+    const std::size_t d_segment; ///< in periods, as are the next two
+    const std::size_t d_window;
+    const std::size_t d_delay; ///< of a report, until the locator has all the samples that it reads
+    const double d_threshold;
+    std::vector<float> d_signs; ///< of each period
+    std::vector<period_sums> d_sums;
     std::vector<antenna_state> d_antennas;
     std::int64_t d_position = 0;
     std::size_t d_steps = 0;
-    std::size_t d_in_segment = 0; ///< the same, within each ring
-    std::size_t d_in_window = 0;
+    std::size_t d_scored = 0; ///< periods in the batch,
+    std::size_t d_next = 0;   ///< and the next to examine
 
     std::deque<peak> d_peaks; ///< of the last window
     peak d_reported{};
