@@ -11,13 +11,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-import charset_normalizer
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import SettingError
 from ..link.drive_log import LOG_VERSION, POINT_COLUMNS
-from ..settings.toml import ENCODINGS
+from ..settings.toml import encoding_of
 from ..settings.versions import log_point
 
 NUMBERS = (
@@ -70,10 +69,8 @@ class Log:
 def rows_of(path: Path) -> Iterator[tuple[int, Sequence[str]]]:
     """Each line's number, with its cells of NUMBERS and POINT_COLUMNS."""
     with path.open("rb") as file:
-        guess = charset_normalizer.from_bytes(file.read(1 << 16), cp_isolation=ENCODINGS).best()
-    with path.open(
-        encoding=guess.encoding if guess else "utf-8", errors="replace", newline=""
-    ) as file:
+        encoding = encoding_of(file.read(1 << 16)) or "utf-8"
+    with path.open(encoding=encoding, errors="replace", newline="") as file:
         lines = enumerate(itertools.islice(file, MAX_TITLE_ROWS), 1)
         first, heading = next(
             ((n, line) for n, line in lines if "packets_lost" in line.lower()), (0, "")

@@ -19,14 +19,21 @@ DEEP_KEY = re.compile(r"""(?:\.[ \t]*(?:[\w-]+|"[^"\n]*"|'[^'\n]*')[ \t]*){32}""
 ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 
 
-def decode(data: bytes) -> str:
+def encoding_of(data: bytes) -> str | None:
     import charset_normalizer  # slow to load, and presets do not need it
 
     # Among all encodings, a short file would mislead it. Its length is no hint of damage.
-    best = charset_normalizer.from_bytes(data, cp_isolation=ENCODINGS, threshold=10).best()
-    if best is None:
+    matches = charset_normalizer.from_bytes(data, cp_isolation=ENCODINGS, threshold=10)
+    names = [each.encoding for each in matches]
+    best = names[0] if names else None
+    # It may rate "Âµs" above "µs", but Windows-1252 text is never valid UTF-8 by chance.
+    return "utf_8" if best == "cp1252" and "utf_8" in names else best
+
+
+def decode(data: bytes) -> str:
+    if (encoding := encoding_of(data)) is None:
         raise UnicodeError("it is neither UTF-8, UTF-16, UTF-32 nor Windows-1252")
-    return str(best)
+    return data.decode(encoding).removeprefix("\ufeff")
 
 
 def read_text(path: Path) -> str:
