@@ -246,7 +246,7 @@ def comparison_rows(report: Results) -> Rows:
         if "bits" in results:
             text += f", bit errors {bit_errors(results)}"
         if (snr_db := results["lowest_percent_snr_db"]) is not None:
-            text += f"; the deepest 1 % of fades reach {decibels(snr_db)}"
+            text += f"; 1 % of the packets had an SNR under {decibels(snr_db)}"
         return text
 
     antennas = report["settings"]["diversity.tx_antennas"]
