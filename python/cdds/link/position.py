@@ -9,8 +9,6 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-import pynmea2
-
 from ..errors import SettingError
 
 STALE_SECONDS = 3
@@ -34,6 +32,8 @@ class Position:
     def __init__(self, source: Source | None = None) -> None:
         self._latest, self._is_closed = (Fix(), 0.0), threading.Event()
         if source:
+            import pynmea2  # noqa: F401 (its lack must stop the run, and not just the thread)
+
             threading.Thread(target=self._follow, args=[source], daemon=True).start()
 
     def _follow(self, source: Source) -> None:
@@ -80,6 +80,8 @@ def gpsd_source(address: str) -> Source:
 
 def fixes_in(text: str) -> list[Fix]:
     """In a report of gpsd or an RMC sentence: none, if that holds no fix or is damaged."""
+    import pynmea2  # an installation by CMake may lack it
+
     with contextlib.suppress(ValueError, KeyError, AttributeError, TypeError):
         if not text.startswith("{"):
             rmc = pynmea2.parse(text.partition("*")[0])  # UHD has checked its sum
