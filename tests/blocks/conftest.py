@@ -1,4 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import inspect
+
 import pytest
 from gnuradio import gr
 from support import ROOT
@@ -13,7 +15,10 @@ def companion():
         patch.setenv("GRC_BLOCKS_PATH", str(ROOT / "grc"))
         from gnuradio.grc.core.platform import Platform
 
-        platform = Platform(prefs=gr.prefs(), version=gr.version())
+        # conda-forge's Companion alone takes the prefix, and needs it.
+        given = {"prefs": gr.prefs(), "version": gr.version(), "install_prefix": gr.prefix()}
+        taken = inspect.signature(Platform.Config).parameters
+        platform = Platform(**{name: given[name] for name in given if name in taken})
         platform._docstring_extractor.query = lambda *_: None  # tooltips take seconds
         platform.build_library()
     return platform

@@ -25,8 +25,8 @@ def test_an_installed_copy_runs_the_main_job_elsewhere(way, tmp_path):
     target = tmp_path / "a folder"
     if way == "cmake":
         run("cmake", "--install", BUILD, env={**os.environ, "DESTDIR": str(target)})
-    elif not Path("/usr/bin/dpkg-shlibdeps").exists():
-        pytest.skip("needs dpkg-dev")
+    elif not Path(sys.base_prefix, "bin/dpkg-shlibdeps").exists():
+        pytest.skip("needs dpkg-dev, and GNU Radio from Debian's packages")
     else:
         run(
             "cpack",
@@ -86,9 +86,11 @@ def test_no_file_runs_because_it_lies_in_the_folder(tmp_path):
     assert not (tmp_path / "sprung").exists()
 
 
-def test_link_needs_no_call_that_only_linux_has():
+def test_link_needs_no_call_that_only_linux_has_and_no_package_of_another_feature():
     code = """import os, sys
 del os.sched_getaffinity, os.sched_setaffinity
+for name in "charset_normalizer distributed matplotlib pynmea2 sigmf soundfile".split():
+    sys.modules[name] = None
 from gnuradio.cdds.cli import main
 sys.exit(main(["link", "--frames", "20"]))"""
     run(sys.executable, "-c", code)

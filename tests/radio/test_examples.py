@@ -176,12 +176,13 @@ def test_ping_crosses_between_two_namespaces(compiled):
             subprocess.run(["ip", "link", "set", name, "netns", str(holder.pid)], check=True)
             for words in (f"address add {address} dev {name}", f"link set {name} up"):
                 subprocess.run([*inside[end], "ip", *words.split()], check=True)
-        ping = [*inside["a"], "ping", "-c30", "-i0.05", "-W10", "-s1400", "10.99.0.2"]
-        output = subprocess.run(ping, capture_output=True, text=True, timeout=100).stdout
+        ping = [*inside["a"], "ping", "-c30", "-i0.05", "-s1400", "10.99.0.2"]
+        output = subprocess.run([*ping, "-W10"], capture_output=True, text=True, timeout=100).stdout
         assert "30 packets transmitted, 30 received, 0% packet loss" in output
         assert "wrong data" not in output
         link.kill()
-        assert subprocess.run(ping, capture_output=True, timeout=100).returncode != 0
+        link.wait()
+        assert subprocess.run([*ping, "-W1"], capture_output=True, timeout=100).returncode != 0
 
 
 def test_a_file_crosses_another_program_over_zeromq(compiled, tmp_path, rng):
@@ -207,7 +208,8 @@ def test_a_file_crosses_another_program_over_zeromq(compiled, tmp_path, rng):
 
 
 def test_the_soapy_example_runs_through_soapy_uhd(compiled):
-    if not glob.glob("/usr/lib/*/SoapySDR/modules*/libuhdSupport.so"):
+    module = "SoapySDR/modules*/libuhdSupport.so"
+    if not any(glob.glob(f"{sys.base_prefix}/{lib}/{module}") for lib in ("lib", "lib/*")):
         pytest.skip("needs soapysdr-module-uhd")
     example = runpy.run_path(str(compiled("soapy_link")))["soapy_link"]
     graph = example(device="type=virtual,model=x310", driver="uhd", rx_port="RX2", tx_port="TX/RX")
