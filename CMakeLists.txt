@@ -23,6 +23,7 @@ find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec uhd)
 find_package(hwy 1.0 REQUIRED)
 find_package(Eigen3 3.3 REQUIRED NO_MODULE)
 find_package(OpenSSL REQUIRED COMPONENTS Crypto)
+find_package(ZLIB REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
 find_library(FFTW_THREADS fftw3f_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
@@ -54,7 +55,7 @@ foreach(source ${dsp_sources})
 endforeach()
 target_include_directories(cdds-dsp PUBLIC include lib)
 target_link_libraries(cdds-dsp PRIVATE hwy::hwy Volk::volk Eigen3::Eigen ${FFTW_THREADS}
-                                       PkgConfig::FFTW OpenSSL::Crypto gnuradio::gnuradio-fec)
+                                       PkgConfig::FFTW OpenSSL::Crypto ZLIB::ZLIB gnuradio::gnuradio-fec)
 target_compile_options(cdds-dsp PRIVATE -fno-semantic-interposition)
 # The kernels keep vectors in structs, which targets of unknown width do not allow.
 target_compile_definitions(

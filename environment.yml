@@ -23,6 +23,7 @@ dependencies:
   - eigen<5
   - fftw
   - openssl
+  - zlib
   - ninja
   - scikit-build-core
   - matplotlib-base

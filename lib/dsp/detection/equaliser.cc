@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/detection/equaliser.h"
 
+#include <cstring>
 #include <random>
 
 namespace gr::cdds::dsp {
@@ -18,6 +19,7 @@ equaliser::equaliser(const burst_layout& frame, std::size_t rx_antennas)
       d_size(frame.size),
       d_frame_power(float(frame.mean_power)),
       d_data_share(float(frame.data_indices.size()) / float(frame.size)),
+      d_has_guard(frame.waveform != waveform_kind::cp_ofdm),
       d_kernels(space.kernels),
       d_shape(space.shape),
       d_waveform(make_waveform(frame)),
@@ -88,19 +90,20 @@ void equaliser::mirror(const float* from, bool is_inverse, float* to)
     load_modulated(d_cells.data(), to);
 }
 
-void equaliser::add_errors(float scale)
+void equaliser::add_errors(float scale, bool of_received)
 {
     const auto add = [&](std::size_t branch, float* sum) {
         for (tap_channel* each : d_live)
             d_kernels.add_adjoint(each->branches[branch].shape, each->branches[branch].taps.data(),
-                                  each->error, scale * each->weight(), sum);
+                                  of_received ? each->received : each->error,
+                                  scale * each->weight(), sum);
     };
     add(0, d_residual);
     if (d_second) {
         d_equalised.clear();
         add(1, d_equalised);
         mirror(d_equalised, true, d_equalised);
-        d_kernels.combine(d_shape, 1, 1, d_equalised, d_residual);
+        space.combine(1, 1, d_equalised, d_residual);
     }
 }
 
@@ -144,9 +147,13 @@ void equaliser::subtract_prior(frame_beliefs& beliefs)
 
 void equaliser::equalise(frame_beliefs& beliefs, solver_limits limits)
 {
-    subtract_prior(beliefs);
+    // What a rough step leaves of the pilot stays in its guard, so then that need not be
+    // subtracted.
+    const bool keeps_pilot = beliefs.is_fresh && !limits.steps && d_has_guard;
+    if (!keeps_pilot)
+        subtract_prior(beliefs);
     d_residual.clear();
-    add_errors(1);
+    add_errors(1, keeps_pilot);
     const auto size = float(d_size);
     const float loading = 1 / beliefs.variance;
     const float trace = d_kernels.invert(d_shape, d_spectrum.data(), space.neighbour_bins.data(),
@@ -164,9 +171,7 @@ void equaliser::equalise(frame_beliefs& beliefs, solver_limits limits)
 void equaliser::unbias(frame_beliefs& beliefs, float bias, float solver_error)
 {
     const float scale = 1 / bias;
-    const sample* before = prior(beliefs);
-    for (std::size_t m = 0; m < d_size; ++m)
-        beliefs.seen[m] = before[m] + beliefs.seen[m] * scale;
+    combine(scale, 1, parts(prior(beliefs)), 2 * d_size, parts(beliefs.seen.data()));
     // An estimate that hid the solver's error would make wrong decisions look certain.
     beliefs.noise_power = beliefs.variance * (scale - 1) + 2 * solver_error * scale * scale;
 }
@@ -191,7 +196,7 @@ float equaliser::measure_bias(float loading, solver_limits limits)
     d_residual = d_probe;
     solve(loading, probe_error / (loading * loading), limits);
     d_residual = d_kept_residual;
-    return 1 - loading * d_kernels.dot(d_shape, d_probe, d_solution) / float(d_data_slots.size());
+    return 1 - loading * space.dot(d_probe, d_solution) / float(d_data_slots.size());
 }
 
 /// Preconditioned conjugate gradients, from d_residual to d_solution.
@@ -215,24 +220,24 @@ float equaliser::solve(float loading, float wanted_error, solver_limits limits)
     float previous = 1;
     for (unsigned step = 0;; ++step) {
         precondition(d_equalised);
-        const float progress = d_kernels.dot(d_shape, d_residual, d_equalised);
-        const float error = d_kernels.dot(d_shape, d_equalised, d_equalised) / float(d_size);
+        const float progress = space.dot(d_residual, d_equalised);
+        const float error = space.dot(d_equalised, d_equalised) / float(d_size);
         if (!(progress > 0) || step == limits.steps || (step && error < wanted_error))
             return error;
-        d_kernels.combine(d_shape, progress / previous, 1, d_equalised, direction);
+        space.combine(progress / previous, 1, d_equalised, direction);
         d_kernels.fill_halo(d_shape, direction);
         previous = progress;
         if (d_second) {
-            d_kernels.combine(d_shape, 0, -1, direction, d_equalised);
+            space.combine(0, -1, direction, d_equalised);
             mirror(d_equalised, false, d_directions[1]);
         }
 
-        float curvature = loading * d_kernels.dot(d_shape, direction, direction);
+        float curvature = loading * space.dot(direction, direction);
         for (tap_channel* each : d_live)
             curvature += each->weight() * each->subtract(d_kernels, d_directions, nullptr);
         const float length = progress / curvature;
-        d_kernels.combine(d_shape, 1, length, direction, d_solution);
-        d_kernels.combine(d_shape, 1, -length * loading, direction, d_residual);
+        space.combine(1, length, direction, d_solution);
+        space.combine(1, -length * loading, direction, d_residual);
         add_errors(-length);
     }
 }
@@ -252,10 +257,13 @@ float equaliser::denoise(const sample* seen, float noise_power, const constellat
         return d_kernels.denoise(parts(seen), mask(points).data(), count, points.levels(),
                                  points.unit(), noise_power, parts(means)) /
                float(symbols);
-    for (std::size_t bit = 0; bit < bits; ++bit) {
-        float* of_axes = &d_axis_ratios[bit / 2 * count + bit % 2];
+    for (std::size_t bit = 0; bit < bits; bit += 2) {
+        float* of_axes = &d_axis_ratios[bit / 2 * count];
         for (std::size_t i = 0; i < symbols; ++i)
-            of_axes[d_data_slots[i]] = priors[i * bits + bit];
+            if (bits > 1)
+                std::memcpy(of_axes + d_data_slots[i], priors + i * bits + bit, 2 * sizeof(float));
+            else
+                of_axes[d_data_slots[i]] = priors[i];
     }
     return d_kernels.denoise_with_ratios(parts(seen), mask(points).data(), d_axis_ratios.data(),
                                          count, points.levels(), points.unit(), noise_power,
@@ -283,11 +291,7 @@ void equaliser::divide_posterior(frame_beliefs& beliefs, const constellation& po
 void equaliser::write_ratios(const frame_beliefs& beliefs, const constellation& points, float* llr)
 {
     const float unit = points.unit(), scale = unit / beliefs.noise_power;
-    const float* seen = parts(beliefs.seen.data());
-    float* matches = parts(d_samples.data());
-    for (std::size_t i = 0; i < 2 * d_size; ++i)
-        matches[i] = scale * seen[i];
-    points.demap(matches, d_data_slots, scale * unit, llr);
+    points.demap(parts(beliefs.seen.data()), d_data_slots, scale, scale * unit, llr);
 }
 
 } // namespace gr::cdds::dsp

@@ -102,14 +102,16 @@ private:
     void clear_known_cells(float* values);
     /// By solving for random symbols, since the spectrum knows nothing of the cells.
     float measure_bias(float loading, solver_limits limits);
-    /// d_residual += scale · Σ weight · Hᴴ·error, over the live antennas.
-    void add_errors(float scale);
+    /// d_residual += scale · Σ weight · Hᴴ·error, over the live antennas; or the same for their
+    /// frames.
+    void add_errors(float scale, bool of_received = false);
     /// second_branch::mirror(), or its inverse, on a strip.
     void mirror(const float* from, bool is_inverse, float* to);
 
     const std::size_t d_size;
     const float d_frame_power;
     const float d_data_share;
+    const bool d_has_guard;
     const strip_kernels& d_kernels;
     const strip_shape& d_shape;
     const std::unique_ptr<waveform> d_waveform;

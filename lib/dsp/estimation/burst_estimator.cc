@@ -24,6 +24,10 @@ constexpr float least_noise_rise = 1.25f;
 /// two apart. The linear step charges the rest to the symbols.
 constexpr float noise_share_of_excess = 0.15f;
 
+/// Where the code mends what a rough estimate leaves, the first one skips the outer taps that held
+/// this share of the preamble's power. Below that SNR the preamble cannot tell which they are.
+constexpr float skipped_share = 0.005f, least_skipping_snr = 6;
+
 /// How much a correlation with the pilot overstates the worst shape of taps. It is 1 for an
 /// impulse, and more for OTFS's spread pilot, whose echoes overlap.
 float pilot_crowding(const burst_layout& frame, waveform& transform)
@@ -96,6 +100,13 @@ void burst_estimator::look_at_preamble(std::size_t rx, const std::vector<sample>
     const auto share = [&](std::size_t tap) {
         return energy(&own.rough[tap * functions], functions) / (power + 1e-20f);
     };
+    const float noise_share = own.tap_noise[0] * float(d_functions) / (power + 1e-20f);
+    d_strong_taps[rx] = d_space.branches == 1 && power * d_frame_power > least_skipping_snr
+                            ? inner_taps(taps, skipped_share,
+                                         [&](std::size_t tap) {
+                                             return std::max(share(tap) - noise_share / 2, 0.f);
+                                         })
+                            : tap_range{ 0, taps };
     std::vector<float>& exposures = d_exposures[rx];
     std::fill(exposures.begin(), exposures.end(), least_exposure);
     for (std::size_t path = 0, run = d_space.branch_shape.taps; path < taps; ++path) {
@@ -111,17 +122,16 @@ void burst_estimator::look_at_preamble(std::size_t rx, const std::vector<sample>
 }
 
 void burst_estimator::look_at_pilot(std::size_t frame, std::size_t rx, const sample* samples,
-                                    const float* received, bool matters)
+                                    const float* received, float power, bool matters)
 {
     channel_look& own = look(frame + 1, rx);
-    const float power = d_space.kernels.dot(d_space.shape, received, received) / d_size;
     const float doubt = std::max(power - 1, 0.f) / d_frame_power;
     clean_look& kept = d_clean_looks[(frame + 1) * d_antennas + rx];
     kept.noise_power = INFINITY;
     kept.frame_noise_power = 1;
     const bool is_crowded = d_pilot_crowding > 1.1f && doubt > least_crowded_snr;
     if (!is_crowded && (!matters || doubt * d_mean_exposures[rx] < harmless_leakage)) {
-        correlate(own, rx, d_pilot, received, doubt);
+        correlate(own, rx, d_pilot, received, doubt, 1, matters ? nullptr : &d_strong_taps[rx]);
         return;
     }
 
@@ -198,22 +208,34 @@ void burst_estimator::look_again(std::size_t frame, std::size_t rx, const float*
 /// data's cells far more than the pilot's, so each part of the probe is weighed by its own noise.
 /// The prior owes nothing to its own sample, so it does not echo the noise.
 float burst_estimator::correlate(channel_look& into, std::size_t rx, const branch_strips& sent,
-                                 const float* error, float doubt, float noise)
+                                 const float* error, float doubt, float noise,
+                                 const tap_range* only)
 {
     const strip_kernels& kernels = d_space.kernels;
     const strip_shape& shape = d_space.shape;
-    const float data_energy = std::max(kernels.dot(shape, sent[0], sent[0]) - d_pilot_energy, 0.f);
+    const bool has_data = &sent != &d_pilot;
+    const float data_energy =
+        has_data ? std::max(d_space.dot(sent[0], sent[0]) - d_pilot_energy, 0.f) : 0;
     float on_pilot = 1 / (noise + d_mean_exposures[rx] * doubt), on_data = 1 / (noise + doubt);
     const float total = on_pilot * d_pilot_energy + on_data * data_energy;
     on_pilot /= total;
     on_data /= total;
-    d_probe = d_pilot;
-    for (std::size_t branch = 0; branch < sent.size(); ++branch) {
-        kernels.combine(shape, on_pilot - on_data, on_data, sent[branch], d_probe[branch]);
+    for (std::size_t branch = 0; has_data && branch < sent.size(); ++branch) {
+        d_probe[branch] = d_pilot[branch];
+        d_space.combine(1 - on_data / on_pilot, on_data / on_pilot, sent[branch], d_probe[branch]);
         kernels.fill_halo(shape, d_probe[branch]);
     }
-    d_space.correlate(d_probe, error, d_sums.data(), into.rough.data());
-    for (std::size_t tap = 0; tap < shape.taps; ++tap)
+    const auto [first, end] = only ? *only : tap_range{ 0, shape.taps };
+    if (end - first == shape.taps) {
+        d_space.correlate(has_data ? d_probe : d_pilot, error, d_sums.data(), into.rough.data());
+    } else {
+        std::fill(into.rough.begin(), into.rough.end(), sample());
+        std::fill(into.tap_noise.begin(), into.tap_noise.end(), 0.f);
+        kernels.correlate(with_taps(shape, *only), d_pilot[0], error, d_sums.data(),
+                          &into.rough[first * shape.functions]);
+    }
+    combine(on_pilot, 0, parts(into.rough.data()), 2 * into.rough.size(), parts(into.rough.data()));
+    for (std::size_t tap = first; tap < end; ++tap)
         into.tap_noise[tap] =
             on_pilot * on_pilot * d_pilot_energy * (noise + d_exposures[rx][tap] * doubt) +
             on_data * on_data * data_energy * (noise + doubt);

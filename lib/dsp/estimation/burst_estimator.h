@@ -23,7 +23,7 @@ public:
     /// At a high SNR, data that leaks onto the pilot is the limit; if that `matters`, the basis
     /// estimator keeps it out.
     void look_at_pilot(std::size_t frame, std::size_t rx, const sample* samples,
-                       const float* received, bool matters);
+                       const float* received, float power, bool matters);
     /// Adds the noise that a frame's blanked samples cause, of this power, to every look at it.
     void doubt(std::size_t frame, std::size_t rx, float power);
     /// A better one, at what the last estimate leaves of a frame whose prior has changed.
@@ -66,7 +66,7 @@ private:
     void pad_functions(const sample* estimate, std::vector<sample>& coefficients) const;
     /// Returns the pilot's share of the result.
     float correlate(channel_look& into, std::size_t rx, const branch_strips& sent,
-                    const float* error, float doubt, float noise = 1);
+                    const float* error, float doubt, float noise, const tap_range* only = nullptr);
 
     const strip_space& d_space;
     const std::size_t d_antennas;
@@ -80,6 +80,7 @@ private:
     /// The same for each antenna and tap, summed over the paths of this burst; and its mean.
     std::vector<std::vector<float>> d_exposures;
     std::vector<float> d_mean_exposures;
+    std::array<tap_range, max_rx_antennas> d_strong_taps{};
     std::vector<channel_look> d_looks;
     std::vector<clean_look> d_clean_looks;
     waveform& d_waveform;

@@ -18,7 +18,7 @@ constexpr float least_of_edge = 0.7f;
 
 /// Of orthogonal iteration. Shapes that it has not parted by then are about equally strong, so any
 /// mixture of them serves. From the third on, those far below the least strength are left out.
-constexpr unsigned shape_iterations = 6;
+constexpr unsigned shape_iterations = 5;
 constexpr float hopeless_share = 0.3f;
 
 } // namespace
@@ -71,10 +71,14 @@ void burst_smoother::smooth(channel_look* looks, std::size_t frames)
 void burst_smoother::shrink(channel_look& look) const
 {
     const std::size_t functions = d_basis_powers.size();
-    look.error_power = 0;
+    float error_power = 0;
     for (std::size_t tap = 0; tap < d_taps; ++tap) {
         const sample* rough = &look.rough[tap * d_stride];
         const float noise = look.tap_noise[tap];
+        if (noise == 0) { // a tap that was skipped
+            std::fill_n(&look.smooth[tap * d_stride], functions, sample());
+            continue;
+        }
         float power = -noise * float(functions);
         for (std::size_t q = 0; q < functions; ++q)
             power += std::norm(rough[q]);
@@ -82,9 +86,10 @@ void burst_smoother::shrink(channel_look& look) const
             const float expected = std::max(power, 0.f) * d_basis_powers[q];
             const float share = expected / (expected + noise + 1e-30f);
             look.smooth[tap * d_stride + q] = share * rough[q];
-            look.error_power += share * noise;
+            error_power += share * noise;
         }
     }
+    look.error_power = error_power;
 }
 
 float burst_smoother::find_covariance(const channel_look* looks, std::size_t count)
@@ -199,7 +204,8 @@ void burst_smoother::smooth_window(channel_look* looks, std::size_t frames)
             }
     };
     const std::size_t groups = round_up(tracks, lanes) / lanes;
-    d_tracks.assign(groups * frames * width * lanes, 0);
+    d_tracks.resize(groups * frames * width * lanes);
+    std::fill_n(d_tracks.data(), d_tracks.size(), 0.f);
     d_noise_powers.assign(groups * frames * lanes, 1);
     for_each_track([&](channel_look& look, const float* shape, const float* gains, float* track,
                        float& noise_power) {

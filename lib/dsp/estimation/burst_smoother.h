@@ -43,7 +43,8 @@ private:
         void reset(std::size_t rows, std::size_t columns)
         {
             row_step = round_up(columns, matrix_kernels::padding);
-            values.assign(rows * row_step, 0);
+            values.resize(rows * row_step);
+            std::fill_n(values.data(), values.size(), 0.f);
         }
         matrix_view<float> view() { return { values.data(), row_step }; }
         float* operator[](std::size_t row) { return &values[row * row_step]; }

@@ -311,40 +311,45 @@ void correlate(const strip_shape& shape, const float* signal, const float* error
     }
 }
 
-/// Two stages of an FFT down the rows, on runs of `span` rows. It reads from(row) and calls
+/// Two stages of an FFT of `size`, on runs of `span` rows. It reads from(row) and calls
 /// to(row, value), so that the first and last stages can do other work on the way.
 template <class From, class To>
-HWY_INLINE void forward_stages(const strip_shape& shape, index span, From from, To to)
+HWY_INLINE void forward_stages(const sample* twiddles, index stride, index size, index span,
+                               From from, To to)
 {
-    const index size = shape.block, quarter = span / 4, stride = size / span;
-    const sample* const twiddles = shape.twiddles;
+    const index quarter = span / 4;
+#pragma GCC unroll 2
     for (index i = 0; i < quarter; ++i)
         for (index at = i; at < size; at += span) {
+            const auto turned = [&](complexes value, index turns) HWY_ATTR {
+                return i ? times(value, all(twiddles[turns * i * stride])) : value;
+            };
             const complexes a = from(at), b = from(at + quarter);
             const complexes c = from(at + 2 * quarter), d = from(at + 3 * quarter);
             const complexes even = plus(a, c), odd = plus(b, d), near = minus(a, c),
                             far = minus(b, d);
             to(at, plus(even, odd));
-            to(at + quarter, times(minus(even, odd), all(twiddles[2 * i * stride])));
-            to(at + 2 * quarter,
-               times({ near.re + far.im, near.im - far.re }, all(twiddles[i * stride])));
-            to(at + 3 * quarter,
-               times({ near.re - far.im, near.im + far.re }, all(twiddles[3 * i * stride])));
+            to(at + quarter, turned(minus(even, odd), 2));
+            to(at + 2 * quarter, turned({ near.re + far.im, near.im - far.re }, 1));
+            to(at + 3 * quarter, turned({ near.re - far.im, near.im + far.re }, 3));
         }
 }
 
 /// The adjoint of forward_stages().
 template <class From, class To>
-HWY_INLINE void backward_stages(const strip_shape& shape, index span, From from, To to)
+HWY_INLINE void backward_stages(const sample* twiddles, index stride, index size, index span,
+                                From from, To to)
 {
-    const index size = shape.block, quarter = span / 4, stride = size / span;
-    const sample* const twiddles = shape.twiddles;
+    const index quarter = span / 4;
+#pragma GCC unroll 2
     for (index i = 0; i < quarter; ++i)
         for (index at = i; at < size; at += span) {
-            const complexes a = from(at);
-            const complexes b = conj_times(all(twiddles[2 * i * stride]), from(at + quarter));
-            const complexes c = conj_times(all(twiddles[i * stride]), from(at + 2 * quarter));
-            const complexes d = conj_times(all(twiddles[3 * i * stride]), from(at + 3 * quarter));
+            const auto turned = [&](complexes value, index turns) HWY_ATTR {
+                return i ? conj_times(all(twiddles[turns * i * stride]), value) : value;
+            };
+            const complexes a = from(at), b = turned(from(at + quarter), 2);
+            const complexes c = turned(from(at + 2 * quarter), 1),
+                            d = turned(from(at + 3 * quarter), 3);
             const complexes even = plus(a, b), odd = minus(a, b), near = plus(c, d),
                             far = minus(c, d);
             to(at, plus(even, near));
@@ -362,46 +367,74 @@ struct in_rows {
     HWY_INLINE void operator()(index row, complexes value) const { put(value, rows, row); }
 };
 
-/// A block whose length is no power of four ends with one stage of sums and differences.
-HWY_INLINE bool has_single_stage(const strip_shape& shape) { return shape.block & 0x2aaaaaaa; }
+/// The last stages of an FFT, on so few rows that they stay in the registers: eight, or four if the
+/// block is a power of four. The bins come in bit-reversed order.
+template <index Size>
+struct last_rows {
+    complexes values[Size];
 
-/// All of an FFT but its single stage. The result is in bit-reversed order.
-template <class From>
-HWY_INLINE void start_fft(const strip_shape& shape, From from, in_rows rows)
+    HWY_INLINE last_rows(const strip_shape& shape, const float* rows)
+    {
+        forward_stages(
+            shape.twiddles, shape.block / Size, Size, Size,
+            [&](index i) HWY_ATTR { return get(rows, i); },
+            [&](index i, complexes value) HWY_ATTR { values[i] = value; });
+        add_pairs();
+    }
+    HWY_INLINE void go_back(const strip_shape& shape, float* rows)
+    {
+        add_pairs();
+        backward_stages(
+            shape.twiddles, shape.block / Size, Size, Size,
+            [&](index i) HWY_ATTR { return values[i]; }, in_rows{ rows });
+    }
+    /// The single stage, which is its own adjoint.
+    HWY_INLINE void add_pairs()
+    {
+        for (index i = 0; Size == 8 && i < Size; i += 2)
+            values[i + 1] =
+                minus(std::exchange(values[i], plus(values[i], values[i + 1])), values[i + 1]);
+    }
+};
+
+/// An FFT of a block, from from(row). Calls visit(first bin, last_rows) for each part of the
+/// result.
+template <class From, class Visit>
+HWY_INLINE void transform(const strip_shape& shape, From from, float* scratch, Visit visit)
 {
-    forward_stages(shape, shape.block, from, rows);
-    for (index span = shape.block / 4; span >= 4; span /= 4)
-        forward_stages(shape, span, rows, rows);
+    const index block = shape.block;
+    const in_rows rows{ scratch };
+    forward_stages(shape.twiddles, 1, block, block, from, rows);
+    index span = block / 4;
+    for (; span > 8; span /= 4)
+        forward_stages(shape.twiddles, block / span, block, span, rows, rows);
+    for (index bin = 0; bin < block; bin += span)
+        if (span == 8)
+            visit(bin, last_rows<8>(shape, scratch + bin * width));
+        else
+            visit(bin, last_rows<4>(shape, scratch + bin * width));
 }
 
-/// Two neighbouring rows, through the single stage if there is one. It is its own adjoint.
-HWY_INLINE void last_stage(bool is_needed, complexes& first, complexes& second)
-{
-    if (is_needed)
-        second = minus(std::exchange(first, plus(first, second)), second);
-}
-
-void add_spectrum(const strip_shape& shape, const float* taps, float weight, float* scratch,
+void add_spectrum(const strip_shape& given, const float* taps, float weight, float* scratch,
                   float* spectrum)
 {
+    const strip_shape shape = given;
     const index block = shape.block, count = shape.taps;
     for (index row = block / 4; row < index(shape.rows); row += block / 2) {
         const taps_from lines(shape, taps, row);
         const auto folded = [&](index place) HWY_ATTR {
-            complexes sum = zeros();
-            for (index tap = place; tap < count; tap += block)
+            complexes sum = place < count ? lines.value(place, lines.slope(place)) : zeros();
+            for (index tap = place + block; HWY_UNLIKELY(tap < count); tap += block)
                 sum = plus(sum, lines.value(tap, lines.slope(tap)));
             return sum;
         };
-        start_fft(shape, folded, { scratch });
-        for (index bin = 0; bin < block; bin += 2) {
-            complexes pair[] = { get(scratch, bin), get(scratch, bin + 1) };
-            last_stage(has_single_stage(shape), pair[0], pair[1]);
-            for (const complexes& each : pair) {
+        transform(shape, folded, scratch, [&](index, const auto& bins) HWY_ATTR {
+#pragma GCC unroll 8
+            for (const complexes& each : bins.values) {
                 Store(MulAdd(power_of(each), all(weight), Load(df, spectrum)), df, spectrum);
                 spectrum += lanes;
             }
-        }
+        });
     }
 }
 
@@ -436,45 +469,26 @@ void equalise(const strip_shape& given, const float* in, const float* gains, flo
 {
     const strip_shape shape = given;
     const index block = shape.block, rows = shape.rows;
-    const bool is_single = has_single_stage(shape);
     const in_rows bins{ scratch };
     clear_rows(out, -index(shape.halo), rows + shape.halo);
     for (index start = 0; start < rows; start += block / 2) {
         const auto windowed = [&](index i) HWY_ATTR {
             return scaled(get(in, start + i), all(shape.window[i]));
         };
-        start_fft(shape, windowed, bins);
-        for (index bin = 0; bin < block; bin += 2, gains += 2 * lanes) {
-            complexes first = bins(bin), second = bins(bin + 1);
-            last_stage(is_single, first, second);
-            first = scaled(first, Load(df, gains));
-            second = scaled(second, Load(df, gains + lanes));
-            last_stage(is_single, first, second);
-            bins(bin, first);
-            bins(bin + 1, second);
-        }
-        for (index span = is_single ? 8 : 4; span < block; span *= 4)
-            backward_stages(shape, span, bins, bins);
-        backward_stages(shape, block, bins, [&](index i, complexes value) HWY_ATTR {
-            put(scaled_plus(value, all(shape.window[i]), get(out, start + i)), out, start + i);
+        transform(shape, windowed, scratch, [&](index bin, auto some) HWY_ATTR {
+#pragma GCC unroll 8
+            for (complexes& each : some.values)
+                each = scaled(each, Load(df, std::exchange(gains, gains + lanes)));
+            some.go_back(shape, scratch + bin * width);
         });
+        for (index span = block & 0x2aaaaaaa ? 32 : 16; span < block; span *= 4)
+            backward_stages(shape.twiddles, block / span, block, span, bins, bins);
+        backward_stages(
+            shape.twiddles, 1, block, block, bins, [&](index i, complexes value) HWY_ATTR {
+                put(scaled_plus(value, all(shape.window[i]), get(out, start + i)), out, start + i);
+            });
     }
     fold_halo(shape, out);
-}
-
-float dot(const strip_shape& shape, const float* a, const float* b)
-{
-    floats sums[4] = { Zero(df), Zero(df), Zero(df), Zero(df) };
-    for (std::size_t n = 0; n < shape.rows * width; n += 4 * lanes)
-        for (std::size_t u = 0; u < 4; ++u)
-            sums[u] = MulAdd(Load(df, a + n + u * lanes), Load(df, b + n + u * lanes), sums[u]);
-    return sum_of(sums[0] + sums[1] + sums[2] + sums[3]);
-}
-
-void combine(const strip_shape& shape, float keep, float weight, const float* in, float* sum)
-{
-    for (std::size_t n = 0, end = shape.rows * width; n < end; n += lanes)
-        Store(MulAdd(Load(df, in + n), all(weight), Load(df, sum + n) * all(keep)), df, sum + n);
 }
 
 template <int Levels>
@@ -551,9 +565,19 @@ float denoise_with_ratios(const float* seen, const float* mask, const float* rat
 
 strip_kernels strip_table()
 {
-    return { lanes,    load,        store,     fill_halo,     expand,
-             apply,    add_adjoint, correlate, add_spectrum,  invert,
-             equalise, dot,         combine,   denoise_frame, denoise_with_ratios };
+    return { lanes,
+             load,
+             store,
+             fill_halo,
+             expand,
+             apply,
+             add_adjoint,
+             correlate,
+             add_spectrum,
+             invert,
+             equalise,
+             denoise_frame,
+             denoise_with_ratios };
 }
 
 } // namespace gr::cdds::dsp::HWY_NAMESPACE

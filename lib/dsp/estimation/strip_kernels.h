@@ -20,7 +20,8 @@ struct strip_shape {
     std::size_t taps;
     std::size_t functions;      ///< with room up to an even count,
     std::size_t real_functions; ///< and without
-    /// The basis is so smooth that straight lines draw it, each over this many rows: a power of two.
+    /// The basis is so smooth that straight lines draw it, each over this many rows: a power of
+    /// two.
     std::size_t straight_rows;
     const float* basis; ///< [line][function], a vector of starts, then one of slopes
 
@@ -65,11 +66,6 @@ struct strip_kernels {
     /// Weights the short-time spectrum of `in`, which needs its halo.
     void (*equalise)(const strip_shape&, const float* in, const float* gains, float* scratch,
                      float* out);
-
-    /// Re Σ a · conj(b)
-    float (*dot)(const strip_shape&, const float* a, const float* b);
-    /// sum = keep · sum + weight · in
-    void (*combine)(const strip_shape&, float keep, float weight, const float* in, float* sum);
 
     /// The posterior means of `count` axes (a multiple of 16), seen in complex noise of the given
     /// power; returns the sum of their variances. Axes whose mask is 0 give 0.

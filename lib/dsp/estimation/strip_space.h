@@ -3,6 +3,7 @@
 
 #include "dsp/estimation/strip_kernels.h"
 #include "dsp/burst_layout.h"
+#include "dsp/simd/vector_kernels.h"
 
 namespace gr::cdds::dsp {
 
@@ -39,6 +40,14 @@ public:
     void load(const sample* samples, float* to) const { kernels.load(shape, samples, to); }
     void store(const float* from, sample* samples) const { kernels.store(shape, from, samples); }
 
+    /// Re Σ a · conj(b)
+    float dot(const float* a, const float* b) const { return dsp::dot(a, b, floats()); }
+    /// sum = keep · sum + weight · in
+    void combine(float keep, float weight, const float* in, float* sum) const
+    {
+        dsp::combine(keep, weight, in, floats(), sum);
+    }
+
     /// strip_kernels::correlate() for all branches.
     void correlate(const branch_strips& sent, const float* error, float* scratch,
                    sample* gradient) const
@@ -56,6 +65,8 @@ public:
     std::vector<std::uint32_t> neighbour_bins;
 
 private:
+    std::size_t floats() const { return 2 * shape.rows * kernels.lanes; }
+
     std::vector<std::int32_t> d_next_lane;
     std::vector<std::int32_t> d_previous_lane;
     aligned_vector<float> d_basis;

@@ -7,6 +7,29 @@
 
 namespace gr::cdds::dsp {
 
+struct tap_range {
+    std::size_t first;
+    std::size_t end;
+};
+
+/// Leaves out the outer taps, while their power(tap) adds up to less than `negligible`.
+template <class Power>
+tap_range inner_taps(std::size_t taps, float negligible, Power power)
+{
+    std::size_t first = 0, last = taps - 1;
+    for (float early = power(first), late = power(last);
+         first < last && (negligible -= std::min(early, late)) > 0;)
+        early < late ? early = power(++first) : late = power(--last);
+    return { first, last + 1 };
+}
+
+inline strip_shape with_taps(strip_shape shape, tap_range taps)
+{
+    shape.first_tap += int(taps.first);
+    shape.taps = taps.end - taps.first;
+    return shape;
+}
+
 /// One receive antenna's frame, and what is known of its channel.
 struct tap_channel {
     /// The taps from one branch, or from the whole transmitter.
@@ -32,18 +55,10 @@ struct tap_channel {
             return energy(own + tap * functions, functions);
         };
         for (auto& [shape, taps] : branches) {
-            shape = space.branch_shape;
-            std::size_t first = 0, last = shape.taps - 1;
-            for (float spare = negligible / float(branches.size()); first < last;) {
-                const float early = power(first), late = power(last);
-                spare -= std::min(early, late);
-                if (spare <= 0)
-                    break;
-                early < late ? ++first : --last;
-            }
-            shape.first_tap += int(first);
-            shape.taps = last + 1 - first;
-            space.kernels.expand(shape, own + first * functions, taps.data());
+            const tap_range kept =
+                inner_taps(space.branch_shape.taps, negligible / float(branches.size()), power);
+            shape = with_taps(space.branch_shape, kept);
+            space.kernels.expand(shape, own + kept.first * functions, taps.data());
             own += space.branch_shape.taps * functions;
         }
     }

@@ -19,7 +19,7 @@ tap_refiner::tap_refiner(const burst_layout& frame, const strip_space& space)
       d_scratch(space.make_strip()),
       d_direction(space.make_coefficients()),
       d_tap_change(space.make_taps()),
- d_sums(space.make_sums())
+      d_sums(space.make_sums())
 {
 }
 
@@ -36,7 +36,7 @@ void tap_refiner::refine(const branch_strips& sent, float variance, tap_channel&
     channel.subtract(kernels, sent, channel.received);
     d_space.correlate(sent, channel.error, d_sums.data(), d_direction.data());
 
-    const float sent_energy = kernels.dot(shape, sent[0], sent[0]);
+    const float sent_energy = d_space.dot(sent[0], sent[0]);
     const float noise = working_noise_power(channel.noise_power, channel.signal_power);
     const float tap_error = channel.error_power / (d_frame_power * float(shape.taps));
     float slope = 0, curvature = 0, error = 0;

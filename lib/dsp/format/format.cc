@@ -5,6 +5,7 @@
 #include "dsp/waveform/constellation.h"
 
 #include <boost/crc.hpp>
+#include <zlib.h>
 
 #include <numeric>
 
@@ -134,10 +135,9 @@ std::uint32_t header_checksum(const std::uint8_t* bytes, std::size_t count)
 std::uint32_t payload_checksum(const std::uint8_t* label, std::size_t label_bytes,
                                const std::uint8_t* payload, std::size_t payload_bytes)
 {
-    boost::crc_32_type crc;
-    crc.process_bytes(label, label_bytes);
-    crc.process_bytes(payload, payload_bytes);
-    return crc.checksum();
+    const auto of_label = crc32_z(0, label, label_bytes);
+    // To zlib, a null pointer means a fresh start.
+    return std::uint32_t(payload ? crc32_z(of_label, payload, payload_bytes) : of_label);
 }
 
 } // namespace gr::cdds::dsp

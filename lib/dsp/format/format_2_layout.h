@@ -97,9 +97,15 @@ public:
     {
         const std::uint32_t* places = &d_places[own.first_cell];
         const std::size_t levels = d_header.mode.bits_per_symbol, cells = own.cells;
-        for (std::size_t level = 0; level < levels; ++level)
+        // A symbol's bits lie side by side in the burst, so each is fetched from memory once.
+        const auto for_each_cell = [&](auto count) {
             for (std::size_t i = 0; i < cells; ++i)
-                visit(level * cells + i, places[i] * levels + level);
+                for (std::size_t level = 0, first = places[i] * std::size_t(count); level < count;
+                     ++level)
+                    visit(level * cells + i, first + level);
+        };
+        levels == 2 ? for_each_cell(std::integral_constant<std::size_t, 2>())
+                    : for_each_cell(levels);
     }
 
     /// Writes the bits of the header's cells into those of the burst, as `zero` and `one`.

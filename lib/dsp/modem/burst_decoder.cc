@@ -10,6 +10,8 @@ namespace {
 constexpr unsigned affordable_rounds[] = { UINT_MAX, 3, 1 };
 /// Above this, a first round that fails was not held back by the noise.
 constexpr double least_quick_snr_db = 8;
+/// A header's code is far stronger than any packet's.
+constexpr double least_quick_header_snr_db = 2;
 /// A tiny frame's header runs through dozens, and the ratios of all but the last few stay.
 constexpr std::size_t header_frames = 4;
 /// Rounds end when so much of a symbol is in doubt, and a round changes that by so small a share.
@@ -52,7 +54,6 @@ void burst_decoder::open(const attempt& work, const tuning& tuned, load pressure
     if (extras.keeps_details)
         d_result.details.emplace();
     d_frames = d_heard_frames = d_detected_frames = d_estimated_frames = 0;
-    d_llr.clear();
     d_reader->start();
 }
 
@@ -86,10 +87,13 @@ void burst_decoder::add_frames(sample* samples, std::size_t frames)
             sample* own = samples + (rx * frames + frame) * size;
             is_silent = is_silent &&
                         d_cleaner.power(d_work->burst, rx, own, size) < frame_cleaner::silent_frame;
-            antennas[rx] = { own, d_cleaner.clean(d_work->burst, rx, d_frames, own,
-                                                  d_work->repairs[rx]) };
-            if (!(energy(own, size) < 1e18f)) // its square must stay finite
+            const float blanked =
+                d_cleaner.clean(d_work->burst, rx, d_frames, own, d_work->repairs[rx]);
+            antennas[rx] = { own, blanked, energy(own, size) / float(size) };
+            if (!(antennas[rx].power < 1e14f)) { // the square of its energy must stay finite
                 std::fill_n(own, size, sample());
+                antennas[rx].power = 0;
+            }
         }
         d_detector->add_frame(d_frames++, antennas.data(),
                               d_outline.code && is_sturdy() && !d_keeps_raw_decisions);
@@ -111,7 +115,9 @@ void burst_decoder::find_headers(std::size_t first)
         return is_read;
     };
     // A failure of the quick way costs only time.
-    if (d_abilities.has_quick_way && (is_strong() || (first && d_outline.can_decode))) {
+    if (d_abilities.has_quick_way &&
+        (d_work->burst.measurements.snr_db > least_quick_header_snr_db ||
+         (first && d_outline.can_decode))) {
         d_detector->estimate_quickly(first, d_frames);
         if (read_from(first))
             return;
@@ -139,7 +145,7 @@ void burst_decoder::find_foreign_format()
         std::vector<sample> matches = symbols;
         for (sample& value : matches)
             value /= points.unit() * level + 1e-20f;
-        points.demap(reinterpret_cast<const float*>(matches.data()), slots, 1, d_priors.data());
+        points.demap(reinterpret_cast<const float*>(matches.data()), slots, 1, 1, d_priors.data());
         for (const auto& reader : d_foreign_readers)
             if (const auto version = reader->version_in(d_priors.data(), each.bits_per_symbol))
                 d_result.foreign_format = version;
@@ -150,13 +156,14 @@ void burst_decoder::detect(std::size_t first, bool may_be_rough, unsigned round)
 {
     const constellation points(d_outline.bits_per_symbol);
     // What a header has promised may be missing, and its ratios are zeros.
-    d_llr.resize(std::max(d_frames, d_outline.frames) * frame_bits());
+    d_llr_count = std::max(d_frames, d_outline.frames) * frame_bits();
+    d_llr.resize(std::max(d_llr.size(), d_llr_count));
     for (std::size_t frame = first; frame < d_frames; ++frame) {
         const unsigned iterations = d_detector->detect(frame, { points, may_be_rough, round },
                                                        &d_llr[frame * frame_bits()]);
         d_result.iterations += round ? iterations : 0;
     }
-    std::fill(d_llr.begin() + std::ptrdiff_t(d_frames * frame_bits()), d_llr.end(), 0.f);
+    std::fill(d_llr.data() + d_frames * frame_bits(), d_llr.data() + d_llr_count, 0.f);
 }
 
 burst_result burst_decoder::close()
@@ -226,7 +233,7 @@ bool burst_decoder::run_rounds()
 float burst_decoder::feed_back(float damping)
 {
     const constellation points(d_outline.bits_per_symbol);
-    d_priors.assign(d_llr.size(), 0);
+    d_priors.assign(d_llr_count, 0);
     d_has_priors = d_reader->write_extrinsic(d_priors.data());
     float sum = 0;
     for (std::size_t frame = 0; frame < d_frames; ++frame)

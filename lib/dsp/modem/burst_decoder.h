@@ -64,7 +64,8 @@ private:
     const std::unique_ptr<burst_reader> d_reader;
     const burst_outline& d_outline; ///< the reader's
     const std::vector<std::unique_ptr<burst_reader>> d_foreign_readers;
-    std::vector<float> d_llr;
+    std::vector<float> d_llr;    ///< it only grows,
+    std::size_t d_llr_count = 0; ///< and holds so many
     std::vector<float> d_priors;
     std::vector<std::uint8_t> d_decisions; ///< of the last round that had no priors
 

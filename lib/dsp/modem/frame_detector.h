@@ -19,6 +19,7 @@ struct tuning {
 struct clean_frame {
     const sample* samples;
     float blanked_share;
+    float power;
 };
 
 /// A channel estimator and a detector, as the burst decoder runs them. It holds the burst's frames,

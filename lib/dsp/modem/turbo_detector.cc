@@ -65,10 +65,10 @@ public:
         frame_state& state = d_states[frame];
         d_equaliser->forget(state.beliefs);
         for (std::size_t rx = 0; rx < d_antennas; ++rx) {
-            const auto [samples, blanked] = antennas[rx];
+            const auto [samples, blanked, power] = antennas[rx];
             state.noise_powers[rx] = d_work->burst.noise_after_blanking(rx, blanked);
             d_equaliser->space.load(samples, state.received[rx]);
-            d_estimator.look_at_pilot(frame, rx, samples, state.received[rx],
+            d_estimator.look_at_pilot(frame, rx, samples, state.received[rx], power,
                                       !allows_rough(may_be_rough));
             d_estimator.doubt(frame, rx, blanked * (state.noise_powers[rx] - 1));
         }

@@ -114,17 +114,19 @@ HWY_INLINE void for_vectors(const sample* in, std::size_t count, sample* out, St
 void shift(const sample* in, sample offset, float scale, std::uint32_t start, std::uint32_t step,
            std::size_t count, sample* out)
 {
-    // Each factor comes from the one before, and now and then afresh, before rounding adds up.
-    constexpr std::size_t fresh_period = 16 * lanes;
-    const complexes next = phasor(Set(du, std::uint32_t(step * lanes)));
-    complexes factor = zeros();
+    // A factor is that of its run's start, times one that is the same in all runs.
+    constexpr std::size_t run = 8;
+    complexes within[run], factor = zeros();
+    for (std::size_t i = 0; i < std::min(run, count / lanes + 1); ++i)
+        within[i] = phasor(Iota(du, std::uint32_t(i * lanes)) * Set(du, step));
+    const auto from_run_to_run = turn(std::uint32_t(step * run * lanes) * 0x1p-32);
+    std::complex<double> next = turn(start * 0x1p-32) * double(scale);
     for_vectors(in, count, out, [&](std::size_t n, const sample* from, sample* to) HWY_ATTR {
-        if (n % fresh_period)
-            factor = times(factor, next);
-        else
-            factor = scaled(phasor(Iota(du, std::uint32_t(n)) * Set(du, step) + Set(du, start)),
-                            all(scale));
-        store_samples(times(minus(load_samples(from), all(offset)), factor), to);
+        if (n % (run * lanes) == 0)
+            factor = all(sample(std::exchange(next, next * from_run_to_run)));
+        store_samples(
+            times(minus(load_samples(from), all(offset)), times(factor, within[n / lanes % run])),
+            to);
     });
 }
 
@@ -141,6 +143,15 @@ void multiply_samples(const sample* a, const sample* b, bool conjugates, std::si
     }
     for (; n < count; ++n)
         out[n] = a[n] * (conjugates ? std::conj(b[n]) : b[n]);
+}
+
+void combine(float keep, float weight, const float* in, std::size_t count, float* sum)
+{
+    std::size_t n = 0;
+    for (; n + lanes <= count; n += lanes)
+        StoreU(MulAdd(LoadU(df, in + n), all(weight), LoadU(df, sum + n) * all(keep)), df, sum + n);
+    for (; n < count; ++n)
+        sum[n] = in[n] * weight + sum[n] * keep;
 }
 
 float dot(const float* a, const float* b, std::size_t count)
@@ -280,6 +291,7 @@ namespace gr::cdds::dsp {
 
 HWY_EXPORT(vector_table);
 HWY_EXPORT(multiply_samples);
+HWY_EXPORT(combine);
 HWY_EXPORT(dot);
 
 vector_kernels best_vector_kernels() { return HWY_DYNAMIC_DISPATCH(vector_table)(); }
@@ -291,9 +303,14 @@ sample correlation(const sample* a, const sample* b, std::size_t count)
     return sum;
 }
 
-float real_correlation(const sample* a, const sample* b, std::size_t count)
+float dot(const float* a, const float* b, std::size_t count)
 {
-    return HWY_DYNAMIC_DISPATCH(dot)(parts(a), parts(b), 2 * count);
+    return HWY_DYNAMIC_DISPATCH(dot)(a, b, count);
+}
+
+void combine(float keep, float weight, const float* in, std::size_t count, float* sum)
+{
+    HWY_DYNAMIC_DISPATCH(combine)(keep, weight, in, count, sum);
 }
 
 void multiply(const sample* a, const sample* b, std::size_t count, sample* out)

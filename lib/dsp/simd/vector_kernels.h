@@ -65,14 +65,15 @@ inline bool all_finite(const sample* values, std::size_t count)
 
 /// Σ a · conj(b)
 sample correlation(const sample* a, const sample* b, std::size_t count);
-/// Its real part.
-float real_correlation(const sample* a, const sample* b, std::size_t count);
+float dot(const float* a, const float* b, std::size_t count);
 /// Σ |values|², to single precision.
 inline float energy(const sample* values, std::size_t count)
 {
-    return real_correlation(values, values, count);
+    return dot(parts(values), parts(values), 2 * count);
 }
 
+/// sum = keep · sum + weight · in
+void combine(float keep, float weight, const float* in, std::size_t count, float* sum);
 /// out[n] = a[n] · b[n], and a[n] · conj(b[n]). VOLK has these for narrower vectors only.
 void multiply(const sample* a, const sample* b, std::size_t count, sample* out);
 void multiply_conjugate(const sample* a, const sample* b, std::size_t count, sample* out);

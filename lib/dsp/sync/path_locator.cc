@@ -351,7 +351,7 @@ double path_locator::centre_delay_samples(double doppler_bins, float noise)
          delay < std::min(start + d_span_samples + spill, std::int64_t(d_delays) - 1); ++delay) {
         const sample* own = &d_projections[std::size_t(delay) * row];
         line += ((delay - start) & 1 ? -1.f : 1.f) *
-                sample(energy(own, row), real_correlation(own, own + row, row));
+                sample(energy(own, row), dot(parts(own), parts(own + row), 2 * row));
     }
     return double(start - d_reach_samples) + std::arg(line) / M_PI;
 }

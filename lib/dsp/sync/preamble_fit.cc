@@ -45,12 +45,10 @@ preamble_fit::preamble_fit(const burst_layout& frame)
 
 sample preamble_fit::remove_dc(float* values)
 {
-    const strip_kernels& kernels = d_space.kernels;
-    const sample dc = sample(kernels.dot(d_space.shape, values, d_dc),
-                             kernels.dot(d_space.shape, values, d_dc_quadrature)) /
-                      float(d_size);
-    kernels.combine(d_space.shape, 1, -dc.real(), d_dc, values);
-    kernels.combine(d_space.shape, 1, -dc.imag(), d_dc_quadrature, values);
+    const sample dc =
+        sample(d_space.dot(values, d_dc), d_space.dot(values, d_dc_quadrature)) / float(d_size);
+    d_space.combine(1, -dc.real(), d_dc, values);
+    d_space.combine(1, -dc.imag(), d_dc_quadrature, values);
     return dc;
 }
 
@@ -118,7 +116,7 @@ preamble_fit::result preamble_fit::fit_without(std::optional<double> tone, const
     if (tone)
         d_tones.cancel(*tone, d_samples.data());
     d_space.load(d_samples.data(), d_error);
-    const float total = kernels.dot(shape, d_error, d_error);
+    const float total = d_space.dot(d_error, d_error);
     std::vector<sample> coefficients = d_space.make_coefficients();
     if (!std::isnormal(total))
         return { dc, 0, 0, false, {}, coefficients };
@@ -135,15 +133,14 @@ preamble_fit::result preamble_fit::fit_without(std::optional<double> tone, const
         kernels.expand(shape, d_direction.data(), d_taps.data());
         kernels.apply(shape, d_taps.data(), d_preamble, nullptr, d_change);
         const sample dc_of_change = remove_dc(d_change);
-        const float length =
-            kernels.dot(shape, d_change, d_error) / kernels.dot(shape, d_change, d_change);
+        const float length = d_space.dot(d_change, d_error) / d_space.dot(d_change, d_change);
         if (!std::isfinite(length))
             break;
-        kernels.combine(shape, 1, -length, d_change, d_error);
+        d_space.combine(1, -length, d_change, d_error);
         for (std::size_t i = 0; i < coefficients.size(); ++i)
             coefficients[i] += length * d_direction[i];
         dc -= length * dc_of_change;
-        const float before = std::exchange(left, kernels.dot(shape, d_error, d_error));
+        const float before = std::exchange(left, d_space.dot(d_error, d_error));
         if (before - left < least_progress * left || left < least_noise * total)
             break;
     }

@@ -24,12 +24,11 @@ range_centring::range_centring(const burst_layout& frame)
       d_branch_delay(int(d_model.taps - d_model.branch_taps())),
       d_delay_span(float(frame.delay_span - d_branch_delay)),
       d_most_steps(int((frame.doppler_span / 2 + 1) / step_bins)),
-      d_turn(d_model.functions() * d_model.functions()),
-      d_next(d_model.functions())
+      d_stride(round_up(d_model.functions(), matrix_kernels::padding / 2))
 {
     // The turn must not make energy, which would pass for likelihood; hence the doubles.
     const std::size_t functions = d_model.functions();
-    std::vector<std::complex<double>> sums(d_turn.size());
+    std::vector<std::complex<double>> sums(functions * functions);
     for (std::size_t n = 0; n < d_size; ++n) {
         const auto tone = turn(-step_bins * (double(n) / double(d_size) - 0.5)) / double(d_size);
         for (std::size_t to = 0; to < functions; ++to)
@@ -37,7 +36,15 @@ range_centring::range_centring(const burst_layout& frame)
                 sums[to * functions + from] += tone * double(d_model.basis[to * d_size + n] *
                                                              d_model.basis[from * d_size + n]);
     }
-    std::copy(sums.begin(), sums.end(), d_turn.begin());
+    for (const bool is_down : { false, true }) {
+        d_turns[is_down].resize(4 * functions * d_stride);
+        const auto rows = reinterpret_cast<sample*>(d_turns[is_down].data());
+        for (std::size_t i = 0; i < sums.size(); ++i) {
+            sample* own = rows + 2 * (i % functions) * d_stride + i / functions;
+            *own = sample(is_down ? sums[i] : std::conj(sums[i]));
+            own[d_stride] = *own * sample(0, 1);
+        }
+    }
 }
 
 float range_centring::tap_power(const preamble_fit::result* fits, std::size_t antennas,
@@ -92,8 +99,7 @@ float range_centring::doppler_cost() const
     float cost = 0;
     for (std::size_t track = 0; track < d_powers.size(); ++track)
         for (std::size_t q = 0; q < functions; ++q)
-            cost += std::norm(d_turned[track * functions + q]) *
-                    (1 / (1 + d_powers[track] * d_model.basis_powers[q]) - 1);
+            cost += std::norm(d_turned[track * d_stride + q]) * d_weights[track * functions + q];
     return cost;
 }
 
@@ -102,6 +108,7 @@ double range_centring::in_doppler(const preamble_fit::result* fits, std::size_t 
     const std::size_t functions = d_model.functions();
     d_tracks.clear();
     d_powers.clear();
+    d_weights.clear();
     for (const auto* fit = fits; fit < fits + antennas; ++fit) {
         const float noise = 2 * fit->noise_power / float(d_size) + fit_error * fit->signal_power;
         for (std::size_t tap = 0; noise > 0 && tap < d_model.taps; ++tap) {
@@ -110,8 +117,11 @@ double range_centring::in_doppler(const preamble_fit::result* fits, std::size_t 
             if (power < 4 * float(functions))
                 continue;
             d_powers.push_back(power);
+            for (const float share : d_model.basis_powers)
+                d_weights.push_back(1 / (1 + power * share) - 1);
             for (std::size_t q = 0; q < functions; ++q)
                 d_tracks.push_back(own[q] / std::sqrt(noise));
+            d_tracks.resize(d_powers.size() * d_stride);
         }
     }
     d_turned = d_tracks;
@@ -121,18 +131,12 @@ double range_centring::in_doppler(const preamble_fit::result* fits, std::size_t 
         float least = start;
         int steps = 0;
         for (; steps < d_most_steps; ++steps) {
-            for (auto own = d_turned.begin(); own != d_turned.end();
-                 own += std::ptrdiff_t(functions)) {
-                for (std::size_t to = 0; to < functions; ++to) {
-                    d_next[to] = 0;
-                    for (std::size_t from = 0; from < functions; ++from) {
-                        const sample share = d_turn[to * functions + from];
-                        d_next[to] +=
-                            (direction > 0 ? share : std::conj(share)) * own[std::ptrdiff_t(from)];
-                    }
-                }
-                std::copy(d_next.begin(), d_next.end(), own);
-            }
+            d_next.resize(d_turned.size());
+            d_matrices.multiply({ parts(d_turned.data()), 2 * d_stride },
+                                { d_turns[direction > 0].data(), 2 * d_stride }, d_powers.size(),
+                                2 * functions, 2 * d_stride,
+                                { parts(d_next.data()), 2 * d_stride });
+            d_turned.swap(d_next);
             if (const float cost = doppler_cost(); cost < least)
                 least = cost;
             else

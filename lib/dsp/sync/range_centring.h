@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/simd/matrix_kernels.h"
 #include "dsp/sync/preamble_fit.h"
 
 namespace gr::cdds::dsp {
@@ -35,10 +36,14 @@ private:
     const int d_branch_delay; ///< 0 without a second branch
     const float d_delay_span; ///< of one branch
     const int d_most_steps;
-    std::vector<sample> d_turn; ///< [to][from]: the coefficients, one step lower in frequency
+    const matrix_kernels d_matrices = best_matrix_kernels();
+    const std::size_t d_stride; ///< between two tracks
+    /// Real matrices that move a track one step up in frequency, and one down.
+    std::vector<float> d_turns[2];
     std::vector<float> d_costs;
     std::vector<sample> d_tracks; ///< [strong tap][function], over the amplitude of their noise
     std::vector<float> d_powers;  ///< of each
+    std::vector<float> d_weights; ///< of each coefficient's power in the cost
     std::vector<sample> d_turned;
     std::vector<sample> d_next;
 };

@@ -24,16 +24,22 @@ void symbol_clock::start(std::int64_t position)
     d_drift = 0;
 }
 
-double symbol_clock::explained(double drift) const
+void symbol_clock::try_drifts(std::size_t steps, double step)
 {
-    const std::size_t antennas = d_ring.antennas();
-    const sample step(turn(-drift * segment_symbols));
-    std::array<sample, max_rx_antennas> sums{};
-    sample phase = 1;
-    for (std::size_t i = 0; i < d_lines.size(); i += antennas, phase *= step)
-        for (std::size_t antenna = 0; antenna < antennas; ++antenna)
-            sums[antenna] += phase * d_lines[i + antenna];
-    return energy(sums.data(), antennas) * double(antennas) / double(d_lines.size());
+    const std::size_t antennas = d_ring.antennas(), count = 2 * steps + 1;
+    d_turns.assign(count, 1);
+    mix(d_turns.data(), 0, 1, -double(steps) * step * segment_symbols, step * segment_symbols,
+        count, d_turns.data());
+    d_explained.assign(count, 0);
+    for (std::size_t antenna = 0; antenna < antennas; ++antenna) {
+        d_sums.assign(count, 0);
+        for (std::size_t i = antenna; i < d_lines.size(); i += antennas) // by Horner's rule
+            std::transform(
+                d_sums.begin(), d_sums.end(), d_turns.begin(), d_sums.begin(),
+                [line = d_lines[i]](sample sum, sample turn) { return sum * turn + line; });
+        for (std::size_t i = 0; i < count; ++i)
+            d_explained[i] += std::norm(d_sums[i]) * float(antennas) / float(d_lines.size());
+    }
 }
 
 void symbol_clock::follow(std::int64_t end)
@@ -48,19 +54,18 @@ void symbol_clock::follow(std::int64_t end)
     if (d_lines.size() == before || segments < 4)
         return;
 
-    const double steps = std::ceil(most_drift * segments * segment_symbols / step_cycles),
-                 step = most_drift / steps;
-    const double without = explained(0);
-    double best = 0, most = without;
-    for (double i = -steps; i <= steps; ++i)
-        if (const double fit = explained(i * step); fit > most)
-            best = i * step, most = fit;
-    const double early = explained(best - step), late = explained(best + step);
-    if (const double bend = 2 * most - early - late; bend > 0)
-        best = std::clamp(best + step * (late - early) / (2 * bend), -most_drift, most_drift);
-    const double total = energy(d_lines.data(), d_lines.size());
-    const double evidence = (double(antennas) * (segments - 1) - 0.5) *
-                            std::log((total - without) / (total - explained(best)));
+    const auto steps =
+        std::size_t(std::ceil(most_drift * segments * segment_symbols / step_cycles));
+    const double step = most_drift / double(steps);
+    try_drifts(steps + 1, step); // one more on each side, for the parabola
+    const float* peak = &*std::max_element(d_explained.begin() + 1, d_explained.end() - 1);
+    const double bend = 2 * peak[0] - peak[-1] - peak[1], slope = (peak[1] - peak[-1]) / 2;
+    const double offset = bend > 0 ? std::clamp(slope / bend, -1., 1.) : 0;
+    const double best = std::clamp((double(peak - &d_explained[steps + 1]) + offset) * step,
+                                   -most_drift, most_drift);
+    const double total = energy(d_lines.data(), d_lines.size()), without = d_explained[steps + 1];
+    const double evidence =
+        (double(antennas) * (segments - 1) - 0.5) * std::log((total - without) / (total - *peak));
     d_drift = evidence > least_drift_evidence ? best : 0;
 }
 

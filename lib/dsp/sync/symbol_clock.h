@@ -29,13 +29,17 @@ public:
     double drift() const { return d_drift; }
 
 private:
-    /// What a steady drift explains of d_lines' energy.
-    double explained(double drift) const;
+    /// Finds what each steady drift explains of d_lines' energy, for so many steps on each side of
+    /// 0.
+    void try_drifts(std::size_t steps, double step);
 
     const lag_kernels d_kernels = best_lag_kernels();
     const sample_ring& d_ring;
     std::int64_t d_position = 0;
     std::vector<sample> d_lines; ///< [segment][antenna]: L over the segment's energy
+    std::vector<sample> d_turns; ///< from one segment to the next, for each drift
+    std::vector<sample> d_sums;
+    std::vector<float> d_explained;
     double d_drift = 0;
 };
 

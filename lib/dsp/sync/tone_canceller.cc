@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/sync/tone_canceller.h"
 
+#include <volk/volk.h>
+
 namespace gr::cdds::dsp {
 namespace {
 
@@ -21,10 +23,8 @@ std::optional<double> tone_canceller::find(const sample* residual, float least_p
     std::copy_n(residual, d_size, d_fft.input());
     d_fft.execute();
     const sample* bins = d_fft.output();
-    const auto peak = std::size_t(
-        std::max_element(bins, bins + d_size,
-                         [](sample a, sample b) { return std::norm(a) < std::norm(b); }) -
-        bins);
+    std::uint32_t peak = 0;
+    volk_32fc_index_max_32u(&peak, const_cast<sample*>(bins), std::uint32_t(d_size));
     const auto size = float(d_size);
     if (!(std::norm(bins[peak]) >
           std::max(least_prominence * energy(residual, d_size), least_power * size * size)))

@@ -16,25 +16,26 @@ void look_up(const sample* points, const std::uint8_t* bits, std::size_t symbols
 }
 
 template <unsigned Bits, class Precision>
-void demap_symbols(const float* beliefs, std::size_t stride,
-                   const std::vector<std::uint32_t>& slots, Precision precision_at, float* llr)
+void demap_symbols(const float* __restrict beliefs, std::size_t stride,
+                   const std::vector<std::uint32_t>& slots, float scale, Precision precision_at,
+                   float* __restrict llr)
 {
     constexpr unsigned axes = Bits == 1 ? 1 : 2;
-    for (const std::uint32_t slot : slots) {
-        const float precision = precision_at(slot);
+    for (const std::size_t slot : slots) {
+        const float precision = 4 * precision_at(slot);
         for (unsigned axis = 0; axis < axes; ++axis) {
             // Each further bit sees the axis folded about the last bit's boundary.
-            float match = beliefs[slot + axis * stride];
+            float match = 4 * scale * beliefs[slot + axis * stride];
             unsigned bit = axis;
             for (unsigned half = 1 << (Bits / axes - 1); half > 1; half /= 2, bit += axes) {
                 const float distance = std::abs(match);
                 float margin = distance;
                 for (unsigned level = 1; level < half; ++level)
                     margin += std::max(distance - 2 * float(level) * precision, 0.f);
-                llr[bit] = std::copysign(4 * margin, -match);
+                llr[bit] = std::copysign(margin, -match);
                 match = float(half) * precision - distance;
             }
-            llr[bit] = -4 * match;
+            llr[bit] = -match;
         }
         llr += Bits;
     }
@@ -84,16 +85,16 @@ void constellation::demap(const float* beliefs, std::size_t stride,
 {
     const auto precision_at = [=](std::size_t slot) { return beliefs[slot + 2 * stride]; };
     with_constant(bits_per_symbol(), [&](auto count) {
-        demap_symbols<count()>(beliefs, stride, slots, precision_at, llr);
+        demap_symbols<count()>(beliefs, stride, slots, 1, precision_at, llr);
     });
 }
 
 void constellation::demap(const float* matches, const std::vector<std::uint32_t>& slots,
-                          float precision, float* llr) const
+                          float scale, float precision, float* llr) const
 {
     const auto precision_at = [=](std::size_t) { return precision; };
     with_constant(bits_per_symbol(), [&](auto count) {
-        demap_symbols<count()>(matches, 1, slots, precision_at, llr);
+        demap_symbols<count()>(matches, 1, slots, scale, precision_at, llr);
     });
 }
 

@@ -42,9 +42,9 @@ public:
     /// axis's odd level x has the log-likelihood 2·match·x − precision·x².
     void demap(const float* beliefs, std::size_t stride, const std::vector<std::uint32_t>& slots,
                float* llr) const;
-    /// The same for pairs of matches that share one precision.
-    void demap(const float* matches, const std::vector<std::uint32_t>& slots, float precision,
-               float* llr) const;
+    /// The same for pairs of matches that share one precision, and are yet to get a `scale`.
+    void demap(const float* matches, const std::vector<std::uint32_t>& slots, float scale,
+               float precision, float* llr) const;
 
 private:
     unsigned d_axes;
