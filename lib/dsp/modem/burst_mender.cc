@@ -11,6 +11,9 @@ constexpr float pulse_ratio = 2.5f;
 constexpr float least_rise = 1.4f;
 constexpr double ample_snr = 4;
 constexpr float hit_rise = 4;
+/// The signal itself moves a frame's mean by one of its N dimensions, and by a few where it is
+/// strong.
+constexpr float least_dc_wander = 6;
 
 /// From places in a profile without prefixes, which starts with the preamble's steady power.
 void to_places_in_burst(std::vector<level_change>& changes, std::size_t size,
@@ -89,17 +92,28 @@ void burst_mender::keep_better(burst_result&& other)
 
 void burst_mender::plan(std::size_t frames, const frame_reader& read)
 {
-    attempt blanked{ *d_burst }, levelled{ *d_burst };
-    bool has_pulses = false, has_steps = false, is_hit = false;
+    attempt blanked{ *d_burst }, levelled{ *d_burst }, without_dc{ *d_burst };
+    bool has_pulses = false, has_steps = false, is_hit = false, has_wander = false;
     std::vector<attempt> without_one;
     for (std::size_t rx = 0; rx < d_antennas; ++rx) {
         const preamble_fit::result& fit = d_burst->antennas[rx];
         const float expected = fit.signal_power + fit.noise_power;
         d_profile.clear();
         d_profile.add_steady(expected, power_profile::step_window);
-        float loudest = 0;
-        for (std::size_t frame = 0; frame < frames; ++frame)
-            loudest = std::max(loudest, d_profile.add(read(rx, frame), d_size, fit.dc));
+        float loudest = 0, wander = 0;
+        for (std::size_t frame = 0; frame < frames; ++frame) {
+            const sample* symbols = read(rx, frame);
+            loudest = std::max(loudest, d_profile.add(symbols, d_size, fit.dc));
+            wander += std::norm(mean(symbols, d_size) - fit.dc) / float(frames);
+        }
+        // To the preamble, a tone within a bin of DC is DC.
+        const double dc_cycles = -d_burst->preamble.cycles_per_symbol;
+        if (wander * float(d_size) > least_dc_wander * expected &&
+            std::abs(std::remainder(fit.tone.value_or(dc_cycles) - dc_cycles, 1)) * double(d_size) <
+                1) {
+            without_dc.burst.antennas[rx].tone = dc_cycles;
+            has_wander = true;
+        }
         // A long pulse may cover all that was read, so the preamble has the last word.
         const float level = std::clamp(1.3f * d_profile.quantile(0.25f), expected, 2 * expected);
         auto &pulses = blanked.repairs[rx] = d_profile.pulses(level, pulse_ratio),
@@ -132,6 +146,8 @@ void burst_mender::plan(std::size_t frames, const frame_reader& read)
         d_planned.push_back(std::move(levelled));
     if (has_pulses)
         d_planned.push_back(std::move(blanked));
+    if (has_wander)
+        d_planned.push_back(std::move(without_dc));
 }
 
 } // namespace gr::cdds::dsp
