@@ -22,16 +22,16 @@ header_search::header_search() : d_bits(max_offsets + header_bits), d_failures(m
 void header_search::test(const float* llr, std::size_t offsets)
 {
     harden(llr, offsets + header_bits - 1, d_bits.data());
-    std::uint8_t* __restrict failures = d_failures.data();
-    const std::uint8_t* __restrict bits = d_bits.data();
-    std::fill_n(failures, offsets, 0);
-    for (const auto& places : d_places)
-        for (std::size_t offset = 0; offset < offsets; ++offset) {
-            std::uint8_t parity = 0;
-            for (const std::size_t place : places)
-                parity ^= bits[offset + place];
-            failures[offset] += parity;
-        }
+    std::fill_n(d_failures.begin(), offsets, 0);
+    std::array<std::uint8_t, max_offsets> parities;
+    for (const auto& places : d_places) {
+        std::fill_n(parities.begin(), offsets, 0);
+        for (const std::size_t place : places)
+            std::transform(parities.data(), parities.data() + offsets, &d_bits[place],
+                           parities.data(), std::bit_xor<>());
+        std::transform(parities.data(), parities.data() + offsets, d_failures.data(),
+                       d_failures.data(), std::plus<>());
+    }
 }
 
 } // namespace gr::cdds::dsp

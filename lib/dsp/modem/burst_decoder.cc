@@ -17,6 +17,8 @@ constexpr std::size_t header_frames = 4;
 /// Rounds end when so much of a symbol is in doubt, and a round changes that by so small a share.
 /// Four times the share loses a tenth more packets of 16-QAM.
 constexpr float hopeless_variance = 0.1f, least_progress = 0.005f;
+/// So they do after three rounds without such progress, or after a rise of so much.
+constexpr float diverged_rise = 0.2f;
 /// A dense constellation's first decisions are far surer than they are right. Taken whole, they
 /// made a third more noise-free links lose packets.
 constexpr float first_dense_damping = 0.8f;
@@ -159,8 +161,8 @@ void burst_decoder::detect(std::size_t first, bool may_be_rough, unsigned round)
     d_llr_count = std::max(d_frames, d_outline.frames) * frame_bits();
     d_llr.resize(std::max(d_llr.size(), d_llr_count));
     for (std::size_t frame = first; frame < d_frames; ++frame) {
-        const unsigned iterations = d_detector->detect(frame, { points, may_be_rough, round },
-                                                       &d_llr[frame * frame_bits()]);
+        const unsigned iterations = d_detector->detect(
+            frame, { points, may_be_rough, round, !is_sturdy() }, &d_llr[frame * frame_bits()]);
         d_result.iterations += round ? iterations : 0;
     }
     std::fill(d_llr.data() + d_frames * frame_bits(), d_llr.data() + d_llr_count, 0.f);
@@ -203,7 +205,8 @@ bool burst_decoder::decode_quickly()
 
 bool burst_decoder::run_rounds()
 {
-    float variance = 1;
+    float variance = 1, least_variance = INFINITY;
+    unsigned stalled = 0;
     for (unsigned round = 1;; ++round) {
         if (round > 1 || d_frames != d_estimated_frames)
             d_detector->estimate(d_frames);
@@ -223,7 +226,11 @@ bool burst_decoder::run_rounds()
             break;
         const float damping = round > 1 ? d_damping : is_sturdy() ? 1 : first_dense_damping;
         const float before = std::exchange(variance, feed_back(damping));
-        if (variance > hopeless_variance && std::abs(variance - before) < least_progress * variance)
+        stalled = variance < (1 - least_progress) * least_variance ? 0 : stalled + 1;
+        least_variance = std::min(least_variance, variance);
+        const bool has_settled = std::abs(variance - before) < least_progress * variance;
+        if (variance > hopeless_variance &&
+            (has_settled || stalled > 2 || variance > least_variance + diverged_rise))
             return false;
     }
     d_result.frames_hurried = d_rounds < d_abilities.rounds ? d_frames : 0;
@@ -250,7 +257,7 @@ void burst_decoder::measure_data(bool is_decoded)
     for (unsigned round = 1; is_decoded && round < measuring_rounds; ++round) {
         d_detector->estimate(d_frames);
         for (std::size_t frame = 0; frame < d_frames; ++frame) {
-            d_detector->detect(frame, { points, false, 1 }, d_llr.data());
+            d_detector->detect(frame, { points, false, 1, false }, d_llr.data());
             d_detector->feed_back(frame, points, &d_priors[frame * frame_bits()], 1);
         }
     }

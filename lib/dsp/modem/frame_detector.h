@@ -37,6 +37,7 @@ public:
         bool may_be_rough; ///< a symbol carries a bit or less, and the code mends the rest
         /// From 1. Round 0 seeks a header, and then `points` may be the true ones' signs alone.
         unsigned round;
+        bool is_dense; ///< a symbol carries more than a bit
 
         bool is_for_header() const { return !round; }
     };

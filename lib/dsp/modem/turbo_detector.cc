@@ -108,7 +108,8 @@ public:
             own.error_power = look.error_power * float(d_frame.mean_power);
         }
         if (d_equaliser->use_antennas()) {
-            const bool is_exact = asked.round > 1 && d_work->burst.total_snr() > least_exact_snr;
+            const bool is_exact =
+                asked.is_dense && asked.round > 1 && d_work->burst.total_snr() > least_exact_snr;
             d_equaliser->equalise(state.beliefs, is_exact   ? exact_limits
                                                  : is_rough ? solver_limits{}
                                                             : d_limits);
