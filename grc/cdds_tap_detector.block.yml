@@ -21,7 +21,7 @@ parameters:
 - id: max_iterations
   label: Max iterations
   dtype: int
-  default: '9'
+  default: '12'
   hide: part
 - id: damping
   label: Damping

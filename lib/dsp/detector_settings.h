@@ -18,6 +18,6 @@ struct detector_settings {
 };
 
 /// An iteration through taps costs far more, and achieves more.
-constexpr detector_settings usual_tap_settings{ detector_kind::ep, 9, 0.8f };
+constexpr detector_settings usual_tap_settings{ detector_kind::ep, 12, 0.8f };
 
 } // namespace gr::cdds

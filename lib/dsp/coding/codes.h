@@ -14,7 +14,7 @@ struct code_facts {
     unsigned plain_bits;
     unsigned coded_bits; ///< for `plain_bits`
     /// A detector that hears nothing from the decoder may stop at this error rate, which the code
-    /// is all but certain to mend.
+    /// is all but certain to correct.
     float harmless_error_rate;
 };
 

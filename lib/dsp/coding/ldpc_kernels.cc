@@ -29,8 +29,8 @@ HWY_INLINE levels excess(levels a, levels b)
 HWY_INLINE levels parity_size(levels a, levels b)
 {
     const levels weaker = Min(a, b);
-    const levels doubt = excess(Set(dl, 20), ShiftRight<2>(Max(a, b) - weaker));
-    return weaker - Min(doubt, ShiftRight<1>(weaker));
+    const levels correction = excess(Set(dl, 20), ShiftRight<2>(Max(a, b) - weaker));
+    return weaker - Min(correction, ShiftRight<1>(weaker));
 }
 
 HWY_INLINE std::size_t wrapped(std::size_t index, std::size_t lifting)

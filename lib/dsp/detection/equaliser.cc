@@ -1,15 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/detection/equaliser.h"
 
+#include "dsp/thresholds.h"
+
 #include <cstring>
 #include <random>
 
 namespace gr::cdds::dsp {
 namespace {
 
-/// Outer taps are left out while they add up to less than this share of the noise.
-constexpr float negligible_share = 0.02f;
-constexpr float least_variance = 1e-4f;
 constexpr float probe_error = 1e-7f;
 
 } // namespace
@@ -115,7 +114,7 @@ bool equaliser::use_antennas()
         if (!each.received || !std::isnormal(each.signal_power))
             continue;
         each.expand(space,
-                    negligible_share * (each.noise_power + each.error_power) / d_frame_power);
+                    negligible_tap_share * (each.noise_power + each.error_power) / d_frame_power);
         d_live.push_back(&each);
     }
     update_spectrum();
@@ -284,7 +283,7 @@ void equaliser::divide_posterior(frame_beliefs& beliefs, const constellation& po
     for (std::size_t i = 0; i < 2 * d_size; ++i)
         prior[i] += is_data[i] * (gain * (means[i] - ratio * seen[i]) - damping * prior[i]);
     beliefs.variance =
-        std::max(gain * noise * ratio + (1 - damping) * beliefs.variance, least_variance);
+        std::max(gain * noise * ratio + (1 - damping) * beliefs.variance, least_symbol_variance);
     load_sent(beliefs.prior.data(), beliefs.sent);
 }
 

@@ -20,9 +20,18 @@ constexpr unsigned patience = 5;
 /// chance, so it must have so many in a row, over several iterations.
 constexpr std::size_t axes_per_change = 1024;
 
-/// Message passing with Gaussian interference, or expectation propagation, on the sparse graph
-/// of paths on the grid. Symbols are updated in turn, which converges sooner than flooding.
-/// The output is that of the most confident iteration: loops in the graph can undo good work.
+/// Message passing with Gaussian interference (Raviteja et al., 2018), or expectation propagation,
+/// on the sparse graph of paths on the grid.
+///
+/// A cell is y_d = Σ H_dc·x_c + noise, over the few symbols c that a path carries there. It tells
+/// symbol c that the others are a Gaussian, from their means m_ed and variances v_ed:
+///
+///     μ_dc = Σ H_de·m_ed,    σ²_dc = N₀ + Σ |H_de|²·v_ed,    over e ≠ c.
+///
+/// The symbol answers with the moments of p(x) ∝ Π exp(−|y_e − μ_ec − H_ec·x|²/σ²_ec), over its
+/// other cells e. Expectation propagation takes the moments over all its cells, and divides that
+/// cell's Gaussian out. Symbols are updated in turn, which converges sooner than flooding. The
+/// output is that of the most confident iteration: loops in the graph can undo good work.
 class message_passing : public detector {
 public:
     message_passing(const frame_layout& frame, std::size_t rx_antennas,

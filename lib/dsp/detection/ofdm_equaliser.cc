@@ -217,7 +217,7 @@ private:
         const auto gain = [&](std::size_t branch, std::size_t m) {
             return 0.5f * (at_instant(branch, 0, m) + at_instant(branch, 1, m));
         };
-        const float steady = 1 / channel.weight(), doubt = beliefs.variance * data_share();
+        const float steady = 1 / channel.weight(), variance = beliefs.variance * data_share();
         for (const std::uint32_t m : d_data) {
             float leaking = spilt, power = power_of(gain(0, m)), crossing = 0;
             for (std::size_t branch = 0; branch < d_model.branches; ++branch)
@@ -234,7 +234,7 @@ private:
                            (power + least_gain);
             }
             const float precision =
-                1 / (d_stretch * (steady + doubt * leaking) + beliefs.variance * crossing);
+                1 / (d_stretch * (steady + variance * leaking) + beliefs.variance * crossing);
             beliefs.seen[m] += precision * match;
             beliefs.weights[m] += precision * power;
         }

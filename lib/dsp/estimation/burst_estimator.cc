@@ -1,36 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/estimation/burst_estimator.h"
 
+#include "dsp/thresholds.h"
+
 namespace gr::cdds::dsp {
 namespace {
 
-/// A fractional Doppler smears this much of the data onto the pilot, whatever the guard.
-constexpr float least_exposure = 0.02f;
-/// Where the data on the pilot is weaker than this share of the noise, plain correlation does.
-constexpr float harmless_leakage = 0.4f;
-/// Above this SNR, the overlap of a pilot's echoes harms plain correlation more than the noise
-/// does.
-constexpr float least_crowded_snr = 4;
-/// The preamble's chirps are not quite orthogonal, which raises the noise of its fit by this
-/// factor, and the fit stops at about this share of the channel's power in each coefficient.
-constexpr float preamble_noise_factor = 2;
-constexpr float preamble_fit_error = 3e-6f;
-/// The basis estimator's error is partly the same in every frame, and would never average out. So
-/// each round takes it for this much larger.
-constexpr float clean_look_fading = 2;
-/// What a frame leaves unexplained varies by 1/√N, and by more with the estimate's own error.
-constexpr float least_noise_rise = 1.25f;
-/// An excess is new noise, or wrong decisions that were taken for certain, and nothing tells the
-/// two apart. The linear step charges the rest to the symbols.
-constexpr float noise_share_of_excess = 0.15f;
-
-/// Where the code mends what a rough estimate leaves, the first one skips the outer taps that held
-/// this share of the preamble's power. Below that SNR the preamble cannot tell which they are.
-constexpr float skipped_share = 0.005f, least_skipping_snr = 6;
-
 /// How much a correlation with the pilot overstates the worst shape of taps. It is 1 for an
 /// impulse, and more for OTFS's spread pilot, whose echoes overlap.
-float pilot_crowding(const burst_layout& frame, waveform& transform)
+float largest_pilot_eigenvalue(const burst_layout& frame, waveform& transform)
 {
     aligned_vector<sample> twice(2 * frame.size);
     transform.modulate(frame.pilot.data(), twice.data());
@@ -58,10 +36,10 @@ burst_estimator::burst_estimator(const burst_layout& frame, const basis_design& 
       d_data_share(linear.data_share()),
       d_pilot(linear.make_beliefs().sent),
       d_pilot_energy(energy(frame.pilot.data(), frame.size)),
-      d_pilot_crowding(pilot_crowding(frame, linear.transform())),
+      d_pilot_eigenvalue(largest_pilot_eigenvalue(frame, linear.transform())),
       d_overlaps(linear.transform().pilot_overlaps(frame)),
-      d_exposures(rx_antennas, std::vector<float>(frame.model.taps)),
-      d_mean_exposures(rx_antennas),
+      d_leakages(rx_antennas, std::vector<float>(frame.model.taps)),
+      d_mean_leakages(rx_antennas),
       d_waveform(linear.transform()),
       d_basis(frame, design, 1),
       d_functions(frame.model.functions()),
@@ -75,19 +53,19 @@ burst_estimator::burst_estimator(const burst_layout& frame, const basis_design& 
 {
 }
 
-channel_look& burst_estimator::look(std::size_t index, std::size_t rx)
+frame_estimate& burst_estimator::estimate_at(std::size_t index, std::size_t rx)
 {
-    while (d_looks.size() < (index + 1) * d_antennas)
-        d_looks.push_back({ d_space.make_coefficients(), std::vector<float>(d_space.shape.taps),
-                            d_space.make_coefficients() });
-    d_clean_looks.resize(d_looks.size());
-    return d_looks[index * d_antennas + rx];
+    while (d_estimates.size() < (index + 1) * d_antennas)
+        d_estimates.push_back({ d_space.make_coefficients(), std::vector<float>(d_space.shape.taps),
+                                d_space.make_coefficients() });
+    d_frames.resize(d_estimates.size());
+    return d_estimates[index * d_antennas + rx];
 }
 
-void burst_estimator::look_at_preamble(std::size_t rx, const std::vector<sample>& coefficients,
-                                       float scale, bool is_stale)
+void burst_estimator::start_burst(std::size_t rx, const std::vector<sample>& coefficients,
+                                  float scale, bool is_stale)
 {
-    channel_look& own = look(0, rx);
+    frame_estimate& own = estimate_at(0, rx);
     scale /= std::sqrt(d_frame_power);
     std::transform(coefficients.begin(), coefficients.end(), own.rough.begin(),
                    [&](sample value) { return scale * value; });
@@ -107,31 +85,31 @@ void burst_estimator::look_at_preamble(std::size_t rx, const std::vector<sample>
                                              return std::max(share(tap) - noise_share / 2, 0.f);
                                          })
                             : tap_range{ 0, taps };
-    std::vector<float>& exposures = d_exposures[rx];
-    std::fill(exposures.begin(), exposures.end(), least_exposure);
+    std::vector<float>& leakages = d_leakages[rx];
+    std::fill(leakages.begin(), leakages.end(), least_leakage);
     for (std::size_t path = 0, run = d_space.branch_shape.taps; path < taps; ++path) {
         const float own_share = share(path);
         const float* overlaps = &d_overlaps[run - 1 - path % run];
         for (std::size_t first = 0; first < taps; first += run, overlaps += 2 * run - 1)
             for (std::size_t tap = 0; tap < run; ++tap)
-                exposures[first + tap] += own_share * overlaps[tap];
+                leakages[first + tap] += own_share * overlaps[tap];
     }
-    d_mean_exposures[rx] = 0;
+    d_mean_leakages[rx] = 0;
     for (std::size_t tap = 0; tap < taps; ++tap)
-        d_mean_exposures[rx] += share(tap) * exposures[tap];
+        d_mean_leakages[rx] += share(tap) * leakages[tap];
 }
 
-void burst_estimator::look_at_pilot(std::size_t frame, std::size_t rx, const sample* samples,
-                                    const float* received, float power, bool matters)
+void burst_estimator::estimate_from_pilot(std::size_t frame, std::size_t rx, const sample* samples,
+                                          const float* received, float power, bool matters)
 {
-    channel_look& own = look(frame + 1, rx);
-    const float doubt = std::max(power - 1, 0.f) / d_frame_power;
-    clean_look& kept = d_clean_looks[(frame + 1) * d_antennas + rx];
+    frame_estimate& own = estimate_at(frame + 1, rx);
+    const float interference = std::max(power - 1, 0.f) / d_frame_power;
+    frame_state& kept = d_frames[(frame + 1) * d_antennas + rx];
     kept.noise_power = INFINITY;
     kept.frame_noise_power = 1;
-    const bool is_crowded = d_pilot_crowding > 1.1f && doubt > least_crowded_snr;
-    if (!is_crowded && (!matters || doubt * d_mean_exposures[rx] < harmless_leakage)) {
-        correlate(own, rx, d_pilot, received, doubt, 1, matters ? nullptr : &d_strong_taps[rx]);
+    if (!matters || interference * d_mean_leakages[rx] < harmless_leakage) {
+        correlate(own, rx, d_pilot, received, interference, 1,
+                  matters ? nullptr : &d_strong_taps[rx]);
         return;
     }
 
@@ -139,10 +117,8 @@ void burst_estimator::look_at_pilot(std::size_t frame, std::size_t rx, const sam
     d_waveform.demodulate(samples, d_cells.data());
     d_basis.estimate(d_cells.data(), d_estimate.data());
     pad_functions(d_estimate.data(), own.rough);
-    // Where noise no longer matters, its error gathers in the few coefficients that carry power.
-    const float gathering = std::min(1 + doubt / 1000, 3.f);
-    kept = { own.rough, gathering * d_estimate[path_estimate::error_power].real() / d_frame_power /
-                            d_unknowns };
+    kept = { own.rough,
+             d_estimate[path_estimate::error_power].real() / d_frame_power / d_unknowns };
     std::fill(own.tap_noise.begin(), own.tap_noise.end(), kept.noise_power);
 }
 
@@ -155,29 +131,29 @@ void burst_estimator::pad_functions(const sample* estimate, std::vector<sample>&
 
 void burst_estimator::adopt(std::size_t frame, std::size_t rx, const sample* estimate)
 {
-    channel_look& own = look(frame + 1, rx);
+    frame_estimate& own = estimate_at(frame + 1, rx);
     pad_functions(estimate, own.smooth);
     own.error_power = std::max(estimate[path_estimate::error_power].real(), 0.f) / d_frame_power;
 }
 
-void burst_estimator::doubt(std::size_t frame, std::size_t rx, float power)
+void burst_estimator::add_blanking_noise(std::size_t frame, std::size_t rx, float power)
 {
-    d_clean_looks[(frame + 1) * d_antennas + rx].hidden_power = power;
-    for (float& noise : look(frame + 1, rx).tap_noise)
+    d_frames[(frame + 1) * d_antennas + rx].blanking_power = power;
+    for (float& noise : estimate_at(frame + 1, rx).tap_noise)
         noise += power / 4;
 }
 
-void burst_estimator::look_again(std::size_t frame, std::size_t rx, const float* received,
-                                 const frame_beliefs& beliefs)
+void burst_estimator::estimate_from_data(std::size_t frame, std::size_t rx, const float* received,
+                                         const frame_beliefs& beliefs)
 {
-    channel_look& own = look(frame + 1, rx);
+    frame_estimate& own = estimate_at(frame + 1, rx);
     d_channel.coefficients = own.smooth;
     d_channel.expand(d_space, 0);
     const float left = d_channel.subtract(d_space.kernels, beliefs.sent, received) / d_size;
     const float unknown =
         beliefs.variance * d_data_share * energy(own.smooth.data(), own.smooth.size());
     const float expected = 1 + unknown + own.error_power * d_frame_power;
-    clean_look& kept = d_clean_looks[(frame + 1) * d_antennas + rx];
+    frame_state& kept = d_frames[(frame + 1) * d_antennas + rx];
     kept.unexplained_power = left - unknown;
     // The mean with the last round's keeps the noise and the symbols' variance from swinging in
     // turn.
@@ -187,12 +163,12 @@ void burst_estimator::look_again(std::size_t frame, std::size_t rx, const float*
     const float pilot_share = correlate(own, rx, beliefs.sent, d_channel.error,
                                         std::max(left - noise, 0.f) / d_data_share, noise);
     // A longer step would overshoot, and the rounds would diverge.
-    const float length = std::min(1.f, 1.3f / (1 + pilot_share * (d_pilot_crowding - 1)));
+    const float length = std::min(1.f, 1.3f / (1 + pilot_share * (d_pilot_eigenvalue - 1)));
     for (std::size_t i = 0; i < own.rough.size(); ++i)
         own.rough[i] = own.smooth[i] + length * own.rough[i];
 
-    // While much of the data is in doubt, the pilot alone says more.
-    kept.noise_power *= clean_look_fading;
+    // While much of the data is uncertain, the pilot alone says more.
+    kept.noise_power *= pilot_estimate_fading;
     const std::size_t stride = d_space.shape.functions;
     for (std::size_t tap = 0; kept.noise_power < INFINITY && tap < own.tap_noise.size(); ++tap) {
         const float share = own.tap_noise[tap] /
@@ -201,14 +177,14 @@ void burst_estimator::look_again(std::size_t frame, std::size_t rx, const float*
         for (std::size_t i = tap * stride; i < (tap + 1) * stride; ++i)
             own.rough[i] += share * (kept.coefficients[i] - own.rough[i]);
     }
-    doubt(frame, rx, kept.hidden_power);
+    add_blanking_noise(frame, rx, kept.blanking_power);
 }
 
-/// `doubt` is the power, at the receiver, of what is not known of a data symbol. It disturbs the
-/// data's cells far more than the pilot's, so each part of the probe is weighed by its own noise.
-/// The prior owes nothing to its own sample, so it does not echo the noise.
-float burst_estimator::correlate(channel_look& into, std::size_t rx, const branch_strips& sent,
-                                 const float* error, float doubt, float noise,
+/// `interference` is the power, at the receiver, of what is not known of a data symbol. It disturbs
+/// the data's cells far more than the pilot's, so each part of the probe is weighed by its own
+/// noise. The prior owes nothing to its own sample, so it does not echo the noise.
+float burst_estimator::correlate(frame_estimate& into, std::size_t rx, const branch_strips& sent,
+                                 const float* error, float interference, float noise,
                                  const tap_range* only)
 {
     const strip_kernels& kernels = d_space.kernels;
@@ -216,7 +192,8 @@ float burst_estimator::correlate(channel_look& into, std::size_t rx, const branc
     const bool has_data = &sent != &d_pilot;
     const float data_energy =
         has_data ? std::max(d_space.dot(sent[0], sent[0]) - d_pilot_energy, 0.f) : 0;
-    float on_pilot = 1 / (noise + d_mean_exposures[rx] * doubt), on_data = 1 / (noise + doubt);
+    float on_pilot = 1 / (noise + d_mean_leakages[rx] * interference),
+          on_data = 1 / (noise + interference);
     const float total = on_pilot * d_pilot_energy + on_data * data_energy;
     on_pilot /= total;
     on_data /= total;
@@ -237,8 +214,8 @@ float burst_estimator::correlate(channel_look& into, std::size_t rx, const branc
     combine(on_pilot, 0, parts(into.rough.data()), 2 * into.rough.size(), parts(into.rough.data()));
     for (std::size_t tap = first; tap < end; ++tap)
         into.tap_noise[tap] =
-            on_pilot * on_pilot * d_pilot_energy * (noise + d_exposures[rx][tap] * doubt) +
-            on_data * on_data * data_energy * (noise + doubt);
+            on_pilot * on_pilot * d_pilot_energy * (noise + d_leakages[rx][tap] * interference) +
+            on_data * on_data * data_energy * (noise + interference);
     return on_pilot * d_pilot_energy;
 }
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/estimation/burst_smoother.h"
 
+#include "dsp/thresholds.h"
+
 #include <numeric>
 
 namespace gr::cdds::dsp {
@@ -9,17 +11,6 @@ namespace {
 /// The tones repeat after this many frames, so a window must be a good deal shorter.
 constexpr std::size_t periods[] = { 7, 13, 23 };
 constexpr std::size_t most_frames(std::size_t period) { return 3 * period / 4; }
-/// The synchroniser's centring may be off, and a tone at the very edge is fitted badly.
-constexpr double tone_margin_bins = 0.5;
-/// Weaker shapes, beside the strongest, lie below what the tap model describes.
-constexpr float least_strength = 2e-5f;
-/// Of the largest strength that noise alone gives. A false shape costs less than a lost one.
-constexpr float least_of_edge = 0.7f;
-
-/// Of orthogonal iteration. Shapes that it has not parted by then are about equally strong, so any
-/// mixture of them serves. From the third on, those far below the least strength are left out.
-constexpr unsigned shape_iterations = 5;
-constexpr float hopeless_share = 0.3f;
 
 } // namespace
 
@@ -58,25 +49,25 @@ burst_smoother::burst_smoother(const burst_layout& frame, const strip_space& spa
     }
 }
 
-void burst_smoother::smooth(channel_look* looks, std::size_t frames)
+void burst_smoother::smooth(frame_estimate* estimates, std::size_t frames)
 {
     const std::size_t longest = most_frames(d_tables.back().period);
     const std::size_t windows = round_up(frames, longest) / longest;
     for (std::size_t window = 0; window < windows; ++window) {
         const std::size_t first = window * frames / windows;
-        smooth_window(looks + first * d_antennas, (window + 1) * frames / windows - first);
+        smooth_window(estimates + first * d_antennas, (window + 1) * frames / windows - first);
     }
 }
 
-void burst_smoother::shrink(channel_look& look) const
+void burst_smoother::shrink(frame_estimate& own) const
 {
     const std::size_t functions = d_basis_powers.size();
     float error_power = 0;
     for (std::size_t tap = 0; tap < d_taps; ++tap) {
-        const sample* rough = &look.rough[tap * d_stride];
-        const float noise = look.tap_noise[tap];
+        const sample* rough = &own.rough[tap * d_stride];
+        const float noise = own.tap_noise[tap];
         if (noise == 0) { // a tap that was skipped
-            std::fill_n(&look.smooth[tap * d_stride], functions, sample());
+            std::fill_n(&own.smooth[tap * d_stride], functions, sample());
             continue;
         }
         float power = -noise * float(functions);
@@ -85,14 +76,14 @@ void burst_smoother::shrink(channel_look& look) const
         for (std::size_t q = 0; q < functions; ++q) {
             const float expected = std::max(power, 0.f) * d_basis_powers[q];
             const float share = expected / (expected + noise + 1e-30f);
-            look.smooth[tap * d_stride + q] = share * rough[q];
+            own.smooth[tap * d_stride + q] = share * rough[q];
             error_power += share * noise;
         }
     }
-    look.error_power = error_power;
+    own.error_power = error_power;
 }
 
-float burst_smoother::find_covariance(const channel_look* looks, std::size_t count)
+float burst_smoother::find_covariance(const frame_estimate* estimates, std::size_t count)
 {
     const std::size_t width = 2 * d_basis_powers.size();
     d_coefficients.reset(d_taps, count * width);
@@ -101,14 +92,14 @@ float burst_smoother::find_covariance(const channel_look* looks, std::size_t cou
     std::fill(d_strengths.begin(), d_strengths.end(), 0.f);
     const float shares = std::accumulate(d_basis_powers.begin(), d_basis_powers.end(), 0.f);
     d_scratch.resize(d_weighted.row_step);
-    for (std::size_t look = 0; look < count; ++look) {
-        const auto& noise = looks[look].tap_noise;
+    for (std::size_t index = 0; index < count; ++index) {
+        const auto& noise = estimates[index].tap_noise;
         const float weight = float(d_taps) / std::accumulate(noise.begin(), noise.end(), 0.f);
         for (std::size_t i = 0; i < width; ++i)
-            d_scratch[look * width + i] = weight * d_basis_powers[i / 2];
+            d_scratch[index * width + i] = weight * d_basis_powers[i / 2];
         for (std::size_t tap = 0; tap < d_taps; ++tap) {
-            std::copy_n(parts(&looks[look].rough[tap * d_stride]), width,
-                        d_coefficients[tap] + look * width);
+            std::copy_n(parts(&estimates[index].rough[tap * d_stride]), width,
+                        d_coefficients[tap] + index * width);
             d_strengths[tap] += weight * shares * noise[tap];
         }
     }
@@ -145,7 +136,8 @@ std::size_t burst_smoother::find_shapes(std::size_t count, float noise)
         std::iota(order, end, 0);
         std::stable_sort(order, end,
                          [&](auto a, auto b) { return d_strengths[a] > d_strengths[b]; });
-        const float least = std::max(least_of_edge * edge, least_strength * d_strengths[*order]);
+        const float least =
+            std::max(least_of_edge * edge, least_shape_strength * d_strengths[*order]);
         while (share > 0 && shapes > 1 &&
                !(d_strengths[d_order[shapes - 1]] > shift + share * least))
             --shapes;
@@ -157,7 +149,7 @@ std::size_t burst_smoother::find_shapes(std::size_t count, float noise)
                             d_next_shapes.view());
     };
     for (unsigned done = 0; done < shape_iterations; ++done) {
-        keep(done > 1 ? hopeless_share : 0);
+        keep(done > 1 ? hopeless_shape_share : 0);
         multiply();
         d_products.orthonormalise(d_next_shapes.view(), shapes, d_strengths.data());
     }
@@ -171,10 +163,10 @@ std::size_t burst_smoother::find_shapes(std::size_t count, float noise)
     return shapes;
 }
 
-void burst_smoother::smooth_window(channel_look* looks, std::size_t frames)
+void burst_smoother::smooth_window(frame_estimate* estimates, std::size_t frames)
 {
     const std::size_t count = frames * d_antennas;
-    const std::size_t shapes = find_shapes(count, find_covariance(looks, count));
+    const std::size_t shapes = find_shapes(count, find_covariance(estimates, count));
     const std::size_t tracks = shapes * d_antennas, columns = d_coefficients.row_step;
     const std::size_t functions = d_basis_powers.size(), width = 2 * functions,
                       lanes = d_kernels.lanes;
@@ -190,16 +182,16 @@ void burst_smoother::smooth_window(channel_look* looks, std::size_t frames)
     d_gains.reset(shapes, columns);
     d_products.multiply(d_shapes.view(), d_coefficients.view(), shapes, d_taps, columns,
                         d_gains.view());
-    for (std::size_t look = 0; look < count; ++look)
-        looks[look].error_power = 0;
+    for (std::size_t index = 0; index < count; ++index)
+        estimates[index].error_power = 0;
 
     const auto for_each_track = [&](auto visit) {
         for (std::size_t track = 0; track < tracks; ++track)
             for (std::size_t frame = 0; frame < frames; ++frame) {
                 const std::size_t shape = track / d_antennas, lane = track % lanes,
-                                  look = frame * d_antennas + track % d_antennas,
+                                  index = frame * d_antennas + track % d_antennas,
                                   row = track / lanes * frames + frame;
-                visit(looks[look], d_shapes[shape], d_gains[shape] + look * width,
+                visit(estimates[index], d_shapes[shape], d_gains[shape] + index * width,
                       &d_tracks[row * width * lanes + lane], d_noise_powers[row * lanes + lane]);
             }
     };
@@ -207,28 +199,28 @@ void burst_smoother::smooth_window(channel_look* looks, std::size_t frames)
     d_tracks.resize(groups * frames * width * lanes);
     std::fill_n(d_tracks.data(), d_tracks.size(), 0.f);
     d_noise_powers.assign(groups * frames * lanes, 1);
-    for_each_track([&](channel_look& look, const float* shape, const float* gains, float* track,
+    for_each_track([&](frame_estimate& own, const float* shape, const float* gains, float* track,
                        float& noise_power) {
         for (std::size_t i = 0; i < width; ++i)
             track[i * lanes] = gains[i];
         noise_power = 0;
         for (std::size_t tap = 0; tap < d_taps; ++tap)
-            noise_power += shape[tap] * shape[tap] * look.tap_noise[tap];
+            noise_power += shape[tap] * shape[tap] * own.tap_noise[tap];
     });
     d_kernels.smooth(grid, frames, groups, d_tracks.data(), d_noise_powers.data(), d_scratch);
-    for_each_track(
-        [&](channel_look& look, const float*, float* gains, const float* track, float error_power) {
-            for (std::size_t i = 0; i < width; ++i)
-                gains[i] = track[i * lanes];
-            look.error_power += error_power;
-        });
+    for_each_track([&](frame_estimate& own, const float*, float* gains, const float* track,
+                       float error_power) {
+        for (std::size_t i = 0; i < width; ++i)
+            gains[i] = track[i * lanes];
+        own.error_power += error_power;
+    });
 
     d_products.multiply(d_shapes.view().transposed(), d_gains.view(), d_taps, shapes, columns,
                         d_coefficients.view());
-    for (std::size_t look = 0; look < count; ++look)
+    for (std::size_t index = 0; index < count; ++index)
         for (std::size_t tap = 0; tap < d_taps; ++tap)
-            std::copy_n(d_coefficients[tap] + look * width, width,
-                        parts(&looks[look].smooth[tap * d_stride]));
+            std::copy_n(d_coefficients[tap] + index * width, width,
+                        parts(&estimates[index].smooth[tap * d_stride]));
 }
 
 } // namespace gr::cdds::dsp

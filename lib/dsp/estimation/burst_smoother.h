@@ -8,26 +8,32 @@
 namespace gr::cdds::dsp {
 
 /// One antenna's channel in one frame.
-struct channel_look {
+struct frame_estimate {
     std::vector<sample> rough;    ///< unbiased coefficients, as in a tap_channel
     std::vector<float> tap_noise; ///< the power of each one's noise, by its tap
     std::vector<sample> smooth;   ///< the estimate
     float error_power = 0;        ///< of all its coefficients
 };
 
-/// Takes the noise out of a burst's channel, with a prior that it learns from the burst.
+/// Takes the noise out of a burst's channel: a reduced-rank Wiener filter, with a prior that it
+/// learns from the burst.
 ///
 /// A frame has some hundred coefficients, but a channel has few delays and few Dopplers, and they
-/// last. So the taps are reduced to their principal shapes, which all antennas share, and each
-/// shape's gain is fitted with tones that run through the frames.
+/// last. The delay shapes u_k are the eigenvectors of the taps' covariance that stand out of the
+/// noise, and all antennas share them. Each shape's gain g_k = u_kᵀ·c̃ is fitted with tones A that
+/// run through the frames:
+///
+///     ĝ_k = A·(AᴴWA + P⁻¹)⁻¹·AᴴW·g_k,    ĉ = Σ u_k·ĝ_k,
+///
+/// where W holds the frames' precisions, and P the Doppler spectrum, from the gains' periodogram.
 class burst_smoother {
 public:
     burst_smoother(const burst_layout& frame, const strip_space& space, std::size_t rx_antennas);
 
-    /// `looks` is [frame][antenna], for two or more frames that follow each other.
-    void smooth(channel_look* looks, std::size_t frames);
+    /// `estimates` is [frame][antenna], for two or more frames that follow each other.
+    void smooth(frame_estimate* estimates, std::size_t frames);
     /// Far cheaper, and enough for a strong signal: each coefficient's own Wiener share.
-    void shrink(channel_look& look) const;
+    void shrink(frame_estimate& own) const;
 
 private:
     struct tone_table {
@@ -50,9 +56,9 @@ private:
         float* operator[](std::size_t row) { return &values[row * row_step]; }
     };
 
-    void smooth_window(channel_look* looks, std::size_t frames);
+    void smooth_window(frame_estimate* estimates, std::size_t frames);
     /// Returns what the noise adds to each eigenvalue.
-    float find_covariance(const channel_look* looks, std::size_t count);
+    float find_covariance(const frame_estimate* estimates, std::size_t count);
     /// Returns how many stand out of that noise.
     std::size_t find_shapes(std::size_t count, float noise);
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/estimation/tone_kernels.h"
 
+#include "dsp/thresholds.h"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "dsp/estimation/tone_kernels.cc"
 #include <hwy/foreach_target.h>
@@ -10,16 +12,6 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::cdds::dsp::HWY_NAMESPACE {
 namespace {
-
-constexpr unsigned solver_steps = 4;
-/// A tone counts if it exceeds the noise by so many standard deviations.
-constexpr float tone_threshold = 2;
-/// No frame weighs more than so many of the others, or the solver would need many more steps.
-constexpr float heaviest_frame = 4;
-/// No track and no tone is taken for weaker than this share of the noise that hides it.
-constexpr float least_share = 0.03f;
-/// One frame alone must exceed its noise by so many standard deviations, to differ from the rest.
-constexpr float frame_threshold = 4;
 
 HWY_INLINE floats dot(complexes a, complexes b) { return MulAdd(a.re, b.re, a.im * b.im); }
 
@@ -115,7 +107,7 @@ private:
                 noise = MulAdd(weight, noise_powers[f], noise);
                 expected = MulAdd(weight, share, expected);
             }
-        return Max(excess - noise, noise * all(least_share)) / expected;
+        return Max(excess - noise, noise * all(least_track_share)) / expected;
     }
 
     /// Only what the tones add up to is wanted, so the steps are summed in d_fit.
@@ -139,7 +131,7 @@ private:
             const floats length = progress / curvature;
             for (std::size_t i = 0; i < d_frames * functions; ++i)
                 d_fit[i] = scaled_plus(d_change[i], length, step > 1 ? d_fit[i] : zeros());
-            if (step == solver_steps)
+            if (step == tone_solver_steps)
                 return;
             analyse(d_change, d_product);
             for (std::size_t j = 0; j < count; ++j) {
@@ -335,7 +327,7 @@ void smooth(const tone_grid& grid, std::size_t frames, std::size_t groups, float
         fit_of(group).vote(noise_powers + group * frames, shares, mean, variance);
     const float floor = mean + tone_threshold * std::sqrt(variance);
     for (std::size_t j = 0; j < grid.count; ++j)
-        sum += shares[j] = std::max(shares[j] - floor, 0.f) + least_share * floor;
+        sum += shares[j] = std::max(shares[j] - floor, 0.f) + least_track_share * floor;
     for (std::size_t j = 0; j < grid.count; ++j)
         shares[j] /= sum;
     for (std::size_t group = 0; group < groups; ++group) {

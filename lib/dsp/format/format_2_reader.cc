@@ -1,13 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/coding/bits.h"
 #include "dsp/format/format_2.h"
+#include "dsp/thresholds.h"
 
 namespace gr::cdds::dsp::format_2 {
 namespace {
 
-/// A round ends after this many iterations, or after `round_patience` without progress.
-constexpr unsigned round_iterations = 12;
-constexpr unsigned round_patience = 3;
 /// The ratio of a bit that is known.
 constexpr float certain = 1e4f;
 /// The further bits of a large constellation disturb the signs more than their ratios say.

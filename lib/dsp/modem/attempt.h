@@ -5,11 +5,11 @@
 
 namespace gr::cdds::dsp {
 
-/// One way to decode a burst. A burst_mender plans all but the first.
+/// One way to decode a burst. A retry_planner plans all but the first.
 struct attempt {
     found_burst burst; ///< perhaps without an antenna, or taken for another branch
     std::array<std::vector<level_change>, max_rx_antennas> repairs = {};
-    bool is_moved = false; ///< to a timing or a carrier for which the preamble was not fitted
+    bool is_moved = false; ///< to a carrier for which the preamble was not fitted
 };
 
 } // namespace gr::cdds::dsp

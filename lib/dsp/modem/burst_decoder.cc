@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/modem/burst_decoder.h"
 
+#include "dsp/thresholds.h"
+
 #include <climits>
 
 namespace gr::cdds::dsp {
@@ -8,20 +10,8 @@ namespace {
 
 /// By burst_decoder::load.
 constexpr unsigned affordable_rounds[] = { UINT_MAX, 3, 1 };
-/// Above this, a first round that fails was not held back by the noise.
-constexpr double least_quick_snr_db = 8;
-/// A header's code is far stronger than any packet's.
-constexpr double least_quick_header_snr_db = 2;
 /// A tiny frame's header runs through dozens, and the ratios of all but the last few stay.
 constexpr std::size_t header_frames = 4;
-/// Rounds end when so much of a symbol is in doubt, and a round changes that by so small a share.
-/// Four times the share loses a tenth more packets of 16-QAM.
-constexpr float hopeless_variance = 0.1f, least_progress = 0.005f;
-/// So they do after three rounds without such progress, or after a rise of so much.
-constexpr float diverged_rise = 0.2f;
-/// A dense constellation's first decisions are far surer than they are right. Taken whole, they
-/// made a third more noise-free links lose packets.
-constexpr float first_dense_damping = 0.8f;
 /// Two rounds with the decoded symbols give a channel whose error hides under the noise.
 constexpr unsigned measuring_rounds = 3;
 constexpr std::size_t measured_frames = 4;
@@ -65,7 +55,7 @@ std::size_t burst_decoder::frames_wanted() const
     return all - std::min(all, d_frames);
 }
 
-bool burst_decoder::is_sturdy() const
+bool burst_decoder::is_low_rate() const
 {
     // Before a header is read only that matters, and none has a rate above 1/2.
     const code_facts& code = facts_of(d_outline.code.value_or(code_rate::half));
@@ -98,7 +88,7 @@ void burst_decoder::add_frames(sample* samples, std::size_t frames)
             }
         }
         d_detector->add_frame(d_frames++, antennas.data(),
-                              d_outline.code && is_sturdy() && !d_keeps_raw_decisions);
+                              d_outline.code && is_low_rate() && !d_keeps_raw_decisions);
         d_heard_frames = is_silent ? d_heard_frames : d_frames;
     }
     if (d_outline.seeks_header)
@@ -111,7 +101,7 @@ void burst_decoder::find_headers(std::size_t first)
 {
     const unsigned bits_per_symbol = d_outline.bits_per_symbol;
     const auto read_from = [&](std::size_t frame) {
-        detect(frame, is_sturdy(), 0);
+        detect(frame, is_low_rate(), 0);
         const bool is_read = d_reader->read_headers(d_llr.data(), frame, d_frames);
         d_detected_frames = d_outline.bits_per_symbol == bits_per_symbol ? d_frames : 0;
         return is_read;
@@ -162,7 +152,7 @@ void burst_decoder::detect(std::size_t first, bool may_be_rough, unsigned round)
     d_llr.resize(std::max(d_llr.size(), d_llr_count));
     for (std::size_t frame = first; frame < d_frames; ++frame) {
         const unsigned iterations = d_detector->detect(
-            frame, { points, may_be_rough, round, !is_sturdy() }, &d_llr[frame * frame_bits()]);
+            frame, { points, may_be_rough, round, !is_low_rate() }, &d_llr[frame * frame_bits()]);
         d_result.iterations += round ? iterations : 0;
     }
     std::fill(d_llr.data() + d_frames * frame_bits(), d_llr.data() + d_llr_count, 0.f);
@@ -194,10 +184,10 @@ bool burst_decoder::decode_quickly()
 {
     if (!d_abilities.has_quick_way || !is_strong() || d_result.details || d_keeps_raw_decisions ||
         d_estimated_frames || d_frames != d_outline.frames ||
-        !(is_sturdy() || d_detected_frames > 1))
+        !(is_low_rate() || d_detected_frames > 1))
         return false;
     d_detector->estimate_quickly(d_detected_frames, d_frames);
-    detect(d_detected_frames, is_sturdy(), 1);
+    detect(d_detected_frames, is_low_rate(), 1);
     const bool is_done = d_reader->decode(d_llr.data(), d_frames, 1, false);
     d_result.iterations = is_done ? d_frames : 0;
     return is_done;
@@ -211,7 +201,7 @@ bool burst_decoder::run_rounds()
         if (round > 1 || d_frames != d_estimated_frames)
             d_detector->estimate(d_frames);
         const bool is_counted = d_keeps_raw_decisions && !d_has_priors;
-        detect(0, is_sturdy() && !is_counted && (round == 1 || !is_strong()), round);
+        detect(0, is_low_rate() && !is_counted && (round == 1 || !is_strong()), round);
         const bool is_done = d_reader->decode(d_llr.data(), d_frames, round, round == d_rounds);
         // A header that has come to light may end the burst sooner.
         d_frames = std::min(d_frames, d_outline.frames);
@@ -224,13 +214,13 @@ bool burst_decoder::run_rounds()
             return is_done;
         if (round == d_rounds)
             break;
-        const float damping = round > 1 ? d_damping : is_sturdy() ? 1 : first_dense_damping;
+        const float damping = round > 1 ? d_damping : is_low_rate() ? 1 : first_dense_damping;
         const float before = std::exchange(variance, feed_back(damping));
-        stalled = variance < (1 - least_progress) * least_variance ? 0 : stalled + 1;
+        stalled = variance < (1 - least_round_progress) * least_variance ? 0 : stalled + 1;
         least_variance = std::min(least_variance, variance);
-        const bool has_settled = std::abs(variance - before) < least_progress * variance;
-        if (variance > hopeless_variance &&
-            (has_settled || stalled > 2 || variance > least_variance + diverged_rise))
+        const bool has_settled = std::abs(variance - before) < least_round_progress * variance;
+        if (variance > hopeless_variance && (has_settled || stalled > most_stalled_rounds ||
+                                             variance > least_variance + diverged_rise))
             return false;
     }
     d_result.frames_hurried = d_rounds < d_abilities.rounds ? d_frames : 0;

@@ -36,7 +36,7 @@ public:
 
 private:
     /// Whether a symbol carries one bit or less, so that rough methods do.
-    bool is_sturdy() const;
+    bool is_low_rate() const;
     bool is_strong() const;
     void find_headers(std::size_t first);
     void find_foreign_format();

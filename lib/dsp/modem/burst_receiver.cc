@@ -45,7 +45,7 @@ burst_receiver::burst_receiver(const burst_layout& frame, const decoder_settings
         each.decoder = std::make_unique<burst_decoder>(frame, settings);
         if (d_known_payload)
             each.writer = format_of(frame).make_writer(frame);
-        each.mender.emplace(frame, d_antennas);
+        each.planner.emplace(frame, d_antennas);
         each.reader.emplace(frame, d_finder->input().ring());
         each.clock.emplace(d_finder->input().ring());
         each.frames.resize(d_antennas * d_batch_frames * frame.size);
@@ -298,7 +298,7 @@ bool burst_receiver::take_job(worker& own, lock& held)
     const std::uint64_t number = d_bursts_taken++;
     own.extras.measures_data = number < 2 || number % measuring_period == 0;
     own.tuned = d_tuning;
-    own.mender->start(burst);
+    own.planner->start(burst);
     own.clock->start(burst.preamble.position);
     held.unlock();
     begin_attempt(own);
@@ -309,7 +309,7 @@ bool burst_receiver::take_job(worker& own, lock& held)
 burst_receiver::reading burst_receiver::next_reading(const worker& own) const
 {
     const job& work = *own.current;
-    const found_burst& burst = own.mender->current().burst;
+    const found_burst& burst = own.planner->current().burst;
     const auto end_of = [&](std::size_t frames) {
         return burst.frame_position(d_frame, own.frames_read + frames - 1) +
                2 * std::int64_t(d_frame.size);
@@ -369,7 +369,7 @@ bool burst_receiver::advance(worker& own, lock& held)
 void burst_receiver::read_frame(worker& own, std::size_t antenna, std::size_t frame,
                                 sample* out) const
 {
-    own.reader->read(antenna, own.mender->current().burst.preamble,
+    own.reader->read(antenna, own.planner->current().burst.preamble,
                      std::int64_t((frame + 1) * d_frame.samples()), d_frame.size, out,
                      own.clock->drift());
 }
@@ -377,7 +377,7 @@ void burst_receiver::read_frame(worker& own, std::size_t antenna, std::size_t fr
 void burst_receiver::begin_attempt(worker& own) const
 {
     own.frames_read = 0;
-    own.decoder->open(own.mender->current(), own.tuned, own.pressure, own.extras);
+    own.decoder->open(own.planner->current(), own.tuned, own.pressure, own.extras);
 }
 
 void burst_receiver::end_attempt(worker& own, lock& held)
@@ -387,20 +387,21 @@ void burst_receiver::end_attempt(worker& own, lock& held)
         read_frame(own, antenna, frame, own.frames.data());
         return own.frames.data();
     };
-    if (own.mender->judge(own.decoder->close(), own.frames_read,
-                          own.pressure == burst_decoder::load::easy && !d_frame.is_short(), read)) {
+    if (own.planner->judge(own.decoder->close(), own.frames_read,
+                           own.pressure == burst_decoder::load::easy && !d_frame.is_short(),
+                           read)) {
         begin_attempt(own);
         held.lock();
         return;
     }
     job& work = *own.current;
-    burst_result result = own.mender->take_best();
+    burst_result result = own.planner->take_best();
     if (d_known_payload) {
         const raw_count raw = count_raw(*own.writer, result, d_known_payload);
         result.raw_bits = raw.bits;
         result.raw_bit_errors = raw.errors;
     }
-    if (work.burst.is_doubtful && !result.is_whole())
+    if (work.burst.is_tentative && !result.is_whole())
         (result = {}).is_false_alarm = true;
     result.follows_gap = work.follows_gap;
     result.is_cut_off = work.is_cut_off && !result.is_whole();

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dsp/modem/burst_decoder.h"
-#include "dsp/modem/burst_mender.h"
+#include "dsp/modem/retry_planner.h"
 #include "dsp/modem/link_report.h"
 #include "dsp/sync/symbol_clock.h"
 
@@ -75,7 +75,7 @@ private:
     struct worker {
         std::unique_ptr<burst_decoder> decoder;
         std::unique_ptr<burst_writer> writer; ///< for the count of raw errors
-        std::optional<burst_mender> mender;
+        std::optional<retry_planner> planner;
         std::optional<frame_reader> reader;
         std::optional<symbol_clock> clock;
         aligned_vector<sample> frames;

@@ -34,7 +34,7 @@ public:
     };
     struct request {
         const constellation& points;
-        bool may_be_rough; ///< a symbol carries a bit or less, and the code mends the rest
+        bool may_be_rough; ///< a symbol carries a bit or less, and the code corrects the rest
         /// From 1. Round 0 seeks a header, and then `points` may be the true ones' signs alone.
         unsigned round;
         bool is_dense; ///< a symbol carries more than a bit

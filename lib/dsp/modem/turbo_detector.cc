@@ -3,6 +3,7 @@
 #include "dsp/estimation/burst_estimator.h"
 #include "dsp/modem/frame_detector.h"
 #include "dsp/sync/range_centring.h"
+#include "dsp/thresholds.h"
 
 namespace gr::cdds::dsp {
 namespace {
@@ -14,21 +15,18 @@ constexpr solver_limits counting_limits{ 0.1f, 30 };
 /// noise. There the rounds after the first solve for the data's cells alone. More steps gain
 /// nothing.
 constexpr solver_limits exact_limits{ 0.01f, 20, true };
-constexpr double least_exact_snr = 1000;
-/// The basis has a margin, and holds paths that are off by less.
-constexpr double least_carrier_error_bins = 0.4;
-/// A header that has failed may have met an interferer. It decodes at far more noise than this
-/// share of the signal, so to assume that much costs nothing.
-constexpr float header_noise_share = 0.2f;
 /// No code's decoder makes a bit this sure, unless it knows it.
 constexpr float certain_ratio = 5e3f;
-/// The short-time FFT alone equalises to about this share of the signal's power, which is enough
-/// for a code that gives a symbol one bit or less.
-constexpr float rough_solver_error = 0.02f;
 
-/// Expectation propagation, with the code's decoder inside the loop: the posterior of each symbol,
-/// from its constellation and its bits' priors, over what the linear step said, is the next linear
-/// step's prior. The channel step correlates with the same prior.
+/// The turbo loop: expectation propagation, with the code's decoder inside it.
+///
+/// Each data symbol x has a Gaussian prior (m, v), at first (0, 1). From it the linear step gives
+/// an extrinsic estimate y with the noise σ², and the code gives each bit a prior. The posterior is
+///
+///     p(x) ∝ exp(−|y − x|²/σ²) · Π P(bit of x),    with the mean μ and the mean variance V.
+///
+/// The next prior is that over what the linear step said: 1/v = 1/V − 1/σ², and m = v·(μ/V − y/σ²).
+/// The channel step correlates with the same m.
 class turbo_detector : public frame_detector {
 public:
     turbo_detector(const burst_layout& frame, const decoder_settings& settings)
@@ -50,10 +48,9 @@ public:
         d_work = &work;
         d_known_excess = 0;
         d_known_symbols = 0;
-        d_is_smoothed = false;
         for (std::size_t rx = 0; rx < d_antennas; ++rx)
-            d_estimator.look_at_preamble(rx, work.burst.antennas[rx].coefficients,
-                                         work.burst.scale(rx), work.is_moved);
+            d_estimator.start_burst(rx, work.burst.antennas[rx].coefficients, work.burst.scale(rx),
+                                    work.is_moved);
         return { d_has_rounds ? tuned.max_iterations : 1, !d_own_estimator };
     }
 
@@ -68,9 +65,9 @@ public:
             const auto [samples, blanked, power] = antennas[rx];
             state.noise_powers[rx] = d_work->burst.noise_after_blanking(rx, blanked);
             d_equaliser->space.load(samples, state.received[rx]);
-            d_estimator.look_at_pilot(frame, rx, samples, state.received[rx], power,
-                                      !allows_rough(may_be_rough));
-            d_estimator.doubt(frame, rx, blanked * (state.noise_powers[rx] - 1));
+            d_estimator.estimate_from_pilot(frame, rx, samples, state.received[rx], power,
+                                            !allows_rough(may_be_rough));
+            d_estimator.add_blanking_noise(frame, rx, blanked * (state.noise_powers[rx] - 1));
         }
         if (d_own_estimator)
             ask_own_estimator(frame);
@@ -80,13 +77,11 @@ public:
     {
         if (!d_own_estimator)
             d_estimator.smooth(frames);
-        d_is_smoothed = true;
     }
 
     void estimate_quickly(std::size_t first, std::size_t end) override
     {
         d_estimator.shrink(first, end);
-        d_is_smoothed = false;
     }
 
     unsigned detect(std::size_t frame, request asked, float* llr) override
@@ -94,18 +89,16 @@ public:
         frame_state& state = d_states[frame];
         const bool is_rough = allows_rough(asked.may_be_rough);
         for (std::size_t rx = 0; rx < d_antennas; ++rx) {
-            const channel_look& look = d_estimator.channel(frame, rx);
+            const frame_estimate& taps = d_estimator.channel(frame, rx);
             tap_channel& own = d_equaliser->antenna(rx);
-            const float power = energy(look.smooth.data(), look.smooth.size());
+            const float power = energy(taps.smooth.data(), taps.smooth.size());
             own.received = state.received[rx];
-            own.coefficients = look.smooth;
+            own.coefficients = taps.smooth;
             const float known = state.noise_powers[rx];
             own.noise_power =
                 (d_own_estimator ? known : std::max(known, d_estimator.noise_power(frame, rx))) +
                 is_rough * rough_solver_error * power * state.beliefs.variance;
-            if (asked.is_for_header() && asked.may_be_rough && d_is_smoothed)
-                own.noise_power = std::max(own.noise_power, header_noise_share * power);
-            own.error_power = look.error_power * float(d_frame.mean_power);
+            own.error_power = taps.error_power * float(d_frame.mean_power);
         }
         if (d_equaliser->use_antennas()) {
             const bool is_exact =
@@ -132,7 +125,7 @@ public:
             measure_known(frame, priors, points.bits_per_symbol());
         d_equaliser->divide_posterior(state.beliefs, points, d_means.data(), variance, damping);
         for (std::size_t rx = 0; rx < d_antennas && !d_own_estimator; ++rx)
-            d_estimator.look_again(frame, rx, state.received[rx], state.beliefs);
+            d_estimator.estimate_from_data(frame, rx, state.received[rx], state.beliefs);
         return state.beliefs.variance;
     }
 
@@ -161,9 +154,9 @@ public:
     {
         std::vector<preamble_fit::result> fits;
         for (std::size_t i = 0; !d_own_estimator && i < frames * d_antennas; ++i) {
-            const channel_look& look = d_estimator.channel(i / d_antennas, i % d_antennas);
-            const float noise = *std::max_element(look.tap_noise.begin(), look.tap_noise.end());
-            fits.push_back({ {}, noise * float(d_frame.size) / 2, 0, true, {}, look.rough });
+            const frame_estimate& taps = d_estimator.channel(i / d_antennas, i % d_antennas);
+            const float noise = *std::max_element(taps.tap_noise.begin(), taps.tap_noise.end());
+            fits.push_back({ {}, noise * float(d_frame.size) / 2, 0, true, {}, taps.rough });
         }
         const double cycles = d_centring.in_doppler(fits.data(), fits.size());
         return std::abs(cycles) * double(d_frame.size) < least_carrier_error_bins ? 0 : cycles;
@@ -176,13 +169,13 @@ public:
             d_equaliser->space.store(d_states[frame].received[rx], d_cells.data());
             d_equaliser->transform().demodulate(d_cells.data(), d_cells.data());
             details.received.insert(details.received.end(), d_cells.begin(), d_cells.end());
-            const channel_look& look = d_estimator.channel(frame, rx);
+            const frame_estimate& taps = d_estimator.channel(frame, rx);
             auto& estimates = details.estimates;
             estimates.insert(estimates.end(), { d_states[frame].noise_powers[rx],
-                                                look.error_power * float(d_frame.mean_power) });
-            for (std::size_t at = 0; at < look.smooth.size(); at += stride)
-                estimates.insert(estimates.end(), &look.smooth[at],
-                                 &look.smooth[at] + d_frame.model.functions());
+                                                taps.error_power * float(d_frame.mean_power) });
+            for (std::size_t at = 0; at < taps.smooth.size(); at += stride)
+                estimates.insert(estimates.end(), &taps.smooth[at],
+                                 &taps.smooth[at] + d_frame.model.functions());
         }
     }
 
@@ -244,7 +237,6 @@ private:
     aligned_vector<sample> d_means;
     aligned_vector<sample> d_cells;
     const attempt* d_work = nullptr;
-    bool d_is_smoothed = false;
     double d_known_excess = 0;
     std::size_t d_known_symbols = 0;
 };

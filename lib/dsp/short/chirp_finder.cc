@@ -8,8 +8,8 @@
 namespace gr::cdds::dsp {
 namespace {
 
-/// A fourth look gained nothing that 1500 weak bursts could show.
-constexpr std::int64_t looks_per_frame = 3;
+/// A fourth scan gained nothing that 1500 weak bursts could show.
+constexpr std::int64_t scans_per_frame = 3;
 /// How well the known cells match, in standard deviations of what any other signal gives. From the
 /// first a burst is tried, and noise reaches the second less than once in ten minutes.
 constexpr float least_match = 3, sure_match = 5.5f;
@@ -26,7 +26,7 @@ constexpr float most_quiet_share = 0.4f;
 
 /// Finds a short burst by its pilot. The gate gives the timing within the chirp's period, and the
 /// known cells say in which period the frame starts. That works on a part of the frame, so a burst
-/// is handed over as soon as its last sample has come, and never waits for the next look.
+/// is handed over as soon as its last sample has come, and never waits for the next scan.
 class chirp_finder final : public burst_finder {
 public:
     chirp_finder(const burst_layout& frame, std::size_t antennas)
@@ -63,7 +63,7 @@ public:
 
     bool confirm(found_burst& candidate) override
     {
-        if (!candidate.is_doubtful)
+        if (!candidate.is_tentative)
             count(candidate);
         return true;
     }
@@ -79,7 +79,7 @@ private:
     std::optional<found_burst> step()
     {
         if ((d_position += step_samples()) == d_origins[1] && !d_due)
-            d_next_look = d_position;
+            d_next_scan = d_position;
         if (d_expected) {
             if (d_expected->empty() || !has_come(d_expected->front()))
                 return {};
@@ -88,8 +88,8 @@ private:
             cut(at, true);
             return hand_over(at, true);
         }
-        if (d_position >= d_next_look)
-            look();
+        if (d_position >= d_next_scan)
+            scan();
         if (!d_due || !has_come(d_due->at))
             return {};
         candidate due = *std::exchange(d_due, {});
@@ -109,12 +109,12 @@ private:
 
     bool has_come(alignment at) const { return at.position + d_frame_samples <= d_position; }
 
-    void look()
+    void scan()
     {
-        d_next_look = d_position + d_frame_samples / looks_per_frame;
+        d_next_scan = d_position + d_frame_samples / scans_per_frame;
         const std::int64_t start = d_position - d_frame_samples;
         cut({ start, 0 }, d_has_tone);
-        const auto centre = d_gate.look(d_window.data());
+        const auto centre = d_gate.scan(d_window.data());
         if (!centre)
             return;
         const candidate found = place({ start + centre->samples, centre->bins / double(d_size) });
@@ -122,7 +122,7 @@ private:
             return;
         d_due = found;
         if (found.match >= sure_match)
-            d_next_look = INT64_MAX;
+            d_next_scan = INT64_MAX;
     }
 
     /// Moves an alignment by the whole periods with which the known cells match best.
@@ -216,7 +216,7 @@ private:
         found.preamble = { at.position - d_frame_samples, at.cycles_per_symbol };
         found.found_at = d_position;
         found.window = std::make_shared<const aligned_vector<sample>>(d_window);
-        found.is_doubtful = !is_sure;
+        found.is_tentative = !is_sure;
         bool is_mapped = false;
         for (std::size_t rx = 0; rx < d_input.antennas(); ++rx) {
             const sample* quiet = d_input.symbols_at(
@@ -240,7 +240,7 @@ private:
         measure(found, at);
         d_last_position = at.position;
         if (is_sure)
-            d_next_look = at.position + 2 * d_frame_samples;
+            d_next_scan = at.position + 2 * d_frame_samples;
         return found;
     }
 
@@ -254,10 +254,10 @@ private:
     aligned_vector<sample> d_window;
     std::array<float, max_rx_antennas> d_powers{};
     std::vector<float> d_runs, d_sorted;
-    bool d_has_tone = false; ///< then the gate would always open, so it is sought before each look
+    bool d_has_tone = false; ///< then the gate would always open, so it is sought before each scan
 
     std::int64_t d_position = 0;
-    std::int64_t d_next_look = 0;
+    std::int64_t d_next_scan = 0;
     std::optional<candidate> d_due;
     std::int64_t d_last_position = INT64_MIN / 2;
 };

@@ -8,7 +8,7 @@ namespace {
 
 /// In standard deviations of the noise: a cell counts from here,
 constexpr double least_cell = 2;
-/// and a box from here, which noise reaches in about one look of 50. A small box's tail is longer.
+/// and a box from here, which noise reaches in about one scan of 50. A small box's tail is longer.
 constexpr double least_box = 4.5, small_box_margin = 5;
 
 } // namespace
@@ -46,7 +46,7 @@ chirp_gate::chirp_gate(const burst_layout& frame, std::size_t antennas)
                           double(d_size));
 }
 
-std::optional<chirp_gate::centre> chirp_gate::look(const sample* window)
+std::optional<chirp_gate::centre> chirp_gate::scan(const sample* window)
 {
     const std::size_t size = d_size, spacing = d_spacing;
     float *__restrict powers = d_powers.data(), *__restrict cells = d_cells.data(),
@@ -55,7 +55,8 @@ std::optional<chirp_gate::centre> chirp_gate::look(const sample* window)
     for (std::size_t phase = 0; phase < 2; ++phase) {
         std::fill_n(powers, size, -d_noise_level);
         for (std::size_t rx = 0; rx < d_antennas; ++rx) {
-            multiply_conjugate(window + (2 * rx + phase) * size, &d_chirps[phase * size], size, d_fft.input());
+            multiply_conjugate(window + (2 * rx + phase) * size, &d_chirps[phase * size], size,
+                               d_fft.input());
             d_fft.execute();
             const sample* bins = d_fft.output();
             for (std::size_t k = 0; k < size; ++k)

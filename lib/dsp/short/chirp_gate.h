@@ -7,7 +7,7 @@
 
 namespace gr::cdds::dsp {
 
-/// Looks for a short burst's pilot, which is a chirp, in one frame's worth of samples.
+/// Seeks a short burst's pilot, which is a chirp, in one frame's worth of samples.
 ///
 /// With the chirp taken off, an FFT puts a path of Doppler k and delay l into the bin k − M·l,
 /// where M = 2N·c1. The score is the power that stands out of the noise, summed over a box as large
@@ -23,7 +23,7 @@ public:
     chirp_gate(const burst_layout& frame, std::size_t antennas);
 
     /// Takes a window as path_channel::hear() does.
-    std::optional<centre> look(const sample* window);
+    std::optional<centre> scan(const sample* window);
     /// In time, with the power 1.
     const sample* chirp() const { return d_chirps.data(); }
 

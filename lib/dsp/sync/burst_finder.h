@@ -30,7 +30,7 @@ struct found_burst {
     /// A short burst is over when it is found, so here is its frame, as path_channel::hear() takes
     /// it.
     std::shared_ptr<const aligned_vector<sample>> window;
-    bool is_doubtful = false; ///< it may be noise, and is a burst only if its checksum holds
+    bool is_tentative = false; ///< it may be noise, and is a burst only if its checksum holds
 
     /// Of the first symbol after a frame's prefix.
     std::int64_t frame_position(const burst_layout& frame, std::size_t index) const

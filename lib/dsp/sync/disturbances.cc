@@ -2,17 +2,10 @@
 #include "dsp/sync/disturbances.h"
 
 #include "dsp/simd/vector_kernels.h"
+#include "dsp/thresholds.h"
 
 namespace gr::cdds::dsp {
 namespace {
-
-/// In nats. Echoes tie neighbouring symbols together, so two of them count as one.
-constexpr double least_evidence = 12;
-constexpr double least_edge = 2;
-constexpr std::size_t edge_window = 48;
-constexpr double least_step = 1.6;
-constexpr std::size_t most_steps = 4;
-constexpr float preamble_pulse_ratio = 7;
 
 double either_way(double ratio) { return std::max(ratio, 1 / ratio); }
 
@@ -96,8 +89,8 @@ std::vector<level_change> power_profile::pulses(float level, float ratio) const
         const std::size_t length = pulse.end - pulse.first, window = std::min(length, edge_window);
         const double excess = mean(std::ptrdiff_t(pulse.first), std::ptrdiff_t(pulse.end)) / level;
         const bool is_sharp =
-            std::max(rise(pulse.first, window), 1 / rise(pulse.end, window)) > least_edge;
-        if (is_sharp && double(length) / 2 * (excess - 1 - std::log(excess)) > least_evidence)
+            std::max(rise(pulse.first, window), 1 / rise(pulse.end, window)) > least_pulse_edge;
+        if (is_sharp && double(length) / 2 * (excess - 1 - std::log(excess)) > least_pulse_evidence)
             found.push_back(pulse);
     }
     return found;
@@ -107,9 +100,9 @@ std::vector<level_change> power_profile::gain_steps() const
 {
     std::vector<level_change> found;
     std::vector<std::size_t> tried;
-    while (tried.size() < most_steps) {
+    while (tried.size() < most_gain_steps) {
         std::size_t near = 0;
-        double largest = least_step;
+        double largest = least_gain_step;
         for (std::size_t n = step_window; n + edge_window < size(); n += block) {
             const bool is_new = std::none_of(tried.begin(), tried.end(), [&](std::size_t other) {
                 return n < other + step_window && other < n + step_window;
@@ -136,7 +129,8 @@ std::vector<level_change> power_profile::gain_steps() const
             }
         tried.push_back(at);
         const double step = rise(at, step_window / 2), edge = rise(at, edge_window);
-        if (either_way(step) > least_step && std::log(edge) / std::log(rise(at, step_window)) > 0.7)
+        if (either_way(step) > least_gain_step &&
+            std::log(edge) / std::log(rise(at, step_window)) > 0.7)
             found.push_back({ at, SIZE_MAX, float(1 / std::sqrt(step)) });
     }
     return found;

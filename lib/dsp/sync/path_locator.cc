@@ -1,19 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/sync/path_locator.h"
 
+#include "dsp/thresholds.h"
+
 #include <algorithm>
 #include <numeric>
 
 namespace gr::cdds::dsp {
 namespace {
 
-/// In noise, a cell of the map is exponential with mean 1.
-constexpr double least_peak = 14;
 constexpr double doppler_step_bins = 0.125;
-/// Alignments within this many nats of the best count as equally good.
-constexpr double doppler_tolerance = 6;
-/// Late paths are often too weak to see, so spare room goes mostly after the first path.
-constexpr std::int64_t most_lead_samples = 2;
 
 /// The first and the last index whose cost is within `tolerance` of the least.
 std::pair<std::size_t, std::size_t> plateau(const std::vector<double>& costs, double tolerance)
@@ -166,7 +162,7 @@ std::optional<alignment> path_locator::strongest_path(preamble_gate::candidate c
     const cluster best = strongest_alias(candidate.cycles_per_symbol, d_limit_bins);
     const auto symbols = std::int64_t(best.lag) - std::int64_t(best.lag < size / 2 ? 0 : size);
     // A peak far from the gate's is the cyclic correlation of a preamble seen only in part.
-    if (best.peak / double(size) < std::min(least_peak, double(size) / 16) ||
+    if (best.peak / double(size) < std::min(least_map_peak, double(size) / 16) ||
         std::abs(symbols) > std::int64_t(size) / 4)
         return {};
     return alignment{ candidate.position + 2 * symbols, double(best.bin) / double(size) };

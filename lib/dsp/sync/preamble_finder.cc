@@ -1,23 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/sync/preamble_finder.h"
 
+#include "dsp/thresholds.h"
+
 namespace gr::cdds::dsp {
 namespace {
 
-/// The gate's likeness at an SNR of about 2 dB.
-constexpr double strong_likeness = 0.45;
-/// The data of a strong burst is coloured, and alike at all antennas, so it often passes the gate.
-/// It stays below this likeness, which is that of a preamble at −6 dB.
-constexpr double data_likeness = 0.16, strong_snr_db = 8;
 /// A diagnosis is slow, so a run of misfits gets one only now and then.
 constexpr std::uint64_t diagnosis_period = 256;
 /// Of the silence before a burst, clear of the filters' ringing.
 constexpr std::size_t quiet_symbols = 64, clear_symbols = 32;
-/// What the fit leaves over, as shares of the signal's power.
-constexpr float gross_distortion = 0.25f;
-constexpr float distortion = 3e-3f;
-constexpr float faint_distortion = 3e-4f;
-constexpr double least_fit_gain = 1.25;
 
 } // namespace
 
@@ -64,7 +56,7 @@ bool preamble_finder::confirm(found_burst& found)
         return false;
     }
     count(found);
-    d_counts.preambles_distorted += is_distorted(found, distortion);
+    d_counts.preambles_distorted += is_distorted(found, plain_distortion);
     d_last_position = found.preamble.position;
     d_last_snr_db = found.measurements.snr_db;
     return true;
@@ -87,7 +79,7 @@ bool preamble_finder::locate(found_burst& found)
     }
     d_quiet_power = noise_before(found);
     // The locator may have left a path so far outside the model that the fit cannot show it.
-    seek_better_fit(found, std::max(1.5, d_frame.doppler_span / 8), 6, distortion);
+    seek_better_fit(found, std::max(1.5, d_frame.doppler_span / 8), 6, plain_distortion);
     centre(found);
     // A line of sight draws the centre to itself, and the faint paths then lie over the edge.
     seek_better_fit(found, 0.75, 3, faint_distortion);

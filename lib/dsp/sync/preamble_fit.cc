@@ -1,27 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/sync/preamble_fit.h"
 
+#include "dsp/thresholds.h"
+
 #include <algorithm>
 
 namespace gr::cdds::dsp {
-namespace {
-
-constexpr int max_steps = 12;
-/// The fit ends when a step explains less than this share of what is left.
-constexpr float least_progress = 0.12f;
-/// The pulse's truncation and the model's limits are about this large anyway.
-constexpr float least_noise = 3e-5f;
-
-/// Nothing decodes at −7 dB, and part of a preamble at a wrong frequency can reach −10.
-constexpr float least_snr = 0.2f;
-
-/// A tone is worth cancelling if it has the power of this many of the signal's N dimensions.
-constexpr float least_tone_dimensions = 6;
-/// Below this SNR, no radio's image shows.
-constexpr float least_image_snr = 10;
-constexpr float worthwhile_noise_share = 0.8f;
-
-} // namespace
 
 preamble_fit::preamble_fit(const burst_layout& frame)
     : d_size(frame.size),
@@ -124,7 +108,7 @@ preamble_fit::result preamble_fit::fit_without(std::optional<double> tone, const
     // Conjugate gradients on the normal equations, which are nearly diagonal.
     float left = total, previous = 1;
     std::fill(d_direction.begin(), d_direction.end(), sample());
-    for (int step = 0; step < max_steps; ++step) {
+    for (int step = 0; step < most_fit_steps; ++step) {
         kernels.correlate(shape, d_preamble, d_error, d_sums.data(), d_gradient.data());
         const float slope = energy(d_gradient.data(), d_gradient.size());
         for (std::size_t i = 0; i < d_gradient.size(); ++i)
@@ -141,17 +125,17 @@ preamble_fit::result preamble_fit::fit_without(std::optional<double> tone, const
             coefficients[i] += length * d_direction[i];
         dc -= length * dc_of_change;
         const float before = std::exchange(left, d_space.dot(d_error, d_error));
-        if (before - left < least_progress * left || left < least_noise * total)
+        if (before - left < least_fit_progress * left || left < least_noise_share * total)
             break;
     }
 
     const auto size = float(d_size), parameters = float(d_parameters);
-    const float noise = std::max(left / (size - parameters), least_noise * total / size);
+    const float noise = std::max(left / (size - parameters), least_noise_share * total / size);
     const bool explains_much =
         (total - left) / parameters > noise * (1 + 14 / std::sqrt(parameters));
     const float signal = std::max(total / size - noise, 0.f);
     return { dc,     noise,
-             signal, explains_much && signal > least_snr * noise,
+             signal, explains_much && signal > least_preamble_snr * noise,
              tone,   std::move(coefficients) };
 }
 

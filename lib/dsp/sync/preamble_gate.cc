@@ -1,17 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/sync/preamble_gate.h"
 
+#include "dsp/thresholds.h"
+
 namespace gr::cdds::dsp {
-namespace {
-
-/// In noise the score is exponential with mean 1. A false alarm only costs a closer look.
-constexpr double usual_threshold = 13;
-/// A short preamble's own score is not far above that.
-constexpr double most_threshold_per_symbol = 1.0 / 20;
-/// A preamble's own side peaks stay below this share of its score.
-constexpr double least_share = 0.25;
-
-} // namespace
 
 preamble_gate::preamble_gate(const burst_layout& frame, std::size_t antennas)
     : d_period(frame.preamble_period),
@@ -21,7 +13,7 @@ preamble_gate::preamble_gate(const burst_layout& frame, std::size_t antennas)
                        (5 * frame.size / 4 + 2 * frame.model.taps + 16) / d_period + 1) -
               d_window),
       d_threshold(
-          std::min(usual_threshold, most_threshold_per_symbol * double(d_window * d_period))),
+          std::min(gate_threshold, most_gate_threshold_per_symbol * double(d_window * d_period))),
       d_sums(front_end::batch / 2 / d_period + 1),
       d_antennas(antennas, { {},
                              0,
@@ -116,7 +108,7 @@ std::optional<preamble_gate::candidate> preamble_gate::report_peak()
     double highest = oldest.step < d_reported.step + d_window ? d_reported.score : 0;
     for (const peak& later : d_peaks)
         highest = std::max(highest, later.score);
-    if (oldest.score < least_share * highest)
+    if (oldest.score < least_peak_share * highest)
         return {};
     return (d_reported = oldest).place;
 }

@@ -1,20 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/sync/range_centring.h"
 
+#include "dsp/thresholds.h"
+
 namespace gr::cdds::dsp {
 namespace {
 
-/// The timing moves only for a cost that is lower by this factor.
-constexpr float least_delay_gain = 1.02f;
-/// And the carrier for this many nats, since it takes a second fit.
-constexpr float least_doppler_gain = 25;
-/// A branch with less of the power may not have shown at all.
-constexpr float silent_share = 0.15f;
 constexpr double step_bins = 0.25;
-/// Of the power, once each tap is weighed by how far outside it lies.
-constexpr float too_wide_cost = 1.5f;
-/// The fit stops at about this share of the channel's power in each coefficient.
-constexpr float fit_error = 1e-5f;
 
 } // namespace
 
@@ -65,7 +57,7 @@ int range_centring::to_other_branch(const preamble_fit::result* fits, std::size_
     float powers[2] = {};
     for (std::size_t tap = 0; d_branch_delay && tap < d_model.taps; ++tap)
         powers[tap / d_model.branch_taps()] += tap_power(fits, antennas, tap);
-    const float least = silent_share * (powers[0] + powers[1]);
+    const float least = silent_branch_share * (powers[0] + powers[1]);
     return d_branch_delay * ((powers[0] < least) - (powers[1] < least));
 }
 
@@ -110,7 +102,8 @@ double range_centring::in_doppler(const preamble_fit::result* fits, std::size_t 
     d_powers.clear();
     d_weights.clear();
     for (const auto* fit = fits; fit < fits + antennas; ++fit) {
-        const float noise = 2 * fit->noise_power / float(d_size) + fit_error * fit->signal_power;
+        const float noise =
+            2 * fit->noise_power / float(d_size) + centring_fit_error * fit->signal_power;
         for (std::size_t tap = 0; noise > 0 && tap < d_model.taps; ++tap) {
             const sample* own = &fit->coefficients[tap * fit->coefficients.size() / d_model.taps];
             const float power = energy(own, functions) / noise;

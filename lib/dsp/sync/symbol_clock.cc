@@ -3,15 +3,13 @@
 
 #include "dsp/burst_layout.h"
 #include "dsp/simd/vector_kernels.h"
+#include "dsp/thresholds.h"
 
 namespace gr::cdds::dsp {
 namespace {
 
 /// Each is scaled by its own energy, so that a pulse spoils only its own.
 constexpr std::size_t segment_symbols = 256;
-/// In nats. A drift that noise fakes is a small one, so this is low: 7 loses half again as many
-/// packets on `mmwave`, and 0 as many with 64-QAM and equal clocks.
-constexpr double least_drift_evidence = 2;
 /// The drifts that are tried differ by this many cycles over the burst.
 constexpr double step_cycles = 0.125;
 

@@ -1,15 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/sync/tone_canceller.h"
 
+#include "dsp/thresholds.h"
+
 #include <volk/volk.h>
 
 namespace gr::cdds::dsp {
-namespace {
-
-/// Over the mean of the bins; noise reaches about ln N.
-constexpr float least_prominence = 25;
-
-} // namespace
 
 tone_canceller::tone_canceller(std::size_t size)
     : d_size(size),
@@ -27,7 +23,7 @@ std::optional<double> tone_canceller::find(const sample* residual, float least_p
     volk_32fc_index_max_32u(&peak, const_cast<sample*>(bins), std::uint32_t(d_size));
     const auto size = float(d_size);
     if (!(std::norm(bins[peak]) >
-          std::max(least_prominence * energy(residual, d_size), least_power * size * size)))
+          std::max(least_tone_prominence * energy(residual, d_size), least_power * size * size)))
         return {};
 
     // Jacobsen's interpolation between bins.

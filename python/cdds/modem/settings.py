@@ -17,7 +17,7 @@ from ..frames.stage_runner import Stage, runner_for
 from ..settings.table import ONE_TAP, SETTINGS, checked
 
 #: Iterations and damping: for turbo rounds, and else by the estimator.
-USUAL_EFFORT = {"turbo": (12, 1.0), "basis": (9, 0.8), "threshold": (30, 0.7), ONE_TAP: (1, 1.0)}
+USUAL_EFFORT = {"turbo": (12, 1.0), "basis": (12, 0.8), "threshold": (30, 0.7), ONE_TAP: (1, 1.0)}
 USUAL_DETECTORS = {"basis": "ep", "threshold": "mp"}
 MOST_USUAL_WORKERS = 8
 #: How long a live packet may wait in lasting overload, and how long after the link was idle.

@@ -396,7 +396,7 @@ SETTINGS = {
     "receiver.max_iterations": Setting(
         count(1, 1000),
         AUTO,
-        "With `basis` these are rounds, and `auto` is 12 with an `ldpc` code, else 9, and 1 with "
+        "With `basis` these are rounds, and `auto` is 12, or 1 with "
         "`one-tap`. Otherwise they are the detector's iterations, and `auto` is 30.",
     ),
     "receiver.damping": Setting(

@@ -59,9 +59,9 @@ class Protocol:
         #: The first packet that each earlier peer did not deliver, in case it comes back.
         self._former_peers: dict[int, int] = {}
         self._ready: deque[bytes] = deque()
-        self._heard_at = self._answered_at = self._sent_at = self._sturdy_at = -math.inf
+        self._heard_at = self._answered_at = self._sent_at = self._robust_at = -math.inf
         self._poll_wait_seconds = tick_seconds
-        self._owes_answer = self._owes_sturdy_answer = False
+        self._owes_answer = self._owes_robust_answer = False
         self.has_told_end = False  #: the peer knows that nothing more will come
         self._bursts_sent = self._bursts_ignored = self._peer_changes = 0
         self._delivered = self._delivered_bytes = self._missed_of_former_peers = 0
@@ -101,7 +101,7 @@ class Protocol:
         record = read_record(record_bytes or b"")
         if peer and not record:  # the peer must learn that its mode is far too fast
             peer.snr.add(snr_db)
-            self._owes_sturdy_answer = True
+            self._owes_robust_answer = True
             return
         if not record or not (peer or self._may_be_new_peer(now, stream, record)):
             self._bursts_ignored += 1
@@ -147,8 +147,8 @@ class Protocol:
         is_waiting = (
             not is_connected or outbound.awaits_news or outbound.has_ended > self.has_told_end
         )
-        sturdy_wait = tick if self._owes_sturdy_answer else KEEPALIVE_TICKS * tick
-        if now >= self._sturdy_at + sturdy_wait:
+        robust_wait = tick if self._owes_robust_answer else KEEPALIVE_TICKS * tick
+        if now >= self._robust_at + robust_wait:
             has_packets = False
         elif not (
             has_packets
@@ -173,7 +173,7 @@ class Protocol:
             )
             self._poll_wait_seconds = tick
         else:
-            mode, self._sturdy_at, self._owes_sturdy_answer = MODES[0], now, False
+            mode, self._robust_at, self._owes_robust_answer = MODES[0], now, False
             self._poll_wait_seconds = min(2 * self._poll_wait_seconds, KEEPALIVE_TICKS * tick)
         self._bursts_sent += 1
         self._sent_at, self._owes_answer = now, False

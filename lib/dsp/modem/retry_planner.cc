@@ -1,19 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "dsp/modem/burst_mender.h"
+#include "dsp/modem/retry_planner.h"
+
+#include "dsp/thresholds.h"
 
 namespace gr::cdds::dsp {
 namespace {
-
-constexpr std::size_t most_attempts = 12;
-constexpr float pulse_ratio = 2.5f;
-/// A frame that is this much louder than the preamble may be a fade's end. Still its antenna is
-/// left out once, if the others are this strong.
-constexpr float least_rise = 1.4f;
-constexpr double ample_snr = 4;
-constexpr float hit_rise = 4;
-/// The signal itself moves a frame's mean by one of its N dimensions, and by a few where it is
-/// strong.
-constexpr float least_dc_wander = 6;
 
 /// From places in a profile without prefixes, which starts with the preamble's steady power.
 void to_places_in_burst(std::vector<level_change>& changes, std::size_t size,
@@ -29,14 +20,14 @@ void to_places_in_burst(std::vector<level_change>& changes, std::size_t size,
 
 } // namespace
 
-burst_mender::burst_mender(const burst_layout& frame, std::size_t antennas)
+retry_planner::retry_planner(const burst_layout& frame, std::size_t antennas)
     : d_antennas(antennas),
       d_size(frame.size),
       d_frame_symbols(frame.samples())
 {
 }
 
-void burst_mender::start(const found_burst& burst)
+void retry_planner::start(const found_burst& burst)
 {
     d_burst = &burst;
     d_attempt = { burst };
@@ -44,8 +35,8 @@ void burst_mender::start(const found_burst& burst)
     d_attempts = d_frames_seen = 0;
 }
 
-bool burst_mender::judge(burst_result&& result, std::size_t frames, bool may_retry,
-                         const frame_reader& read)
+bool retry_planner::judge(burst_result&& result, std::size_t frames, bool may_retry,
+                          const frame_reader& read)
 {
     if (!d_attempts++)
         d_best = std::move(result);
@@ -70,7 +61,7 @@ bool burst_mender::judge(burst_result&& result, std::size_t frames, bool may_ret
     return true;
 }
 
-void burst_mender::keep_better(burst_result&& other)
+void retry_planner::keep_better(burst_result&& other)
 {
     const auto merit = [](const burst_result& each) {
         return std::tuple(each.intact_packets(), bool(each.headers_good), each.is_whole());
@@ -90,7 +81,7 @@ void burst_mender::keep_better(burst_result&& other)
                 damaged = each;
 }
 
-void burst_mender::plan(std::size_t frames, const frame_reader& read)
+void retry_planner::plan(std::size_t frames, const frame_reader& read)
 {
     attempt blanked{ *d_burst }, levelled{ *d_burst }, without_dc{ *d_burst };
     bool has_pulses = false, has_steps = false, is_hit = false, has_wander = false;
@@ -116,7 +107,7 @@ void burst_mender::plan(std::size_t frames, const frame_reader& read)
         }
         // A long pulse may cover all that was read, so the preamble has the last word.
         const float level = std::clamp(1.3f * d_profile.quantile(0.25f), expected, 2 * expected);
-        auto &pulses = blanked.repairs[rx] = d_profile.pulses(level, pulse_ratio),
+        auto &pulses = blanked.repairs[rx] = d_profile.pulses(level, data_pulse_ratio),
              &steps = levelled.repairs[rx] = d_profile.gain_steps();
         to_places_in_burst(pulses, d_size, d_frame_symbols);
         to_places_in_burst(steps, d_size, d_frame_symbols);

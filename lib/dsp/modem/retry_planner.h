@@ -8,19 +8,19 @@
 
 namespace gr::cdds::dsp {
 
-/// Gives a burst that has failed further attempts, if its level shows that it was disturbed:
-/// with its pulses blanked, without an antenna, or with the steps of its gain undone. One that may
-/// have been taken for Alamouti's other branch gets one as that. A burst that has hardly any noise
-/// is tried at a timing or a carrier beside its own.
+/// Gives a burst that has failed further attempts, if its frames show that it was disturbed: with
+/// its pulses blanked, a tone at DC cancelled, the steps of its gain undone, without an antenna, or
+/// at the carrier that their estimates point to. One that may have been taken for Alamouti's other
+/// branch gets one as that.
 ///
 /// Fast fading can look like either, so nothing is touched until a checksum has failed. A clean
 /// burst costs nothing, and a wrong guess only time.
-class burst_mender {
+class retry_planner {
 public:
     /// Gives one antenna's symbols of a frame.
     using frame_reader = std::function<const sample*(std::size_t antenna, std::size_t frame)>;
 
-    burst_mender(const burst_layout& frame, std::size_t antennas);
+    retry_planner(const burst_layout& frame, std::size_t antennas);
 
     void start(const found_burst& burst);
     const attempt& current() const { return d_attempt; }
