@@ -54,7 +54,9 @@ def test_paired_intervals_cover_the_true_gain_and_are_narrower_than_lone_ones(rn
         (gain,), difference = results["gains"], results["points"][3]
         low, high = difference["difference_low"], difference["difference_high"]
         is_known = gain["gain_db"] is not None
-        covered[0] += is_known and gain["gain_db_low"] < -np.diff(crossings) < gain["gain_db_high"]
+        covered[0] += (
+            is_known and gain["gain_db_low"] < crossings[0] - crossings[1] < gain["gain_db_high"]
+        )
         covered[1] += low < rates[3] - rates[1] < high
         narrowing.append(np.ptp(last.counts.interval(last.counts.bits)) / (high - low))
     assert covered / 200 == pytest.approx([0.95, 0.95], abs=0.04)
