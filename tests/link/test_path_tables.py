@@ -39,6 +39,11 @@ def load(text, folder, encoding="utf-8"):
             "utf-8",
         ),
         (CLEAN.replace("-1500.5", '"-1,500.5"').replace("3000,1730", '"3,000","1,730"'), "utf-8"),
+        (
+            "Rel. power [dBm],Doppler shift [Hz],Path delay (us)\n"
+            "-12,3000,11.73\n0,0,10\n-1.5,-1500.5,10.3125",
+            "utf-8",
+        ),
         ("My paths\n0,0,0\n-0.250083333,1.92,-1.5\n0.5,10.62912,-12", "utf-8"),
     ],
 )
@@ -67,6 +72,23 @@ def test_a_table_as_people_save_it(text, encoding, tmp_path):
 def test_what_is_unclear_is_refused_with_its_place(text, cause, tmp_path):
     with pytest.raises(cdds.SettingError, match=cause):
         load(text, tmp_path)
+
+
+def test_delays_alone_are_a_table(tmp_path):
+    paths = load("Yard\nDelay (ns)\n0\n312.5", tmp_path)["channel.paths"]
+    assert paths == [(0, 0, 0), (0, 1.92, 0)]
+
+
+def test_powers_that_look_linear_are_pointed_out(tmp_path, caplog):
+    load(CLEAN, tmp_path)
+    assert not caplog.text
+    load("delay,power\n0,1\n1,0.1", tmp_path)
+    assert "look linear" in caplog.text
+
+
+def test_a_scenario_of_version_1_keeps_its_order_and_its_delays(tmp_path):
+    old = load("delay_ns,power_db\n1250,-3\n625,0", tmp_path).replace({"version": 1})
+    assert old["channel.paths"] == [(0, 7.68, -3), (0, 3.84, 0)]
 
 
 def test_a_table_keeps_its_units_and_travels_with_its_results(tmp_path):

@@ -56,6 +56,7 @@ class Scenario:
             if isinstance(self[key], OwnStage):
                 self.own_stages[key.partition(".")[2]], self._settings[key] = self[key], None
         if isinstance(table := self["channel.paths"], PathTable):
+            table = table if self["version"] == 1 else table.from_first_arrival()
             rows = table.on_grid(self["frame.symbol_rate_hz"], self["frame.size"])
             self._settings["channel.paths"] = checked_paths(rows, MAX_SIZE)
         self._derive_choices()

@@ -3,8 +3,9 @@
 
 import csv
 import itertools
+import logging
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..errors import SettingError, nearest
@@ -15,12 +16,14 @@ from .toml import read_text
 UNITS: dict[str, dict[str, float | None]] = {
     "doppler": {"": None, "bins": None, **HERTZ},
     "delay": {"": None, "symbols": None, **{unit: ns / 1e9 for unit, ns in NANOSECONDS.items()}},
-    "power": {"": None, "db": None},
+    "power": {"": None, "db": None, "dbm": None},
 }
 HEADINGS = {
     name + unit.casefold(): (name, scale) for name in UNITS for unit, scale in UNITS[name].items()
 }
-REMARKS = re.compile(r"|path|tap|no|index|id|name|label|(comment|note|remark)s?")
+#: Words of a heading that do not change its meaning.
+QUALIFIERS = {"in", "shift", "rel", "relative", "excess", "average", "mean", "path", "tap"}
+REMARKS = re.compile(r"|no|index|id|name|label|(comment|note|remark)s?")
 NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?")
 #: 1,730 is a number under 2 to some, and over 1000 to others.
 COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -41,6 +44,13 @@ class PathTable:
     doppler_unit_hz: float | None
     delay_unit_seconds: float | None
     path: Path
+
+    def from_first_arrival(self) -> "PathTable":
+        """The earliest path first, and without its time of flight, which no receiver sees. Delays
+        in symbols are places in the frame, and stay."""
+        rows = sorted(self.rows, key=lambda row: (row[1], -row[2], row[0]))
+        flight = max(rows[0][1], 0) if self.delay_unit_seconds else 0
+        return replace(self, rows=tuple((k, l - flight, db) for k, l, db in rows))
 
     def on_grid(self, symbol_rate_hz: float, size: int) -> list[list[float]]:
         bins = 1 if self.doppler_unit_hz is None else self.doppler_unit_hz * size / symbol_rate_hz
@@ -68,7 +78,7 @@ def split_rows(text: str) -> tuple[list[Row], str]:
 
 def heading(cell: str) -> str:
     """`Delay [ns]`, `delay_ns` and `Delay in ns` are one."""
-    return re.sub(r"[\W_]", "", cell.casefold().replace(" in ", ""))
+    return "".join(each for each in re.split(r"[\W_]", cell.casefold()) if each not in QUALIFIERS)
 
 
 def read_columns(path: Path, header: Row | None, first: Row) -> dict[str, tuple[int, float | None]]:
@@ -168,17 +178,17 @@ def read_path_table(path: Path) -> PathTable:
             sum(bool(NUMBER.fullmatch(cell) or WITH_UNIT.fullmatch(cell)) for cell in row[1]) >= 2
         )
 
-    named = (
-        n
-        for n, row in enumerate(rows)
-        if any(heading(cell) in HEADINGS for cell in row[1]) and filled(row) > 1
-    )
-    start = next(named, -1) + 1 or next(
-        (n for n, row in enumerate(rows) if is_data(row)), len(rows)
-    )
+    def is_header(row: Row, below: Row) -> bool:
+        """One cell above a wider row is a title."""
+        is_named = any(heading(cell) in HEADINGS for cell in row[1])
+        return is_named and (filled(row) > 1 or filled(below) == 1)
+
+    named = (n for n, pair in enumerate(itertools.pairwise(rows + rows[-1:])) if is_header(*pair))
+    after_header = next(named, -1) + 1
+    start = after_header or next((n for n, row in enumerate(rows) if is_data(row)), len(rows))
     if start == len(rows):
         raise SettingError(f"{path} holds no paths: give rows of doppler, delay and power_db.")
-    header = rows[start - 1] if start and filled(rows[start - 1]) > 1 else None
+    header = rows[start - 1] if after_header or start and filled(rows[start - 1]) > 1 else None
     if stray := [
         row for row in rows[: start - bool(header)] if any(map(NUMBER.fullmatch, row[1][:1]))
     ]:
@@ -215,6 +225,11 @@ def read_path_table(path: Path) -> PathTable:
             factor * as_number(f"{path}, line {line}, {name}", next(in_turn), mark)
             for (line, _), factor in zip(data, factors, strict=True)
         ]
+    if len(set(powers := values["power"])) > 1 and min(powers) > 0 and max(powers) <= 1:
+        logging.getLogger(__name__).warning(
+            "%s: its powers are read as decibels, and look linear. If so, give 10 log10 of each.",
+            path,
+        )
     return PathTable(
         tuple(zip(values["doppler"], values["delay"], values["power"], strict=True)),
         read["doppler"][2] if "doppler" in read else None,
