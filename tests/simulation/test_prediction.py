@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What `plan` predicts, against the link itself and against closed forms."""
 
+import json
 import shlex
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +11,8 @@ from gnuradio.cdds import dsp
 from gnuradio.cdds.cli import main
 from gnuradio.cdds.simulation.channel_draws import ChannelDraws, middles
 from gnuradio.cdds.simulation.plan import make_plan
-from gnuradio.cdds.simulation.prediction import Demapper, Prediction
+from gnuradio.cdds.simulation.prediction import Demapper, Prediction, alamouti_gains
+from gnuradio.cdds.simulation.ranking import predicted
 from gnuradio.cdds.simulation.study import Study
 from gnuradio.cdds.simulation.systems import make_link
 
@@ -82,6 +85,22 @@ def test_a_taps_file_is_drawn_as_its_paths_are(tmp_path):
         channel = ChannelDraws(study, 6, as_emulated=True)
         responses += channel.responses(channel.sample(1), 1 + 5 * middles(20), 9)
     assert abs(responses[0] - responses[1]).max() < 0.03
+
+
+def test_alamoutis_gains_are_those_of_each_pairs_matrix(rng):
+    h = rng.normal(size=(2, 3, 2, 2)) @ [1, 1j]  # [branch, rx, partner]
+    matrix = np.vstack([h[..., 0].T, h[::-1, :, 1].T.conj() * [1, -1]])
+    gains = alamouti_gains(h.reshape(1, 6, 1, 2))
+    assert gains.ravel() == pytest.approx(np.linalg.svd(matrix, compute_uv=False) ** 2)
+
+
+def test_gains_are_those_of_stored_sweeps_that_held_one_antenna_to_shorter_bursts():
+    stored = json.loads(Path(__file__).with_name("measured_links.json").read_text())
+    measured_db = {name: each[0] for name, each in stored["check: tdl-a, 512: 0.1"].items()}
+    settings = {"channel.profile": "tdl-a", "channel.speed_kmh": 250, "frame.size": 512}
+    for row in predicted(Study.load("highway", settings), 0.1, {})["schemes"]:
+        gain_db = measured_db["1 cdds"] - measured_db[f"{row['tx_antennas']} {row['scheme']}"]
+        assert row["gain_db"] == pytest.approx(gain_db, abs=0.4)
 
 
 def test_the_ranking_follows_the_channel(report):

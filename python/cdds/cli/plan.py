@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from ..simulation.study import Study
 
 QUALITIES = {
-    "optimal": "the least overhead that keeps all paths apart",
-    "best-found": "the best found, which is not proven the best there is",
-    "trade": "the best trade of guard against fades",
+    "optimal": "these steps have the least overhead that keeps all paths apart",
+    "best-found": "these steps are the best found, and not proven the best there are",
+    "trade": "these steps are the best trade of guard against fades",
 }
 
 
@@ -122,7 +122,9 @@ def prediction_rows(plan: dict[str, Any]) -> describe.Rows:
         gain, snr, rate = (
             each[key] for key in ("gain_db", "required_snr_db", "payload_bits_per_second")
         )
-        figures = f"{gain:>+15.1f} dB  {snr:>4.1f} dB  {rate / 1e6:>10.2f}"
+        figures = (
+            f"{round(gain, 1) + 0:>+15.1f} dB  {round(snr, 1) + 0:>4.1f} dB  {rate / 1e6:>10.2f}"
+        )
         rows.append(("", f"{figures}  {scheme_text(each)}: {steps_text(each['steps'])}"))
     if plan["schemes"][0]["tx_antennas"] == 1 and len(plan["schemes"]) > 1:
         among = "of these" if plan["left_out"] else "on this channel"
@@ -139,6 +141,9 @@ def compare(arguments: argparse.Namespace) -> Report:
     source, given = options.source(arguments), options.overrides(arguments)
     comparison = PlanComparison(source, given, arguments.compare, arguments.rank, arguments.target)
     rows = comparison.rows()
+    if "SNR (dB)" in rows[0]:
+        loss = f"{100 * comparison.plans[0]['target']:g} %"
+        rows.append((f"The SNR is predicted for a loss of {loss}, at each row's own rate.",))
     if arguments.out:
         comparison.save(arguments.out)
         rows.append((f"Saved as {arguments.out / 'plans'}.csv and .tex",))

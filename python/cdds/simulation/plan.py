@@ -20,9 +20,9 @@ from .systems.simulated import DATA
 
 PLAN_VERSION = 1
 FLAT_WARNING = (
-    "A strong line of sight makes this channel nearly flat, and equal copies cancel on it: CDDS "
-    "gains little, and costs about 4 dB unless an ldpc code of rate 1/2 or less bridges the gaps. "
-    "They do not cancel with diversity.scheme = alamouti-cdds, or 6 dB less on each later antenna."
+    "A strong line of sight makes this channel nearly flat, and equal copies cancel on it at some "
+    "instants. The weaker the code, the more that costs. They do not cancel with two antennas and "
+    "diversity.scheme = alamouti-cdds, or with 6 dB less on each later antenna."
 )
 
 

@@ -6,6 +6,7 @@ With the steps [k, l] of antenna a, a frame of N symbols meets the time-varying 
 
     H(t, f) = Σₐ Hₐ(t, f) · exp(j2π (kₐ t / N − lₐ f)).
 
+Receive antennas add in |H|², and with Alamouti's code it stands for the eigenvalues of each pair.
 At an Es/N0 of s, an LMMSE equaliser whose priors have the variance v gives it the SINR
 
     γ = (1 / mean(1 / (1 + v s |H|²)) − 1) / v,    with the mean over t and f.
@@ -102,6 +103,29 @@ def header_symbols(frame: BurstFrame, frames: int) -> int:
     return strength * min(384, min(192, third) + (frames - 1) * min(64, third))
 
 
+def partner_lag(frame: BurstFrame) -> float:
+    """The mean time between the two cells of an Alamouti pair, in frames."""
+    cells = (frame.partners - np.arange(frame.size))[frame.data_indices] % frame.size
+    cells_per_delay = frame.torus.columns_per_delay or frame.torus.columns
+    return float(np.minimum(cells, frame.size - cells).mean() / cells_per_delay / frame.size)
+
+
+def combined_gains(response: NDArray) -> NDArray:
+    """Of H[draw, rx, frame, point], by maximum-ratio combining."""
+    return power_of(response).sum(axis=1)
+
+
+def alamouti_gains(response: NDArray) -> NDArray:
+    """The squared singular values of each pair's channel [[h₁, h₂], [h₂′*, −h₁′*]]. They part if
+    the channel or the Doppler steps turn between the partners, whose points are the second half."""
+    (h1, later_h1), (h2, later_h2) = (np.split(each, 2, 3) for each in np.split(response, 2, 1))
+    first = combined_gains(h1) + combined_gains(later_h2)
+    second = combined_gains(h2) + combined_gains(later_h1)
+    leak = np.sum(h1.conj() * h2 - later_h1.conj() * later_h2, axis=1)
+    mean, apart = (first + second) / 2, np.sqrt((first - second) ** 2 / 4 + power_of(leak))
+    return np.concatenate([mean + apart, abs(mean - apart)], axis=2)
+
+
 class Prediction:
     """Of one link. Making it draws the channels, which all its figures then share."""
 
@@ -124,15 +148,17 @@ class Prediction:
         delays = math.ceil(longest + delay_steps)
         self._draw_unknowns(math.ceil(bins + doppler_steps) + 1, delays + 8)
         times, frequencies = self._times(bins, doppler_steps), min(2 * delays + 9, 61)
+        if frame.branches > 1:
+            times = np.hstack([times, times + partner_lag(frame)])
         count = self._affordable(times.size, frequencies, LEAST_DRAWS, MOST_DRAWS)
         draws, self._weights = self._stratified(count, bins * plan.frames, longest)
-        #: |H|²[draw, frame, time and frequency]
-        self._gains = np.concatenate(
-            [
-                power_of(each).sum(axis=1).reshape(len(each), len(times), -1) + np.float32(1e-9)
-                for each in self._channel.responses(draws, times.ravel(), frequencies)
-            ]
+        by_frame = (
+            each.reshape(*each.shape[:2], len(times), -1)
+            for each in self._channel.responses(draws, times.ravel(), frequencies)
         )
+        gains_of = alamouti_gains if frame.branches > 1 else combined_gains
+        #: |H|²[draw, frame, time and frequency]
+        self._gains = np.concatenate(list(map(gains_of, by_frame))) + np.float32(1e-9)
         if gaussians := self._channel.gaussians:  # only a draw's direction counts then
             self._gains *= (gaussians / draws["energies"]).astype(np.float32)[:, None, None]
 
@@ -189,7 +215,7 @@ class Prediction:
     def snrs_db(
         self, losses: Sequence[float], rate: float | None = None, constants: Constants | None = None
     ) -> NDArray:
-        """For each loss. At a lower payload `rate`, the burst has fewer bits in each symbol."""
+        """For each loss. At another payload `rate`, a symbol has other bits."""
         constants = constants or Constants()
         bits = self.bits * (rate / self.payload_bits_per_second if rate else 1)
         fading_db = self.fading_snrs_db(losses, bits, constants.residual_variance)

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What each scheme buys on a scenario's channel, where the prediction is known to hold."""
 
+import contextlib
 import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -8,8 +9,10 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ..errors import SettingError
+from ..frames.burst_frame import RATE_KEY
 from ..frames.burst_plan import USUAL_PACKET_BYTES, BurstPlan
 from ..scenario.idle import FAULT_KEYS
+from ..scenario.rates import setting_for
 from ..scenario.scenario import Scenario
 from ..settings.table import ALAMOUTI_CDDS, CODE_FORMATS, SETTINGS, SHIFT_SCHEMES
 from ..waveforms import AFDM
@@ -94,16 +97,25 @@ class Ranking:
         self._single = study.replace({"diversity.scheme": "cdds", "diversity.tx_antennas": 1})
         self._one = Prediction(self._single)
         self._one_db = self._one.snrs_db(self._losses)
-        self._figures = {repr(self._single.frame): self._figures_of(self._one, self._one_db)}
+        self._figures = {repr(self._single.frame): self._figures_of(self._single, self._one)}
 
-    def _figures_of(self, own: Prediction, own_db: NDArray) -> dict[str, Any]:
-        one, one_db, losses = self._one, self._one_db, self._losses
-        rate, single_rate = own.payload_bits_per_second, one.payload_bits_per_second
+    def _held_snrs_db(self, study: Scenario, link: Prediction, rate: float) -> NDArray:
+        """At a lower rate than its own. A sweep may hold it there with shorter bursts, which see
+        less of a moving channel and give its estimate less energy."""
+        with contextlib.suppress(SettingError):  # no burst is that slow, so its own stands in
+            if setting_for(study, rate, USUAL_PACKET_BYTES):
+                link = Prediction(study.replace({RATE_KEY: rate}))
+        return link.snrs_db(self._losses, rate)
+
+    def _figures_of(self, study: Scenario, own: Prediction) -> dict[str, Any]:
+        one_db = self._one_db
+        own_db = one_db if own is self._one else own.snrs_db(self._losses)
+        rate, single_rate = own.payload_bits_per_second, self._one.payload_bits_per_second
         gains_db = one_db - own_db
         if rate < single_rate:
-            gains_db = one.snrs_db(losses, rate) - own_db
+            gains_db = self._held_snrs_db(self._single, self._one, rate) - own_db
         elif rate > single_rate:
-            gains_db = one_db - own.snrs_db(losses, single_rate)
+            gains_db = one_db - self._held_snrs_db(study, own, single_rate)
         return {
             "gain_db": float(gains_db[0]),
             "required_snr_db": float(own_db[0]),
@@ -114,8 +126,7 @@ class Ranking:
     def row(self, study: Scenario) -> dict[str, Any]:
         """Schemes that have the same frame are worked out once."""
         if (frame := repr(study.frame)) not in self._figures:
-            own = Prediction(study)
-            self._figures[frame] = self._figures_of(own, own.snrs_db(self._losses))
+            self._figures[frame] = self._figures_of(study, Prediction(study))
         return {
             "scheme": study["diversity.scheme"],
             "tx_antennas": study.frame.tx_antennas,
