@@ -85,6 +85,13 @@ HELD_OUT = {
     "four receivers, 3/4": ("highway", {"channel.rx_antennas": 4, "frame.code": "ldpc-3/4"}),
     "rate 1/5": ("highway", {"frame.code": "ldpc-1/5"}),
     "unequal antennas": ("cable", {}),
+    "eva, 512, otfs": ("highway", {**at("eva", 200), "frame.size": 512, "frame.waveform": "otfs"}),
+    "six paths, 2/3": (
+        "two-path",
+        {"channel.path_count": 6, "channel.max_doppler": 1.5, "frame.code": "ldpc-2/3"},
+    ),
+    "tdl-b, 16-qam": ("mmwave", {**at("tdl-b", 150), "frame.modulation": "16qam"}),
+    "v2v, hidden": ("highway", {"channel.profile": "v2v-highway-nlos", "frame.code": "ldpc-1/3"}),
 }
 COSTLY_GUARD = {"close paths, 512": ("two-path", {"channel.max_delay": 1, "frame.size": 512})}
 #: Where CDDS is held against CDD, with four antennas and with eight.
