@@ -81,6 +81,8 @@ constexpr float preamble_noise_factor = 2, preamble_fit_error = 3e-6f;
 constexpr float least_leakage = 0.02f;
 /// Where the data on the pilot is weaker than this share of the noise, plain correlation does.
 constexpr float harmless_leakage = 0.4f;
+/// Above this SNR, the overlap of a spread pilot's echoes harms it more than the noise does.
+constexpr float least_overlap_snr = 4;
 /// Where the code corrects what a rough estimate leaves, the first one skips the outer taps that
 /// held this share of the preamble's power. Below that SNR the preamble cannot tell which they are.
 constexpr float skipped_share = 0.005f, least_skipping_snr = 6;
@@ -108,7 +110,7 @@ constexpr float hopeless_shape_share = 0.3f;
 constexpr double tone_margin_bins = 0.5;
 /// Of conjugate gradients. Twice as many lose no fewer packets.
 constexpr unsigned tone_solver_steps = 4;
-/// No frame weighs more than so many of the others, or that solver would need many more steps.
+/// The preamble weighs no more than so many frames, or that solver would need many more steps.
 constexpr float heaviest_frame = 4;
 /// A tone counts if it exceeds the noise by so many standard deviations, and one frame alone
 /// differs from the rest by so many.

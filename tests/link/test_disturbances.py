@@ -163,3 +163,11 @@ def test_a_moved_attempt_may_read_more_of_a_cut_burst_than_the_first():
         heard = [payload for burst in results for payload in burst.payloads]
         assert 8 <= len(heard) < len(sent)
         assert heard == sent[: len(heard)]
+
+
+@pytest.mark.parametrize(("frame", "snr_db"), [(FRAME, 12), (LDPC, 5)], ids=["1", "2"])
+@pytest.mark.parametrize("bins", [0.03, 0.1, 0.3])
+def test_a_tone_that_the_preamble_takes_for_dc_costs_nothing(frame, snr_db, bins):
+    samples, _ = heard_bursts(frame, snr_db)
+    tone = 0.7 * LEVEL * np.exp(1j * np.pi * bins / frame.size * np.arange(len(samples)))
+    assert arrived(frame, samples + tone) == len(PACKETS)

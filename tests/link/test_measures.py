@@ -25,7 +25,7 @@ PAPERS = {"receiver.estimator": "threshold", "frame.timing": "bursts"}
 )
 def test_the_raw_error_rate_in_white_noise_is_qpsks(settings, snr_db):
     white = {"diversity.tx_antennas": 1, "channel": {"snr_db": snr_db, "paths": [[0, 0]]}}
-    report = over_air("cable", {**white, "faults.clock_ppm": 0, **settings}, 40, pattern=True)
+    report = over_air("cable", {**white, **settings}, 40, pattern=True)
     most, least = (erfc(np.sqrt(10 ** ((snr_db + db) / 10) / 2)) / 2 for db in (-1, 1))
     assert least < report["raw_ber"] < most
     assert report["raw_bits"] > 40 * 3200

@@ -35,7 +35,7 @@ struct solver_limits {
 
 /// The linear step of expectation propagation, through time-varying taps.
 ///
-/// It solves (HᴴH/N₀ + 1/v)·z = Hᴴ(r − H·s)/N₀ in the time domain, for symbols with the means s
+/// It solves (HᴴH/N₀ + 1/v)·z = Hᴴ(r − H·s)/N₀ in the time domain, for symbols whose means give s,
 /// and one variance v. Conjugate gradients do that in a few steps, because a short-time FFT
 /// nearly diagonalises H; the same spectrum gives the bias and the variance of z.
 ///

@@ -3,6 +3,7 @@
 
 #include "dsp/common.h"
 #include "dsp/burst_layout.h"
+#include "dsp/simd/vector_kernels.h"
 
 namespace gr::cdds::dsp {
 
@@ -32,14 +33,16 @@ public:
     void mirror(const sample* in, sample* out) const
     {
         for (std::size_t m = 0; m < d_partners.size(); ++m)
-            out[m] = d_factors[m] * std::conj(in[d_partners[m]]);
+            out[m] = in[d_partners[m]];
+        multiply_conjugate(d_factors.data(), out, d_factors.size(), out);
     }
 
-    /// The inverse of that, and so its adjoint.
-    void unmirror(const sample* in, sample* out) const
+    /// The inverse of that, and so its adjoint. `in` is scratch.
+    void unmirror(sample* in, sample* out) const
     {
+        multiply_conjugate(d_factors.data(), in, d_factors.size(), in);
         for (std::size_t m = 0; m < d_partners.size(); ++m)
-            out[d_partners[m]] = d_factors[m] * std::conj(in[m]);
+            out[d_partners[m]] = in[m];
     }
 
 private:

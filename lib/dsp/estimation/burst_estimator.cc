@@ -107,7 +107,8 @@ void burst_estimator::estimate_from_pilot(std::size_t frame, std::size_t rx, con
     frame_state& kept = d_frames[(frame + 1) * d_antennas + rx];
     kept.noise_power = INFINITY;
     kept.frame_noise_power = 1;
-    if (!matters || interference * d_mean_leakages[rx] < harmless_leakage) {
+    const bool do_echoes_overlap = d_pilot_eigenvalue > 1.1f && interference > least_overlap_snr;
+    if (!matters || (!do_echoes_overlap && interference * d_mean_leakages[rx] < harmless_leakage)) {
         correlate(own, rx, d_pilot, received, interference, 1,
                   matters ? nullptr : &d_strong_taps[rx]);
         return;

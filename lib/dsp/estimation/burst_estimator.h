@@ -10,14 +10,17 @@ namespace gr::cdds::dsp {
 /// The turbo receiver's channel step: data-aided estimation in a basis expansion model.
 ///
 /// A frame is r[n] = Σ c[l][q]·b_q[n]·s[n − l] + noise, of power 1, for the Slepian sequences b_q.
-/// With the means s̄ of what was sent, a rough estimate is one gradient step on the squared error:
+/// With the prior means of the symbols, which give the samples s̄, a rough estimate is one gradient
+/// step on the squared error:
 ///
-///     c̃[l][q] = ĉ[l][q] + Σ b_q[n]·conj(w[n − l])·(r − Ĥ·s̄)[n].
+///     c̃[l][q] = ĉ[l][q] + λ·Σ b_q[n]·conj(w[n − l])·(r − Ĥ·s̄)[n].
 ///
 /// In the first round ĉ is 0 and s̄ the pilot. The probe w weighs the pilot and the data's means
-/// each by the inverse of the noise and interference on its cells, and is scaled so that the step
-/// is unbiased. Where data leaks onto the pilot, the basis estimator's LMMSE estimate is the first.
-/// burst_smoother then makes ĉ from the rough estimates of all frames and of the preamble.
+/// each by the inverse of the noise and interference on its cells, and Σ w·conj(s̄) = 1. The length
+/// λ is 1, but less in later rounds for a pilot whose echoes overlap. Where data leaks onto the
+/// pilot, the basis estimator's LMMSE estimate is the first, and later ones are mixed with it by
+/// their precisions. burst_smoother then makes ĉ from the rough estimates of all frames and of the
+/// preamble.
 class burst_estimator {
 public:
     burst_estimator(const burst_layout& frame, const basis_design& design, equaliser& linear,

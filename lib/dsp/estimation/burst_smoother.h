@@ -9,7 +9,7 @@ namespace gr::cdds::dsp {
 
 /// One antenna's channel in one frame.
 struct frame_estimate {
-    std::vector<sample> rough;    ///< unbiased coefficients, as in a tap_channel
+    std::vector<sample> rough;    ///< coefficients before smoothing, as in a tap_channel
     std::vector<float> tap_noise; ///< the power of each one's noise, by its tap
     std::vector<sample> smooth;   ///< the estimate
     float error_power = 0;        ///< of all its coefficients
@@ -25,7 +25,8 @@ struct frame_estimate {
 ///
 ///     ĝ_k = A·(AᴴWA + P⁻¹)⁻¹·AᴴW·g_k,    ĉ = Σ u_k·ĝ_k,
 ///
-/// where W holds the frames' precisions, and P the Doppler spectrum, from the gains' periodogram.
+/// where W holds the frames' precisions. P is the gain's power times one Doppler spectrum, from the
+/// periodograms of all gains. What the tones miss of a frame is given back by its own Wiener share.
 class burst_smoother {
 public:
     burst_smoother(const burst_layout& frame, const strip_space& space, std::size_t rx_antennas);

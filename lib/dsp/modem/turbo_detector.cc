@@ -9,7 +9,7 @@ namespace gr::cdds::dsp {
 namespace {
 
 constexpr solver_limits usual_limits{ 0.1f, 5 };
-/// Where raw errors are counted, none may be the solver's.
+/// Where raw errors are counted, the solver always reaches its share.
 constexpr solver_limits counting_limits{ 0.1f, 30 };
 /// Five steps do not converge at a channel's nulls, which matters only where there is next to no
 /// noise. There the rounds after the first solve for the data's cells alone. More steps gain
@@ -26,7 +26,8 @@ constexpr float certain_ratio = 5e3f;
 ///     p(x) ∝ exp(−|y − x|²/σ²) · Π P(bit of x),    with the mean μ and the mean variance V.
 ///
 /// The next prior is that over what the linear step said: 1/v = 1/V − 1/σ², and m = v·(μ/V − y/σ²).
-/// The channel step correlates with the same m.
+/// V is held under 0.9·σ², the new prior may be damped with the old, and v is raised if m leaves
+/// more of the frame than it allows. The channel step correlates with the same m.
 class turbo_detector : public frame_detector {
 public:
     turbo_detector(const burst_layout& frame, const decoder_settings& settings)

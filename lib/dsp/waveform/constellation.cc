@@ -21,23 +21,40 @@ void demap_symbols(const float* __restrict beliefs, std::size_t stride,
                    float* __restrict llr)
 {
     constexpr unsigned axes = Bits == 1 ? 1 : 2;
-    for (const std::size_t slot : slots) {
-        const float precision = 4 * precision_at(slot);
-        for (unsigned axis = 0; axis < axes; ++axis) {
+    if constexpr (Bits <= 2) {
+        for (const std::size_t slot : slots)
+            for (unsigned axis = 0; axis < axes; ++axis)
+                *llr++ = -4 * scale * beliefs[slot + axis * stride];
+        return;
+    }
+    // The axes of some symbols are gathered first, so that the arithmetic runs in vectors.
+    constexpr std::size_t most = 64;
+    for (std::size_t first = 0; first < slots.size(); first += most, llr += most * Bits) {
+        const std::size_t count = std::min(most, slots.size() - first);
+        float matches[2 * most], precisions[2 * most], ratios[3][2 * most];
+        for (std::size_t i = 0; i < 2 * count; ++i) {
+            matches[i] = 4 * scale * beliefs[slots[first + i / 2] + i % 2 * stride];
+            precisions[i] = 4 * precision_at(slots[first + i / 2]);
+        }
+        for (std::size_t i = 0; i < 2 * count; ++i) {
             // Each further bit sees the axis folded about the last bit's boundary.
-            float match = 4 * scale * beliefs[slot + axis * stride];
-            unsigned bit = axis;
-            for (unsigned half = 1 << (Bits / axes - 1); half > 1; half /= 2, bit += axes) {
+            float match = matches[i];
+            unsigned bit = 0;
+            for (unsigned half = 1 << (Bits / axes - 1); half > 1; half /= 2, ++bit) {
                 const float distance = std::abs(match);
                 float margin = distance;
-                for (unsigned level = 1; level < half; ++level)
-                    margin += std::max(distance - 2 * float(level) * precision, 0.f);
-                llr[bit] = std::copysign(margin, -match);
-                match = float(half) * precision - distance;
+                for (unsigned level = 1; level < half; ++level) {
+                    const float beyond = distance - 2 * float(level) * precisions[i];
+                    margin += (beyond + std::abs(beyond)) / 2; // max() would be a branch
+                }
+                ratios[bit][i] = std::copysign(margin, -match);
+                match = float(half) * precisions[i] - distance;
             }
-            llr[bit] = -match;
+            ratios[bit][i] = -match;
         }
-        llr += Bits;
+        for (std::size_t i = 0; i < count; ++i)
+            for (unsigned bit = 0; bit < Bits; ++bit)
+                llr[i * Bits + bit] = ratios[bit / 2][2 * i + bit % 2];
     }
 }
 

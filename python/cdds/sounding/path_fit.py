@@ -7,11 +7,12 @@ gain for each pair of antennas, and each transmit antenna's copy lies one step a
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, linalg, optimize
+from scipy import fft, optimize
 
 from .. import dsp
 from ..frames.burst_frame import BurstFrame
@@ -56,8 +57,10 @@ def frame_taps(frame: BurstFrame, burst: Any) -> tuple[NDArray, NDArray, NDArray
     basis, taps = frame.basis.astype(np.float32), []
     for own, answer in zip(sent, heard, strict=True):
         echoes = (own[places % frame.size][:, None] * basis).reshape(-1, frame.size)
-        gram = echoes.conj() @ echoes.T + 1e-6 * frame.size * np.eye(len(echoes))
-        taps.append(linalg.solve(gram, echoes.conj() @ answer.T, assume_a="her"))
+        conjugates = echoes.conj()
+        gram = conjugates @ echoes.T + 1e-6 * frame.size * np.eye(len(echoes))
+        # Not LAPACK's Hermitian solver: in OpenBLAS 0.3.21 that reads past its matrix, and crashes.
+        taps.append(np.linalg.solve(gram, conjugates @ answer.T))
         answer -= taps[-1].T @ echoes
     return np.reshape(taps, (len(sent), frame.taps, len(basis), -1)), sent, heard
 
@@ -114,29 +117,55 @@ class PathFit:
         turns = np.exp(-2j * np.pi * self._steps[:, :1] * self._lags / self._frame.size)
         return raised_cosine(self._lags - late[..., None]) * turns[:, None]
 
-    def _solve(self, values: NDArray) -> tuple[NDArray, NDArray]:
-        """The gains and what is left, for the drift and then each path's delay and Doppler."""
-        atoms = (
-            self._in_delay(values[1::2], values[0])[..., None]
-            * self._in_time(values[2::2])[:, :, :, None]
-        )
-        atoms = atoms.reshape(-1, len(self._taps))
-        gram = atoms.conj() @ atoms.T
+    def _atoms(self, values: NDArray) -> NDArray:
+        """[path and tx, value of the taps], for the drift and then each path's delay and Doppler."""
+        in_delay, in_time = self._in_delay(values[1::2], values[0]), self._in_time(values[2::2])
+        return (in_delay[..., None] * in_time[:, :, :, None]).reshape(-1, len(self._taps))
+
+    def _project(self, atoms: NDArray, columns: NDArray) -> tuple[NDArray, NDArray]:
+        """The atoms' gains that fit each column best, and what is left."""
+        conjugates = atoms.conj()
         # Without the loading, two paths could close in on each other, with huge gains that cancel.
-        gains = np.linalg.solve(
-            gram + 1e-4 * len(self._starts) * np.eye(len(gram)), atoms.conj() @ self._taps
-        )
-        return gains, self._taps - atoms.T @ gains
+        gram = conjugates @ atoms.T + 1e-4 * len(self._starts) * np.eye(len(atoms))
+        gains = np.linalg.solve(gram, conjugates @ columns)
+        return gains, columns - atoms.T @ gains
+
+    def _solve(self, values: NDArray) -> tuple[NDArray, NDArray]:
+        return self._project(self._atoms(values), self._taps)
+
+    def _jacobian(self, values: NDArray) -> NDArray:
+        """Of what is left, by Kaufman's form of variable projection. A path's atoms depend on no
+        other path, so all delays are moved at once, and so are all Dopplers."""
+        atoms, step = self._atoms(values), 1e-6
+        gains = self._project(atoms, self._taps)[0].reshape(len(values) // 2, len(self._steps), -1)
+
+        def by_path(moved: slice) -> NDArray:
+            others = values.copy()
+            others[moved] += step
+            changes = (self._atoms(others) - atoms).reshape(*gains.shape[:2], -1)
+            return changes.swapaxes(1, 2) @ gains / step
+
+        slopes = np.empty((len(values), *self._taps.shape), complex)
+        slopes[0] = by_path(np.s_[:1]).sum(axis=0)
+        slopes[1::2], slopes[2::2] = by_path(np.s_[1::2]), by_path(np.s_[2::2])
+        left = self._project(atoms, slopes.swapaxes(0, 1).reshape(len(self._taps), -1))[1]
+        by_value = left.reshape(len(left), len(values), -1).swapaxes(0, 1).copy()
+        return -by_value.reshape(len(values), -1).view(float).T
+
+    @cached_property
+    def _searched_dopplers(self) -> tuple[NDArray, NDArray]:
+        """In bins, and what matches them: [tx, frame, function, Doppler]."""
+        reach = self._frame.doppler_span / 2 + 1 + abs(self._steps[:, 0]).max()
+        dopplers = np.arange(-reach, reach, 0.25 / len(self._starts))
+        return dopplers, self._in_time(dopplers).conj().transpose(1, 2, 3, 0).copy()
 
     def _strongest(self, left: NDArray, drift: float) -> list[float]:
-        frame, spans = self._frame, np.ptp(self._steps, axis=0)
-        delays = np.arange(-2 - spans[1], frame.delay_span + 2, SEARCH_STEP_SYMBOLS)
-        reach = frame.doppler_span / 2 + 1 + abs(self._steps[:, 0]).max()
-        dopplers = np.arange(-reach, reach, 0.25 / len(self._starts))
-        tracks = np.einsum(
-            "daft,ftqr->adrfq", self._in_delay(delays, drift).conj(), left.reshape(self._shape)
-        )
-        in_time = self._in_time(dopplers).conj().transpose(1, 2, 3, 0)
+        first = -2 - np.ptp(self._steps[:, 1])
+        delays = np.arange(first, self._frame.delay_span + 2, SEARCH_STEP_SYMBOLS)
+        dopplers, in_time = self._searched_dopplers
+        in_delay = self._in_delay(delays, drift).conj().transpose(1, 2, 0, 3)
+        tracks = in_delay @ left.reshape(*self._shape[:2], -1)
+        tracks = tracks.reshape(*tracks.shape[:3], *self._shape[2:]).transpose(0, 2, 4, 1, 3)
         matches = tracks.reshape(len(tracks), -1, in_time[0, ..., 0].size) @ in_time.reshape(
             len(tracks), -1, len(dopplers)
         )
@@ -174,12 +203,17 @@ class PathFit:
         def errors(values: NDArray) -> NDArray:
             return self._solve(values)[1].ravel().view(float) / np.sqrt(total)
 
+        def slopes(values: NDArray) -> NDArray:
+            return self._jacobian(values) / np.sqrt(total)
+
         values, left = np.zeros(1), self._taps
         total = energy = np.sum(abs(left) ** 2)
         while len(values) < 2 * MAX_PATHS:
             start = np.append(values, self._strongest(left, values[0]))
             scales = np.append(0.01, np.tile([0.2, 0.2 / len(self._starts)], len(start) // 2))
-            more = optimize.least_squares(errors, start, x_scale=scales, ftol=1e-2, max_nfev=6).x
+            more = optimize.least_squares(
+                errors, start, slopes, x_scale=scales, ftol=1e-2, max_nfev=6
+            ).x
             rest = self._solve(more)[1]
             gained = energy - (remaining := np.sum(abs(rest) ** 2))
             noise = remaining / rest.size * len(self._steps) * rest.shape[1]
