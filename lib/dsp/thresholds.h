@@ -108,8 +108,10 @@ constexpr float hopeless_shape_share = 0.3f;
 /// The centring may be off, and a tone at the very edge is fitted badly. Three times this gains
 /// nothing.
 constexpr double tone_margin_bins = 0.5;
-/// Of conjugate gradients. Twice as many lose no fewer packets.
-constexpr unsigned tone_solver_steps = 4;
+/// Their solver stops once no track's error is above the noise of one value, or after so
+/// many steps. A short, strong burst needs the most.
+constexpr float negligible_tone_error = 1;
+constexpr unsigned most_tone_steps = 12;
 /// The preamble weighs no more than so many frames, or that solver would need many more steps.
 constexpr float heaviest_frame = 4;
 /// A tone counts if it exceeds the noise by so many standard deviations, and one frame alone

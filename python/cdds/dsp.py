@@ -159,7 +159,8 @@ class BurstReceiver(_native.BurstReceiver):
         details: bool = False,
         **named: Any,
     ) -> None:
-        self.settings = RxSettings(frame, rx_antennas, estimator, detector, workers, False, **named)
+        named = {"live": False, **named}
+        self.settings = RxSettings(frame, rx_antennas, estimator, detector, workers, **named)
         super().__init__(self.settings, details)
 
     @classmethod

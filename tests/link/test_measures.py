@@ -81,3 +81,21 @@ def test_the_datas_snr_is_that_behind_an_amplifier(waveform, modulation, code, b
     most_below_db = 4 if report["packets_lost"] else 1.5
     assert truth_db - most_below_db < report["data_snr_db"] < truth_db + 1.5
     assert ("amplifier" in (report["hint"] or "")) == (modulation == "64qam")
+
+
+@pytest.mark.parametrize(("modulation", "snr_db"), [("16qam", 23), ("64qam", 30)])
+def test_one_round_gives_a_lone_frame_no_floor(modulation, snr_db):
+    frame = cdds.BurstFrame(code="none", modulation=modulation)
+    transmitter = dsp.BurstTransmitter(frame)
+    sent = np.hstack([transmitter.transmit([each]) for each in payloads(20, 200)])
+    results = dsp.BurstReceiver(frame, detector="lmmse").receive(through_cable(sent, snr_db))
+    assert [(burst.frames, len(burst.payloads)) for burst in results] == [(1, 1)] * 20
+
+
+def test_a_short_burst_at_a_streams_very_start_has_its_true_snr():
+    frame = cdds.Scenario.load("urllc", {"diversity.tx_antennas": 1}).frame
+    sent = dsp.BurstTransmitter(frame).transmit([bytes(32)])
+    start = np.flatnonzero(abs(sent[0]) > 0.01)[0]
+    heard = through_cable(np.pad(sent[:, start:], [(0, 0), (0, 600)]), 0, lead=10)
+    (burst,) = dsp.BurstReceiver(frame).receive(heard)
+    assert burst.snr_db == pytest.approx(0, abs=2)

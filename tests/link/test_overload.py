@@ -8,7 +8,7 @@ import pmt
 import pytest
 from burst_support import FRAME, LDPC, collect, payloads, receive, send, through_cable
 from gnuradio import blocks, cdds, gr
-from gnuradio.cdds import radio
+from gnuradio.cdds import dsp, radio
 from gnuradio.cdds.frames.burst_plan import BurstPlan
 from support import cli_json
 
@@ -110,3 +110,22 @@ def test_a_paced_link_counts_what_the_clock_cost():
     assert report["packets_received"] == report["packets_sent"]
     assert report["realtime_factor"] <= 1
     assert report["bursts_dropped"] == 0 <= report["slipped_seconds"]
+
+
+def test_what_overload_costs_is_not_blamed_on_the_channel(tmp_path):
+    """The workers stall with older bursts in hand, while newer ones are dropped."""
+    count = 450 * BurstPlan(LDPC, 400).packets
+    sent = dsp.BurstTransmitter(LDPC).transmit(payloads(count))
+    samples = through_cable(sent, 1.9).astype(np.complex64)
+    samples.tofile(tmp_path / "samples")
+    graph, receiver = gr.top_block(), cdds.packet_receiver(LDPC, live=True, workers=4)
+    graph.connect(blocks.file_source(8, str(tmp_path / "samples")), receiver)
+    receiver.decoder.keep_results(True)
+    graph.start()
+    while receiver.report()["samples"] < len(samples):
+        time.sleep(0.05)
+    receiver.decoder.keep_results(False)
+    graph.wait()
+    report = receiver.report(count)
+    assert report["bursts_dropped"] > 100
+    assert report["packets_lost_to_host"] == count - report["packets_received"]

@@ -131,7 +131,7 @@ private:
             const floats length = progress / curvature;
             for (std::size_t i = 0; i < d_frames * functions; ++i)
                 d_fit[i] = scaled_plus(d_change[i], length, step > 1 ? d_fit[i] : zeros());
-            if (step == tone_solver_steps)
+            if (step == most_tone_steps)
                 return;
             analyse(d_change, d_product);
             for (std::size_t j = 0; j < count; ++j) {
@@ -139,6 +139,8 @@ private:
                                             Neg(length), d_residual[j]);
                 next = next + d_gain[j] * power_of(d_residual[j]);
             }
+            if (AllTrue(df, next < all(negligible_tone_error)))
+                return;
             const floats keep = next / (progress + tiny);
             for (std::size_t j = 0; j < count; ++j)
                 d_direction[j] =

@@ -247,7 +247,7 @@ void burst_receiver::drop_stale_jobs(lock& held)
         const job& dropped = *d_jobs[d_taken];
         burst_result result;
         result.is_dropped = true;
-        result.follows_gap = dropped.follows_gap;
+        d_has_dropped = true;
         // Only its header knows its length, but the next preamble bounds it.
         const std::int64_t next = d_candidates.empty() ? d_searched : d_candidates.front().found_at;
         const auto room =
@@ -288,6 +288,9 @@ bool burst_receiver::take_job(worker& own, lock& held)
     if (!jobs_to_take())
         return false;
     own.current = d_jobs[d_taken++];
+    // Dropped bursts are counted at once, but the ledger must meet their gap in the order of the
+    // air.
+    own.current->follows_gap |= std::exchange(d_has_dropped, false);
     wake_workers();
     const found_burst& burst = own.current->burst;
     const double backlog = d_is_live * double(d_searched - burst.preamble.position) /

@@ -137,6 +137,7 @@ private:
     tuning d_tuning;
     bool d_is_live;
     std::int64_t d_gap = INT64_MAX; ///< the first position after one that no burst has followed yet
+    bool d_has_dropped = false;     ///< since the last burst that was taken
     bool d_has_threads = false;
     bool d_is_stopping = false;
     bool d_awaits_candidates = false; ///< the caller does, in confirm_all()

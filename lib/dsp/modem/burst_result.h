@@ -34,7 +34,7 @@ struct burst_result : burst_contents {
     bool is_dropped = false;        ///< by overload, before anything was decoded
     bool is_false_alarm = false;    ///< then nothing is counted, and nobody is told
     bool is_cut_off = false;        ///< by a gap in the samples, or by their end
-    bool follows_gap = false;       ///< there was one since the burst before
+    bool follows_gap = false;       ///< or a dropped burst, since the burst before
     /// The detector's decisions, [frame][data bit], before the code has helped it. Only a receiver
     /// with known payloads keeps them, and counts them if those were sent.
     std::vector<std::uint8_t> raw_decisions;

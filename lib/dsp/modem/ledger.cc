@@ -33,15 +33,20 @@ void ledger::add(const burst_result& burst)
         d_counts.data_powers.signal += burst.data_powers->signal;
         d_counts.data_powers.noise += burst.data_powers->noise;
     }
-    d_was_deaf |= burst.is_dropped || burst.follows_gap;
+    d_was_deaf |= burst.follows_gap;
     const std::uint64_t failed_before = d_failed;
-    add(burst, !burst.is_false_alarm);
+    add(burst, !burst.is_false_alarm, burst.frames_hurried);
     if (burst.is_cut_off) // the channel is not to blame for its end
         d_failed = burst.intact_packets() ? 0 : failed_before;
 }
 
-void ledger::add(const burst_contents& contents, bool starts_burst)
+void ledger::add(const burst_contents& contents, bool starts_burst, bool is_hurried)
 {
+    // What fails in a hurry might have arrived, so it is the host's loss.
+    const auto fail = [&](std::uint64_t count) {
+        d_failed += is_hurried ? 0 : count;
+        d_was_deaf |= is_hurried && count;
+    };
     d_bursts += starts_burst;
     d_counts.headers_good += contents.headers_good;
     d_counts.headers_failed += contents.headers_failed;
@@ -54,8 +59,8 @@ void ledger::add(const burst_contents& contents, bool starts_burst)
         if (packet.is_intact)
             enter(packet);
         else
-            ++d_counts.packets_failed, ++d_failed;
-    d_failed += contents.packets_unread + contents.headers_failed;
+            ++d_counts.packets_failed, fail(1);
+    fail(contents.packets_unread + contents.headers_failed);
 }
 
 ledger::stream& ledger::stream_of(std::uint32_t identity)

@@ -54,7 +54,7 @@ public:
 
     void add(const burst_result& burst);
     /// For the staged blocks, which learn a burst's contents bit by bit.
-    void add(const burst_contents& contents, bool starts_burst);
+    void add(const burst_contents& contents, bool starts_burst, bool is_hurried = false);
 
     packet_counts counts(std::optional<std::uint64_t> packets_sent = {}) const;
     std::uint64_t packets_lost() const { return d_counts.packets_lost + d_failed; }

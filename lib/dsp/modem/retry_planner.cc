@@ -97,11 +97,11 @@ void retry_planner::plan(std::size_t frames, const frame_reader& read)
             loudest = std::max(loudest, d_profile.add(symbols, d_size, fit.dc));
             wander += std::norm(mean(symbols, d_size) - fit.dc) / float(frames);
         }
-        // To the preamble, a tone within a bin of DC is DC.
+        // To the preamble, a tone close to DC is DC, and a ramp that looks like a tone a bin away.
         const double dc_cycles = -d_burst->preamble.cycles_per_symbol;
         if (wander * float(d_size) > least_dc_wander * expected &&
             std::abs(std::remainder(fit.tone.value_or(dc_cycles) - dc_cycles, 1)) * double(d_size) <
-                1) {
+                2) {
             without_dc.burst.antennas[rx].tone = dc_cycles;
             has_wander = true;
         }

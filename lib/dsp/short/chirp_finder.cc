@@ -218,15 +218,19 @@ private:
         found.window = std::make_shared<const aligned_vector<sample>>(d_window);
         found.is_tentative = !is_sure;
         bool is_mapped = false;
+        const std::int64_t quiet_start =
+            at.position -
+            2 * std::int64_t(d_frame.delay_span + quiet_margin_symbols + quiet_symbols);
+        // The silence before a stream's first sample is no radio's.
+        const bool is_heard = quiet_start >= d_origins[d_position > d_origins[1]] +
+                                                 std::int64_t(d_frame.pulse.size());
         for (std::size_t rx = 0; rx < d_input.antennas(); ++rx) {
-            const sample* quiet = d_input.symbols_at(
-                rx, at.position - 2 * std::int64_t(d_frame.delay_span + quiet_margin_symbols +
-                                                   quiet_symbols));
+            const sample* quiet = d_input.symbols_at(rx, quiet_start);
             const sample dc = mean(quiet, quiet_symbols);
             float noise = 0;
             for (std::size_t n = 0; n < quiet_symbols; ++n)
                 noise += std::norm(quiet[n] - dc) / (quiet_symbols - 2);
-            if (!(noise < most_quiet_share * d_powers[rx])) {
+            if (!(is_heard && noise < most_quiet_share * d_powers[rx])) {
                 if (!std::exchange(is_mapped, true)) {
                     d_channel.hear(d_window.data());
                     d_channel.correlate(d_known.data());

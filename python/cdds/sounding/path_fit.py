@@ -118,7 +118,7 @@ class PathFit:
         return raised_cosine(self._lags - late[..., None]) * turns[:, None]
 
     def _atoms(self, values: NDArray) -> NDArray:
-        """[path and tx, value of the taps], for the drift and then each path's delay and Doppler."""
+        """[path and tx, value], for the drift and then each path's delay and Doppler."""
         in_delay, in_time = self._in_delay(values[1::2], values[0]), self._in_time(values[2::2])
         return (in_delay[..., None] * in_time[:, :, :, None]).reshape(-1, len(self._taps))
 
