@@ -39,7 +39,10 @@ def number(name: str, value: Any, least: float = -math.inf, most: float = math.i
     real: Any = value
     if not least <= real <= most:
         raise SettingError(f"{name} = {value} is out of range: use {least:.10g} to {most:.10g}.")
-    return float(real)
+    try:
+        return float(real)
+    except OverflowError:
+        raise SettingError(f"{name} = {value} is too large: use at most 308 digits.") from None
 
 
 def whole(name: str, value: Any, least: float, most: float) -> int:

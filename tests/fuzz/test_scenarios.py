@@ -9,7 +9,7 @@ import pytest
 from gnuradio import cdds
 from gnuradio.cdds.settings.stacking import PRESET_FOLDER, PRESETS
 from gnuradio.cdds.settings.table import SETTINGS
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 WORDS = (
@@ -58,6 +58,7 @@ def edited(data, changes):
     st.sampled_from(PRESETS),
     st.dictionaries(st.sampled_from(["version", *SETTINGS]), values, min_size=1, max_size=2),
 )
+@example("cable", {"channel.snr_db": 10**400})
 def test_any_value_of_any_setting(preset, changes):
     assert gives_a_link_or_a_refusal(lambda: cdds.Scenario.load(preset, changes))
 
