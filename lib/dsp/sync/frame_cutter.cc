@@ -31,7 +31,8 @@ bool frame_cutter::pull(sample* const* frames)
         if (next == verdict::frame)
             break;
         if (next == verdict::end && (d_burst || d_next)) {
-            d_burst = std::exchange(d_next, {});
+            d_burst.swap(d_next);
+            d_next.reset();
             if (d_burst)
                 d_clock.start(d_burst->preamble.position);
             d_frames = d_silent_frames = 0;
