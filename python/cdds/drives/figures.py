@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .. import plotting
 from .log import Log
-from .track import LOSS_COLOURS
+from .track import LOSS_COLOURS, UNCOUNTED_COLOUR
 
 MOST_TIME_BINS, LEAST_BIN_ROWS = 200, 10
 SNR_BIN_DB, SPEED_BINS, SURROUNDING_ROWS = 2, 12, 64
@@ -70,10 +70,8 @@ def loss_against(log: Log, values: NDArray, width: float, name: str) -> Any:
             continue
         bins = (values[own] // width - first).astype(int)
         packets, lost = np.bincount(bins, log.packets[own]), np.bincount(bins, log.lost[own])
-        middles, is_clean = (
-            (np.arange(len(lost)) + first + 0.5) * width,
-            (packets > 0) & (lost == 0),
-        )
+        middles = means_by(bins, values[own], np.ones(len(bins)))
+        is_clean = (packets > 0) & (lost == 0)
         axes.semilogy(middles, np.where(lost > 0, lost / np.maximum(packets, 1), np.nan), **style)
         hollow = {**style, "label": None, "linestyle": "", "markerfacecolor": "white"}
         axes.semilogy(middles[is_clean], 1 / packets[is_clean], **hollow)
@@ -106,13 +104,12 @@ def map_of(track: dict[str, Any]) -> Any:
     axes.add_collection(LineCollection(lines, colors=colours, linewidths=4))
     axes.scatter(*starts.T, s=16, c=colours, linewidths=0)
     axes.annotate("start", starts[0], (4, 6), textcoords="offset points")
+    axes.margins(0.1)
     for least, colour in LOSS_COLOURS.items():
-        axes.plot(
-            [],
-            color=colour,
-            linewidth=4,
-            label=f"{100 * least:g} % lost or more" if least else "under 0.1 % lost",
-        )
+        label = f"{100 * least:g} % lost or more" if least else "none lost, or under 0.1 %"
+        axes.plot([], color=colour, linewidth=4, label=label)
+    if UNCOUNTED_COLOUR in colours:
+        axes.plot([], color=UNCOUNTED_COLOUR, linewidth=4, label="no packets counted")
     axes.set_aspect(
         1 / max(math.cos(math.radians(starts[:, 1].mean())), 0.01), adjustable="datalim"
     )

@@ -13,11 +13,12 @@ MOST_PIECES, LEAST_PIECE_SECONDS = 2000, 0.25
 LONGEST_GAP_SECONDS = 3
 #: From each share of packets lost on. They are dark to light for any colour vision.
 LOSS_COLOURS = {0: "#440154", 0.001: "#3b528b", 0.01: "#21918c", 0.1: "#5ec962", 0.5: "#fde725"}
+UNCOUNTED_COLOUR = "#999999"
 
 
 def colour_of(loss: float | None) -> str:
     if loss is None:
-        return "#999999"
+        return UNCOUNTED_COLOUR
     return [colour for least, colour in LOSS_COLOURS.items() if loss >= least][-1]
 
 
