@@ -85,7 +85,7 @@ HELD_OUT = {
     "four receivers, 3/4": ("highway", {"channel.rx_antennas": 4, "frame.code": "ldpc-3/4"}),
     "rate 1/5": ("highway", {"frame.code": "ldpc-1/5"}),
     "unequal antennas": ("cable", {}),
-    "eva, 512, otfs": ("highway", {**at("eva", 200), "frame.size": 512, "frame.waveform": "otfs"}),
+    "tdl-c, 512": ("highway", {**at("tdl-c", 200), "frame.size": 512, "frame.waveform": "otfs"}),
     "six paths, 2/3": (
         "two-path",
         {"channel.path_count": 6, "channel.max_doppler": 1.5, "frame.code": "ldpc-2/3"},

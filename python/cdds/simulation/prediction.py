@@ -41,7 +41,9 @@ from ..scenario.scenario import Scenario
 from .channel_draws import GOLDEN, ChannelDraws, Draws, chosen, middles, outage_shares, power_of
 
 #: A prediction takes about so many numbers, within these counts of draws.
-NUMBERS, LEAST_DRAWS, MOST_DRAWS = 6e6, 24, 4000
+NUMBERS, LEAST_DRAWS, MOST_DRAWS = 6e6, 10, 4000
+#: Up to so many draws, only their mean and variance count.
+FEW_DRAWS = 24
 #: The more the bursts' powers vary, the more draws it takes to place a rare fade within 0.1 dB.
 DRAWS_PER_SQUARE_DB = 10_000
 ESTIMATE_DRAWS = 16
@@ -230,7 +232,7 @@ class Prediction:
             needed_db += 10 * math.log10(self._frame.mean_power)
 
         # Few draws show no tail, so a normal law takes over this share of their variance.
-        smoothed = min(LEAST_DRAWS / len(needed_db), 1) ** 2
+        smoothed = min(FEW_DRAWS / len(needed_db), 1) ** 2
         mean_db = np.average(needed_db, weights=self._weights)
         variance = np.average((needed_db - mean_db) ** 2, weights=self._weights)
         shape = (2, max(MOST_DRAWS // len(needed_db), 1), len(needed_db))
