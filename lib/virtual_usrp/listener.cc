@@ -216,7 +216,7 @@ private:
         for (std::size_t tx = 0; tx < d_sent.size(); ++tx)
             if (const double cycles = cycles_per_sample[tx]; std::abs(cycles) > 1e-12)
                 dsp::mix(from[tx], 0, 1, cycles * double(position), cycles, count,
-                              d_sent[tx].data());
+                         d_sent[tx].data());
         play(d_sent[0].data(), count);
         std::array<sample*, max_tx_antennas> outputs{};
         for (std::size_t tx = 0; tx < d_sent.size(); ++tx)

@@ -208,7 +208,7 @@ void inbox::collect(std::int64_t position, double rate_hz, double frequency_hz,
                 resample(samples, d_settings.ppm - head.ppm);
             if (!samples.empty() && offset_hz != 0)
                 dsp::mix(samples.data(), 0, 1, offset_hz / rate_hz * double(start),
-                           offset_hz / rate_hz, samples.size(), samples.data());
+                         offset_hz / rate_hz, samples.size(), samples.data());
         }
         own.own_end = start + std::int64_t(taken->length());
         own.placed.emplace_back(start, std::move(*taken));

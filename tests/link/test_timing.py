@@ -23,7 +23,7 @@ def spill_db(frame, samples):
     assert burst.payloads == payloads(4)
     taps = burst.estimates[:, 0, 2:].reshape(burst.frames, frame.taps, -1)
     powers = np.sum(abs(taps) ** 2, axis=2)
-    return 10 * np.log10(powers.sum(axis=1) / powers.max(axis=1) - 1)
+    return 10 * np.log10(powers.sum(axis=1) / powers.max(axis=1) - 1 + 1e-6)
 
 
 @pytest.mark.parametrize("ppm", [0, 20, -45])

@@ -71,8 +71,7 @@ strip_space::strip_space(const burst_layout& frame)
     for (std::size_t lane = 0; lane < lanes; ++lane) {
         const bool busy = lane < busy_lanes;
         d_next_lane.push_back(std::int32_t(busy ? (lane + 1) % busy_lanes : lane));
-        d_previous_lane.push_back(
-            std::int32_t(busy ? (lane + busy_lanes - 1) % busy_lanes : lane));
+        d_previous_lane.push_back(std::int32_t(busy ? (lane + busy_lanes - 1) % busy_lanes : lane));
     }
 
     const std::size_t rows = frame.size / busy_lanes, functions = round_up(model.functions(), 2);
@@ -126,7 +125,8 @@ aligned_vector<float> strip_space::make_taps() const
 
 aligned_vector<float> strip_space::make_sums() const
 {
-    return aligned_vector<float>(shape.rows / shape.straight_rows * strip_kernels::overrun_rows * 4 * kernels.lanes);
+    return aligned_vector<float>(shape.rows / shape.straight_rows * strip_kernels::overrun_rows *
+                                 4 * kernels.lanes);
 }
 
 aligned_vector<float> strip_space::make_spectrum() const

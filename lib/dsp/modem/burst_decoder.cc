@@ -87,6 +87,9 @@ void burst_decoder::add_frames(sample* samples, std::size_t frames)
                 antennas[rx].power = 0;
             }
         }
+        if (const alignment& at = d_work->burst.preamble; d_result.details)
+            d_result.details->timings.insert(d_result.details->timings.end(),
+                                             { at.fraction, at.drift });
         d_detector->add_frame(d_frames++, antennas.data(),
                               d_outline.code && is_low_rate() && !d_keeps_raw_decisions);
         d_heard_frames = is_silent ? d_heard_frames : d_frames;
@@ -268,6 +271,7 @@ void burst_decoder::add_details(burst_details& details)
             for (const std::uint32_t m : d_frame.data_indices)
                 details.symbols.push_back(seen[m]);
     }
+    details.timings.resize(2 * d_frames);
     details.llr.assign(d_llr.data(), d_llr.data() + d_frames * frame_bits());
 }
 

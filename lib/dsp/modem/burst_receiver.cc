@@ -358,6 +358,7 @@ bool burst_receiver::advance(worker& own, lock& held)
     held.unlock();
     if (!work.burst.is_expected && !d_frame.is_short())
         own.clock->follow(end);
+    own.planner->set_drift(own.clock->drift());
     frames = std::min(frames, d_batch_frames);
     for (std::size_t antenna = 0; antenna < d_antennas; ++antenna)
         for (std::size_t frame = 0; frame < frames; ++frame)
@@ -373,8 +374,7 @@ void burst_receiver::read_frame(worker& own, std::size_t antenna, std::size_t fr
                                 sample* out) const
 {
     own.reader->read(antenna, own.planner->current().burst.preamble,
-                     std::int64_t((frame + 1) * d_frame.samples()), d_frame.size, out,
-                     own.clock->drift());
+                     std::int64_t((frame + 1) * d_frame.samples()), d_frame.size, out);
 }
 
 void burst_receiver::begin_attempt(worker& own) const

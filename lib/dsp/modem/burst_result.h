@@ -12,8 +12,9 @@ struct burst_details {
     std::vector<sample> received;  ///< [frame][antenna][cell], demodulated
     std::vector<sample> estimates; ///< [frame][antenna][as docs/blocks.md lays one out]
     std::vector<sample>
-        symbols;            ///< [frame][data symbol], before decisions, if the detector has such
-    std::vector<float> llr; ///< [frame][data bit], from the detector
+        symbols; ///< [frame][data symbol], before decisions, if the detector has such
+    std::vector<double> timings; ///< [frame][the fraction, the drift] at which it was read
+    std::vector<float> llr;      ///< [frame][data bit], from the detector
 };
 
 /// Of a burst's data frames, where each antenna's preamble had noise of power 1. Noise is all that

@@ -24,6 +24,7 @@ public:
 
     void start(const found_burst& burst);
     const attempt& current() const { return d_attempt; }
+    void set_drift(double drift) { d_attempt.burst.preamble.drift = drift; }
     /// Takes the result of an attempt that read so many frames. Returns whether there is another.
     bool judge(burst_result&& result, std::size_t frames, bool may_retry, const frame_reader& read);
     burst_result take_best() { return std::move(d_best); }

@@ -14,7 +14,8 @@ namespace {
 using input = matrix_kernels::input;
 using output = matrix_kernels::output;
 
-// Both products work on tiles of 4 by 2. One that overhangs the edge repeats the last row or column.
+// Both products work on tiles of 4 by 2. One that overhangs the edge repeats the last row or
+// column.
 
 void multiply(input a, input b, std::size_t rows, std::size_t terms, std::size_t columns,
               output out)
@@ -27,10 +28,12 @@ void multiply(input a, input b, std::size_t rows, std::size_t terms, std::size_t
                 pair[0] = pair[1] = Zero(df);
             for (std::size_t k = 0; k < terms; ++k) {
                 const float* from = b.values + k * b.row_step;
-                const floats values[] = { load_once(from + places[0]), load_once(from + places[1]) };
+                const floats values[] = { load_once(from + places[0]),
+                                          load_once(from + places[1]) };
                 for (std::size_t u = 0; u < 4; ++u)
                     for (std::size_t v = 0; v < 2; ++v)
-                        sums[u][v] = MulAdd(all(a(std::min(row + u, rows - 1), k)), values[v], sums[u][v]);
+                        sums[u][v] =
+                            MulAdd(all(a(std::min(row + u, rows - 1), k)), values[v], sums[u][v]);
             }
             for (std::size_t u = 0; u < 4; ++u)
                 for (std::size_t v = 0; v < 2; ++v)

@@ -10,8 +10,7 @@ float frame_cleaner::clean(const found_burst& burst, std::size_t antenna, std::s
     const std::size_t start = (frame + 1) * d_frame_symbols;
     const double step = -burst.preamble.cycles_per_symbol;
     remove_image(fit.image, d_size, symbols);
-    mix(symbols, fit.dc, burst.scale(antenna), step * double(start), step, d_size,
-                  symbols);
+    mix(symbols, fit.dc, burst.scale(antenna), step * double(start), step, d_size, symbols);
     std::size_t blanked = 0;
     for (const level_change& change : repairs)
         for (std::size_t n = std::max(change.first, start);

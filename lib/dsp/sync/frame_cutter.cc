@@ -75,6 +75,7 @@ frame_cutter::verdict frame_cutter::judge_frame()
     if (finder.position() < end + frame_reader::tail_samples(end - d_burst->preamble.position))
         return verdict::wait;
     d_clock.follow(end);
+    d_burst->preamble.drift = d_clock.drift();
 
     if (!d_is_waiting_for_search) {
         if (power_over_noise(0, d_frame.size) < frame_cleaner::silent_frame) {
@@ -95,7 +96,7 @@ void frame_cutter::read(std::size_t antenna, std::size_t first, std::size_t symb
 {
     d_reader.read(antenna, d_burst->preamble,
                   (frame_position() - d_burst->preamble.position) / 2 + std::int64_t(first),
-                  symbols, out, d_clock.drift());
+                  symbols, out);
 }
 
 float frame_cutter::power_over_noise(std::size_t first, std::size_t symbols)

@@ -45,7 +45,7 @@ std::int64_t frame_reader::tail_samples(std::int64_t elapsed)
 }
 
 void frame_reader::read(std::size_t antenna, alignment at, std::int64_t first, std::size_t count,
-                        sample* out, double drift)
+                        sample* out)
 {
     const std::size_t pieces = round_up(count, piece_symbols) / piece_symbols;
     const double cycles = d_follows_carrier ? at.cycles_per_symbol : 0;
@@ -53,7 +53,7 @@ void frame_reader::read(std::size_t antenna, alignment at, std::int64_t first, s
         const std::size_t done = piece * count / pieces, some = (piece + 1) * count / pieces - done;
         const std::int64_t symbol = first + std::int64_t(done);
         const std::int64_t steps = std::llround(
-            places * (at.fraction + 2 * drift * (double(symbol) + double(some) / 2 - d_middle)));
+            places * (at.fraction + 2 * at.drift * (double(symbol) + double(some) / 2 - d_middle)));
         const std::size_t place = wrap(steps, places);
         const std::int64_t start = at.position + 2 * symbol +
                                    (steps - std::int64_t(place)) / std::int64_t(places) -

@@ -13,6 +13,8 @@ struct alignment {
     std::int64_t position;
     double cycles_per_symbol;
     double fraction = 0; ///< of a sample, which the position is short by: from −1 to 1
+    /// Symbols lie 2·(1 + drift) samples apart. The timing holds for the preamble's middle.
+    double drift = 0;
 };
 
 /// Reads a burst's symbols out of the ring, through a matched filter at their exact instants.
@@ -29,10 +31,9 @@ public:
     /// And so many past the end of symbols that end `elapsed` samples after that position.
     static std::int64_t tail_samples(std::int64_t elapsed);
 
-    /// `count` symbols, from symbol `first` after `at`. They lie 2·(1 + `drift`) samples apart, and
-    /// `at` holds for the middle of its preamble.
-    void read(std::size_t antenna, alignment at, std::int64_t first, std::size_t count, sample* out,
-              double drift = 0);
+    /// `count` symbols, from symbol `first` after `at`.
+    void read(std::size_t antenna, alignment at, std::int64_t first, std::size_t count,
+              sample* out);
 
 private:
     const vector_kernels d_kernels = best_vector_kernels();

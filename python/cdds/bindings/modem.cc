@@ -163,6 +163,7 @@ void bind_results(py::module_& module)
                                })
         .def_property_readonly("received", detail(&dsp::burst_details::received, true))
         .def_property_readonly("estimates", detail(&dsp::burst_details::estimates, true))
+        .def_property_readonly("_timings", detail(&dsp::burst_details::timings, false))
         .def_property_readonly("symbols", detail(&dsp::burst_details::symbols, false))
         .def_property_readonly("llr", detail(&dsp::burst_details::llr, false));
 }

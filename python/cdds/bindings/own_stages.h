@@ -74,8 +74,9 @@ inline dsp::own_estimator estimator_from(const py::object& given, const burst_la
         py::list scales;
         for (std::size_t rx = 0; rx < antennas; ++rx)
             scales.append(burst.scale(rx));
-        const py::tuple place = py::make_tuple(burst.measurements.sample,
-                                               burst.measurements.carrier_offset_hz, index, scales);
+        const py::tuple place =
+            py::make_tuple(burst.measurements.sample, burst.measurements.carrier_offset_hz, index,
+                           scales, py::make_tuple(burst.preamble.fraction, burst.preamble.drift));
         stage.call_into(estimates, { antennas, length }, stacked(received, antennas, size),
                         py::arg("place") = place);
     };

@@ -49,7 +49,8 @@ class BurstFrames:
         count, scales = min(burst.frames, self._frames), 1 / np.sqrt(burst.noise_power)
         bits = self._bits[trial, :count]
         channels = [
-            truth.taps(burst.sample, burst.carrier_offset_hz, n, scales) for n in range(count)
+            truth.taps(burst.sample, burst.carrier_offset_hz, n, scales, burst._timings[n])
+            for n in range(count)
         ]
         frames = {
             "trial": np.full(count, trial),

@@ -23,6 +23,8 @@ LINEAR_FAULTS = (
 )
 #: As in the C++: from this share of the symbol rate on, the matched filter follows the carrier.
 FOLLOWED_OFFSET = 0.02
+#: And its timing is held for so many symbols.
+PIECE_SYMBOLS = 256
 
 
 def true_places(study: Scenario, bursts: int, burst_symbols: int) -> list[tuple[int, float]]:
@@ -90,19 +92,23 @@ class TrueChannel(Stage):
         self._newest = kept.shape[1]
         self._heard = np.hstack([kept, *(self._air.carry(self._probe) for _ in range(bursts))])
 
-    def taps(self, sample: int, offset_hz: float, index: int, scales: Any) -> NDArray:
+    def taps(self, sample: int, offset_hz: float, index: int, scales: Any, timing: Any) -> NDArray:
         """[rx, length], as the receiver's estimate of a burst's frame would ideally be. It takes
-        the burst's `sample` and `carrier_offset_hz`, and what scales each antenna's noise to 1."""
+        the burst's `sample` and `carrier_offset_hz`, what scales each antenna's noise to 1, and the
+        fraction of a sample and the clocks' drift at which the frame was read."""
         frame = self._burst_frame
-        reach, start = len(frame.pulse) // 2, (index + 1) * frame.samples
-        times = np.arange(-reach, 2 * frame.size - 1 + reach)
-        places = sample - self._first_sample + 2 * (frame.prefix + start) + times
-        heard = self._heard.take(places, axis=1, mode="clip")
+        start, (fraction, drift) = (index + 1) * frame.samples, timing
         cycles = offset_hz / frame.symbol_rate_hz + frame.doppler_centre / frame.size
-        pulse = frame.pulse
-        if frame.max_offset_hz > FOLLOWED_OFFSET * frame.symbol_rate_hz:
-            pulse = pulse * np.exp(1j * np.pi * cycles * np.arange(-2 * reach, 1))
-        symbols = np.array([np.convolve(each, pulse, "valid")[::2] for each in heard])
+        followed = cycles * (frame.max_offset_hz > FOLLOWED_OFFSET * frame.symbol_rate_hz)
+        lags = np.arange(len(frame.pulse) + 4) - len(frame.pulse) // 2 - 2
+        pieces = []
+        for own in np.array_split(start + np.arange(frame.size), -(-frame.size // PIECE_SYMBOLS)):
+            whole, late = divmod(fraction + 2 * drift * (own.mean() - frame.size / 2), 1)
+            pulse = np.sinc((lags - late)[:, None] - lags[2:-2]) @ frame.pulse
+            places = sample - self._first_sample + 2 * (frame.prefix + own) + int(whole)
+            heard = self._heard.take(places[:, None] + lags, axis=1, mode="clip")
+            pieces.append(heard @ (pulse * np.exp(-1j * np.pi * followed * (lags - late))))
+        symbols = np.hstack(pieces)
         symbols *= np.outer(scales, np.exp(-2j * np.pi * cycles * (start + np.arange(frame.size))))
         coefficients = np.einsum("tfi,rti->rtf", self._fit, symbols[:, self._echoes])
         powers = np.broadcast_to([1, 0], (len(heard), 2))
