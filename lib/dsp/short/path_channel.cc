@@ -16,8 +16,9 @@ constexpr std::size_t most_paths = 256;
 constexpr int pulse_reach = 5;
 /// The tables have this many entries for each sample, or half bin.
 constexpr int table_steps = 32;
-/// The energy that a path of gain 1 puts on a map of half cells.
-constexpr float map_energy = 3.75f;
+/// The energy that a path of gain 1 puts on a map of half cells, beyond the noise's. It is 3.75 on
+/// an endless map, and this on `urllc`'s, as measured in white noise from −6 to 0 dB.
+constexpr float map_energy = 3.5f;
 /// In nats, for a path to be taken: about the logarithm of the places that the noise can try.
 constexpr float least_evidence = 7;
 

@@ -53,7 +53,6 @@ path_locator::path_locator(const burst_layout& frame, frame_reader& reader, std:
       d_lag_energies(frame.size),
       d_lag_peaks(frame.size),
       d_lag_peak_bins(frame.size),
-      d_levels(antennas),
       d_profile(d_delays),
       d_power_before(d_delays + 1)
 {
@@ -131,9 +130,9 @@ void path_locator::load_spectra(std::int64_t position, bool mirrors)
         std::copy_n(d_forward.output(), size, spectrum);
         spectrum[0] = 0; // DC
         const float total = energy(spectrum, size);
-        d_levels[antenna] = std::isnormal(total) ? 1 / std::sqrt(total) : 0;
+        const float level = std::isnormal(total) ? 1 / std::sqrt(total) : 0;
         for (std::size_t bin = 0; bin < size; ++bin)
-            spectrum[bin] *= d_levels[antenna];
+            spectrum[bin] *= level;
     }
 }
 
@@ -222,11 +221,14 @@ float path_locator::follow_delays(alignment strongest)
                     { parts(&d_reference[block * length]), 2 * size }, delays, 2 * length, 2,
                     { parts(track(phase, antenna) + block), 4 * d_antennas * d_blocks });
         }
-        const sample dc = mean(&d_symbols[std::size_t(d_reach_samples) / 2 - 1], size);
+        const sample* own = &d_symbols[std::size_t(d_reach_samples) / 2 - 1];
+        const sample dc = mean(own, size);
         for (std::size_t block = 0; block < d_blocks; ++block)
             d_dc_gains[block] =
                 dc * std::conj(mean(&d_reference[block * length], length)) * float(length);
-        const float level = d_levels[antenna];
+        // The antennas weigh equally. Nothing here depends on where the gate happened to be.
+        const float total = (energy(own, size) - float(size) * std::norm(dc)) * float(size);
+        const float level = total > 0 && std::isnormal(total) ? 1 / std::sqrt(total) : 0;
         for (std::size_t delay = 0; delay < d_delays; ++delay) {
             sample* gains = track(delay, antenna);
             std::transform(parts(gains), parts(gains + d_blocks), parts(d_dc_gains.data()),

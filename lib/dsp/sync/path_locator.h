@@ -72,7 +72,6 @@ private:
     std::vector<float> d_lag_peaks;
     std::vector<std::int32_t> d_lag_peak_bins;
     std::vector<sample> d_tracks;
-    std::vector<float> d_levels; ///< of each antenna, to weigh them equally
     std::vector<float> d_profile;
     std::vector<float> d_sorted;
     std::vector<double> d_costs;

@@ -120,6 +120,8 @@ class Capture(Listener):
         end = first + 2 * frame.burst_symbols(burst.frames or frame.max_frames)
         good = sum(each.is_intact for each in burst.packets)
         if has_failed := good < len(burst.packets) or not good:
+            # Cuts at even samples keep the search's phase, so a replay fails just as this did.
+            first, end = first - first % 2, end + end % 2
             self._failed.append((first - 4 * frame.samples, end + 2 * frame.samples))
         if len(self._bursts) < MAX_ANNOTATIONS and (has_failed or not self._only_failed):
             self._bursts.append(
