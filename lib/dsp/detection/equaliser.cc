@@ -253,8 +253,8 @@ float equaliser::denoise(const sample* seen, float noise_power, const constellat
     const std::size_t count = 2 * d_size, bits = points.bits_per_symbol(),
                       symbols = d_data_slots.size();
     if (!priors)
-        return d_kernels.denoise(parts(seen), mask(points).data(), count, points.levels(),
-                                 points.unit(), noise_power, parts(means)) /
+        return d_posteriors.denoise(parts(seen), mask(points).data(), count, points.levels(),
+                                    points.unit(), noise_power, parts(means)) /
                float(symbols);
     for (std::size_t bit = 0; bit < bits; bit += 2) {
         float* of_axes = &d_axis_ratios[bit / 2 * count];
@@ -264,9 +264,9 @@ float equaliser::denoise(const sample* seen, float noise_power, const constellat
             else
                 of_axes[d_data_slots[i]] = priors[i];
     }
-    return d_kernels.denoise_with_ratios(parts(seen), mask(points).data(), d_axis_ratios.data(),
-                                         count, points.levels(), points.unit(), noise_power,
-                                         parts(means)) /
+    return d_posteriors.denoise_with_ratios(parts(seen), mask(points).data(), d_axis_ratios.data(),
+                                            count, points.levels(), points.unit(), noise_power,
+                                            parts(means)) /
            float(symbols);
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/detection/posterior_kernels.h"
 #include "dsp/detector_settings.h"
 #include "dsp/diversity/second_branch.h"
 #include "dsp/estimation/tap_channel.h"
@@ -113,6 +114,7 @@ private:
     const float d_data_share;
     const bool d_has_guard;
     const strip_kernels& d_kernels;
+    const posterior_kernels d_posteriors = best_posterior_kernels();
     const strip_shape& d_shape;
     const std::unique_ptr<waveform> d_waveform;
     const std::vector<sample> d_pilot;

@@ -66,16 +66,6 @@ struct strip_kernels {
     /// Weights the short-time spectrum of `in`, which needs its halo.
     void (*equalise)(const strip_shape&, const float* in, const float* gains, float* scratch,
                      float* out);
-
-    /// The posterior means of `count` axes (a multiple of 16), seen in complex noise of the given
-    /// power; returns the sum of their variances. Axes whose mask is 0 give 0.
-    float (*denoise)(const float* seen, const float* mask, std::size_t count, unsigned levels,
-                     float unit, float noise_power, float* means);
-    /// The same, if more is known of each axis's bits: `ratios` holds `count` values of
-    /// ln P(1)/P(0) for their first bits, then for their second ones, and so on.
-    float (*denoise_with_ratios)(const float* seen, const float* mask, const float* ratios,
-                                 std::size_t count, unsigned levels, float unit, float noise_power,
-                                 float* means);
 };
 
 strip_kernels best_strip_kernels();

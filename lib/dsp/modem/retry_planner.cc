@@ -36,7 +36,7 @@ void retry_planner::start(const found_burst& burst)
 }
 
 bool retry_planner::judge(burst_result&& result, std::size_t frames, bool may_retry,
-                          const frame_reader& read)
+                          const frame_source& read)
 {
     if (!d_attempts++)
         d_best = std::move(result);
@@ -81,7 +81,7 @@ void retry_planner::keep_better(burst_result&& other)
                 damaged = each;
 }
 
-void retry_planner::plan(std::size_t frames, const frame_reader& read)
+void retry_planner::plan(std::size_t frames, const frame_source& read)
 {
     attempt blanked{ *d_burst }, levelled{ *d_burst }, without_dc{ *d_burst };
     bool has_pulses = false, has_steps = false, is_hit = false, has_wander = false;

@@ -18,7 +18,7 @@ namespace gr::cdds::dsp {
 class retry_planner {
 public:
     /// Gives one antenna's symbols of a frame.
-    using frame_reader = std::function<const sample*(std::size_t antenna, std::size_t frame)>;
+    using frame_source = std::function<const sample*(std::size_t antenna, std::size_t frame)>;
 
     retry_planner(const burst_layout& frame, std::size_t antennas);
 
@@ -26,13 +26,13 @@ public:
     const attempt& current() const { return d_attempt; }
     void set_drift(double drift) { d_attempt.burst.preamble.drift = drift; }
     /// Takes the result of an attempt that read so many frames. Returns whether there is another.
-    bool judge(burst_result&& result, std::size_t frames, bool may_retry, const frame_reader& read);
+    bool judge(burst_result&& result, std::size_t frames, bool may_retry, const frame_source& read);
     burst_result take_best() { return std::move(d_best); }
 
 private:
     /// And fills in its damaged packets from the other.
     void keep_better(burst_result&& other);
-    void plan(std::size_t frames, const frame_reader& read);
+    void plan(std::size_t frames, const frame_source& read);
 
     const std::size_t d_antennas;
     const std::size_t d_size;

@@ -20,7 +20,7 @@ frame_cutter::frame_cutter(const burst_layout& frame, std::size_t antennas)
       d_reader(frame, finder.input().ring()),
       d_clock(finder.input().ring()),
       d_cleaner(frame),
-      d_symbols(frame.size)
+      d_symbols(antennas * frame.size)
 {
 }
 
@@ -50,7 +50,7 @@ bool frame_cutter::pull(sample* const* frames)
         if (d_silent_frames) {
             std::fill_n(frames[antenna], d_frame.size, sample());
         } else {
-            read(antenna, 0, d_frame.size, frames[antenna]);
+            std::copy_n(&d_symbols[antenna * d_frame.size], d_frame.size, frames[antenna]);
             d_cleaner.clean(*d_burst, antenna, d_frames, frames[antenna]);
         }
     ++d_frames;
@@ -74,10 +74,14 @@ frame_cutter::verdict frame_cutter::judge_frame()
         return verdict::end;
     if (finder.position() < end + frame_reader::tail_samples(end - d_burst->preamble.position))
         return verdict::wait;
-    d_clock.follow(end);
-    d_burst->preamble.drift = d_clock.drift();
 
     if (!d_is_waiting_for_search) {
+        d_clock.follow(end);
+        alignment& at = d_burst->preamble;
+        at.drift = d_clock.drift();
+        for (std::size_t antenna = 0; antenna < finder.input().antennas(); ++antenna)
+            d_reader.read(antenna, at, (position - at.position) / 2, d_frame.size,
+                          &d_symbols[antenna * d_frame.size]);
         if (power_over_noise(0, d_frame.size) < frame_cleaner::silent_frame) {
             ++d_silent_frames;
             return judge_frame();
@@ -92,20 +96,12 @@ frame_cutter::verdict frame_cutter::judge_frame()
     return d_is_waiting_for_search && !is_searched ? verdict::wait : verdict::frame;
 }
 
-void frame_cutter::read(std::size_t antenna, std::size_t first, std::size_t symbols, sample* out)
-{
-    d_reader.read(antenna, d_burst->preamble,
-                  (frame_position() - d_burst->preamble.position) / 2 + std::int64_t(first),
-                  symbols, out);
-}
-
 float frame_cutter::power_over_noise(std::size_t first, std::size_t symbols)
 {
     float most = 0;
-    for (std::size_t antenna = 0; antenna < finder.input().antennas(); ++antenna) {
-        read(antenna, first, symbols, d_symbols.data());
-        most = std::max(most, d_cleaner.power(*d_burst, antenna, d_symbols.data(), symbols));
-    }
+    for (std::size_t antenna = 0; antenna < finder.input().antennas(); ++antenna)
+        most = std::max(most, d_cleaner.power(*d_burst, antenna,
+                                              &d_symbols[antenna * d_frame.size + first], symbols));
     return most;
 }
 

@@ -33,14 +33,13 @@ private:
     verdict judge_frame();
     /// Of some symbols of the next frame.
     float power_over_noise(std::size_t first, std::size_t symbols);
-    void read(std::size_t antenna, std::size_t first, std::size_t symbols, sample* out);
 
     const burst_layout d_frame;
     const std::size_t d_max_frames;
     frame_reader d_reader;
     symbol_clock d_clock;
     frame_cleaner d_cleaner;
-    aligned_vector<sample> d_symbols;
+    aligned_vector<sample> d_symbols; ///< [antenna][n]: the frame that was last judged
     std::optional<found_burst> d_burst;
     std::optional<found_burst> d_next; ///< found while frames of d_burst were still waiting
     std::size_t d_frames = 0;

@@ -59,8 +59,10 @@ std::optional<preamble_gate::candidate> preamble_gate::search(const front_end& i
 {
     // No sum over the antennas passes the threshold unless one of them passes this.
     const auto least = float(d_threshold * double(d_window) / double(d_period * d_antennas.size()));
-    for (; d_position < until;) {
-        if (d_next == d_scored && (score(input), !d_scored))
+    while (d_position < until) {
+        if (d_next == d_scored)
+            score(input);
+        if (!d_scored)
             break;
         bool is_high = false;
         for (const antenna_state& each : d_antennas)

@@ -89,7 +89,7 @@ float range_centring::doppler_cost() const
 {
     const std::size_t functions = d_model.functions();
     float cost = 0;
-    for (std::size_t track = 0; track < d_powers.size(); ++track)
+    for (std::size_t track = 0; track < d_tracks.size() / d_stride; ++track)
         for (std::size_t q = 0; q < functions; ++q)
             cost += std::norm(d_turned[track * d_stride + q]) * d_weights[track * functions + q];
     return cost;
@@ -99,7 +99,6 @@ double range_centring::in_doppler(const preamble_fit::result* fits, std::size_t 
 {
     const std::size_t functions = d_model.functions();
     d_tracks.clear();
-    d_powers.clear();
     d_weights.clear();
     for (const auto* fit = fits; fit < fits + antennas; ++fit) {
         const float noise =
@@ -109,12 +108,11 @@ double range_centring::in_doppler(const preamble_fit::result* fits, std::size_t 
             const float power = energy(own, functions) / noise;
             if (power < 4 * float(functions))
                 continue;
-            d_powers.push_back(power);
             for (const float share : d_model.basis_powers)
                 d_weights.push_back(1 / (1 + power * share) - 1);
             for (std::size_t q = 0; q < functions; ++q)
                 d_tracks.push_back(own[q] / std::sqrt(noise));
-            d_tracks.resize(d_powers.size() * d_stride);
+            d_tracks.resize(round_up(d_tracks.size(), d_stride));
         }
     }
     d_turned = d_tracks;
@@ -126,8 +124,8 @@ double range_centring::in_doppler(const preamble_fit::result* fits, std::size_t 
         for (; steps < d_most_steps; ++steps) {
             d_next.resize(d_turned.size());
             d_matrices.multiply({ parts(d_turned.data()), 2 * d_stride },
-                                { d_turns[direction > 0].data(), 2 * d_stride }, d_powers.size(),
-                                2 * functions, 2 * d_stride,
+                                { d_turns[direction > 0].data(), 2 * d_stride },
+                                d_tracks.size() / d_stride, 2 * functions, 2 * d_stride,
                                 { parts(d_next.data()), 2 * d_stride });
             d_turned.swap(d_next);
             if (const float cost = doppler_cost(); cost < least)

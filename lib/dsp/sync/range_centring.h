@@ -42,7 +42,6 @@ private:
     std::vector<float> d_turns[2];
     std::vector<float> d_costs;
     std::vector<sample> d_tracks; ///< [strong tap][function], over the amplitude of their noise
-    std::vector<float> d_powers;  ///< of each
     std::vector<float> d_weights; ///< of each coefficient's power in the cost
     std::vector<sample> d_turned;
     std::vector<sample> d_next;

@@ -78,9 +78,8 @@ def rivals(study: Scenario) -> Iterator[tuple[str, Scenario | SettingError]]:
         for each in [*tries, {**changes, "diversity.steps": "auto"}]:
             try:
                 rival = study.replace(each)
-                BurstPlan(
-                    rival.burst_frame, USUAL_PACKET_BYTES
-                )  # it may not carry a rate that is set
+                # It may not carry a rate that is set.
+                BurstPlan(rival.burst_frame, USUAL_PACKET_BYTES)
                 yield scheme, rival
                 break
             except SettingError as error:
