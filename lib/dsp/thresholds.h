@@ -13,13 +13,19 @@ namespace gr::cdds::dsp {
 /// In noise the score is exponential with mean 1, so one window in 440 000 passes this. A false
 /// alarm only costs a call of the locator.
 constexpr double gate_threshold = 13;
-/// A short preamble's own score is not far above that.
+/// A chirp's first period repeats nothing. Where it has only two, a preamble scores 4/9 as much,
+/// and 13 misses six times as many weak bursts as this. An empty band then costs a sixth more.
+constexpr double two_period_gate_threshold = 6.5;
+/// A short preamble's own score is not far above either.
 constexpr double most_gate_threshold_per_symbol = 1.0 / 20;
+/// A misfit counts as some other signal from this score on. Noise does not reach it, even with the
+/// shortest periods, whose scores scatter a third more.
+constexpr double least_foreign_score = 20;
 /// A preamble's own side peaks stay below this share of its score.
 constexpr double least_peak_share = 0.25;
-/// The data of a strong burst is coloured, and alike at all antennas, so it often passes the gate.
-/// It stays below this likeness, which is that of a preamble at −6 dB.
-constexpr double data_likeness = 0.16, strong_snr_db = 8;
+/// The data of a burst this strong is alike at all antennas, so their sum often passes the gate.
+/// There one antenna must pass it alone, or four cost twice as much.
+constexpr double strong_snr_db = 8;
 /// The likeness at an SNR of about 2 dB. A weaker misfit is not worth a diagnosis.
 constexpr double strong_likeness = 0.45;
 

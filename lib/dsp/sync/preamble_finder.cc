@@ -68,12 +68,13 @@ bool preamble_finder::locate(found_burst& found)
                                               found.preamble.cycles_per_symbol, found.likeness };
     const std::int64_t since_last = candidate.position - d_last_position;
     const bool may_be_data = since_last <= std::int64_t(d_frame.max_frames + 1) * d_frame_samples;
-    if (may_be_data && d_last_snr_db > strong_snr_db && candidate.likeness < data_likeness)
+    const double best_score = candidate.likeness * candidate.likeness * double(d_frame.size);
+    if (may_be_data && d_last_snr_db > strong_snr_db && best_score < d_gate.threshold())
         return false;
     const auto preamble = d_locator.locate(candidate);
     found.preamble = preamble.value_or(alignment{});
     if (!preamble || !fit(found)) {
-        d_counts.preambles_rejected += !may_be_data;
+        d_counts.preambles_rejected += !may_be_data && best_score > least_foreign_score;
         diagnose(candidate);
         return false;
     }

@@ -12,8 +12,8 @@ preamble_gate::preamble_gate(const burst_layout& frame, std::size_t antennas)
       d_delay(std::max(2 * d_window - 2,
                        (5 * frame.size / 4 + 2 * frame.model.taps + 16) / d_period + 1) -
               d_window),
-      d_threshold(
-          std::min(gate_threshold, most_gate_threshold_per_symbol * double(d_window * d_period))),
+      d_threshold(std::min(d_segment == 2 ? two_period_gate_threshold : gate_threshold,
+                           most_gate_threshold_per_symbol * double(d_window * d_period))),
       d_sums(front_end::batch / 2 / d_period + 1),
       d_antennas(antennas, { {},
                              0,

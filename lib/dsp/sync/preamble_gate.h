@@ -23,6 +23,7 @@ public:
 
     preamble_gate(const burst_layout& frame, std::size_t antennas);
 
+    double threshold() const { return d_threshold; }
     /// Everything before this position has been examined.
     std::int64_t position() const { return d_position; }
     std::int64_t step_samples() const { return 2 * std::int64_t(d_period); }
