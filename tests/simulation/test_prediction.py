@@ -32,6 +32,20 @@ def test_the_link_falls_through_the_loss_near_the_predicted_snr(preset, settings
     assert below.packets.rate > 0.2 > above.packets.rate
 
 
+def test_a_strong_code_does_not_help_a_preamble_that_lies_in_a_fade():
+    settings = {
+        "channel": {"paths": [[0, 0]], "fading": "jakes", "max_doppler": 0.05},
+        "frame": {"size": 512, "code": "ldpc-1/5", "max_doppler": 0.05},
+        "diversity.tx_antennas": 1,
+    }
+    (snr_db,) = Prediction(Study.load("two-path", settings)).snrs_db([0.1])
+    counts = make_link(Study.load("two-path", {**settings, "channel.snr_db": snr_db}), 400).run(
+        600, 1
+    )
+    assert counts.lost_at_preamble > counts.packets.errors / 2
+    assert 0.06 < counts.packets.rate < 0.15
+
+
 def test_the_constellations_carry_what_the_textbooks_say():
     assert Demapper(2).snr_db(1) == pytest.approx(0.19, abs=0.02)
     assert Demapper(4).snr_db(2) == pytest.approx(5.28, abs=0.05)  # bit by bit, with Gray's labels
@@ -58,7 +72,7 @@ def test_fast_jakes_fading_varies_as_the_emulators_does():
     settings = {**FLAT, "diversity.tx_antennas": 1, "channel.fading": "jakes"}
     study = Study.load("two-path", {**settings, "channel.max_doppler": 0.5})
     channel, samples = ChannelDraws(study, 14, as_emulated=True), 28 * study.frame.samples
-    drawn = channel.powers(channel.sample(2000), 14 * middles(100), 1)
+    drawn = channel.powers(channel.sample(2000), 14 * middles(100), 1).mean(axis=(1, 2))
     emulator = dsp.Emulator(study.channel.replace(redraw_samples=samples), snr_db=np.inf, seed=1)
     steady = np.ones((1, samples), np.complex64)
     emulated = [np.mean(abs(emulator.process(steady)) ** 2) for _ in range(400)]

@@ -121,12 +121,13 @@ class ChannelDraws:
             yield response
 
     def powers(self, draws: Draws, times: NDArray, frequencies: int) -> NDArray:
-        """Each draw's mean power, with the antennas kept apart, so that no steps change it."""
-        heard = (
-            gains.swapaxes(3, 4).reshape(len(gains), -1, gains.shape[3]) @ shapes
-            for gains, shapes in self._parts(draws, times, middles(frequencies) - 0.5)
-        )
-        return np.hstack([power_of(each).reshape(len(each), -1).mean(axis=1) for each in heard])
+        """[draw, rx, time], with the transmit antennas kept apart, so that no steps change it."""
+        parts = []
+        for gains, shapes in self._parts(draws, times, middles(frequencies) - 0.5):
+            heard = gains.swapaxes(3, 4).reshape(len(gains), -1, gains.shape[3]) @ shapes
+            heard = power_of(heard).mean(axis=2).reshape(*gains.shape[:3], -1)
+            parts.append(heard.sum(axis=2))
+        return np.concatenate(parts)
 
     def _seconds(self, times: NDArray) -> NDArray:
         frame, (whole, within) = self._study.frame, np.divmod(times, 1)

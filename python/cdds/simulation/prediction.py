@@ -23,7 +23,7 @@ estimate of the channel, whose unknowns with the power shares p and the noises �
 
     e = Σ p σ² / (s p + σ²),    which turns an SNR of s into s (1 − e) / (1 + s e).
 
-docs/prediction.md tells where it was checked.
+The bursts whose preamble is missed come on top. docs/prediction.md tells where it was checked.
 """
 
 import math
@@ -39,6 +39,7 @@ from ..frames.burst_frame import BurstFrame
 from ..frames.burst_plan import USUAL_PACKET_BYTES, BurstPlan
 from ..scenario.scenario import Scenario
 from .channel_draws import GOLDEN, ChannelDraws, Draws, chosen, middles, outage_shares, power_of
+from .missed_preambles import MissedPreambles
 
 #: A prediction takes about so many numbers, within these counts of draws.
 NUMBERS, LEAST_DRAWS, MOST_DRAWS = 6e6, 10, 4000
@@ -46,7 +47,9 @@ NUMBERS, LEAST_DRAWS, MOST_DRAWS = 6e6, 10, 4000
 FEW_DRAWS = 24
 #: The more the bursts' powers vary, the more draws it takes to place a rare fade within 0.1 dB.
 DRAWS_PER_SQUARE_DB = 10_000
-ESTIMATE_DRAWS = 16
+PREAMBLE_DRAWS, ESTIMATE_DRAWS = 500, 16
+#: The code's curve is worked out at these losses, and interpolated between them.
+CURVE_LOSSES = np.append(np.geomspace(1e-5, 0.4, 30), [0.5, 0.9])
 CHECKSUM_BYTES = 4
 
 
@@ -153,7 +156,10 @@ class Prediction:
         if frame.branches > 1:
             times = np.hstack([times, times + partner_lag(frame)])
         count = self._affordable(times.size, frequencies, LEAST_DRAWS, MOST_DRAWS)
-        draws, self._weights = self._stratified(count, bins * plan.frames, longest)
+        draws, self._weights, powers = self._stratified(count, bins, longest)
+        if study["channel.snr_reference"] != "total":
+            powers *= frame.mean_power
+        self._preambles = MissedPreambles(powers, frame.size)
         by_frame = (
             each.reshape(*each.shape[:2], len(times), -1)
             for each in self._channel.responses(draws, times.ravel(), frequencies)
@@ -178,29 +184,41 @@ class Prediction:
         within = (np.arange(each) + np.arange(1, count + 1)[:, None] * GOLDEN % 1) / each
         return np.floor(middles(count) * frames)[:, None] + within
 
-    def _stratified(self, count: int, cycles: float, delay_symbols: float) -> tuple[Draws, NDArray]:
-        """About `count` draws, and the share of all bursts for which each stands.
+    def _stratified(
+        self, count: int, bins: float, delay_symbols: float
+    ) -> tuple[Draws, NDArray, NDArray]:
+        """About `count` draws, the share of all bursts for which each stands, and the
+        powers[draw, rx, frame] of all from which they were chosen.
 
         Rare fades set the SNR, and a draw's power is far cheaper to find than its SNR. So many
         draws are sorted by power, and one stands for each stratum. The weak ones' are the finest.
         """
-        channel = self._channel
-        times = self.plan.frames * (np.arange(min(1 + math.ceil(cycles), 7)) * GOLDEN % 1)
-        frequencies = min(1 + math.ceil(delay_symbols), 5)
+        channel, cycles = self._channel, bins * self.plan.frames
+        # Even a slow change within a preamble fills a deep fade.
+        within = middles(3 + math.floor(bins) if cycles > 1 else 1)
+        frames = min(1 + math.ceil(cycles), max(15 // len(within), 2))
+        times = np.floor(self.plan.frames * (np.arange(frames) * GOLDEN % 1))[:, None] + within
+        frequencies = min(1 + math.ceil(2 * delay_symbols), 15)
 
-        def levels_db(draws: Draws) -> NDArray:
-            powers = channel.powers(draws, times, frequencies) + 1e-12
-            return 10 * np.log10(powers / draws["energies"] if channel.gaussians else powers)
+        def powers_of(draws: Draws) -> NDArray:
+            powers = channel.powers(draws, times.ravel(), frequencies) + 1e-12
+            return powers.reshape(*powers.shape[:2], *times.shape).mean(axis=3)
+
+        def levels_db(draws: Draws, powers: NDArray) -> NDArray:
+            means = powers.mean(axis=(1, 2))
+            return 10 * np.log10(means / draws["energies"] if channel.gaussians else means)
 
         draws = channel.sample(count)
-        wanted = DRAWS_PER_SQUARE_DB * np.var(levels_db(chosen(draws, slice(200))))
-        total = self._affordable(len(times), frequencies, count, wanted)
+        powers = powers_of(draws)
+        wanted = max(DRAWS_PER_SQUARE_DB * np.var(levels_db(draws, powers)), PREAMBLE_DRAWS)
+        total = self._affordable(times.size, frequencies, count, wanted)
         if total < 2 * count:
-            return draws, np.full(count, 1 / count)
+            return draws, np.full(count, 1 / count), powers
         draws = channel.sample(total)
+        powers = powers_of(draws)
         edges = np.unique(np.round(total * np.linspace(0, 1, count + 1) ** 3).astype(int))
-        ranks = (edges[:-1] + edges[1:]) // 2
-        return chosen(draws, np.argsort(levels_db(draws))[ranks]), np.diff(edges) / total
+        ranks = np.argsort(levels_db(draws, powers))[(edges[:-1] + edges[1:]) // 2]
+        return chosen(draws, ranks), np.diff(edges) / total, powers
 
     def _draw_unknowns(self, times_per_frame: int, frequencies: int) -> None:
         """The share of a burst's power in each delay shape, and in each delay-Doppler cell."""
@@ -220,10 +238,15 @@ class Prediction:
         """For each loss. At another payload `rate`, a symbol has other bits."""
         constants = constants or Constants()
         bits = self.bits * (rate / self.payload_bits_per_second if rate else 1)
-        fading_db = self.fading_snrs_db(losses, bits, constants.residual_variance)
-        return fading_db + self.losses_db(bits, constants)
+        shares = np.union1d(losses, CURVE_LOSSES)[::-1]
+        code_db = self.fading_snrs_db(shares, bits, constants.residual_variance)
+        code_db += self.losses_db(bits, constants)
+        snrs_db = np.union1d(code_db, code_db[0] + np.arange(0, 40, 0.1))
+        lost = np.exp(np.interp(snrs_db, code_db, np.log(shares)))
+        lost += self._preambles.shares(snrs_db, code_db[shares == 0.5][0])
+        return np.interp(-np.log(losses), -np.log(np.minimum.accumulate(lost)), snrs_db)
 
-    def fading_snrs_db(self, losses: Sequence[float], bits: float, residual: float) -> NDArray:
+    def fading_snrs_db(self, losses: NDArray, bits: float, residual: float) -> NDArray:
         """With a known channel and a code that reaches capacity."""
         demapper, gaussians = self._demapper, self._channel.gaussians
         white_db = demapper.snr_db(bits)
