@@ -26,7 +26,8 @@ constexpr double least_peak_share = 0.25;
 /// The data of a burst this strong is alike at all antennas, so their sum often passes the gate.
 /// There one antenna must pass it alone, or four cost twice as much.
 constexpr double strong_snr_db = 8;
-/// The likeness at an SNR of about 2 dB. A weaker misfit is not worth a diagnosis.
+/// The likeness at an SNR of about 2 dB. Such a candidate is always fitted, and a weaker misfit is
+/// not worth a diagnosis.
 constexpr double strong_likeness = 0.45;
 
 // ---- The locator

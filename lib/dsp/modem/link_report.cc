@@ -179,8 +179,10 @@ std::optional<std::string> link_report::hint() const
                     "frame.level. So does interference that comes and goes, and a range that "
                     "differs between the ends.");
     if (snr_db < low_snr_db[format - 1])
-        return text("Bursts arrive at only ", snr_db, " dB: raise the gains, or use ",
-                    std::array{ "bpsk", "ldpc-1/5", "more antennas" }[format - 1], ".");
+        return text(
+            "Bursts arrive at only ", snr_db, " dB: raise the gains, or use ",
+            std::array{ "bpsk", "a lower rate, down to ldpc-1/5", "more antennas" }[format - 1],
+            ".");
     if (!packets.headers_good && format == 3)
         return "Short bursts are found, but none decodes: both ends must use the same "
                "frame.max_packet_bytes.";

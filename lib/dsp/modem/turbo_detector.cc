@@ -96,9 +96,12 @@ public:
             own.received = state.received[rx];
             own.coefficients = taps.smooth;
             const float known = state.noise_powers[rx];
-            own.noise_power =
-                (d_own_estimator ? known : std::max(known, d_estimator.noise_power(frame, rx))) +
-                is_rough * rough_solver_error * power * state.beliefs.variance;
+            const float noise =
+                d_own_estimator ? known : std::max(known, d_estimator.noise_power(frame, rx));
+            const float error =
+                asked.may_be_rough * rough_solver_error * power * state.beliefs.variance;
+            // With less noise than that, a few steps do not part Alamouti's branches at a null.
+            own.noise_power = is_rough ? noise + error : std::max(noise, error);
             own.error_power = taps.error_power * float(d_frame.mean_power);
         }
         if (d_equaliser->use_antennas()) {

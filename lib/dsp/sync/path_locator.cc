@@ -116,15 +116,16 @@ path_locator::misfit path_locator::diagnose(preamble_gate::candidate candidate)
     return { false, far.peak > least ? std::optional(far.bin / size) : std::nullopt };
 }
 
-void path_locator::load_spectra(std::int64_t position, bool mirrors)
+bool path_locator::load_spectra(std::int64_t position, bool mirrors, bool blanks)
 {
     const std::size_t size = d_frame.size;
+    bool has_blanked = false;
     for (std::size_t antenna = 0; antenna < d_antennas; ++antenna) {
         sample* symbols = d_forward.input();
         d_reader.read(antenna, { position, 0 }, 0, size, symbols);
         for (std::size_t n = 0; mirrors && n < size; ++n)
             symbols[n] = std::conj(symbols[n]);
-        blank_pulses(symbols, size, d_powers);
+        has_blanked |= blanks && blank_pulses(symbols, size, d_powers);
         d_forward.execute();
         sample* spectrum = &d_spectra[antenna * size];
         std::copy_n(d_forward.output(), size, spectrum);
@@ -134,6 +135,7 @@ void path_locator::load_spectra(std::int64_t position, bool mirrors)
         for (std::size_t bin = 0; bin < size; ++bin)
             spectrum[bin] *= level;
     }
+    return has_blanked;
 }
 
 /// The gate knows the frequency modulo 1/P, so each alias within the limit is tried.
@@ -157,12 +159,20 @@ path_locator::cluster path_locator::strongest_alias(double cycles_per_symbol, do
 std::optional<alignment> path_locator::strongest_path(preamble_gate::candidate candidate)
 {
     const std::size_t size = d_frame.size;
-    load_spectra(candidate.position, false);
-    const cluster best = strongest_alias(candidate.cycles_per_symbol, d_limit_bins);
+    const bool has_blanked = load_spectra(candidate.position, false);
+    cluster best = strongest_alias(candidate.cycles_per_symbol, d_limit_bins);
+    if (has_blanked) {
+        // Doppler steps that add in phase gather the preamble itself into a pulse.
+        load_spectra(candidate.position, false, false);
+        const cluster whole = strongest_alias(candidate.cycles_per_symbol, d_limit_bins);
+        best = whole.energy > best.energy ? whole : best;
+    }
     const auto symbols = std::int64_t(best.lag) - std::int64_t(best.lag < size / 2 ? 0 : size);
+    // Many equal paths leave a short preamble no high peak, however strong it is.
+    const bool is_faint = candidate.likeness < strong_likeness &&
+                          best.peak / double(size) < std::min(least_map_peak, double(size) / 16);
     // A peak far from the gate's is the cyclic correlation of a preamble seen only in part.
-    if (best.peak / double(size) < std::min(least_map_peak, double(size) / 16) ||
-        std::abs(symbols) > std::int64_t(size) / 4)
+    if (is_faint || std::abs(symbols) > std::int64_t(size) / 4)
         return {};
     return alignment{ candidate.position + 2 * symbols, double(best.bin) / double(size) };
 }

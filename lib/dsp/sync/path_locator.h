@@ -38,7 +38,8 @@ private:
         std::int32_t bin = 0;
     };
 
-    void load_spectra(std::int64_t position, bool mirrors);
+    /// Returns whether it has blanked a pulse.
+    bool load_spectra(std::int64_t position, bool mirrors, bool blanks = true);
     cluster strongest_alias(double cycles_per_symbol, double limit_bins);
     cluster strongest_cluster(std::int64_t first_bin, std::int64_t last_bin);
     std::optional<alignment> strongest_path(preamble_gate::candidate candidate);

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A preamble may lie in a fade that the rest of its burst outlasts."""
+"""Preambles that lie in a fade, or that the antennas themselves disguise."""
 
 import numpy as np
 import pytest
@@ -36,3 +36,24 @@ def test_noise_that_opens_the_gate_is_no_foreign_signal(size, max_delay):
     receiver.receive(noise((1, 2_000_000), 10))
     assert receiver.report()["preambles"] == 0
     assert receiver.report()["preambles_rejected"] <= 1
+
+
+@pytest.mark.parametrize(
+    ("size", "scheme", "dopplers", "seeds"),
+    [
+        pytest.param(512, "dodd", [0], [196, 762, 1049], id="the steps make it a pulse"),
+        pytest.param(256, "dodd", [1, 0, -1], [15, 31, 48], id="twelve equal paths"),
+        pytest.param(1024, "alamouti-cdds", [0], [128, 144, 291], id="nulls in both branches"),
+    ],
+)
+def test_four_steady_antennas_hide_no_strong_burst(size, scheme, dopplers, seeds):
+    settings = {
+        "channel": {"paths": [[each, 0] for each in dopplers], "fading": "phase", "snr_db": 35},
+        "diversity": {"scheme": scheme, "tx_antennas": 4},
+        "frame.size": size,
+    }
+    scenario = cdds.Scenario.load("highway", settings)
+    sent = np.pad(dsp.BurstTransmitter.of(scenario).transmit([bytes(40)]), ((0, 0), (1000, 1000)))
+    for seed in seeds:
+        heard = dsp.BurstReceiver.of(scenario).receive(dsp.Air(scenario, seed=seed).carry(sent))
+        assert [each.payloads for each in heard] == [[bytes(40)]], seed
