@@ -147,6 +147,7 @@ def test_a_scheme_without_a_figure_is_named_and_not_beaten(tmp_path, capfd, repo
         "paper-small --target 0.1",
         "two-path --target 1e-4",
         "two-path --set frame.code=conv-1/2",
+        "two-path --set frame.modulation=16qam --set frame.code=ldpc-5/6",
         "two-path --set faults.pulse_dbc=10",
         "mmwave --set channel.speed_kmh=1000",
     ],

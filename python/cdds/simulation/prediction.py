@@ -58,9 +58,9 @@ class Constants:
     """tests/simulation/fit_prediction.py fits them to sweeps of the receiver."""
 
     #: How far the code and the receiver lie from the constellation's capacity.
-    gap_db: float = 0.23
+    gap_db: float = 0.24
     #: The share of the demapper's extrinsic variance that the turbo rounds leave.
-    residual_variance: float = 0.77
+    residual_variance: float = 0.75
     #: The share of the data's energy that serves the channel estimate as a pilot would.
     pilot_share: float = 0.26
 

@@ -47,6 +47,8 @@ AT_DEFAULT = (
     *("frame.c1", "frame.max_packets"),
 )
 MOST_DOPPLER_BINS = 3.1
+#: On a channel with nulls, its rounds end up to 2 dB short of where the model's do.
+DENSEST_MODE = ("16qam", "ldpc-5/6")
 #: Below the first the preamble limits a link, and above the second the estimate's floor does.
 SNR_RANGE_DB = (-3, 25)
 
@@ -61,6 +63,8 @@ def unchecked(study: Scenario, target: float) -> Iterator[str]:
     for key in AT_DEFAULT:
         if study[key] != SETTINGS[key].default and (key, study[key]) != ("frame.max_packets", 2):
             yield f"{key} = {as_text(study[key])}"
+    if (study["frame.modulation"], study["frame.code"]) == DENSEST_MODE:
+        yield " and ".join(DENSEST_MODE)
     if study.frame.max_doppler > MOST_DOPPLER_BINS:
         yield f"a Doppler shift of {study.frame.max_doppler:.2g} bins"
     if not LOSSES[-1] <= target <= LOSSES[0]:
