@@ -56,7 +56,9 @@ endforeach()
 target_include_directories(cdds-dsp PUBLIC include lib)
 target_link_libraries(cdds-dsp PRIVATE hwy::hwy Volk::volk Eigen3::Eigen ${FFTW_THREADS}
                                        PkgConfig::FFTW OpenSSL::Crypto ZLIB::ZLIB gnuradio::gnuradio-fec)
-target_compile_options(cdds-dsp PRIVATE -fno-semantic-interposition)
+# GCC would keep a filter's inputs for its next step, in registers that the sums need.
+target_compile_options(cdds-dsp PRIVATE -fno-semantic-interposition
+                                        $<$<CXX_COMPILER_ID:GNU>:-fno-predictive-commoning>)
 # The kernels keep vectors in structs, which targets of unknown width do not allow.
 target_compile_definitions(
   cdds-dsp PRIVATE "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")

@@ -264,11 +264,12 @@ HWY_INLINE void sum_lines(const strip_shape& shape, const float* signal, const f
             sums[u] = moments[u] = zeros();
         for (index row = (line + 1) * run; row-- > line * run;) {
             const complexes value = get(error, row);
-            // GCC would keep the signal's rows for the next step, in registers that the sums need.
-            asm("" : "+r"(signal));
             for (index u = 0; u < Taps; ++u) {
                 moments[u] = plus(moments[u], sums[u]);
-                sums[u] = conj_times_plus(get(signal, row - u), value, sums[u]);
+                // With few taps, a chain of multiply-adds would leave the units waiting.
+                const complexes own = get(signal, row - u);
+                sums[u] = Taps > 2 ? conj_times_plus(own, value, sums[u])
+                                   : plus(sums[u], conj_times(own, value));
             }
         }
         for (index u = 0; u < Taps; ++u) {
