@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """From a PDU going in to its coming out, through an emulated link at the pace of the clock."""
 
+import gc
 import time
 from typing import Any
 
@@ -47,6 +48,7 @@ def measure_latency(scenario: Scenario, seed: int) -> dict[str, Any]:
     graph.msg_connect(receiver, PORT, times, PORT)
     pdu = pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(length, 0))
     post, sent = transmitter.encoder.to_basic_block()._post, []
+    gc.collect()  # or freeing an earlier benchmark's flowgraph stalls the sender
     graph.start()
     start = time.perf_counter() + 0.2
     for number in range(count):
